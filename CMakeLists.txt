@@ -1,0 +1,56 @@
+cmake_minimum_required(VERSION 3.21)
+project(dither VERSION 0.1.0 LANGUAGES CXX
+  DESCRIPTION "An ask-tell optimiser for noisy, costly measurements under constraints")
+
+option(DITHER_ADAPTERS "Build dither::adapters" ON)
+option(DITHER_CLI "Build the dither program" ${PROJECT_IS_TOP_LEVEL})
+option(DITHER_PYTHON "Build the Python module" OFF)
+option(DITHER_EXAMPLES "Build the examples" OFF)
+option(DITHER_TESTS "Build the tests and the benchmarks" OFF)
+
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+  endif()
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+endif()
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+
+# Fused multiply-adds would make the bits of a run depend on the CPU.
+function(dither_configure target)
+  target_compile_features(${target} PRIVATE cxx_std_20)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_compile_options(${target} PRIVATE -Wall -Wextra -ffp-contract=off -fno-semantic-interposition)
+endfunction()
+
+# Compiles the sources of some folders as one unit: Eigen and Asio take seconds to parse each time.
+function(dither_add_unit target unit)
+  list(TRANSFORM ARGN APPEND "/*.cpp" OUTPUT_VARIABLE patterns)
+  file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+  list(FILTER sources EXCLUDE REGEX "/kernels\\.cpp$")
+  target_sources(${target} PRIVATE ${sources})
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${unit})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  # g++ takes the sources of a unit for headers.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+endfunction()
+
+add_subdirectory(engine)
+if(DITHER_ADAPTERS AND PROJECT_IS_TOP_LEVEL)
+  add_subdirectory(adapters)
+elseif(DITHER_ADAPTERS)
+  # In another project they are built only if it links them.
+  add_subdirectory(adapters EXCLUDE_FROM_ALL)
+endif()
+if(DITHER_EXAMPLES OR DITHER_TESTS)
+  add_subdirectory(examples)
+endif()
+if(DITHER_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(PROJECT_IS_TOP_LEVEL)
+  include(adapters/package/install.cmake)
+endif()

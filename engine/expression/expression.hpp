@@ -1,0 +1,90 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
+#include "dither/measurement.hpp"
+
+namespace dither::detail {
+
+enum class Op : std::uint8_t {
+  constant,
+  variable,
+  add,
+  subtract,
+  multiply,
+  divide,
+  power,
+  min,
+  max,
+  atan2,
+  hypot,
+  negate,
+  abs,
+  sqrt,
+  exp,
+  log,
+  log10,
+  sin,
+  cos,
+  tan,
+  asin,
+  acos,
+  atan,
+  sinh,
+  cosh,
+  tanh
+};
+
+/// One operation on earlier nodes. For a variable, `left` is the parameter's index.
+struct Node {
+  Op op;
+  std::uint32_t left = 0;
+  std::uint32_t right = 0;
+  double constant = 0.0;
+};
+
+/// Arithmetic as a flat tape, with exact gradients by one backward pass.
+class Expression {
+ public:
+  Expression() = default;
+  explicit Expression(std::vector<Node> tape) : tape_(std::move(tape)) {}
+
+  [[nodiscard]] std::size_t scratch_size() const { return 2 * tape_.size(); }
+  [[nodiscard]] double value(const Vector& x, std::span<double> scratch) const;
+
+  /// Adds `weight` times the gradient, touching only the parameters that appear.
+  void add_gradient(const Vector& x, double weight, Vector& sum, std::span<double> scratch) const;
+
+ private:
+  std::vector<Node> tape_;
+};
+
+/// The parameters' names, with a quick way from a name to its index.
+class Names {
+ public:
+  explicit Names(std::vector<std::string> names = {});
+  [[nodiscard]] const std::vector<std::string>& list() const { return list_; }
+  /// The first index of `name`, or -1.
+  [[nodiscard]] Eigen::Index find(const std::string& name) const;
+
+ private:
+  std::vector<std::string> list_;
+  std::unordered_map<std::string, Eigen::Index> index_;
+};
+
+/// A comparison moved to one side: `excess` <= 0, or == 0.
+struct Relation {
+  Expression excess;
+  bool equality = false;
+};
+
+/// These throw Error ("bad-expression") with the column and the cause.
+Expression parse_expression(std::string_view text, const Names& names);
+Relation parse_relation(std::string_view text, const Names& names);
+
+}  // namespace dither::detail

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+
+#include "dither/measurement.hpp"
+#include "dither/result.hpp"
+#include "dither/study.hpp"
+
+namespace dither {
+
+namespace detail {
+struct Access;
+struct Run;
+}  // namespace detail
+
+/// Ask and tell over the search coroutine. It does no I/O and takes no lock, so one thread at a
+/// time may use it. A copy continues on its own from the same state.
+class Optimiser {
+ public:
+  /// Throws StudyError. `earlier` warm-starts the default method.
+  explicit Optimiser(Study study, std::span<const Observation> earlier = {});
+  Optimiser(const Optimiser& other);
+  Optimiser(Optimiser&& other) noexcept;
+  Optimiser& operator=(Optimiser other) noexcept;
+  ~Optimiser();
+
+  /// The next pair, or null if the run is over or all that may be out are out.
+  /// The pair stays valid until both of its sides are told.
+  [[nodiscard]] const Pair* ask();
+
+  /// These throw Error: "unknown-id", "already-told" or "bad-reading".
+  void tell(PairId id, const Reading& plus, const Reading& minus);
+  void tell(PairId id, Side side, const Reading& reading);
+
+  /// Counts a failed measurement. The pair is asked again, whole, under the same id.
+  void fail(PairId id);
+
+  /// Takes back a pair whose holder has gone. It is asked again; a late tell is still accepted.
+  void release(PairId id);
+
+  /// Ends the run early. Pairs that are out may still be told.
+  void stop(StopReason reason = StopReason::request, std::string message = {});
+
+  /// Continues a run that was stopped or spent, up to `pairs` in all.
+  void resume(std::uint64_t pairs);
+
+  [[nodiscard]] bool done() const;
+  [[nodiscard]] std::uint64_t pairs() const;
+  [[nodiscard]] std::uint64_t budget() const;
+  [[nodiscard]] const Study& study() const;
+
+  /// The point being probed around. Cheap, unlike result().
+  [[nodiscard]] Vector centre() const;
+
+  /// The best answer from all readings so far. Calling it does not change the run.
+  [[nodiscard]] Result result() const;
+
+ private:
+  friend struct detail::Access;
+  std::unique_ptr<detail::Run> run_;
+};
+
+}  // namespace dither

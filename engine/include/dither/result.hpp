@@ -1,0 +1,67 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dither/measurement.hpp"
+
+namespace dither {
+
+enum class State : std::uint8_t { running, finished, stopped, failed };
+
+enum class StopReason : std::uint8_t {
+  none,
+  budget,
+  precision,
+  request,
+  diverged,
+  infeasible,
+  interlock,
+  error
+};
+
+[[nodiscard]] const char* to_string(State state);
+[[nodiscard]] const char* to_string(StopReason reason);
+
+struct Interval {
+  Interval(double from, double to) : low(from), high(to) {}
+
+  double low;
+  double high;
+};
+
+struct ConstraintResult {
+  explicit ConstraintResult(std::string label) : name(std::move(label)) {}
+
+  std::string name;
+  /// For a known constraint, the amount by which it is exceeded: at most 0 when it holds.
+  /// For a measured one, the reading expected at the estimate.
+  std::optional<double> value;
+  double multiplier = 0.0;  ///< How much the loss would improve per unit of relaxation.
+  bool satisfied = false;
+};
+
+struct Result {
+  explicit Result(State now = State::running) : state(now) {}
+
+  State state;
+  StopReason reason = StopReason::none;
+  std::string message;  ///< Why the run failed or stopped.
+  std::uint64_t pairs = 0;
+  Vector estimate;                                ///< Empty if the run diverged.
+  std::vector<std::optional<Interval>> interval;  ///< 95%; unset where none can be given.
+  bool feasible = false;
+  std::optional<double> loss;
+  std::optional<double> noise_sd;  ///< Of one reading.
+  std::vector<ConstraintResult> constraints;
+  std::map<std::string, double> gains;
+  std::uint64_t failed = 0;            ///< Pairs that had to be measured again.
+  std::uint64_t rejected = 0;          ///< Pairs set aside as outliers.
+  std::vector<std::string> no_effect;  ///< Parameters with no detectable effect on the loss.
+  std::vector<std::string> warnings;
+};
+
+}  // namespace dither

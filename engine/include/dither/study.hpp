@@ -1,0 +1,88 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "dither/error.hpp"
+#include "dither/measurement.hpp"
+#include "dither/methods.hpp"
+
+namespace dither {
+
+enum class Goal : std::uint8_t { minimise, maximise };
+enum class Scale : std::uint8_t { linear, log };
+
+struct Parameter {
+  Parameter(std::string label, double first, std::optional<double> half_width = {},
+            std::optional<double> lowest = {}, std::optional<double> highest = {})
+      : name(std::move(label)), start(first), step(half_width), min(lowest), max(highest) {}
+
+  std::string name;
+  double start;
+  /// The largest half-distance between a pair's points; on a log scale, in natural logarithms.
+  /// A tenth of the range if left out, else 1.
+  std::optional<double> step;
+  std::optional<double> min;
+  std::optional<double> max;
+  std::optional<double> resolution;  ///< Settings are multiples of this.
+  std::optional<double> max_move;    ///< A rig is ramped in moves no larger than this.
+  Scale scale = Scale::linear;
+};
+
+struct Constraint {
+  using Function = std::function<double(const Vector& x)>;
+  /// Fills `gradient`, which has the right size and arrives as zeros.
+  using Gradient = std::function<void(const Vector& x, Vector& gradient)>;
+
+  /// Text over the parameters' names, with one of <=, >= and ==.
+  Constraint(std::string text) : expression(std::move(text)) {}
+  Constraint(const char* text) : expression(text) {}
+
+  /// q(x) <= 0. Without a gradient, q is differentiated numerically.
+  Constraint(std::string label, Function q, Gradient slope = {})
+      : name(std::move(label)), function(std::move(q)), gradient(std::move(slope)) {}
+
+  /// A value that comes with each reading and must end within [lowest, highest].
+  static Constraint measured(std::string label, std::optional<double> lowest,
+                             std::optional<double> highest);
+
+  [[nodiscard]] bool is_measured() const { return expression.empty() && !function; }
+  [[nodiscard]] const std::string& label() const { return name.empty() ? expression : name; }
+
+  std::string name;
+  std::string expression;
+  Function function;
+  Gradient gradient;
+  bool equality = false;  ///< Makes `function` mean q(x) == 0.
+  bool hard = false;      ///< No probe may violate it; otherwise it binds the answer only.
+  std::optional<double> min;
+  std::optional<double> max;
+  std::optional<double> trip_min;  ///< A reading past a trip limit ends the run at once.
+  std::optional<double> trip_max;
+};
+
+/// What to optimise, and with how many measurements.
+struct Study {
+  explicit Study(std::vector<Parameter> settings = {}, std::vector<Constraint> limits = {})
+      : parameters(std::move(settings)), constraints(std::move(limits)) {}
+
+  std::vector<Parameter> parameters;
+  std::vector<Constraint> constraints;
+  Goal goal = Goal::minimise;
+  std::optional<std::uint64_t> pairs;   ///< The budget: 1000 if left out, or none when tracking.
+  std::optional<std::uint64_t> seed;    ///< If left out, the engine uses 0 and a Session draws one.
+  std::uint64_t in_flight = 1;          ///< How many pairs may be out at once.
+  std::optional<double> tolerance;      ///< Stop once every interval is narrower, in steps.
+  bool track = false;                   ///< Forget old readings, to follow an optimum that moves.
+  std::optional<std::uint64_t> memory;  ///< Pairs over which tracking forgets.
+  Method method;
+};
+
+/// Every mistake and doubt in `study`. An Optimiser accepts it if all of them are warnings.
+[[nodiscard]] std::vector<Finding> check(const Study& study);
+
+}  // namespace dither

@@ -1,0 +1,206 @@
+#include <cmath>
+#include <range/v3/algorithm/all_of.hpp>
+#include <range/v3/algorithm/any_of.hpp>
+#include <range/v3/view/enumerate.hpp>
+#include <unordered_set>
+
+#include "engine/common/portable_math.hpp"
+#include "engine/common/text.hpp"
+#include "engine/problem/constraints.hpp"
+#include "engine/problem/findings.hpp"
+#include "engine/spsa/gains.hpp"
+
+namespace dither {
+namespace detail {
+namespace {
+
+constexpr std::size_t most_parameters = 10'000'000;
+constexpr std::size_t most_constraints = 10'000;
+constexpr std::size_t most_measured = 64;
+constexpr std::uint64_t most_in_flight = 10'000;
+constexpr double most_matrix_entries = 1e8;
+
+void check_name(const std::string& name, const char* key, std::unordered_set<std::string>& taken,
+                Findings& found) {
+  const auto is_control = [](unsigned char c) { return c < 0x20 || c == 0x7f; };
+  if (name.empty() || name.size() > 200 || ranges::any_of(name, is_control)) {
+    found.mistake(key, "a name needs 1 to 200 characters, none of them a control character");
+  } else if (name == "id" || name == "side" || name == "loss" || name == "seed" || name == "file") {
+    found.mistake(key, in_quotes(name) + " is reserved; choose another name");
+  } else if (!taken.insert(name).second) {
+    found.mistake(key, in_quotes(name) + " is used twice; names must differ");
+  }
+}
+
+void check_scale_and_grid(const Parameter& p, Findings& found) {
+  const double step = step_of(p);
+  if (p.scale == Scale::log) {
+    if (p.start <= 0) found.mistake("start", "a log scale needs a start above 0");
+    if (p.min && *p.min <= 0) found.mistake("min", "a log scale needs a min above 0");
+    if (p.step && step > 20) {
+      found.mistake("step", "on a log scale the step is a natural logarithm: 0.1 is about 10%");
+    }
+  } else if (std::abs(p.start) * 1e-14 > step) {
+    found.mistake("step", concat("a step of ", step, " is lost in rounding at ", p.start));
+  } else if (p.resolution && *p.resolution > 2 * step) {
+    found.mistake("step", concat("step is ", step, "; a pair cannot span a resolution of ",
+                                 *p.resolution, ", so make it at least half of that"));
+  }
+  if (!p.resolution) return;
+  const double cell = *p.resolution;
+  if (p.max_move && *p.max_move < cell) {
+    found.mistake("max_move", "max_move is below the resolution, so the rig could never move");
+  }
+  if (p.min && p.max && std::ceil(*p.min / cell - 1e-9) > std::floor(*p.max / cell + 1e-9)) {
+    found.mistake("resolution", concat("no multiple of ", cell, " lies between min and max"));
+  }
+}
+
+void check_parameter(const Parameter& p, Findings& found) {
+  bool sound = found.finite("start", p.start);
+  sound &= found.finite("min", p.min == -infinity ? std::nullopt : p.min);
+  sound &= found.finite("max", p.max == infinity ? std::nullopt : p.max);
+  sound &= found.positive("step", p.step);
+  sound &= found.positive("resolution", p.resolution);
+  sound &= found.positive("max_move", p.max_move);
+  if (!found.ordered(p.min, p.max) || !sound) return;
+  if (p.start < p.min.value_or(-infinity) || p.start > p.max.value_or(infinity)) {
+    found.mistake("start", concat("start is ", p.start, "; move it into [",
+                                  p.min.value_or(-infinity), ", ", p.max.value_or(infinity), "]"));
+  }
+  check_scale_and_grid(p, found);
+}
+
+void check_measured(const Constraint& c, Findings& found) {
+  if (!c.min && !c.max && !c.trip_min && !c.trip_max) {
+    found.mistake("measured", in_quotes(c.name) + " needs a min, a max or a trip limit");
+  }
+  if (c.hard) {
+    found.mistake("hard",
+                  "a measured value is known only after the probe, so it cannot be hard; "
+                  "use trip_max or trip_min for an interlock");
+  }
+  found.finite("min", c.min);
+  found.finite("max", c.max);
+  found.finite("trip_min", c.trip_min);
+  found.finite("trip_max", c.trip_max);
+  found.ordered(c.min, c.max);
+  if (c.max && c.trip_max && *c.trip_max < *c.max) found.mistake("trip_max", "it is below max");
+  if (c.min && c.trip_min && *c.trip_min > *c.min) found.mistake("trip_min", "it is above min");
+}
+
+void check_known(const Constraint& c, const Names& names, Findings& found) {
+  if (c.min || c.max || c.trip_min || c.trip_max) {
+    found.mistake("expression", "min, max and trip limits belong to measured constraints");
+  }
+  try {
+    const bool equality = c.function ? c.equality : parse_relation(c.expression, names).equality;
+    if (equality && c.hard) {
+      found.mistake("hard",
+                    "an equality leaves no room for a pair, so it cannot be hard; "
+                    "solve it for one parameter instead");
+    }
+  } catch (const Error& error) {
+    found.mistake("expression", error.what());
+  }
+}
+
+void check_start(const Study& study, Findings& found) {
+  const auto problem = std::make_shared<const Problem>(study);
+  KnownConstraints known(problem);
+  for (const Row& row : problem->rows) {
+    if (row.measured()) continue;
+    const double q = known.value(row, problem->space.start);
+    const std::string label = in_quotes(study.constraints[row.constraint].label());
+    found.enter("constraint", row.constraint);
+    if (!std::isfinite(q)) {
+      found.mistake("expression", label + " has no finite value at the start; move the start");
+    } else if (row.hard && q > 0) {
+      found.mistake("hard", concat("the start violates the hard constraint ", label, " by ",
+                                   rounded(q), "; move the start inside it"));
+    }
+  }
+}
+
+/// Returns whether the study is small enough to look into.
+bool check_size(const Study& study, Findings& found) {
+  const auto size = static_cast<double>(study.parameters.size());
+  if (study.parameters.size() > most_parameters) {
+    found.mistake("", "a study may have at most 10,000,000 parameters");
+  } else if (study.constraints.size() > most_constraints) {
+    found.mistake("", "a study may have at most 10,000 constraints");
+  } else if (channel_names(study).size() > most_measured + 1) {
+    found.mistake("", "a study may have at most 64 measured constraints");
+  } else if (size * static_cast<double>(study.constraints.size()) > most_matrix_entries) {
+    found.mistake("", "parameters times constraints may be at most 100,000,000");
+  }
+  return found.list.empty();
+}
+
+void check_budget(const Study& study, Findings& found) {
+  if (study.pairs && (*study.pairs == 0 || *study.pairs > unlimited_pairs)) {
+    found.mistake("pairs", concat("pairs is ", *study.pairs, "; the budget must be at least 1"));
+  }
+  if (study.seed > unlimited_pairs) found.mistake("seed", "the seed must be below 2^63");
+  if (study.in_flight == 0 || study.in_flight > most_in_flight) {
+    found.mistake("in_flight", concat("in_flight is ", study.in_flight, "; use 1 to 10,000"));
+  } else if (static_cast<double>(study.in_flight * study.parameters.size()) > most_matrix_entries) {
+    found.mistake("in_flight", "in_flight times parameters may be at most 100,000,000");
+  }
+  found.positive("tolerance", study.tolerance);
+  if (study.track && study.tolerance) {
+    found.mistake("tolerance", "tracking never stops on precision; remove tolerance or track");
+  }
+  if (study.track && std::holds_alternative<Spsa>(study.method)) {
+    found.mistake("track", "tracking needs the auto method; with spsa, set alpha = gamma = 0");
+  }
+  if (study.memory && (!study.track || *study.memory < 10)) {
+    found.mistake("memory", "memory needs track = true, and at least 10 pairs");
+  }
+}
+
+std::string describe(const std::vector<Finding>& findings) {
+  std::string text;
+  for (const Finding& finding : findings) {
+    text += concat(text.empty() ? "" : "\n", finding.place, ": ",
+                   finding.warning ? "warning: " : "", finding.message);
+  }
+  return text;
+}
+
+}  // namespace
+}  // namespace detail
+
+std::vector<Finding> check(const Study& study) {
+  using namespace detail;
+  Findings found("study");
+  if (!check_size(study, found)) return found.list;
+  if (study.parameters.empty()) found.mistake("", "a study needs at least one [[parameter]]");
+  std::unordered_set<std::string> taken(study.parameters.size());
+  for (const auto& [index, parameter] : ranges::views::enumerate(study.parameters)) {
+    found.enter("parameter", index);
+    check_name(parameter.name, "name", taken, found);
+    check_parameter(parameter, found);
+  }
+  const Names names = study.constraints.empty() ? Names() : Names(parameter_names(study));
+  for (const auto& [index, constraint] : ranges::views::enumerate(study.constraints)) {
+    found.enter("constraint", index);
+    if (constraint.is_measured()) {
+      check_name(constraint.name, "measured", taken, found);
+      check_measured(constraint, found);
+    } else {
+      check_known(constraint, names, found);
+    }
+  }
+  if (found.list.empty() && !study.constraints.empty()) check_start(study, found);
+  found.enter("study");
+  check_budget(study, found);
+  found.enter("method");
+  if (const auto* spsa = std::get_if<Spsa>(&study.method)) check_gains(*spsa, study, found);
+  return found.list;
+}
+
+StudyError::StudyError(std::vector<Finding> findings)
+    : Error("bad-study", detail::describe(findings)), findings_(std::move(findings)) {}
+
+}  // namespace dither

@@ -1,0 +1,78 @@
+#include "engine/problem/placement.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace dither::detail {
+
+Placement::Placement(const SharedProblem& problem)
+    : problem_(problem),
+      known_(problem),
+      centre_(Vector::Zero(problem->size())),
+      offset_(centre_),
+      moved_(centre_),
+      last_safe_(problem->space.start) {}
+
+void Placement::place(VectorIn centre, VectorIn offset, Pair& pair) {
+  constexpr int most_halvings = 24;
+  offset_ = offset;
+  for (int halving = 0; halving < most_halvings; ++halving, offset_ /= 2) {
+    centre_ = centre;
+    if (shift_until_safe(pair)) return;
+  }
+  pair.plus = last_safe_;
+  pair.minus = last_safe_;
+}
+
+bool Placement::shift_until_safe(Pair& pair) {
+  constexpr int most_shifts = 8;
+  const Space& space = problem_->space;
+  for (int shift = 0; shift < most_shifts; ++shift) {
+    lay_out(pair);
+    if (!problem_->any_hard) return true;
+    const bool plus_safe = known_.all_hold(pair.plus, Which::hard);
+    if (plus_safe && known_.all_hold(pair.minus, Which::hard)) {
+      last_safe_ = pair.plus;
+      return true;
+    }
+    const Vector& unsafe = plus_safe ? pair.minus : pair.plus;
+    space.to_z(unsafe, moved_);
+    if (!known_.project(moved_, Which::hard)) return false;
+    // Later shifts go further, to clear a curved edge or the rounding to a grid.
+    const double reach = 1.0001 + 0.25 * shift;
+    for (Index i = 0; i < space.size(); ++i) {
+      centre_[i] += reach * (moved_[i] - space.to_z(i, unsafe[i]));
+    }
+  }
+  return false;
+}
+
+void Placement::lay_out(Pair& pair) {
+  const Space& space = problem_->space;
+  for (Index i = 0; i < space.size(); ++i) {
+    const double half = std::min(std::abs(offset_[i]), (space.high[i] - space.low[i]) / 2);
+    centre_[i] = std::min(std::max(centre_[i], space.low[i] + half), space.high[i] - half);
+    double lower = space.to_x(i, centre_[i] - half);
+    double upper = space.to_x(i, centre_[i] + half);
+    if (space.resolution[i] > 0) lay_on_grid(i, lower, upper);
+    pair.plus[i] = offset_[i] < 0 ? lower : upper;
+    pair.minus[i] = offset_[i] < 0 ? upper : lower;
+  }
+}
+
+void Placement::lay_on_grid(Index i, double& lower, double& upper) const {
+  const Space& space = problem_->space;
+  const double cell = space.resolution[i];
+  const double middle = (lower + upper) / 2;
+  const double cells = std::floor((upper - lower) / cell + 1e-9);
+  // Less than a cell wide would measure nothing, unless the pair has been narrowed on purpose.
+  const double width = cell * std::max(cells, upper - lower > cell / 64 ? 1.0 : 0.0);
+  lower = space.snap(i, std::min(middle - width / 2, space.max[i] - width));
+  upper = space.snap(i, lower + width);
+  const double widest = 2 * std::max(1.0, std::abs(offset_[i])) * (1 + 1e-10);
+  while (upper - lower > 1.5 * cell && space.to_z(i, upper) - space.to_z(i, lower) > widest) {
+    upper = space.snap(i, upper - cell);
+  }
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "engine/problem/constraints.hpp"
+
+namespace dither::detail {
+
+/// Turns a wanted pair into one that can be applied: inside the bounds and the hard constraints,
+/// on the grid, and no wider than it was asked to be (or than one grid cell).
+class Placement {
+ public:
+  explicit Placement(const SharedProblem& problem);
+
+  /// Places `centre` ± `offset`, both in steps. If nothing near is safe, both sides get the last
+  /// setting that was, so the pair is never unsafe.
+  void place(VectorIn centre, VectorIn offset, Pair& pair);
+
+ private:
+  bool shift_until_safe(Pair& pair);
+  void lay_out(Pair& pair);
+  void lay_on_grid(Index i, double& lower, double& upper) const;
+
+  SharedProblem problem_;
+  KnownConstraints known_;
+  Vector centre_, offset_, moved_, last_safe_;
+};
+
+}  // namespace dither::detail

@@ -1,0 +1,103 @@
+#include "engine/problem/problem.hpp"
+
+#include <range/v3/range/conversion.hpp>
+#include <range/v3/view/enumerate.hpp>
+#include <range/v3/view/filter.hpp>
+#include <range/v3/view/transform.hpp>
+
+#include "engine/common/portable_math.hpp"
+#include "engine/common/text.hpp"
+
+namespace dither {
+
+Constraint Constraint::measured(std::string label, std::optional<double> lowest,
+                                std::optional<double> highest) {
+  Constraint constraint(std::move(label), nullptr);
+  constraint.min = lowest;
+  constraint.max = highest;
+  return constraint;
+}
+
+namespace detail {
+namespace {
+
+double memory_of(const Study& study) {
+  if (!study.track) return infinity;
+  return static_cast<double>(study.memory.value_or(40 + 10 * study.parameters.size()));
+}
+
+void add_measured_rows(const Constraint& constraint, Row row, std::vector<Row>& rows) {
+  row.equality = constraint.min && constraint.min == constraint.max;
+  if (constraint.max) {
+    row.limit = *constraint.max;
+    rows.push_back(row);
+  }
+  if (constraint.min && !row.equality) {
+    row.sign = -1.0;
+    row.limit = *constraint.min;
+    rows.push_back(row);
+  }
+}
+
+}  // namespace
+
+Problem::Problem(Study checked)
+    : study(std::move(checked)),
+      space(study.parameters),
+      seed(study.seed.value_or(0)),
+      loss_sign(study.goal == Goal::maximise ? -1.0 : 1.0),
+      memory(memory_of(study)) {
+  const Names names = study.constraints.empty() ? Names() : Names(parameter_names(study));
+  for (const auto& [index, constraint] : ranges::views::enumerate(study.constraints)) {
+    Row row;
+    row.constraint = index;
+    row.hard = constraint.hard;
+    row.equality = constraint.equality;
+    any_hard |= constraint.hard;
+    any_trip |= constraint.trip_min || constraint.trip_max;
+    if (constraint.is_measured()) {
+      row.channel = channels++;
+      add_measured_rows(constraint, row, rows);
+      continue;
+    }
+    if (!constraint.function) {
+      Relation relation = parse_relation(constraint.expression, names);
+      row.expression = std::move(relation.excess);
+      row.equality = relation.equality;
+    }
+    rows.push_back(std::move(row));
+  }
+}
+
+std::uint64_t budget_of(const Study& study) {
+  return study.pairs.value_or(study.track ? unlimited_pairs : 1000);
+}
+
+std::vector<std::string> parameter_names(const Study& study) {
+  return study.parameters | ranges::views::transform(&Parameter::name) | ranges::to<std::vector>();
+}
+
+std::vector<std::string> channel_names(const Study& study) {
+  auto names = study.constraints | ranges::views::filter(&Constraint::is_measured) |
+               ranges::views::transform(&Constraint::name) | ranges::to<std::vector>();
+  names.insert(names.begin(), "loss");
+  return names;
+}
+
+std::optional<std::string> tripped(const Study& study, const Reading& reading) {
+  std::size_t channel = 0;
+  for (const Constraint& constraint : study.constraints) {
+    if (!constraint.is_measured() || channel == reading.measured.size()) continue;
+    const double value = reading.measured[channel++];
+    const double allowed = std::min(std::max(value, constraint.trip_min.value_or(-infinity)),
+                                    constraint.trip_max.value_or(infinity));
+    if (allowed < value || allowed > value) {
+      return concat("interlock: ", in_quotes(constraint.name), " read ", value,
+                    ", past its trip limit of ", allowed);
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace detail
+}  // namespace dither

@@ -1,0 +1,90 @@
+#include "engine/problem/space.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <range/v3/view/enumerate.hpp>
+
+#include "engine/common/portable_math.hpp"
+
+namespace dither::detail {
+namespace {
+
+/// The outermost multiple that is still inside a bound; `inward` is +1 for a minimum.
+double bound_on_grid(double bound, double resolution, double inward) {
+  if (resolution == 0 || std::isinf(bound)) return bound;
+  const double nearest = nearest_multiple(bound, resolution);
+  if ((nearest - bound) * inward >= 0) return nearest;
+  if (std::abs(nearest - bound) < 1e-9 * resolution) return bound;
+  return nearest_multiple(nearest + inward * resolution, resolution);
+}
+
+}  // namespace
+
+double step_of(const Parameter& parameter) {
+  if (parameter.step) return *parameter.step;
+  const bool log = parameter.scale == Scale::log;
+  double step = 1.0;
+  if (parameter.min && parameter.max && *parameter.max > *parameter.min) {
+    step = log ? (portable_log(*parameter.max) - portable_log(*parameter.min)) / 10
+               : *parameter.max / 10 - *parameter.min / 10;
+  }
+  return log ? step : std::max(step, parameter.resolution.value_or(0));
+}
+
+double nearest_multiple(double x, double resolution) {
+  const double count = std::round(x / resolution) + 0.0;
+  // 3 * 0.1 is 0.30000000000000004 but 3 / 10 is 0.3, so scale the resolution to a whole number.
+  double decade = 1;
+  for (int digits = 0; digits <= 15; ++digits, decade *= 10) {
+    const double whole = std::round(resolution * decade);
+    if (whole / decade == resolution) return count * whole / decade;
+  }
+  return count * resolution;
+}
+
+Space::Space(const std::vector<Parameter>& parameters) : log(std::ssize(parameters)) {
+  for (Vector* vector : {&start, &step, &resolution, &min, &max, &low, &high}) {
+    vector->resize(log.size());
+  }
+  for (const auto& [index, parameter] : ranges::views::enumerate(parameters)) {
+    const auto i = static_cast<Index>(index);
+    log[i] = parameter.scale == Scale::log;
+    step[i] = step_of(parameter);
+    resolution[i] = parameter.resolution.value_or(0);
+    const double floor = log[i] ? std::max(resolution[i], 1e-300) : -infinity;
+    min[i] = bound_on_grid(parameter.min.value_or(floor), resolution[i], +1);
+    max[i] = bound_on_grid(parameter.max.value_or(log[i] ? 1e300 : infinity), resolution[i], -1);
+    start[i] = snap(i, parameter.start);
+    low[i] = to_z(i, min[i]);
+    high[i] = to_z(i, max[i]);
+  }
+  any_log = log.any();
+  any_grid = (resolution.array() > 0).any();
+  any_bound = (min.array().isFinite() || max.array().isFinite()).any();
+}
+
+double Space::to_z(Index i, double x) const {
+  return (log[i] ? portable_log(x) - portable_log(start[i]) : x - start[i]) / step[i];
+}
+
+double Space::to_x(Index i, double z) const {
+  if (z <= low[i]) return min[i];
+  if (z >= high[i]) return max[i];
+  const double x = log[i] ? start[i] * portable_exp(z * step[i]) : start[i] + z * step[i];
+  return std::clamp(x, min[i], max[i]);
+}
+
+void Space::to_z(const Vector& x, VectorOut z) const {
+  for (Index i = 0; i < size(); ++i) z[i] = to_z(i, x[i]);
+}
+
+void Space::to_x(VectorIn z, Vector& x) const {
+  for (Index i = 0; i < size(); ++i) x[i] = to_x(i, z[i]);
+}
+
+double Space::snap(Index i, double x) const {
+  if (resolution[i] > 0) x = nearest_multiple(x, resolution[i]);
+  return std::min(std::max(x, min[i]), max[i]);
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <vector>
+
+#include "dither/study.hpp"
+
+namespace dither::detail {
+
+using Eigen::Index;
+using VectorIn = const Eigen::Ref<const Vector>&;
+using VectorOut = Eigen::Ref<Vector>;
+
+double step_of(const Parameter& parameter);
+
+/// The multiple of `resolution` nearest to `x`, as the decimal that a person would write.
+double nearest_multiple(double x, double resolution);
+
+/// Converts between settings x, in the user's units, and z: steps away from the start.
+struct Space {
+  explicit Space(const std::vector<Parameter>& parameters);
+
+  [[nodiscard]] Index size() const { return start.size(); }
+  [[nodiscard]] double to_z(Index i, double x) const;
+  /// Always within the bounds, whatever rounding does.
+  [[nodiscard]] double to_x(Index i, double z) const;
+  void to_z(const Vector& x, VectorOut z) const;
+  void to_x(VectorIn z, Vector& x) const;
+  /// dx/dz.
+  [[nodiscard]] double slope(Index i, double x) const { return log[i] ? x * step[i] : step[i]; }
+  /// The nearest setting that can be applied.
+  [[nodiscard]] double snap(Index i, double x) const;
+
+  Vector start, step;
+  Vector resolution;  ///< 0 for a continuous parameter.
+  Vector min, max;    ///< On the grid, where there is one.
+  Vector low, high;   ///< The bounds in z.
+  Eigen::Array<bool, Eigen::Dynamic, 1> log;
+  bool any_log = false;
+  bool any_grid = false;
+  bool any_bound = false;
+};
+
+}  // namespace dither::detail

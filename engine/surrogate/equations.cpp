@@ -1,0 +1,69 @@
+#include "engine/surrogate/equations.hpp"
+
+#include "engine/common/portable_math.hpp"
+
+namespace dither::detail {
+
+Equations::Equations(Index terms, Index channel, double memory)
+    : channel_(channel),
+      memory_(memory),
+      rows_(Eigen::MatrixXd::Zero(terms, 2 * group_size)),
+      plus_terms_(Vector::Zero(terms)),
+      minus_terms_(plus_terms_) {}
+
+std::uint64_t Equations::load(const Archive& archive, std::uint64_t serial, const Polynomial& model,
+                              double now) {
+  const auto usable = [&](const Entry& entry) {
+    return entry.count > 0 && now - entry.time < 12 * memory_;
+  };
+  std::uint64_t end = serial;
+  std::size_t entries = 0;
+  for (; end < archive.end() && archive[end].group == archive[serial].group; ++end) {
+    entries += usable(archive[end]) ? 1 : 0;
+  }
+  count_ = 2 * entries;
+  for (std::size_t k = 0; serial < end; ++serial) {
+    const Entry& entry = archive[serial];
+    if (!usable(entry)) continue;
+    const SmallVector plus = entry.plus - model.origin;
+    const SmallVector minus = entry.minus - model.origin;
+    model.basis.evaluate(plus, plus_terms_);
+    model.basis.evaluate(minus, minus_terms_);
+    const PairExposure exposure(model.basis, plus, minus, entry.count);
+    const double fade = memory_ < infinity ? portable_exp((entry.time - now) / memory_) : 1.0;
+    // A lone point, from a warm start, has no difference to learn from.
+    const double paired = plus == minus ? 0.0 : fade;
+    Equation& difference = list_[k];
+    Equation& mean = list_[entries + k++];
+    difference = {serial, of_difference,      entry.half_difference[channel_], paired,
+                  0,      exposure.difference};
+    mean = {serial, of_mean, entry.mean[channel_], fade, 0, exposure.mean};
+    row(difference) = (plus_terms_ - minus_terms_) / 2;
+    row(mean) = (plus_terms_ + minus_terms_) / 2;
+    if (channel_ == 0) row(mean)[drift_term] = entry.time - now;
+  }
+  return end;
+}
+
+double Equations::remove_level() {
+  if (channel_ != 0) return infinity;
+  const auto means = list().subspan(count_ / 2);
+  Vector& level_row = plus_terms_;
+  level_row.setZero();
+  double level = 0;
+  double total = 0;
+  for (const Equation& equation : means) {
+    level_row += equation.weight * row(equation);
+    level += equation.weight * equation.target;
+    total += equation.weight;
+  }
+  if (!(total > 0)) return 0;
+  level_row /= total;
+  for (Equation& equation : means) {
+    row(equation) -= level_row;
+    equation.target -= level / total;
+  }
+  return total;
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "engine/surrogate/equations.hpp"
+#include "engine/surrogate/prior.hpp"
+
+namespace dither::detail {
+
+/// With too many parameters to model every product of two, finds those that the residuals ask for.
+class ProductSearch {
+ public:
+  explicit ProductSearch(const Basis& basis);
+
+  void observe(const Entry& entry, const SmallVector& origin, Kind kind, double weight,
+               double residual);
+
+  /// Puts the clearest absent products in the places of those that do nothing.
+  void exchange(Polynomial& model, const Eigen::MatrixXd& covariance, Prior& prior);
+
+ private:
+  Eigen::MatrixXd correlation_, precision_;  ///< Strictly lower triangles.
+};
+
+}  // namespace dither::detail

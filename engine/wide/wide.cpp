@@ -1,0 +1,253 @@
+#include <algorithm>
+
+#include "engine/problem/grid.hpp"
+#include "engine/problem/placement.hpp"
+#include "engine/search/advice.hpp"
+#include "engine/search/strategy.hpp"
+#include "engine/wide/diagonal_step.hpp"
+#include "engine/wide/hadamard.hpp"
+
+namespace dither::detail {
+namespace {
+
+/// Of every this many pairs, the second repeats the first, to measure the noise.
+constexpr std::uint64_t repeat_period = 16;
+
+/// The default method for many parameters, linear in their number. While the curvature is in doubt,
+/// a round measures each sign vector twice, at the centre plus and minus one offset: the mean of
+/// the two gives the slopes, and their difference the curvatures.
+class WideStrategy final : public Strategy {
+ public:
+  WideStrategy(const SharedProblem& problem, const Vector& start)
+      : problem_(problem),
+        space_(problem->space),
+        trends_(static_cast<std::size_t>(problem->channels), Trend(start.size())),
+        stepper_(problem),
+        placement_(problem),
+        hadamard_(start.size()),
+        random_(problem->seed),
+        repeated_(start.size()),
+        first_readings_(Eigen::MatrixXd::Constant(
+            problem->channels, static_cast<Index>(problem->study.in_flight / repeat_period + 2),
+            not_a_number)),
+        centre_(start) {
+    for (Vector* vector :
+         {&widths_, &base_, &wander_, &signs_, &half_, &middle_, &last_step_, &doubt_}) {
+      vector->setZero(start.size());
+    }
+    begin_round();
+  }
+
+  [[nodiscard]] std::unique_ptr<Strategy> clone() const override {
+    return std::make_unique<WideStrategy>(*this);
+  }
+
+  void propose(Slot& slot) override {
+    slot.tag = 1;
+    if (slot.pair.id % repeat_period == 2) {
+      slot.pair.plus = repeated_.plus;
+      slot.pair.minus = repeated_.minus;
+      return;
+    }
+    second_ = !second_;
+    if (!second_ || reach_ == 0) hadamard_.next(signs_, random_);
+    middle_ = base_ + (second_ ? -reach_ : reach_) * wander_.cwiseProduct(widths_);
+    half_ = signs_.cwiseProduct(widths_);
+    placement_.place(middle_, half_, slot.pair);
+    if (slot.pair.id % repeat_period == 1) repeated_ = slot.pair;
+  }
+
+  StopReason step(const Slot& slot) override {
+    ++now_;
+    if (slot.tag != 0 && !compare_repeat(slot)) return StopReason::none;
+    space_.to_z(slot.pair.plus, half_);
+    space_.to_z(slot.pair.minus, middle_);
+    half_ = (half_ - middle_) / 2;
+    middle_ += half_ - centre_;
+    for (Index channel = 0; Trend & trend : trends_) {
+      trend.observe(half_, middle_, slot.half_difference(channel), slot.mean(channel));
+      ++channel;
+    }
+    if (++told_in_round_ < (reach_ > 0 ? 2 : 1) * rows_) return StopReason::none;
+    advance();
+    if (!(centre_.cwiseAbs().maxCoeff() < runaway_steps)) return StopReason::diverged;
+    begin_round();
+    if (!problem_->study.tolerance || !has_enough_pairs(now_, centre_.size()))
+      return StopReason::none;
+    stepper_.half_widths(trends_, centre_, doubt_);
+    return knows_error() && is_precise(*problem_, doubt_) ? StopReason::precision
+                                                          : StopReason::none;
+  }
+
+  [[nodiscard]] Vector centre() const override {
+    Vector setting = space_.start;
+    space_.to_x(centre_, setting);
+    return setting;
+  }
+
+  void conclude(Result& result) override {
+    result.estimate = applicable_setting(problem_, centre());
+    if (rounds_ == 0) return;
+    const Trend& loss = trends_[0];
+    result.loss = loss.level;
+    result.noise_sd = std::sqrt(2 * loss.noise());
+    result.gains = {{"width", radius_}, {"trust", trust_}};
+    for (Index j = 0; j < problem_->row_count(); ++j) {
+      result.constraints[problem_->row(j).constraint].multiplier += stepper_.multipliers[j];
+    }
+    for (Index channel = 0; const Trend& trend : trends_) {
+      result.rejected += trend.rejected;
+      const double sd = std::sqrt(trend.noise() * static_cast<double>(centre_.size()) / now_);
+      report_measured(*problem_, channel++, trend.level, sd, result);
+    }
+    if (!has_enough_pairs(now_, centre_.size())) return;
+    for (Index i = 0; const Parameter& parameter : problem_->study.parameters) {
+      const bool level = square(loss.slope[i]) <= 9 * loss.slope_variance[i];
+      const bool flat = square(loss.curvature[i++]) <= 9 * loss.curvature_variance;
+      if (level && flat) result.no_effect.push_back(parameter.name);
+    }
+    if (!knows_error()) {
+      result.warnings.emplace_back(
+          "no intervals: with more than 64 parameters they need a loss that is close to a sum of "
+          "parabolas, one for each parameter");
+      return;
+    }
+    stepper_.half_widths(trends_, centre_, doubt_);
+    report_intervals(*problem_, centre_, doubt_, result);
+  }
+
+ private:
+  /// Returns false for a repeat, which would unbalance the round if it counted in it.
+  bool compare_repeat(const Slot& slot) {
+    const std::uint64_t phase = slot.pair.id % repeat_period;
+    if (phase != 1 && phase != 2) return true;
+    const auto place = static_cast<Index>(slot.pair.id / repeat_period) % first_readings_.cols();
+    for (Index channel = 0; Trend & trend : trends_) {
+      double& first = first_readings_(channel, place);
+      const double fresh = slot.half_difference(channel++);
+      if (!std::isnan(first)) trend.observe_repeat(fresh - first);
+      first = std::isnan(first) ? fresh : not_a_number;
+    }
+    return phase == 1;
+  }
+
+  /// A separable quadratic cannot say how far coupling or skew has moved its minimum.
+  [[nodiscard]] bool knows_error() const {
+    return !skewed_ && trends_[0].coupling() < 0.1 * stepper_.curvature.square().mean();
+  }
+
+  [[nodiscard]] bool narrow_round() const { return rounds_ % 8 == 7 && rows_ == hadamard_.block(); }
+
+  void begin_round() {
+    const double wanted = std::max({8.0, std::min(now_, problem_->memory) / 8,
+                                    static_cast<double>(problem_->study.in_flight)});
+    rows_ = std::min(std::bit_floor(static_cast<std::size_t>(wanted)), hadamard_.block());
+    hadamard_.reserve(rows_, random_);
+    told_in_round_ = 0;
+    second_ = true;
+    // The offset adds bias and cross-talk, so it is used only while the curvature is in doubt.
+    const Trend& loss = trends_[0];
+    const bool known =
+        rounds_ > 0 && loss.curvature_variance < 0.01 * stepper_.curvature.square().mean();
+    const bool travelling = last_step_.cwiseAbs().maxCoeff() > radius_ / 2;
+    const bool hurried = rounds_ % 2 == 1 && rows_ < hadamard_.block();
+    reach_ = (known && !travelling) || hurried || narrow_round() ? 0.0 : 1.0;
+    const double radius = narrow_round() ? radius_ / 2 : radius_;
+    for (Index i = 0; i < centre_.size(); ++i) {
+      wander_[i] = random_.sign();
+      const double room = std::min(centre_[i] - space_.low[i], space_.high[i] - centre_[i]);
+      double width = std::clamp(room / 2, radius / 2, radius);
+      if (room <= 0 && stepper_.force[i] != 0) {
+        // On a bound that presses hard, a narrow pair is enough, and disturbs the others less.
+        const double enough = 8 * std::sqrt(trends_[0].noise() / static_cast<double>(rows_));
+        width = std::clamp(enough / std::abs(stepper_.force[i]), radius / 20, width);
+      }
+      const double cell = space_.resolution[i] / space_.slope(i, space_.to_x(i, centre_[i]));
+      widths_[i] =
+          std::min(std::max(width, std::min(cell, 1.0)), (space_.high[i] - space_.low[i]) / 4);
+      base_[i] = std::min(std::max(centre_[i], space_.low[i] + (1 + reach_) * widths_[i]),
+                          space_.high[i] - (1 + reach_) * widths_[i]);
+    }
+  }
+
+  void advance() {
+    const auto rows = static_cast<double>(rows_);
+    const auto late = static_cast<double>(problem_->study.in_flight - 1);
+    const double unseen =
+        std::min(1 - rows / static_cast<double>(hadamard_.block()) + late / rows, 1.0);
+    const double cross_talk = unseen * static_cast<double>(centre_.size()) / rows;
+    const double explained = (last_step_.array().square() * stepper_.curvature).sum();
+    const double by_chance = (last_step_.array().square() * trends_[0].slope_variance).sum();
+    bool surprised = false;
+    for (Trend& trend : trends_)
+      surprised |= trend.update(cross_talk, 2 * rows / problem_->memory, reach_ > 0);
+    adapt_stiffness(explained, by_chance * (1 + cross_talk));
+    adapt_radius(surprised);
+    const Vector& step = stepper_.solve(trends_, centre_, wander_, trust_, stiffness_);
+    adapt_trust(step, 1 - unseen);
+    for (Trend& trend : trends_) trend.move(step);
+    centre_ = (centre_ + step).cwiseMax(space_.low).cwiseMin(space_.high);
+    last_step_ = step;
+    ++rounds_;
+  }
+
+  /// Slopes that a short round did not renew point the same way regardless, so trust grows only as
+  /// fast as they are renewed.
+  void adapt_trust(const Vector& step, double renewed) {
+    const bool onward = step.dot(last_step_) > 0.7 * step.norm() * last_step_.norm();
+    const bool limited = step.cwiseAbs().maxCoeff() > 0.7 * trust_;
+    const bool grow = onward && limited && !trends_[0].rose();
+    trust_ = grow ? (1 + std::max(renewed, 0.05)) * trust_ : std::max(trust_ / 2, 1.0);
+  }
+
+  /// Compares the change in slope along the last step with the model's (Barzilai and Borwein).
+  void adapt_stiffness(double explained, double variance_by_chance) {
+    const Trend& loss = trends_[0];
+    const double extra = loss.innovation().matrix().dot(last_step_);
+    const double settled = (loss.slope_variance / stepper_.curvature.max(1e-200)).sum();
+    const bool purposeful = explained > 4 * settled;
+    const bool coupled = loss.coupling() > stepper_.curvature.square().mean();
+    if (loss.rose() && coupled) {
+      stiffness_ = std::min(4 * stiffness_, 1e4);
+    } else if (purposeful && square(extra) > 4 * variance_by_chance) {
+      stiffness_ = std::clamp(1 + extra / explained, std::max(0.5, stiffness_ * 0.7), 1e4);
+    } else {
+      stiffness_ = std::max(stiffness_ * 0.8, 1.0);
+    }
+  }
+
+  /// Pairs narrow when a narrow round contradicts the wide ones, or when noise is negligible.
+  void adapt_radius(bool surprised) {
+    const Trend& loss = trends_[0];
+    const double noise_sd = std::sqrt(loss.noise() / static_cast<double>(rows_));
+    const bool quiet = noise_sd < 1e-4 * loss.curvature.mean() * radius_ * square(radius_);
+    const bool biased = narrow_round() && surprised && !was_surprised_;
+    const bool arrived = last_step_.cwiseAbs().maxCoeff() < radius_ / 2;
+    if (arrived && (quiet || biased)) radius_ = std::max(0.7 * radius_, 1e-4);
+    skewed_ |= arrived && biased && !quiet;
+    was_surprised_ = surprised;
+  }
+
+  SharedProblem problem_;
+  const Space& space_;
+  std::vector<Trend> trends_;
+  DiagonalStep stepper_;
+  Placement placement_;
+  HadamardSigns hadamard_;
+  Random random_;
+  Pair repeated_;
+  Eigen::MatrixXd first_readings_;  ///< Of repeats whose partner is still out; else NaN.
+  Vector centre_, widths_, base_, wander_, signs_, half_, middle_, last_step_, doubt_;
+  std::size_t rows_ = 0, told_in_round_ = 0, rounds_ = 0;
+  double now_ = 0, radius_ = 1, trust_ = 1, stiffness_ = 1, reach_ = 1;
+  bool second_ = true, was_surprised_ = true;
+  bool skewed_ = false;  ///< Third derivatives bias the slopes, by an amount that is not measured.
+};
+
+}  // namespace
+
+std::unique_ptr<Strategy> make_wide(const SharedProblem& problem, const Vector& start) {
+  return std::make_unique<WideStrategy>(problem, start);
+}
+
+}  // namespace dither::detail
