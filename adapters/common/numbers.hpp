@@ -1,0 +1,38 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "dither/source_options.hpp"
+
+namespace dither::detail {
+
+/// Reads the number that `text` begins with, such as "+1.2E-03", and removes it from `text`.
+std::optional<double> take_number(std::string_view& text);
+
+/// The whole of `text` as a number. "nan" and "inf" count as numbers.
+std::optional<double> parse_number(std::string_view text);
+
+/// False for NaN, the infinities and SCPI's codes for them: ±9.9E37 and 9.91E37.
+bool is_usable(double reading);
+
+/// Whether `text` is a word for a reading that failed, such as "ovf" or "#N/A".
+bool is_failure_word(std::string_view text);
+
+/// A usable reading, or else throws Error ("bad-reading") naming `what`.
+double parse_reading(std::string_view text, std::string_view what);
+
+/// "20ms", "1.5 s", "2min", "1h", or a number of seconds.
+std::optional<Duration> parse_duration(std::string_view text);
+std::string duration_text(Duration duration);
+
+/// The shortest text that reads back as `value`; whole numbers have no point or exponent.
+void append_number(std::string& out, double value);
+std::string number_text(double value);
+
+/// The parts of `text` between runs of any of `separators`.
+std::vector<std::string_view> split_words(std::string_view text, std::string_view separators);
+
+}  // namespace dither::detail

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <utility>
+
+#include <asio/awaitable.hpp>
+#include <asio/steady_timer.hpp>
+#include <asio/this_coro.hpp>
+#include <asio/use_awaitable.hpp>
+
+#include "dither/source.hpp"
+
+namespace dither::detail {
+
+asio::awaitable<void> sleep_for(Duration duration);
+
+/// Runs `work`, cancelling it after `limit`. Returns whether it finished; its exceptions pass on.
+asio::awaitable<bool> within(Duration limit, asio::awaitable<void> work);
+
+/// Throws if the calling coroutine has been cancelled.
+asio::awaitable<void> throw_if_cancelled();
+
+/// Lets coroutines on one strand wait until another says that something has changed.
+class Event {
+ public:
+  explicit Event(const asio::any_io_executor& executor)
+      : timer_(executor, asio::steady_timer::time_point::max()) {}
+
+  asio::awaitable<void> wait();
+  void notify_all() { timer_.cancel(); }
+
+ private:
+  asio::steady_timer timer_;
+};
+
+}  // namespace dither::detail

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "dither/optimiser.hpp"
+
+namespace dither {
+
+namespace detail {
+struct SessionCore;
+}
+
+struct SessionOptions {
+  SessionOptions(std::filesystem::path file = {}) : journal(std::move(file)) {}
+  SessionOptions(const char* file) : journal(file) {}
+
+  std::filesystem::path journal;  ///< Resumed if it exists. Empty keeps no journal.
+  /// False skips fdatasync: the journal then survives the process, but not a power cut.
+  bool sync = true;
+  std::vector<Observation> earlier;  ///< Warm-starts a new run; a resumed one has its own.
+};
+
+/// An Optimiser whose every ask, tell and failure is in a journal before the call returns.
+/// One thread at a time may use it. After a write has failed, every call throws.
+class Session {
+ public:
+  /// Draws a seed if the study has none. Throws Error if the journal is locked by another process,
+  /// is damaged, or belongs to another study.
+  explicit Session(Study study, const SessionOptions& options = {});
+  Session(Session&& other) noexcept;
+  Session& operator=(Session&& other) noexcept;
+  ~Session();
+
+  /// As Optimiser's. After a resume, pairs that were out are asked again first.
+  [[nodiscard]] const Pair* ask();
+  void tell(PairId id, const Reading& plus, const Reading& minus);
+  void tell(PairId id, Side side, const Reading& reading);
+  void fail(PairId id, std::string_view reason);
+  void release(PairId id);
+
+  /// Stops the run, unless it is over already, and records its result.
+  Result finish(StopReason reason = StopReason::request, std::string message = {});
+
+  [[nodiscard]] const Optimiser& optimiser() const;
+  [[nodiscard]] Result result() const { return optimiser().result(); }
+
+  /// What a person should know of how the journal was opened, such as a torn last record.
+  [[nodiscard]] const std::vector<std::string>& notices() const;
+
+ private:
+  friend struct detail::SessionCore;
+  std::unique_ptr<detail::SessionCore> core_;
+};
+
+}  // namespace dither

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <utility>  // Asio 1.22 uses std::exchange without including it.
+
+#include <asio/awaitable.hpp>
+#include <cstdint>
+#include <memory>
+
+#include "dither/result.hpp"
+#include "dither/source_options.hpp"
+#include "dither/study.hpp"
+
+namespace dither {
+
+/// One setting to measure.
+struct Probe {
+  Probe(PairId pair, Side which, std::uint32_t shared_seed, Vector point)
+      : id(pair), side(which), seed(shared_seed), setting(std::move(point)) {}
+
+  PairId id;
+  Side side;
+  std::uint32_t seed;  ///< The same for both sides of a pair, for common random numbers.
+  Vector setting;
+};
+
+/// Thrown by a source to end the run at once. After any other exception the pair is tried again.
+class SourceStop : public Error {
+ public:
+  SourceStop(StopReason reason, const std::string& message)
+      : Error("source-stop", message), reason_(reason) {}
+  [[nodiscard]] StopReason reason() const noexcept { return reason_; }
+
+ private:
+  StopReason reason_;
+};
+
+/// Where measurements come from. All calls of one run are made on one strand.
+class Source {
+ public:
+  struct Traits {
+    bool concurrent = false;  ///< Up to `in_flight` calls of measure() may overlap.
+    bool drifts = false;      ///< The sides are measured together, and in alternating order.
+    bool costly = true;  ///< False if a lost reading is simply made again, so syncs can be rare.
+  };
+
+  Source() = default;
+  Source(const Source&) = delete;
+  Source& operator=(const Source&) = delete;
+  virtual ~Source() = default;
+
+  [[nodiscard]] virtual Traits traits() const { return {}; }
+  virtual asio::awaitable<void> open() { co_return; }
+
+  /// A timeout or a cancelled run arrives as Asio's terminal cancellation.
+  virtual asio::awaitable<Reading> measure(const Probe& probe) = 0;
+
+  /// Called however the run ends, and never cancelled. `answer` is null unless it succeeded.
+  virtual asio::awaitable<void> close(const Vector* /*answer*/) { co_return; }
+};
+
+/// One of the built-in sources. Throws StudyError if the options do not suit the study.
+[[nodiscard]] std::unique_ptr<Source> make_source(const SourceOptions& options, const Study& study);
+
+}  // namespace dither

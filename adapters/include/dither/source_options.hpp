@@ -1,0 +1,113 @@
+#pragma once
+
+#include <chrono>
+#include <filesystem>
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "dither/measurement.hpp"
+
+// The members are the study file's keys; docs/study-file.md explains each.
+namespace dither {
+
+using Duration = std::chrono::nanoseconds;
+
+struct ExpressionOptions {
+  std::string loss;
+  double noise_sd = 0.0;
+  std::map<std::string, std::string> measured;
+  double measured_noise_sd = 0.0;
+};
+
+struct CommandOptions {
+  std::vector<std::string> command;
+  std::filesystem::path folder = ".";
+};
+
+struct FileOptions {
+  enum class Format : std::uint8_t { mloop, numbered };
+
+  Format format = Format::mloop;
+  std::filesystem::path request = "exp_input.txt";
+  std::filesystem::path answer = "exp_output.txt";
+  Duration poll = std::chrono::milliseconds(10);
+};
+
+struct Query {
+  Query(std::string text = {}) : query(std::move(text)) {}
+  Query(const char* text) : query(text) {}
+
+  std::string query;
+  std::size_t field = 0;  ///< Of a list, from 1; 0 means that the reply is one number.
+  std::string unit;       ///< Converts a reply in mW or uW, say, to this.
+  std::optional<double> min;
+  std::optional<double> max;
+};
+
+struct InstrumentOptions {
+  std::string address;  ///< "tcp://HOST:PORT" or "serial:PATH".
+  unsigned baud = 9600;
+  std::string framing = "8N1";
+  bool rtscts = false;
+  std::string write_end = "\n";
+  std::string read_end = "\n";
+  bool echo = false;
+  bool ack = false;  ///< Every command, not only a query, is answered with a line.
+  std::string prompt;
+  std::string banner;
+  Duration boot{};
+  bool opc = false;
+  bool errors = false;
+  std::string sync;
+  std::vector<std::string> setup;
+  std::vector<std::string> shutdown;
+  std::vector<std::string> set;
+  std::map<std::string, Query> read;
+  std::map<std::string, Query> get;
+  std::map<std::string, double> power_on;
+};
+
+struct RigOptions {
+  std::vector<InstrumentOptions> instruments;
+  Duration settle{};
+  std::optional<Duration> ramp_delay;  ///< `settle` if left out.
+  Duration timeout = std::chrono::seconds(2);
+  unsigned repeat = 1;
+  std::map<std::string, double> safe;  ///< The start, for each parameter left out.
+  bool start_from_rig = false;
+  /// Keeps the last settings sent, so that a run that was killed ramps from where it left the rig.
+  std::filesystem::path position_file;
+  /// If set, it gets each address and command, and nothing is opened or sent.
+  std::function<void(const std::string& address, const std::string& command)> dry_run;
+};
+
+/// How a table is read where the file itself leaves that open.
+struct TableOptions {
+  char delimiter = 0;  ///< 0 detects it; a space means any run of white space.
+  char decimal = 0;    ///< '.' or ','; 0 detects it.
+  std::map<std::string, std::string> columns;  ///< From a name in the study to one in the table.
+};
+
+struct ReplayOptions {
+  std::filesystem::path log;  ///< "-" is standard input.
+  TableOptions table;
+  std::optional<std::uint64_t> until;  ///< Stop after this many pairs.
+  bool pace = false;                   ///< Keep the log's own timing.
+  bool follow = false;                 ///< Wait for more at the end of the file.
+  std::function<void(const std::string&)> on_notice;
+};
+
+using SourceOptions =
+    std::variant<ExpressionOptions, CommandOptions, RigOptions, FileOptions, ReplayOptions>;
+
+struct RetryPolicy {
+  std::optional<Duration> timeout;  ///< For one measurement.
+  unsigned retries = 2;             ///< The run fails after this many more failures in a row.
+  Duration backoff{};               ///< Before the first retry; it doubles, up to 5 s.
+};
+
+}  // namespace dither

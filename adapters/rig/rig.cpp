@@ -1,0 +1,222 @@
+#include "adapters/rig/rig.hpp"
+
+#include "adapters/common/named_reading.hpp"
+#include "adapters/common/numbers.hpp"
+#include "adapters/driver/sources.hpp"
+#include "adapters/driver/waiting.hpp"
+#include "engine/problem/problem.hpp"
+
+namespace dither::detail {
+
+Rig::Rig(RigOptions options, Study study)
+    : options_(std::move(options)),
+      study_(std::move(study)),
+      names_(parameter_names(study_)),
+      ramp_(study_.parameters),
+      position_file_(options_.position_file),
+      position_(ramp_.space().start),
+      safe_(position_),
+      channels_(channel_names(study_).size()) {
+  const Names channels(channel_names(study_));
+  for (const auto& [name, value] : options_.safe) {
+    safe_[names_.find(name)] = ramp_.space().snap(names_.find(name), value);
+  }
+  for (const InstrumentOptions& instrument : options_.instruments) {
+    Device& device = devices_.emplace_back(instrument, options_);
+    for (const std::string& text : instrument.set) {
+      for (const Index i : device.commands.emplace_back(text, names_).uses()) {
+        device.parameters.push_back(i);
+        device.limited |= ramp_.is_limited(i);
+      }
+    }
+    for (const auto& [name, query] : instrument.read)
+      device.reads.push_back({channels.find(name), ReplyReader(query)});
+    for (const auto& [name, query] : instrument.get)
+      device.gets.push_back({names_.find(name), ReplyReader(query)});
+    all_.push_back(&device);
+    if (!device.commands.empty()) movers_.push_back(&device);
+  }
+}
+
+asio::awaitable<void> Rig::open() {
+  position_ = position_file_.load(position_.size()).value_or(position_);
+  co_return;
+}
+
+asio::awaitable<Vector> Rig::present_settings() {
+  for (Device& device : devices_) co_await prepare(device);
+  co_return position_;
+}
+
+asio::awaitable<void> Rig::prepare(Device& device) {
+  const bool reopened = co_await device.instrument.ready();
+  device.reached = true;
+  if (reopened) device.located = device.confirmed = false;
+  if (device.located || device.instrument.is_dry()) co_return;
+  for (const auto& [name, value] : device.instrument.options().power_on)
+    position_[names_.find(name)] = value;
+  for (Reader& get : device.gets) {
+    const std::string reply = co_await device.instrument.query(get.reply.query().query);
+    try {
+      position_[get.index] = get.reply.read(reply);
+    } catch (const Error&) {
+      device.instrument.distrust();
+      throw;
+    }
+  }
+  device.located = true;
+}
+
+asio::awaitable<Reading> Rig::measure(const Probe& probe) {
+  Reading mean = blank_reading(channels_);
+  try {
+    for (Device& device : devices_) co_await prepare(device);
+    co_await ramp_to(probe.setting, movers_, true);
+    if (!options_.dry_run) co_await sleep_for(options_.settle);
+    for (unsigned count = 1; count <= options_.repeat; ++count) {
+      Reading reading;
+      co_await read_once(reading);
+      if (!options_.dry_run && tripped(study_, reading)) co_return reading;
+      for (std::size_t k = 0; k < channels_; ++k) {
+        channel_of(mean, k) += (channel_of(reading, k) - channel_of(mean, k)) / count;
+      }
+    }
+    // Commands sent to a device that had hung up were lost, and the reading is of another point.
+    for (Device* device : movers_) {
+      if (device->reads.empty()) device->instrument.require_quiet();
+      device->confirmed = true;
+    }
+  } catch (const Error& error) {
+    if (error.code() == "unsafe" || error.code() == "io")
+      throw SourceStop(StopReason::error, error.what());
+    throw;
+  }
+  co_return mean;
+}
+
+asio::awaitable<void> Rig::ramp_to(const Vector& target, Devices devices, bool reading_follows) {
+  Vector goal = position_;
+  bool in_doubt = false;
+  for (const Device* device : devices) {
+    goal(device->parameters) = target(device->parameters);
+    in_doubt |= device->limited && !device->confirmed;
+  }
+  for (bool arrived = false; !arrived; in_doubt = false) {
+    const Vector setting = ramp_.next(position_, in_doubt ? position_ : goal);
+    for (Index i = 0; i < goal.size(); ++i) goal[i] = ramp_.space().snap(i, goal[i]);
+    arrived = setting == goal;
+    co_await send(setting, devices, !arrived || !reading_follows);
+    if (!arrived && !options_.dry_run)
+      co_await sleep_for(options_.ramp_delay.value_or(options_.settle));
+  }
+}
+
+asio::awaitable<void> Rig::send(const Vector& setting, Devices devices, bool insist) {
+  for (Device* device : devices) device->confirmed = false;
+  try {
+    position_file_.store(setting);
+  } catch (const Error&) {
+    if (!closing_) throw;  // Reaching safety matters more than the record of it.
+  }
+  position_ = setting;
+  moved_ = true;
+  const std::function<std::string(Index)> value = [&setting](Index i) {
+    return number_text(setting[i]);
+  };
+  for (Device* device : devices) {
+    for (const Template& command : device->commands)
+      co_await device->instrument.command(command.fill(value));
+  }
+  for (Device* device : devices) {
+    // A device that is not read afterwards has to confirm its last step here.
+    const bool must = device->limited ? insist || device->reads.empty() : closing_;
+    co_await device->instrument.confirm(must);
+    device->confirmed = insist;
+  }
+}
+
+asio::awaitable<void> Rig::read_once(Reading& reading) {
+  reading = Reading(NAN, std::vector<double>(channels_ - 1, NAN));
+  std::exception_ptr failure;
+  for (Device& device : devices_) {
+    std::map<std::string, std::string> replies;
+    for (Reader& read : device.reads) {
+      // One failed reading must not hide an interlock in another, so all are tried.
+      try {
+        const std::string& query = read.reply.query().query;
+        if (!replies.contains(query)) {
+          std::string reply = co_await device.instrument.query(query);
+          replies[query] = std::move(reply);
+        }
+        double& value = channel_of(reading, static_cast<std::size_t>(read.index));
+        value = options_.dry_run ? 0.0 : read.reply.read(replies[query]);
+        if (!options_.dry_run) read.reply.require_in_range(value);
+      } catch (const Error& error) {
+        if (!failure) failure = std::current_exception();
+        if (error.code() == "bad-reading") continue;
+        device.instrument.distrust();
+        break;
+      }
+    }
+  }
+  if (!failure) co_return;
+  if (const auto trip = tripped(study_, reading)) throw SourceStop(StopReason::interlock, *trip);
+  std::rethrow_exception(failure);
+}
+
+asio::awaitable<void> Rig::park(const Vector& target, Devices devices, int attempts) {
+  Duration pause = std::chrono::milliseconds(20);
+  for (int failures = 0;; pause *= 2) {
+    const Vector before = position_;
+    try {
+      for (Device* device : devices) co_await prepare(*device);
+      co_await ramp_to(target, devices, false);
+      co_return;
+    } catch (const Error& error) {
+      if (position_ != before) pause = std::chrono::milliseconds(20);
+      if (++failures >= attempts || error.code() == "unsafe") throw;
+    }
+    co_await sleep_for(pause);
+  }
+}
+
+asio::awaitable<void> Rig::close(const Vector* answer) {
+  constexpr int attempts_alone = 6;
+  closing_ = true;
+  const Vector& target = answer != nullptr ? *answer : safe_;
+  std::string problems;
+  try {
+    if (moved_) co_await park(target, movers_, 1);
+  } catch (const Error& error) {
+    problems = error.what();
+  }
+  // One dead instrument must not keep the others from safety.
+  const std::size_t alone = std::exchange(problems, {}).empty() ? 0 : movers_.size();
+  for (std::size_t k = 0; k < alone; ++k) {
+    try {
+      co_await park(target, Devices(movers_).subspan(k, 1), attempts_alone);
+    } catch (const Error& error) {
+      problems += concat(problems.empty() ? "" : "; ", "the rig may not be at ",
+                         answer != nullptr ? "the answer: " : "its safe point: ", error.what());
+    }
+  }
+  for (Device& device : devices_) {
+    const std::vector<std::string>& commands = device.instrument.options().shutdown;
+    try {
+      if (device.reached && !commands.empty()) {
+        co_await device.instrument.ready();
+        for (const std::string& text : commands) co_await device.instrument.command(text);
+      }
+    } catch (const Error& error) {
+      problems += concat(problems.empty() ? "" : "; ", "a shutdown command failed: ", error.what());
+    }
+    device.instrument.close();
+  }
+  if (!problems.empty()) throw Error("unsafe", problems);
+}
+
+std::unique_ptr<Source> source_for(const RigOptions& options, const Study& study) {
+  return std::make_unique<Rig>(options, study);
+}
+
+}  // namespace dither::detail
