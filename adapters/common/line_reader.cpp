@@ -59,13 +59,15 @@ bool LineReader::cut_line() {
 }
 
 void LineReader::take(std::size_t end, bool terminated) {
-  line_ = std::string_view(buffer_).substr(begin_, end - begin_);
+  line_begin_ = begin_;
+  line_size_ = end - begin_;
+  converted_.clear();
   scanned_ = begin_ = end + (terminated ? 1 : 0);
   terminated_ = terminated;
   ++number_;
-  if (is_utf8(line_)) return;
+  if (is_utf8(line())) return;
   legacy_ = true;
-  line_ = converted_ = as_utf8(line_);
+  converted_ = as_utf8(line());
 }
 
 Pull LineReader::refill() {

@@ -30,7 +30,10 @@ class LineReader {
   /// Makes the next pull() give the same line again.
   void unread() { held_ = true; }
 
-  [[nodiscard]] std::string_view line() const { return line_; }
+  [[nodiscard]] std::string_view line() const {
+    return converted_.empty() ? std::string_view(buffer_).substr(line_begin_, line_size_)
+                              : converted_;
+  }
   [[nodiscard]] std::uint64_t number() const { return number_; }
   [[nodiscard]] bool terminated() const { return terminated_; }
   [[nodiscard]] bool is_wide() const { return decoder_.is_wide(); }
@@ -51,8 +54,7 @@ class LineReader {
   Descriptor file_;
   Decoder decoder_;
   std::string chunk_, buffer_, converted_;
-  std::string_view line_;
-  std::size_t begin_ = 0, scanned_ = 0;
+  std::size_t line_begin_ = 0, line_size_ = 0, begin_ = 0, scanned_ = 0;
   std::uint64_t number_ = 0;
   bool terminated_ = true, held_ = false, ended_ = false, after_return_ = false, legacy_ = false;
   bool regular_ = false;

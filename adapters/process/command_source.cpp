@@ -130,7 +130,8 @@ void check_options(const CommandOptions& options, const Study& study, Findings& 
   check_program(options, found);
 }
 
-std::vector<std::string> command_line(const CommandOptions& options, const Study& study, const Probe& probe) {
+std::vector<std::string> command_line(const CommandOptions& options, const Study& study,
+                                      const Probe& probe) {
   std::optional<TemporaryFile> point_file;
   return CommandSource(options, study).fill(probe, point_file);
 }

@@ -1,3 +1,5 @@
+#include "adapters/replay/replay_source.hpp"
+
 #include <set>
 
 #include "adapters/driver/sources.hpp"
@@ -14,10 +16,8 @@ namespace {
 /// log, because the order of tells shapes the run.
 class ReplaySource final : public Source {
  public:
-  ReplaySource(ReplayOptions options, Study study)
-      : options_(std::move(options)),
-        study_(std::move(study)),
-        lines_(options_.log, options_.follow) {}
+  ReplaySource(ReplayOptions options, Study study, LineReader lines)
+      : options_(std::move(options)), study_(std::move(study)), lines_(std::move(lines)) {}
 
   [[nodiscard]] Traits traits() const override { return {.concurrent = true, .costly = false}; }
 
@@ -38,6 +38,7 @@ class ReplaySource final : public Source {
   }
 
   asio::awaitable<void> close(const Vector* /*answer*/) override {
+    turn_.reset();
     if (ended_ && !pairing_.unpaired().empty())
       notify(pairing_.unpaired() + ": this reading has no partner");
     co_return;
@@ -145,8 +146,13 @@ class ReplaySource final : public Source {
 
 }  // namespace
 
+std::unique_ptr<Source> replay_source(const ReplayOptions& options, const Study& study,
+                                      LineReader lines) {
+  return std::make_unique<ReplaySource>(options, study, std::move(lines));
+}
+
 std::unique_ptr<Source> source_for(const ReplayOptions& options, const Study& study) {
-  return std::make_unique<ReplaySource>(options, study);
+  return replay_source(options, study, LineReader(options.log, options.follow));
 }
 
 }  // namespace dither::detail

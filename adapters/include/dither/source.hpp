@@ -55,6 +55,7 @@ class Source {
   virtual asio::awaitable<Reading> measure(const Probe& probe) = 0;
 
   /// Called however the run ends, and never cancelled. `answer` is null unless it succeeded.
+  /// Let go of sockets and timers here: the source may outlive the run's io_context.
   virtual asio::awaitable<void> close(const Vector* /*answer*/) { co_return; }
 };
 

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+
+#include "dither/source_options.hpp"
+
+namespace dither::detail::cli {
+
+/// What the command line gave. Each command reads the members that it has options for.
+struct Arguments {
+  std::string study, log, output, folder = ".";
+  bool json = false;
+
+  std::string journal, warm_start;
+  bool no_journal = false, no_sync = false;
+  std::optional<std::uint64_t> seed;
+
+  bool dry_run = false, dashboard = false;
+  std::uint16_t dashboard_port = 0;
+
+  bool stdio = false;
+  std::string address, token_file;
+  std::optional<Duration> lease, linger;
+
+  std::uint64_t id = 0;
+  std::string plus, minus, reason;
+  bool resume = false;
+
+  TableOptions table;
+  std::optional<std::uint64_t> until;
+  bool pace = false, follow = false, failures = false;
+};
+
+enum Exit : std::uint8_t {
+  exit_finished = 0,
+  exit_failed = 1,
+  exit_bad_input = 2,
+  exit_interrupted = 130
+};
+
+using Command = Exit (*)(const Arguments&);
+
+Exit init_command(const Arguments& arguments);
+Exit check_command(const Arguments& arguments);
+Exit run_command(const Arguments& arguments);
+Exit serve_command(const Arguments& arguments);
+Exit worker_command(const Arguments& arguments);
+Exit ask_command(const Arguments& arguments);
+Exit tell_command(const Arguments& arguments);
+Exit fail_command(const Arguments& arguments);
+Exit status_command(const Arguments& arguments);
+Exit replay_command(const Arguments& arguments);
+Exit inspect_command(const Arguments& arguments);
+Exit export_command(const Arguments& arguments);
+Exit report_command(const Arguments& arguments);
+
+}  // namespace dither::detail::cli
