@@ -24,6 +24,16 @@ void Placement::place(VectorIn centre, VectorIn offset, Pair& pair) {
   pair.minus = last_safe_;
 }
 
+void Placement::keep_safe(Vector& x) {
+  if (known_.all_hold(x, Which::hard)) return;
+  problem_->space.to_z(x, moved_);
+  if (known_.project(moved_, Which::hard)) {
+    problem_->space.to_x(moved_, x);
+  } else {
+    x = last_safe_;
+  }
+}
+
 bool Placement::shift_until_safe(Pair& pair) {
   constexpr int most_shifts = 8;
   const Space& space = problem_->space;

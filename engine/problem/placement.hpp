@@ -14,6 +14,9 @@ class Placement {
   /// setting that was, so the pair is never unsafe.
   void place(VectorIn centre, VectorIn offset, Pair& pair);
 
+  /// Moves the setting `x` back inside the hard constraints, if it has left them.
+  void keep_safe(Vector& x);
+
  private:
   bool shift_until_safe(Pair& pair);
   void lay_out(Pair& pair);

@@ -83,10 +83,14 @@ MatrixXd propagate(const Linearised& local, const Spsa& spsa, double noise_sd,
   MatrixXd cross_talk = g * g.transpose();
   cross_talk.diagonal() = g.squaredNorm() - g.array().square();
   const MatrixXd penalty_hessian = local.normals.transpose() * local.normals;
+  const double loss_stiffness = Spectrum(local.curvature).values.maxCoeff();
+  const double penalty_stiffness = Spectrum(penalty_hessian).values.maxCoeff();
   MatrixXd covariance = MatrixXd::Zero(d + m, d + m);
   for (std::uint64_t n = 1; n <= pairs; ++n) {
     const double a = gains.a_at(n);
     const double r = gains.r_at(n);
+    // Early steps overshoot. A linear model of them blows up, while a one-sided penalty does not.
+    if (a * (loss_stiffness + r * penalty_stiffness) >= 2) continue;
     MatrixXd map = MatrixXd::Identity(d + m, d + m);
     map.topLeftCorner(d, d) -= a * (local.curvature + r * penalty_hessian);
     map.topRightCorner(d, m) = -a * local.normals.topRows(m).transpose();

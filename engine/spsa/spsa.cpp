@@ -76,6 +76,7 @@ class SpsaStrategy final : public Strategy {
     }
     if (pushed) push(a);
     descend(slot, a * difference, width);
+    if (problem_->any_hard) placement_.keep_safe(theta_);
     if (!(unchecked_travel_ < runaway_steps / 10) && ran_away()) return StopReason::diverged;
     return lowest_.size() > 0 && has_settled() ? StopReason::precision : StopReason::none;
   }

@@ -7,6 +7,7 @@
 
 #include "engine/common/portable_math.hpp"
 #include "engine/search/advice.hpp"
+#include "engine/search/units.hpp"
 
 namespace dither::detail {
 
@@ -24,10 +25,7 @@ Estimator::Estimator(const SharedProblem& problem, const Vector& start, Index ca
 }
 
 double Estimator::scaled(Index channel, double value) {
-  double& unit = models.unit[channel];
-  if (value == 0) return 0;
-  if (unit == 0) unit = std::ldexp(1.0, std::ilogb(value));
-  return std::clamp(value / unit, -1e50, 1e50);
+  return in_unit(value, models.unit[channel]);
 }
 
 void Estimator::record(Entry& entry, const Slot& slot, bool swapped) {

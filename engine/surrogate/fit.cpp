@@ -224,7 +224,7 @@ std::bitset<most_modelled> Fit::effective_parameters() const {
 }
 
 double Fit::level(const Archive& archive, double now) {
-  constexpr std::uint64_t latest = 256;
+  constexpr std::uint64_t latest = 64;
   double sum = 0;
   double total = 0;
   std::uint64_t serial = archive.end() - std::min(archive.end() - archive.begin(), latest);
@@ -233,6 +233,8 @@ double Fit::level(const Archive& archive, double now) {
     for (auto& equation : equations_.list()) {
       if (equation.kind != of_mean) continue;
       weigh(equation);
+      // The drift is known only within a group, and far too loosely to be carried forward.
+      equations_.row(equation)[Equations::drift_term] = 0;
       sum += equation.weight * (equation.target - equations_.row(equation).dot(model.coefficients));
       total += equation.weight;
     }

@@ -25,7 +25,7 @@ class Models {
   SharedProblem problem;
   KnownConstraints known;
   std::vector<Fit> fits;
-  Vector unit;  ///< A power of two near the first reading, so that squares cannot overflow.
+  Vector unit;  ///< See in_unit().
 
  private:
   [[nodiscard]] SmallMatrix constraint_hessian(const Row& row, const SmallVector& z);

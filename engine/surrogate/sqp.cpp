@@ -48,7 +48,7 @@ bool Sqp::factorise_curvature(Models& models, const Region& region, const SmallV
   const double stiffness = 10 * curvature.norm();
   for (Index j = 0; j < values_.size(); ++j) {
     if (multipliers_[j] == 0) continue;
-    const SmallVector normal = program_.normals.col(j).normalized();
+    const SmallVector normal = SmallVector(program_.normals.col(j)).normalized();
     curvature += (stiffness * normal).lazyProduct(normal.transpose());
   }
   for (Index i = 0; i < z.size(); ++i) {

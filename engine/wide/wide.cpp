@@ -4,6 +4,7 @@
 #include "engine/problem/placement.hpp"
 #include "engine/search/advice.hpp"
 #include "engine/search/strategy.hpp"
+#include "engine/search/units.hpp"
 #include "engine/wide/diagonal_step.hpp"
 #include "engine/wide/hadamard.hpp"
 
@@ -65,7 +66,8 @@ class WideStrategy final : public Strategy {
     half_ = (half_ - middle_) / 2;
     middle_ += half_ - centre_;
     for (Index channel = 0; Trend & trend : trends_) {
-      trend.observe(half_, middle_, slot.half_difference(channel), slot.mean(channel));
+      trend.observe(half_, middle_, scaled(channel, slot.half_difference(channel)),
+                    scaled(channel, slot.mean(channel)));
       ++channel;
     }
     if (++told_in_round_ < (reach_ > 0 ? 2 : 1) * rows_) return StopReason::none;
@@ -89,11 +91,12 @@ class WideStrategy final : public Strategy {
     result.estimate = applicable_setting(problem_, centre());
     if (rounds_ == 0) return;
     const Trend& loss = trends_[0];
-    result.loss = loss.level;
-    result.noise_sd = std::sqrt(2 * loss.noise());
+    result.loss = loss_unit_ * loss.level;
+    result.noise_sd = loss_unit_ * std::sqrt(2 * loss.noise());
     result.gains = {{"width", radius_}, {"trust", trust_}};
     for (Index j = 0; j < problem_->row_count(); ++j) {
-      result.constraints[problem_->row(j).constraint].multiplier += stepper_.multipliers[j];
+      result.constraints[problem_->row(j).constraint].multiplier +=
+          loss_unit_ * stepper_.multipliers[j];
     }
     for (Index channel = 0; const Trend& trend : trends_) {
       result.rejected += trend.rejected;
@@ -117,6 +120,11 @@ class WideStrategy final : public Strategy {
   }
 
  private:
+  /// Measured constraints stay in the units of their limits.
+  double scaled(Index channel, double value) {
+    return channel == 0 ? in_unit(value, loss_unit_) : value;
+  }
+
   /// Returns false for a repeat, which would unbalance the round if it counted in it.
   bool compare_repeat(const Slot& slot) {
     const std::uint64_t phase = slot.pair.id % repeat_period;
@@ -124,7 +132,8 @@ class WideStrategy final : public Strategy {
     const auto place = static_cast<Index>(slot.pair.id / repeat_period) % first_readings_.cols();
     for (Index channel = 0; Trend & trend : trends_) {
       double& first = first_readings_(channel, place);
-      const double fresh = slot.half_difference(channel++);
+      const double fresh = scaled(channel, slot.half_difference(channel));
+      ++channel;
       if (!std::isnan(first)) trend.observe_repeat(fresh - first);
       first = std::isnan(first) ? fresh : not_a_number;
     }
@@ -239,7 +248,7 @@ class WideStrategy final : public Strategy {
   Eigen::MatrixXd first_readings_;  ///< Of repeats whose partner is still out; else NaN.
   Vector centre_, widths_, base_, wander_, signs_, half_, middle_, last_step_, doubt_;
   std::size_t rows_ = 0, told_in_round_ = 0, rounds_ = 0;
-  double now_ = 0, radius_ = 1, trust_ = 1, stiffness_ = 1, reach_ = 1;
+  double loss_unit_ = 0, now_ = 0, radius_ = 1, trust_ = 1, stiffness_ = 1, reach_ = 1;
   bool second_ = true, was_surprised_ = true;
   bool skewed_ = false;  ///< Third derivatives bias the slopes, by an amount that is not measured.
 };

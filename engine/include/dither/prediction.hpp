@@ -25,7 +25,8 @@ struct Prediction {
   double beta = 0.0;              ///< The error falls as n^(-beta / 2).
   Eigen::Index penalty_rank = 0;  ///< The rank of H_p: the number of active constraints.
   /// Proposition 1's covariance of n^(beta / 2) times the error. Unset if H_p is singular or the
-  /// gains break the proposition's conditions.
+  /// gains break the proposition's conditions. It is exact for eta = 0; a growing penalty makes the
+  /// real one smaller by n^(2 eta).
   std::optional<Eigen::MatrixXd> limit_covariance;
   /// The covariance of the last iterate, from the linearised recursion. It holds at any rank.
   Eigen::MatrixXd covariance;

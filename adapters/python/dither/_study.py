@@ -1,0 +1,113 @@
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._errors import InputError
+
+Array = NDArray[np.float64]
+PathLike = str | os.PathLike[str]
+Function = Callable[[Array], float]
+Gradient = Callable[[Array], ArrayLike]
+Coded = tuple[int, str, Function, Gradient | None, bool, bool]
+
+
+@dataclass
+class Parameter:
+    """The fields are the study file's keys."""
+
+    name: str
+    start: float
+    step: float | None = None
+    min: float | None = None
+    max: float | None = None
+    _: KW_ONLY
+    resolution: float | None = None
+    max_move: float | None = None
+    scale: str = "linear"
+
+
+@dataclass
+class Constraint:
+    """Text such as "x + y <= 2", a `function` q meaning q(x) <= 0, or a `measured` value."""
+
+    expression: str | None = None
+    _: KW_ONLY
+    function: Function | None = None
+    gradient: Gradient | None = None
+    equality: bool = False
+    measured: str | None = None
+    name: str | None = None
+    hard: bool = False
+    min: float | None = None
+    max: float | None = None
+    trip_min: float | None = None
+    trip_max: float | None = None
+
+
+@dataclass
+class Study:
+    """What to optimise. `method` holds the keys of a study file's [method]."""
+
+    parameters: Sequence[Parameter]
+    constraints: Sequence[Constraint | str] = ()
+    _: KW_ONLY
+    goal: str = "minimise"
+    pairs: int | None = None
+    seed: int | None = None
+    in_flight: int = 1
+    tolerance: float | None = None
+    track: bool = False
+    memory: int | None = None
+    method: Mapping[str, Any] = field(default_factory=dict)
+    path: str | None = None
+
+    @classmethod
+    def load(cls, path: PathLike) -> Study:
+        """Read a study file. `path` is kept, so that its [source] can measure."""
+        tables = json.loads(_core.load(os.fspath(path))[0])
+        return cls([Parameter(**table) for table in tables["parameter"]],
+                   [Constraint(**table) for table in tables["constraint"]],
+                   method=tables["method"], path=os.path.abspath(path), **tables["study"])
+
+
+def constraints_of(study: Study) -> list[Constraint]:
+    return [Constraint(one) if isinstance(one, str) else one for one in study.constraints]
+
+
+def _table(place: str, fields: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
+    table = {}
+    for key, value in fields.items():
+        if key in left_out or value is None:
+            continue
+        if isinstance(value, np.generic):
+            value = value.item()
+        if not isinstance(value, float) or math.isfinite(value):
+            table[key] = value
+        elif (key, value) not in (("min", -math.inf), ("max", math.inf)):
+            raise InputError("bad-study", f"{place}.{key}: {key} is {value}; it must be finite")
+    return table
+
+
+def encode(study: Study) -> tuple[str, list[Coded]]:
+    """Return the study as JSON, and apart from it the constraints that are code."""
+    head = _table("study", vars(study), "parameters", "constraints", "method", "path")
+    if not study.track:
+        head.setdefault("pairs", 1000)
+    written, coded = [], []
+    for k, one in enumerate(constraints_of(study)):
+        if one.function is not None:
+            coded.append((k, one.name or f"q{k}", one.function, one.gradient, one.equality, one.hard))
+        else:
+            written.append(_table(f"constraint[{k}]", vars(one), *([] if one.equality else ["equality"])))
+    parameters = [_table(f"parameter[{i}]", vars(one)) for i, one in enumerate(study.parameters)]
+    return json.dumps({"study": head, "parameter": parameters, "constraint": written,
+                       "method": _table("method", study.method)}), coded

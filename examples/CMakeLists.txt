@@ -1,0 +1,18 @@
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(libuv REQUIRED IMPORTED_TARGET libuv)
+
+function(dither_add_example source)
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  dither_configure(${name})
+  target_link_libraries(${name} PRIVATE ${ARGN})
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin/examples)
+endfunction()
+
+dither_add_example(first.cpp dither::engine)
+dither_add_example(plain_loop.cpp dither::engine)
+dither_add_example(fixed_rate.cpp dither::engine)
+dither_add_example(mirror.cpp dither::engine)
+dither_add_example(paper/paper.cpp dither::engine)
+dither_add_example(libuv_loop.cpp dither::engine PkgConfig::libuv)
+dither_add_example(asio_loop.cpp dither::adapters)

@@ -1,0 +1,59 @@
+// A program of its own, since it replaces malloc (Eigen does not go through operator new).
+#include "tests/support/problems.hpp"
+
+namespace {
+std::uint64_t allocations = 0;
+}
+
+// NOLINTBEGIN(*-reserved-identifier, *-identifier-naming,
+// *-inconsistent-declaration-parameter-name)
+extern "C" {
+void* __libc_malloc(std::size_t size);
+void* __libc_calloc(std::size_t count, std::size_t size);
+void* __libc_realloc(void* block, std::size_t size);
+
+void* malloc(std::size_t size) noexcept { return ++allocations, __libc_malloc(size); }
+void* calloc(std::size_t count, std::size_t size) noexcept {
+  return ++allocations, __libc_calloc(count, size);
+}
+void* realloc(void* block, std::size_t size) noexcept {
+  return ++allocations, __libc_realloc(block, size);
+}
+}
+// NOLINTEND(*-reserved-identifier, *-identifier-naming, *-inconsistent-declaration-parameter-name)
+
+namespace dither::test {
+
+BOOST_AUTO_TEST_CASE(ask_and_tell_allocate_nothing) {
+  for (const Index size : {4, 20, 64, 300}) {
+    for (const Method& method : {Method(Auto()), Method(Spsa())}) {
+      Study study = free_study(size, size <= 4 ? 20'000 : 1500);
+      study.method = method;
+      study.in_flight = 2;
+      study.constraints = {"x1^2 + x2^2 <= 1",
+                           {"code", [](const Vector& x) { return x[2] - 0.5; }},
+                           Constraint::measured("heat", {}, 0.5)};
+      study.constraints[0].hard = true;
+      study.parameters[3].resolution = 0.01;
+      Random random(1);
+      std::array<Reading, 2> readings{Reading(0, {0.0}), Reading(0, {0.0})};
+      const std::uint64_t at_first = allocations;
+      Optimiser run(study);
+      const std::uint64_t after_start = allocations;
+      while (const Pair* pair = run.ask()) {
+        for (int side = 0; side < 2; ++side) {
+          const Vector& x = (*pair)[static_cast<Side>(side)];
+          readings[side].loss = bowl(x) + random.normal();
+          readings[side].measured[0] = x[3] + 0.1 * random.normal();
+        }
+        run.tell(pair->id, readings[0], readings[1]);
+      }
+      const std::uint64_t in_run = allocations - after_start;
+      BOOST_TEST(after_start > at_first, "the counter does not see allocations");
+      BOOST_TEST(in_run == 0U, size << " parameters, method " << method.index() << ": " << in_run);
+      BOOST_TEST(run.pairs() == run.budget());
+    }
+  }
+}
+
+}  // namespace dither::test

@@ -1,0 +1,132 @@
+#include "tests/support/problems.hpp"
+
+namespace dither::test {
+BOOST_AUTO_TEST_SUITE(auto_method)
+
+double bowl_error(const Result& result) { return (result.estimate.array() - 1).matrix().norm(); }
+
+BOOST_AUTO_TEST_CASE(the_papers_problem_ends_near_the_noise_floor) {
+  const double error = median_over_seeds(9, [](std::uint64_t seed) {
+    const Result result = minimise(noisy(rosen_suzuki, 4, seed), rosen_suzuki_study(4000, seed));
+    BOOST_TEST(result.feasible);
+    BOOST_TEST(std::abs(result.loss.value_or(0) + 44) < 1);
+    BOOST_TEST(std::abs(result.noise_sd.value_or(0) - 4) < 0.4);
+    for (int k = 0; const double expected : {2, 1, 0})
+      BOOST_TEST(std::abs(result.constraints[k++].multiplier - expected) < 0.4);
+    return rosen_suzuki_error(result);
+  });
+  BOOST_TEST(error < 0.010);
+}
+
+BOOST_AUTO_TEST_CASE(intervals_cover_the_optimum_and_the_loss_is_right) {
+  int covered = 0;
+  for (std::uint64_t seed = 1; seed <= 100; ++seed) {
+    Study study = free_study(2, 300, seed);
+    study.constraints = {"x1 + x2 <= 1"};
+    const Result result = minimise(noisy(bowl, 0.5, seed), study);
+    const Interval interval = result.interval[0].value_or(Interval(9, 9));
+    covered += interval.low <= 0.5 && interval.high >= 0.5 ? 1 : 0;
+    BOOST_TEST(std::abs(result.loss.value_or(9) - 0.5) < 0.3);
+  }
+  BOOST_TEST(covered >= 88);
+  BOOST_TEST(covered <= 99);
+}
+
+BOOST_AUTO_TEST_CASE(without_noise_the_answer_is_exact) {
+  BOOST_TEST(rosen_suzuki_error(minimise(rosen_suzuki, rosen_suzuki_study(200))) < 1e-5);
+  BOOST_TEST(bowl_error(maximise([](const Vector& x) { return std::exp(-bowl(x) / 9); },
+                                 free_study(2, 300))) < 1e-4);
+}
+
+BOOST_AUTO_TEST_CASE(spikes_are_rejected_and_counted) {
+  Random random(1);
+  const Measure clean = noisy(bowl, 0.5);
+  const Result result =
+      minimise([&](const Vector& x) { return clean(x).loss + (random.below(100) == 0 ? 50 : 0); },
+               free_study(3, 1000));
+  BOOST_TEST(bowl_error(result) < 0.04);
+  BOOST_TEST(result.rejected >= 10U);
+  BOOST_TEST(result.rejected <= 40U);
+}
+
+BOOST_AUTO_TEST_CASE(a_measured_constraint_is_met_without_bias) {
+  Study study = free_study(2, 2000);
+  study.constraints = {Constraint::measured("heat", {}, 0.5)};
+  Random random(1);
+  const Result result = minimise(
+      [&](const Vector& x) {
+        return Reading(bowl(x) + 0.3 * random.normal(), {x.squaredNorm() + 0.1 * random.normal()});
+      },
+      study);
+  BOOST_TEST((result.estimate.array() - 0.5).abs().maxCoeff() < 0.02);
+  BOOST_TEST(result.feasible);
+}
+
+BOOST_AUTO_TEST_CASE(it_stops_once_the_intervals_are_narrow) {
+  Study study = free_study(2, 100'000);
+  study.tolerance = 0.05;
+  const Result result = minimise(noisy(bowl, 0.5), study);
+  BOOST_TEST(result.reason == StopReason::precision);
+  BOOST_TEST(result.pairs < 2000U);
+  for (const auto& one : result.interval) BOOST_TEST((one && one->high - one->low < 0.05));
+}
+
+BOOST_AUTO_TEST_CASE(it_names_an_idle_parameter_and_steps_lost_in_noise) {
+  const Result idle =
+      minimise(noisy([](const Vector& x) { return bowl(x.head(2)); }, 0.3), free_study(3, 500));
+  BOOST_TEST(idle.no_effect == std::vector<std::string>{"x3"});
+  BOOST_TEST(!idle.interval[2]);
+  const Result drowned = minimise(noisy(bowl, 300), free_study(2, 200));
+  BOOST_TEST(mentions(drowned.warnings.at(0), "steps are too small"));
+}
+
+BOOST_AUTO_TEST_CASE(tracking_follows_a_moving_optimum_for_ever) {
+  Study study = free_study(2, 1);
+  study.pairs.reset();
+  study.track = true;
+  Optimiser run(study);
+  const Measure measure = noisy(bowl, 0.2);
+  double worst = 0;
+  for (int pair = 0; pair < 2000; ++pair) {
+    const Vector shift = 3 * vector_of({std::sin(pair / 1000.0), pair / 1000.0});
+    advance(run, [&](const Vector& x) { return measure(x - shift); }, 1);
+    if (pair > 200) worst = std::max(worst, std::sqrt(bowl(run.centre() - shift)));
+  }
+  BOOST_TEST(!run.done());
+  BOOST_TEST(worst < 0.5);
+}
+
+BOOST_AUTO_TEST_CASE(a_warm_start_saves_measurements) {
+  const auto error = [](bool warm) {
+    return median_over_seeds(9, [warm](std::uint64_t seed) {
+      Random random(seed);
+      const Measure measure = noisy(rosen_suzuki, 4, seed);
+      std::vector<Observation> earlier;
+      while (warm && earlier.size() < 400) {
+        const Vector x = Vector::NullaryExpr(4, [&] { return random.uniform(-3, 3); });
+        earlier.emplace_back(x, measure(x));
+      }
+      Optimiser run(rosen_suzuki_study(20, seed), earlier);
+      advance(run, measure);
+      return rosen_suzuki_error(run.result());
+    });
+  };
+  BOOST_TEST(error(true) < error(false) / 2);
+}
+
+BOOST_AUTO_TEST_CASE(many_parameters_converge) {
+  Study study = free_study(200, 4000);
+  std::string sum = "0";
+  for (const Parameter& parameter : study.parameters) sum += "+" + parameter.name;
+  study.constraints = {sum + " <= 100"};
+  const Result result = minimise(noisy(bowl, 0.5), study);
+  BOOST_TEST(result.feasible);
+  BOOST_TEST((result.estimate.array() - 0.5).matrix().norm() < 0.15);
+}
+
+BOOST_AUTO_TEST_CASE(ten_thousand_parameters_make_headway) {
+  BOOST_TEST(bowl(minimise(noisy(bowl, 0.5), free_study(10'000, 2000)).estimate) < 0.95 * 10'000);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+}  // namespace dither::test
