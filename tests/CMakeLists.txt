@@ -28,3 +28,7 @@ foreach(script ${scripts})
   add_test(NAME ${script} COMMAND Python::Interpreter -m pytest -q tests/${script} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
   set_tests_properties(${script} PROPERTIES TIMEOUT 600 ENVIRONMENT DITHER_BUILD=${PROJECT_BINARY_DIR})
 endforeach()
+
+if(DITHER_BENCHMARKS)
+  add_subdirectory(bench)
+endif()

@@ -118,6 +118,8 @@ Cells split_cells(std::string_view line, char delimiter) {
     if (line[at] == '"') at = std::min(take_quoted(line, at, cell), line.size());
     const std::size_t end = std::min(line.find_first_of(stops, at), line.size());
     cell += line.substr(at, end - at);
+    const bool remark = cell.starts_with('#') && !cells.empty() && !is_failure_word(cell);
+    if (delimiter == ' ' && remark) break;
     const auto is_unit = [](std::string_view text) {
       return text.starts_with('(') || text.starts_with('[');
     };

@@ -21,6 +21,7 @@ struct Linearised {
   Vector gradient;
   MatrixXd normals;    ///< A row for each active constraint.
   MatrixXd curvature;  ///< The Lagrangian's Hessian.
+  Vector multipliers;
 };
 
 const Spsa& predictable_method(const Study& study, const LocalModel& model) {
@@ -52,14 +53,17 @@ Linearised linearise(const SharedProblem& problem, const LocalModel& model) {
   };
   const auto active = ranges::views::indices(problem->row_count()) |
                       ranges::views::filter(is_active) | ranges::to<std::vector>();
-  Linearised local{model.gradient.cwiseProduct(step), MatrixXd(active.size(), step.size()),
-                   step.asDiagonal() * model.hessian * step.asDiagonal()};
+  Linearised local{model.gradient.cwiseProduct(step),
+                   MatrixXd(active.size(), step.size()),
+                   step.asDiagonal() * model.hessian * step.asDiagonal(),
+                   {}};
   if (active.empty()) return local;
   for (Index k = 0; const Index j : active) {
     local.normals.row(k++) = known.gradient_in_steps(problem->row(j), model.optimum);
   }
   const MatrixXd gram = local.normals * local.normals.transpose();
-  const Vector multipliers = gram.ldlt().solve(-local.normals * local.gradient);
+  const Vector& multipliers = local.multipliers =
+      gram.ldlt().solve(-local.normals * local.gradient);
   constexpr double nudge = 1e-5;
   for (Index k = 0; k < multipliers.size(); ++k) {
     const Row& row = problem->row(active[static_cast<std::size_t>(k)]);
@@ -74,12 +78,12 @@ Linearised linearise(const SharedProblem& problem, const LocalModel& model) {
 
 /// Propagates the covariance of (theta, lambda) through every iteration. Besides the noise, the
 /// gradient estimate carries the cross-talk of a gradient that is not zero at the optimum.
-MatrixXd propagate(const Linearised& local, const Spsa& spsa, double noise_sd,
-                   std::uint64_t pairs) {
+MatrixXd propagate(const Linearised& local, const Spsa& spsa, double noise_sd, std::uint64_t pairs,
+                   bool with_multipliers) {
   Gains gains(spsa, pairs);
   const Vector& g = local.gradient;
   const Index d = g.size();
-  const Index m = spsa.penalty == Penalty::quadratic ? 0 : local.normals.rows();
+  const Index m = with_multipliers ? local.normals.rows() : 0;
   MatrixXd cross_talk = g * g.transpose();
   cross_talk.diagonal() = g.squaredNorm() - g.array().square();
   const MatrixXd penalty_hessian = local.normals.transpose() * local.normals;
@@ -99,6 +103,11 @@ MatrixXd propagate(const Linearised& local, const Spsa& spsa, double noise_sd,
     covariance.topLeftCorner(d, d) += a * a * cross_talk;
     covariance.diagonal().head(d).array() += square(a * noise_sd / gains.c_at(n)) / 2;
   }
+  // A multiplier that keeps falling back to 0 forgets its past, which leaves the quadratic penalty.
+  const bool forgets =
+      (4 * covariance.diagonal().tail(m).array() > local.multipliers.head(m).array().square())
+          .any();
+  if (forgets) return propagate(local, spsa, noise_sd, pairs, false);
   return covariance.topLeftCorner(d, d);
 }
 
@@ -132,7 +141,8 @@ Prediction predict(const Study& study, const LocalModel& model) {
   const detail::Linearised local = detail::linearise(problem, model);
   Prediction prediction;
   detail::apply_proposition(local, spsa, model.noise_sd, prediction);
-  prediction.covariance = detail::propagate(local, spsa, model.noise_sd, detail::budget_of(study));
+  prediction.covariance = detail::propagate(local, spsa, model.noise_sd, detail::budget_of(study),
+                                            spsa.penalty == Penalty::augmented_lagrangian);
   const Eigen::MatrixXd units = problem->space.step * problem->space.step.transpose();
   prediction.covariance.array() *= units.array();
   if (prediction.limit_covariance) prediction.limit_covariance->array() *= units.array();

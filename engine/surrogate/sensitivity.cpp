@@ -85,7 +85,8 @@ SmallMatrix Sensitivity::stiffened(const SmallMatrix& curvature, const SmallVect
                                    double scale) const {
   SmallMatrix sum = curvature;
   for (Index k = 0; k < forces_.size(); ++k) {
-    sum += (scale * firmness[k] * normals_.col(k)).lazyProduct(normals_.col(k).transpose());
+    const SmallVector pull = scale * firmness[k] * normals_.col(k);
+    sum += pull.lazyProduct(normals_.col(k).transpose());
   }
   return sum;
 }

@@ -25,9 +25,19 @@ BOOST_AUTO_TEST_CASE(the_singular_case_matches_simulation) {
     BOOST_TEST(!predicted.limit_covariance);
     BOOST_TEST(predicted.beta == 0.3, boost::test_tools::tolerance(1e-9));
     const Eigen::MatrixXd seen = simulated_covariance(study, rosen_suzuki, 4, 300);
-    BOOST_TEST_MESSAGE(predicted.covariance << "\n" << seen);
     BOOST_TEST((predicted.covariance - seen).norm() / seen.norm() < 0.25);
   }
+}
+
+BOOST_AUTO_TEST_CASE(a_steady_multiplier_matches_simulation) {
+  Study study = free_study(1, 3000);
+  study.constraints = {"x1 <= 0"};
+  study.method = paper_gains(Penalty::augmented_lagrangian, 1);
+  const auto loss = [](const Vector& x) { return 2 * square(x[0] - 2); };
+  const Prediction predicted = predict(
+      study, LocalModel(Vector::Zero(1), vector_of({-8}), 4 * Eigen::MatrixXd::Ones(1, 1), 1));
+  BOOST_TEST(predicted.covariance(0, 0) == simulated_covariance(study, loss, 1, 400)(0, 0),
+             boost::test_tools::tolerance(0.2));
 }
 
 BOOST_AUTO_TEST_CASE(proposition_one_matches_simulation_at_full_rank) {

@@ -62,6 +62,7 @@ def test_a_dask_worker_dies_and_nothing_is_lost_or_counted_twice(tmp_path):
         victim = min(client.run(os.getpid).values())
         found = dither.minimize(dither.Study.load(path), executor=client, journal=path.with_suffix(".journal"),
                                 callback=lambda _: next(told) == 30 and os.kill(victim, signal.SIGKILL))
+        client.wait_for_workers(2)
         assert victim not in client.run(os.getpid).values()
         assert dither.minimize(lambda x: x @ x, [1.0], pairs=20, executor=client.get_executor()).success
     assert found.success and loss(found.x) < 1e-4

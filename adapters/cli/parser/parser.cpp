@@ -50,7 +50,9 @@ class Parser {
   std::variant<Command, Exit> parse(std::span<char*> words) {
     std::vector<std::string> reversed(words.rbegin(), words.rend());
     for (std::string& word : reversed) {
-      if (word.starts_with("-.") && parse_number(word)) word.insert(1, "0");
+      // CLI11 would take -.5 for an option.
+      if (std::string_view rest = word; word.starts_with("-.") && take_number(rest))
+        word.insert(1, "0");
     }
     try {
       app_.parse(reversed);
