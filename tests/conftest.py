@@ -14,7 +14,9 @@ def start():
 
     def launch(*arguments, **options):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        started.append(subprocess.Popen([PROGRAM, *map(str, arguments)], text=True, **pipes | options))
+        started.append(
+            subprocess.Popen([PROGRAM, *map(str, arguments)], text=True, **pipes | options)
+        )
         return started[-1]
 
     yield launch

@@ -19,9 +19,20 @@ class Build(build):  # type: ignore[misc]
 class BuildWithCMake(build_ext):  # type: ignore[misc]
     def build_extension(self, extension: Extension) -> None:
         folder = Path(self.build_temp)
-        subprocess.run(["cmake", "-B", folder, "-DDITHER_PYTHON=ON", "-DDITHER_CLI=OFF",
-                        f"-DPython_EXECUTABLE={sys.executable}"], check=True)
-        subprocess.run(["cmake", "--build", folder, "--parallel", str(os.cpu_count() or 1)], check=True)
+        subprocess.run(
+            [
+                "cmake",
+                "-B",
+                folder,
+                "-DDITHER_PYTHON=ON",
+                "-DDITHER_CLI=OFF",
+                f"-DPython_EXECUTABLE={sys.executable}",
+            ],
+            check=True,
+        )
+        subprocess.run(
+            ["cmake", "--build", folder, "--parallel", str(os.cpu_count() or 1)], check=True
+        )
         target = Path(self.get_ext_fullpath(extension.name))
         target.parent.mkdir(parents=True, exist_ok=True)
         self.copy_file(str(next(folder.glob("python/dither/_core*.so"))), str(target))

@@ -86,6 +86,12 @@ class ReplaySource final : public Source {
     LoggedPair& pair = pairing_.ready.front();
     if (pair.failed) {
       const std::string place = pair.sides[0].place;
+      const bool checkable = pair.sides[0].id || !pair.sides[0].setting.array().isNaN().all();
+      if (!checkable && !std::exchange(doubt_noted_, true)) {
+        notify(place +
+               ": a failed reading. The log has no ids or settings to check by, so both readings "
+               "of this pair are dropped, and the next two are taken as its repeat");
+      }
       advance();
       throw Error("bad-reading", place + ": a failed reading; the rows after it repeat the pair");
     }
@@ -141,7 +147,7 @@ class ReplaySource final : public Source {
   PairId told_through_ = 0;
   std::uint64_t completed_ = 0;
   int sides_given_ = 0;
-  bool ended_ = false, any_read_ = false;
+  bool doubt_noted_ = false, ended_ = false, any_read_ = false;
 };
 
 }  // namespace

@@ -21,8 +21,15 @@ void flatten(const Json& value, const std::string& name, Members& members) {
       flatten(item.value(), name.empty() ? item.key() : concat(name, ".", item.key()), members);
     }
   } else {
-    members.emplace_back(name, value.is_string() ? value.get<std::string>() : dump(value));
+    members.emplace_back(
+        name, value.is_string() ? std::string(trimmed(value.get<std::string>())) : dump(value));
   }
+}
+
+bool is_comment(std::string_view line) {
+  const std::string_view first_cell = line.substr(0, line.find_first_of(",;\t "));
+  return (line[0] == '#' && !is_failure_word(first_cell)) || line[0] == '%' ||
+         line.starts_with("//");
 }
 
 /// Python writes NaN and Infinity, which JSON lacks; they are failed readings like null.
@@ -72,10 +79,7 @@ Pull TableReader::pull_line(NumberedLine& line) {
     if (text.find('\0') != text.npos) refuse("this is not a text file; save the table as CSV");
     if (unfinished_.text.empty() && !is_content(text)) continue;
     line = {std::exchange(unfinished_.text, {}).append(text), row_line_, false};
-    const std::string_view start = trimmed(line.text);
-    const std::string_view first_cell = start.substr(0, start.find_first_of(",;\t "));
-    line.comment = (start[0] == '#' && !is_failure_word(first_cell)) || start[0] == '%' ||
-                   start.starts_with("//");
+    line.comment = is_comment(trimmed(line.text));
     if (line.comment || json_ || lvm_ || !has_open_quote(line.text)) return pulled;
     unfinished_ = {line.text + "\n", line.number, false};
   }
@@ -85,9 +89,11 @@ bool TableReader::is_content(std::string_view text) {
   const std::string_view start = trimmed(text);
   if (start.find_first_not_of(",;|\t ") == start.npos) return false;
   if (start.size() > 2 && start.find_first_not_of("-=+| \t") == start.npos) return false;
-  if (!started_ && start[0] != '#') {
+  if (!started_ && !is_comment(start)) {
     started_ = true;
     json_ = start[0] == '{';
+    if (start == "[" || start.starts_with("[{"))
+      refuse("this is a JSON array; write one object a line, as jq -c '.[]' does");
     if (LvmBlocks::opens(start)) lvm_.emplace();
     if (const auto bare = text.substr(start[0] == '"' ? 1 : 0);
         bare.starts_with("sep=") && bare.size() > 4) {

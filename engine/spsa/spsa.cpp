@@ -152,6 +152,11 @@ class SpsaStrategy final : public Strategy {
   }
 
   void push(double a) {
+    if (gains_.calibrates_r()) {
+      // Far outside a curved constraint the multipliers wind up, and a full push would overshoot.
+      for (Index i = 0; i < space_.size(); ++i)
+        a = std::min(a, 1 / std::abs(push_[i] * space_.slope(i, theta_[i])));
+    }
     for (Index i = 0; i < space_.size(); ++i) {
       move(i, -a * std::exchange(push_[i], 0.0) * space_.slope(i, theta_[i]));
     }

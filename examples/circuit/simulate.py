@@ -25,11 +25,16 @@ def main() -> None:
     draw = random.Random(int(seed))
     parts = [float(value) * draw.uniform(0.99, 1.01) for value in kilohms]
     parts += [nanofarads * draw.uniform(0.95, 1.05) for nanofarads in (22, 56, 3.3)]
-    table = subprocess.run(["ngspice", "-b", "-n"], input=NETLIST.format(*parts), text=True,
-                           stdout=subprocess.PIPE, check=True).stdout
+    table = subprocess.run(
+        ["ngspice", "-b", "-n"],
+        input=NETLIST.format(*parts),
+        text=True,
+        stdout=subprocess.PIPE,
+        check=True,
+    ).stdout
     rows = [line.split() for line in table.splitlines() if line[:1].isdigit()]
     errors = [float(db) + 10 * math.log10(1 + (float(hertz) / 1000) ** 6) for _, hertz, db in rows]
-    print(sum(error ** 2 for error in errors) / len(errors))
+    print(sum(error**2 for error in errors) / len(errors))
 
 
 if __name__ == "__main__":

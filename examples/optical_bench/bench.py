@@ -27,8 +27,9 @@ def main() -> int:
     given.folder.mkdir(parents=True, exist_ok=True)
     optics = Optics(given.seed)
     stage = Stage(optics, Faults(given.seed, given.faults, math.inf, late_s=0.3))
-    meter = Meter(optics, Faults(given.seed + 1, given.faults, math.inf, late_s=0.3),
-                  given.folder / "meter")
+    meter = Meter(
+        optics, Faults(given.seed + 1, given.faults, math.inf, late_s=0.3), given.folder / "meter"
+    )
     stage.start()
     meter.start()
     (given.folder / "study.toml").write_text(study_for(stage))

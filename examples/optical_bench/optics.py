@@ -46,7 +46,7 @@ class Optics:
             self._catch_up()
             drift = self.drift_um_per_reading * len(self.readings)
             miss = sum((self._actual[axis] - at - drift) ** 2 for axis, at in PEAK.items())
-            light = 1000 * math.exp(-miss / WAIST ** 2)
+            light = 1000 * math.exp(-miss / WAIST**2)
             power = float(f"{light + self._random.gauss(0, self.noise_uw):.9e}")
             self.readings.append((dict(self.target), power))
             return power, 22 + light / 100 + self._random.gauss(0, 0.05)

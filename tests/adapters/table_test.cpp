@@ -43,7 +43,7 @@ BOOST_AUTO_TEST_CASE(every_saved_form_gives_the_clean_values) {
       "x (mm),note,loss [W]\n1.5,\"two\nlines, \"\"quoted\"\"\",0.0012\n-2,,\"1,234.5\"\n",
       "x,loss\n1.5,0.0012\nx,loss\n\xe2\x88\x92"
       "2,1234.5\n",
-      "{\"x\":1.5,\"loss\":0.0012}\n{\"loss\":1234.5,\"x\":-2}\n",
+      "// run 7\n{\"x\":1.5,\"loss\":0.0012}\n{\"loss\":1234.5,\"x\":\" -2 \"}\n",
       "LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t,\n***End_of_Header***\t\n\t\n"
       "Channels\t2\t\t\n***End_of_Header***\t\t\t\nX_Value\tx\tloss\tComment\n\t1,500\t0,0012\n\t-"
       "2,000\t1234,500\n"};

@@ -1,4 +1,4 @@
-"""Accuracy of the default method: the median, over seeds, of the distance to the optimum in steps."""
+"""Accuracy: the median, over seeds, of the distance to the optimum in steps."""
 import argparse
 import itertools
 import math
@@ -33,7 +33,9 @@ def trial(name, condition, seed, in_flight=1):
     problem = PROBLEMS[name]
     study = problem.study(seed, in_flight=8 if condition == "in-flight" else in_flight)
     if condition == "measured":
-        study.constraints = [dither.Constraint(measured=f"q{j}", max=0) for j in range(len(problem.q))]
+        study.constraints = [
+            dither.Constraint(measured=f"q{j}", max=0) for j in range(len(problem.q))
+        ]
     optimiser, measure = dither.Optimiser(study, False), disturbed(problem, condition, seed)
     order, out = random.Random(seed), []
     while not optimiser.done:
@@ -42,7 +44,9 @@ def trial(name, condition, seed, in_flight=1):
         optimiser.tell(pair, measure(pair.plus), measure(pair.minus))
     result = optimiser.result()
     intervals = [(result.interval or {}).get(one) for one in problem.names]
-    return problem.error(result.x), [one and one[0] - 1e-6 <= x <= one[1] + 1e-6 for one, x in zip(intervals, problem.optimum)]
+    return problem.error(result.x), [
+        one and one[0] - 1e-6 <= x <= one[1] + 1e-6 for one, x in zip(intervals, problem.optimum)
+    ]
 
 
 def peer_error(name, method, pairs, seed):
@@ -59,17 +63,26 @@ def warm_error(name, logged, pairs, seed):
             x = problem.start + draw.uniform() * (problem.optimum - problem.start)
             x = np.clip(x + draw.uniform(-3, 3, len(x)) * problem.step, problem.low, problem.high)
             print(*x, measure(x), sep=",", file=log, flush=True)
-        optimiser = dither.Optimiser(problem.study(seed, pairs=pairs), False, warm_start=log.name if logged else None)
+        optimiser = dither.Optimiser(
+            problem.study(seed, pairs=pairs), False, warm_start=log.name if logged else None
+        )
     return problem.error(dither.optimise(optimiser, measure).x)
 
 
 def row(*cells):
-    print("|", " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
+    print(
+        "|",
+        " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells),
+        "|",
+        flush=True,
+    )
 
 
 class Tables:
     def __init__(self, pool, seeds, only):
-        self.each_seed = lambda work, *arguments, **options: list(pool.map(partial(work, *arguments, **options), seeds))
+        self.each_seed = lambda work, *arguments, **options: list(
+            pool.map(partial(work, *arguments, **options), seeds)
+        )
         self.only = only
 
     def median(self, work, *arguments):
@@ -80,19 +93,44 @@ class Tables:
         return statistics.median(errors), max(errors), [hit for run in hits for hit in run]
 
     def problems(self):
-        row("problem", "pairs", "error", "worst", "over floor", "intervals given", "cover", "spsa", "COBYLA")
+        row(
+            "problem",
+            "pairs",
+            "error",
+            "worst",
+            "over floor",
+            "intervals given",
+            "cover",
+            "spsa",
+            "COBYLA",
+        )
         for name in self.only or PROBLEMS:
             problem, (error, worst, hits) = PROBLEMS[name], self.summary(name, "clean")
             given = [hit for hit in hits if hit is not None]
-            row(name, problem.pairs, error, worst, error / problem.floor if problem.floor else "",
-                f"{len(given) / len(hits):.0%}", f"{np.mean(given):.0%}" if given else "",
+            row(
+                name,
+                problem.pairs,
+                error,
+                worst,
+                error / problem.floor if problem.floor else "",
+                f"{len(given) / len(hits):.0%}",
+                f"{np.mean(given):.0%}" if given else "",
                 self.median(peer_error, name, "spsa", problem.pairs),
-                self.median(peer_error, name, "COBYLA", problem.pairs) if len(problem.start) < 10 else "")
+                self.median(peer_error, name, "COBYLA", problem.pairs)
+                if len(problem.start) < 10
+                else "",
+            )
 
     def over_floor(self, condition, **options):
         found = {name: self.summary(name, condition, **options) for name in self.only or CORE}
-        ratio = statistics.geometric_mean(one[0] / PROBLEMS[name].floor for name, one in found.items())
-        return next(iter(found.values()))[0], ratio, f"{np.mean([bool(hit) for one in found.values() for hit in one[2]]):.0%}"
+        ratio = statistics.geometric_mean(
+            one[0] / PROBLEMS[name].floor for name, one in found.items()
+        )
+        return (
+            next(iter(found.values()))[0],
+            ratio,
+            f"{np.mean([bool(hit) for one in found.values() for hit in one[2]]):.0%}",
+        )
 
     def conditions(self):
         row("condition", "first problem's error", "over floor", "cover")
@@ -112,20 +150,39 @@ class Tables:
     def warm(self):
         row("pairs", "cold", "200 logged", "2000 logged")
         for pairs in (10, 50, 200, 1000):
-            row(pairs, *(statistics.geometric_mean(self.median(warm_error, name, logged, pairs) for name in self.only or CORE)
-                         for logged in (0, 200, 2000)))
+            row(
+                pairs,
+                *(
+                    statistics.geometric_mean(
+                        self.median(warm_error, name, logged, pairs) for name in self.only or CORE
+                    )
+                    for logged in (0, 200, 2000)
+                ),
+            )
 
     def curves(self):
         print("measurements", *METHODS, "noise floor", sep=",")
         name = (self.only or list(CORE))[0]
         for pairs in (25, 50, 100, 200, 500, 1000, 2000, 4000):
-            errors = [math.nan if method == "TPE" and pairs > 500 else self.median(peer_error, name, method, pairs) for method in METHODS]
-            print(2 * pairs, *errors, PROBLEMS[name].floor * math.sqrt(PROBLEMS[name].pairs / pairs), sep=",")
+            errors = [
+                math.nan
+                if method == "TPE" and pairs > 500
+                else self.median(peer_error, name, method, pairs)
+                for method in METHODS
+            ]
+            print(
+                2 * pairs,
+                *errors,
+                PROBLEMS[name].floor * math.sqrt(PROBLEMS[name].pairs / pairs),
+                sep=",",
+            )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["problems", "conditions", "in_flight", "small", "warm", "curves"])
+    parser.add_argument(
+        "table", choices=["problems", "conditions", "in_flight", "small", "warm", "curves"]
+    )
     parser.add_argument("--only", nargs="*", choices=PROBLEMS)
     parser.add_argument("--seeds", type=int, default=25)
     given = parser.parse_args()

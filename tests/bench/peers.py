@@ -29,17 +29,23 @@ def cobyla(problem, pairs, seed):
         room = np.concatenate([setting(z) - problem.low, problem.high - setting(z)])
         return [*room[np.isfinite(room)], *(-q(setting(z)) for q in problem.q), 1]
 
-    found = scipy.optimize.minimize(lambda z: np.mean([measure(setting(z)) for _ in range(2 * pairs // points)]),
-                                    np.zeros(len(problem.start)), method="COBYLA",
-                                    constraints={"type": "ineq", "fun": slack}, options={"maxiter": points})
+    found = scipy.optimize.minimize(
+        lambda z: np.mean([measure(setting(z)) for _ in range(2 * pairs // points)]),
+        np.zeros(len(problem.start)),
+        method="COBYLA",
+        constraints={"type": "ineq", "fun": slack},
+        options={"maxiter": points},
+    )
     return setting(found.x)
 
 
 def tpe(problem, pairs, seed):
-    """It needs a box, so it is told one that holds the start and the optimum, with two steps to spare."""
+    """It needs a box, and gets one around the start and the optimum, with two steps to spare."""
     low = np.maximum(np.minimum(problem.start, problem.optimum) - 2 * problem.step, problem.low)
     high = np.minimum(np.maximum(problem.start, problem.optimum) + 2 * problem.step, problem.high)
-    sampler = optuna.samplers.TPESampler(seed=seed, constraints_func=lambda trial: trial.user_attrs["q"])
+    sampler = optuna.samplers.TPESampler(
+        seed=seed, constraints_func=lambda trial: trial.user_attrs["q"]
+    )
     trials, measure, seen = optuna.create_study(sampler=sampler), problem.measure(seed), []
     for _ in range(2 * pairs):
         trial = trials.ask()

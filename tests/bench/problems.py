@@ -24,12 +24,18 @@ class Problem:
 
     def __post_init__(self):
         self.names = [f"x{i + 1}" for i in range(len(self.start))]
-        self.step, self.low, self.high = (np.broadcast_to(one, len(self.start)).astype(float)
-                                          for one in (self.step, self.low, self.high))
-        self.f, self.q = self._function(self.loss), [self._function(text) for text in self.constraints]
+        self.step, self.low, self.high = (
+            np.broadcast_to(one, len(self.start)).astype(float)
+            for one in (self.step, self.low, self.high)
+        )
+        self.f, self.q = self._function(self.loss), [
+            self._function(text) for text in self.constraints
+        ]
 
     def _function(self, text):
-        function = eval(f"lambda {', '.join(self.names)}: {text.replace('^', '**')}", dict(vars(math)))
+        function = eval(
+            f"lambda {', '.join(self.names)}: {text.replace('^', '**')}", dict(vars(math))
+        )
         return lambda x: function(*x.tolist())
 
     def measure(self, seed):
@@ -37,7 +43,10 @@ class Problem:
         return lambda x: self.f(x) + noise.gauss(0, self.noise_sd)
 
     def study(self, seed, **options):
-        parameters = [dither.Parameter(*row) for row in zip(self.names, self.start, self.step, self.low, self.high)]
+        parameters = [
+            dither.Parameter(*row)
+            for row in zip(self.names, self.start, self.step, self.low, self.high)
+        ]
         plain = {"constraints": [f"{text} <= 0" for text in self.constraints], "pairs": self.pairs}
         return dither.Study(parameters, seed=seed, **plain | options)
 
@@ -48,19 +57,29 @@ class Problem:
     def optimum(self):
         def in_steps(function, sign=1):
             return lambda z: sign * function(z * self.step)
+
         z = np.array(self.near_optimum or self.start) / self.step
         for _ in range(3):
             z = scipy.optimize.minimize(
-                in_steps(self.f), z, method="SLSQP", jac="3-point", options={"ftol": 1e-15, "maxiter": 2000},
+                in_steps(self.f),
+                z,
+                method="SLSQP",
+                jac="3-point",
+                options={"ftol": 1e-15, "maxiter": 2000},
                 bounds=list(zip(self.low / self.step, self.high / self.step)),
-                constraints=[{"type": "ineq", "fun": in_steps(q, -1)} for q in self.q]).x
+                constraints=[{"type": "ineq", "fun": in_steps(q, -1)} for q in self.q],
+            ).x
         return z * self.step
 
     @cached_property
     def floor(self):
         """The median error of an ideal estimator: all pairs at the optimum, the Hessian known."""
+
         def gradient(function, x):
-            return np.array([function(x + h) - function(x - h) for h in np.diag(self.step) * 1e-3]) / 2e-3
+            return (
+                np.array([function(x + h) - function(x - h) for h in np.diag(self.step) * 1e-3])
+                / 2e-3
+            )
 
         x, size = self.optimum, len(self.start)
         active = [q for q in self.q if q(x) > -1e-5]
@@ -71,7 +90,15 @@ class Problem:
         def lagrangian(at):
             return self.f(at) + sum(weight * q(at) for weight, q in zip(multipliers, active))
 
-        hessian = np.array([gradient(lagrangian, x + h) - gradient(lagrangian, x - h) for h in np.diag(self.step) * 1e-3]) / 2e-3
+        hessian = (
+            np.array(
+                [
+                    gradient(lagrangian, x + h) - gradient(lagrangian, x - h)
+                    for h in np.diag(self.step) * 1e-3
+                ]
+            )
+            / 2e-3
+        )
         free = scipy.linalg.null_space(normals)
         if free.size == 0:
             return 0.0
@@ -85,12 +112,25 @@ def total(size, term):
 
 
 def ball(size, pairs):
-    return Problem(total(size, lambda i: f"{1 + i % 3}*(x{i}-{i % 5 - 1.5})^2"),
-                   [total(size, lambda i: f"x{i}^2") + f"-{size}"], [0.0] * size, 1, 1, pairs)
+    return Problem(
+        total(size, lambda i: f"{1 + i % 3}*(x{i}-{i % 5 - 1.5})^2"),
+        [total(size, lambda i: f"x{i}^2") + f"-{size}"],
+        [0.0] * size,
+        1,
+        1,
+        pairs,
+    )
 
 
 def chain(size, pairs):
-    return Problem(total(size, lambda i: f"(x{i}-{i % 4})^2+0.5*(x{i}-x{i % size + 1})^2"), [], [0.0] * size, 1, 1, pairs)
+    return Problem(
+        total(size, lambda i: f"(x{i}-{i % 4})^2+0.5*(x{i}-x{i % size + 1})^2"),
+        [],
+        [0.0] * size,
+        1,
+        1,
+        pairs,
+    )
 
 
 def dense(size, pairs):
@@ -99,47 +139,114 @@ def dense(size, pairs):
     return Problem("+".join(f"({row})^2" for row in rows), [], [0.0] * size, 1, 1, pairs)
 
 
-ROSEN_SUZUKI = ("x1^2 + x2^2 + 2*x3^2 + x4^2 - 5*x1 - 5*x2 - 21*x3 + 7*x4",
-                ["2*x1^2 + x2^2 + x3^2 + 2*x1 - x2 - x4 - 5", "x1^2 + x2^2 + x3^2 + x4^2 + x1 - x2 + x3 - x4 - 8",
-                 "x1^2 + 2*x2^2 + x3^2 + 2*x4^2 - x1 - x4 - 10"])
+ROSEN_SUZUKI = (
+    "x1^2 + x2^2 + 2*x3^2 + x4^2 - 5*x1 - 5*x2 - 21*x3 + 7*x4",
+    [
+        "2*x1^2 + x2^2 + x3^2 + 2*x1 - x2 - x4 - 5",
+        "x1^2 + x2^2 + x3^2 + x4^2 + x1 - x2 + x3 - x4 - 8",
+        "x1^2 + 2*x2^2 + x3^2 + 2*x4^2 - x1 - x4 - 10",
+    ],
+)
 VALLEY = "10*(x2 - x1^2)^2 + (1 - x1)^2"
-PEAK = "-exp(-((x1 - 12)/10)^2 - ((x2 + 7)/10)^2 - (250*x3 - 0.75)^2 - (250*x4 + 0.5)^2 - (x1 - 12)/20*(250*x3 - 0.75))"
+PEAK = (
+    "-exp(-((x1 - 12)/10)^2 - ((x2 + 7)/10)^2 - (250*x3 - 0.75)^2 - (250*x4 + 0.5)^2"
+    " - (x1 - 12)/20*(250*x3 - 0.75))"
+)
 
 CORE = {
     "rosen-suzuki": Problem(*ROSEN_SUZUKI, [0, 0, 0, 0], 1, 4),
     "hs12": Problem("x1^2/2 + x2^2 - x1*x2 - 7*(x1 + x2)", ["4*x1^2 + x2^2 - 25"], [0, 0], 0.5, 2),
     "hs29": Problem("-x1*x2*x3", ["x1^2 + 2*x2^2 + 4*x3^2 - 48"], [1, 1, 1], 0.4, 1, low=0),
-    "hs35": Problem("9 + 2*x1*(x1 + x2 + x3 - 4) + 2*x2*(x2 - 3) + x3*(x3 - 4)", ["x1 + x2 + 2*x3 - 3"], [0.5] * 3, 0.2, 0.1, low=0),
-    "hs65": Problem("(x1 - x2)^2 + (x1 + x2 - 10)^2/9 + (x3 - 5)^2", ["x1^2 + x2^2 + x3^2 - 48"], [-4, 4, 0], 0.5, 0.5,
-                    low=[-4.5, -4.5, -5], high=[4.5, 4.5, 5]),
-    "hs76": Problem("x1*(x1 - x3 - 1) + x2*(x2/2 - 3) + x3*(x3 + x4 + 1) + x4*(x4/2 - 1)",
-                    ["x1 + 2*x2 + x3 + x4 - 5", "3*x1 + x2 + 2*x3 - x4 - 4", "1.5 - x2 - 4*x3"], [0.5] * 4, 0.25, 0.2, low=0),
-    "hs100": Problem("(x1 - 10)^2 + 5*(x2 - 12)^2 + x3^4 + 3*(x4 - 11)^2 + 10*x5^6 + x6*(7*x6 - 4*x7 - 10) + x7^4 - 8*x7",
-                     ["2*x1^2 + 3*x2^4 + x3 + 4*x4^2 + 5*x5 - 127", "7*x1 + 3*x2 + 10*x3^2 + x4 - x5 - 282",
-                      "23*x1 + x2^2 + 6*x6^2 - 8*x7 - 196", "4*x1^2 + x2^2 - 3*x1*x2 + 2*x3^2 + 5*x6 - 11*x7"],
-                     [1, 2, 0, 4, 0, 1, 1], 0.25, 2),
-    "fibre-coupling": Problem(PEAK, ["x1^2 + x2^2 - 144"], [4, 0, 0, 0], [2.5, 2.5, 0.001, 0.001], 0.02, 1000,
-                              low=[-50, -50, -0.02, -0.02], high=[50, 50, 0.02, 0.02]),
+    "hs35": Problem(
+        "9 + 2*x1*(x1 + x2 + x3 - 4) + 2*x2*(x2 - 3) + x3*(x3 - 4)",
+        ["x1 + x2 + 2*x3 - 3"],
+        [0.5] * 3,
+        0.2,
+        0.1,
+        low=0,
+    ),
+    "hs65": Problem(
+        "(x1 - x2)^2 + (x1 + x2 - 10)^2/9 + (x3 - 5)^2",
+        ["x1^2 + x2^2 + x3^2 - 48"],
+        [-4, 4, 0],
+        0.5,
+        0.5,
+        low=[-4.5, -4.5, -5],
+        high=[4.5, 4.5, 5],
+    ),
+    "hs76": Problem(
+        "x1*(x1 - x3 - 1) + x2*(x2/2 - 3) + x3*(x3 + x4 + 1) + x4*(x4/2 - 1)",
+        ["x1 + 2*x2 + x3 + x4 - 5", "3*x1 + x2 + 2*x3 - x4 - 4", "1.5 - x2 - 4*x3"],
+        [0.5] * 4,
+        0.25,
+        0.2,
+        low=0,
+    ),
+    "hs100": Problem(
+        "(x1 - 10)^2 + 5*(x2 - 12)^2 + x3^4 + 3*(x4 - 11)^2 + 10*x5^6"
+        " + x6*(7*x6 - 4*x7 - 10) + x7^4 - 8*x7",
+        [
+            "2*x1^2 + 3*x2^4 + x3 + 4*x4^2 + 5*x5 - 127",
+            "7*x1 + 3*x2 + 10*x3^2 + x4 - x5 - 282",
+            "23*x1 + x2^2 + 6*x6^2 - 8*x7 - 196",
+            "4*x1^2 + x2^2 - 3*x1*x2 + 2*x3^2 + 5*x6 - 11*x7",
+        ],
+        [1, 2, 0, 4, 0, 1, 1],
+        0.25,
+        2,
+    ),
+    "fibre-coupling": Problem(
+        PEAK,
+        ["x1^2 + x2^2 - 144"],
+        [4, 0, 0, 0],
+        [2.5, 2.5, 0.001, 0.001],
+        0.02,
+        1000,
+        low=[-50, -50, -0.02, -0.02],
+        high=[50, 50, 0.02, 0.02],
+    ),
 }
 
 PROBLEMS = CORE | {
     "infeasible-start": Problem(*ROSEN_SUZUKI, [8, -6, 7, 5], 1, 4),
     "linear-loss": Problem("x1 + 2*x2 - 3*x3", ["x1^2 + x2^2 + x3^2 - 9"], [0, 0, 0], 0.5, 0.5),
-    "corner": Problem("(x1 - 3)^2 + (x2 + 2)^2 + x1*x2/2", [], [0.5, 0.5], 0.2, 0.5, 500, low=0, high=1),
+    "corner": Problem(
+        "(x1 - 3)^2 + (x2 + 2)^2 + x1*x2/2", [], [0.5, 0.5], 0.2, 0.5, 500, low=0, high=1
+    ),
     "one-parameter": Problem("exp(x1) - 2*x1", [], [-1], 0.3, 0.05, 1000),
     "distant": Problem("((x1 - 200)^2 + (x2 + 90)^2)/10", [], [0, 0], 1, 0.2),
     "curved-valley": Problem(VALLEY, [], [-1.2, 1], 0.25, 0.05),
     "valley-in-a-disc": Problem(VALLEY, ["x1^2 + x2^2 - 1"], [-0.5, 0.5], 0.25, 0.05),
     "valley-no-noise": Problem(VALLEY, [], [-1.2, 1], 0.25, 0, 500),
-    "hs5": Problem("sin(x1 + x2) + (x1 - x2)^2 - 1.5*x1 + 2.5*x2 + 1", [], [0, 0], 0.5, 0.1, low=[-1.5, -3], high=[4, 3],
-                   near_optimum=[-0.5, -1.5]),
-    "resonance": Problem("-1/(1 + (x1 - 1)^2 + 2*(x2 + 0.5)^2 + (x1 - 1)*(x2 + 0.5))", [], [0, 0], 0.4, 0.02),
-    "hs38": Problem("100*(x2 - x1^2)^2 + (1 - x1)^2 + 90*(x4 - x3^2)^2 + (1 - x3)^2 + 10.1*((x2 - 1)^2 + (x4 - 1)^2)"
-                    " + 19.8*(x2 - 1)*(x4 - 1)", [], [0, 0, 0, 0], 0.2, 0.2, near_optimum=[1] * 4),
+    "hs5": Problem(
+        "sin(x1 + x2) + (x1 - x2)^2 - 1.5*x1 + 2.5*x2 + 1",
+        [],
+        [0, 0],
+        0.5,
+        0.1,
+        low=[-1.5, -3],
+        high=[4, 3],
+        near_optimum=[-0.5, -1.5],
+    ),
+    "resonance": Problem(
+        "-1/(1 + (x1 - 1)^2 + 2*(x2 + 0.5)^2 + (x1 - 1)*(x2 + 0.5))", [], [0, 0], 0.4, 0.02
+    ),
+    "hs38": Problem(
+        "100*(x2 - x1^2)^2 + (1 - x1)^2 + 90*(x4 - x3^2)^2 + (1 - x3)^2"
+        " + 10.1*((x2 - 1)^2 + (x4 - 1)^2)"
+        " + 19.8*(x2 - 1)*(x4 - 1)",
+        [],
+        [0, 0, 0, 0],
+        0.2,
+        0.2,
+        near_optimum=[1] * 4,
+    ),
     "dense-30": dense(30, 8000),
     "ball-50": ball(50, 4000),
     "chain-50": chain(50, 4000),
     "ball-200": ball(200, 8000),
     "chain-100": chain(100, 8000),
-    "skewed-100": Problem(total(100, lambda i: f"exp(x{i}-1)-x{i}"), [], [0.0] * 100, 0.5, 0.1, 8000),
+    "skewed-100": Problem(
+        total(100, lambda i: f"exp(x{i}-1)-x{i}"), [], [0.0] * 100, 0.5, 0.1, 8000
+    ),
 }

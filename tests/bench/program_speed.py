@@ -16,8 +16,14 @@ def cost(*command, **options):
     """Return the seconds that a command takes, and its peak memory in MiB."""
     began = time.perf_counter()
     # GNU time forks from a small process; a child of this one would inherit its peak.
-    timed = subprocess.run(["time", "-f", "%M", *map(str, command)], stdout=subprocess.DEVNULL,
-                           stderr=subprocess.PIPE, text=True, check=True, **options)
+    timed = subprocess.run(
+        ["time", "-f", "%M", *map(str, command)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        check=True,
+        **options,
+    )
     return time.perf_counter() - began, int(timed.stderr.split()[-1]) / 1024
 
 
@@ -43,7 +49,12 @@ def beside_optuna():
         trial = trials.ask()
         trials.tell(trial, sum(trial.suggest_float(f"x{i}", -5, 5) for i in range(4)))
     each = 1e6 / problem.pairs
-    show("auto, a pair from Python / two Optuna trials", ours * each, (time.perf_counter() - began) * each, "us")
+    show(
+        "auto, a pair from Python / two Optuna trials",
+        ours * each,
+        (time.perf_counter() - began) * each,
+        "us",
+    )
 
 
 def beside_jq(folder):
@@ -60,7 +71,12 @@ def beside_jq(folder):
         show(f"{method}: replay of a million pairs / jq -c .", costs[1_000_000][0], jq)
         show(f"{method}: resume / jq -c .", cost(PROGRAM, "run", path)[0], jq)
         show(f"{method}: report / jq -c .", cost(PROGRAM, "report", journal)[0], jq)
-        show(f"{method}: replay's memory / that for a tenth of the pairs", costs[1_000_000][1], costs[100_000][1], "MiB")
+        show(
+            f"{method}: replay's memory / that for a tenth of the pairs",
+            costs[1_000_000][1],
+            costs[100_000][1],
+            "MiB",
+        )
         journal.unlink()
 
 
@@ -69,15 +85,23 @@ def beside_xargs(folder):
     source = f'[source]\nkind = "command"\ncommand = {json.dumps([*command, "{x}", "{y}"])}'
     path = study(folder, source, 2000, "in_flight = 2")
     xargs = cost("xargs", "-P2", "-n2", *command, input="0.123456789 0.987654321\n" * 4000)[0]
-    show("command source, no journal / xargs -P2", cost(PROGRAM, "run", path, "--no-journal")[0], xargs)
+    show(
+        "command source, no journal / xargs -P2",
+        cost(PROGRAM, "run", path, "--no-journal")[0],
+        xargs,
+    )
     show("command source, with its journal / xargs -P2", cost(PROGRAM, "run", path)[0], xargs)
 
 
 def reading_a_study(folder):
     def seconds(size):
-        tables = (f'[[parameter]]\nname = "p{i}"\nstart = 0\n[[constraint]]\nexpression = "p{i} <= 1"\n' for i in range(size))
+        tables = (
+            f'[[parameter]]\nname = "p{i}"\nstart = 0\n[[constraint]]\nexpression = "p{i} <= 1"\n'
+            for i in range(size)
+        )
         path = study(folder, "".join(tables), name="large.toml")
         return min(cost(PROGRAM, "check", path)[0] for _ in range(3))
+
     show("reading 9,990 parameters and constraints / 999", seconds(9990), seconds(999))
 
 

@@ -20,8 +20,12 @@ def is_gone(pid_file):
 
 
 def test_chatter_is_ignored_and_a_pair_shares_its_seed(tmp_path):
-    path = scripted(tmp_path, f'echo "$4 $3 $5" >> calls; seq 50000; seq 50000 >&2; {BOWL}; echo',
-                    ["{x}", "{y}", "{seed}", "{id}", "$(touch hacked);*"], pairs=15)
+    path = scripted(
+        tmp_path,
+        f'echo "$4 $3 $5" >> calls; seq 50000; seq 50000 >&2; {BOWL}; echo',
+        ["{x}", "{y}", "{seed}", "{id}", "$(touch hacked);*"],
+        pairs=15,
+    )
     assert near_best(result("run", path))
     calls = (tmp_path / "calls").read_text().splitlines()
     assert calls[::2] == calls[1::2] and len({call.split()[1] for call in calls}) == 15
@@ -29,14 +33,20 @@ def test_chatter_is_ignored_and_a_pair_shares_its_seed(tmp_path):
 
 
 def test_a_point_file_and_measured_constraints(tmp_path):
-    path = scripted(tmp_path, """awk '{ print ($1 - 1)^2 + ($2 + 2)^2, $1 }' "$1" """, ["{file}"],
-                    '[[constraint]]\nmeasured = "load"\nmax = 0.5')
+    path = scripted(
+        tmp_path,
+        """awk '{ print ($1 - 1)^2 + ($2 + 2)^2, $1 }' "$1" """,
+        ["{file}"],
+        '[[constraint]]\nmeasured = "load"\nmax = 0.5',
+    )
     assert abs(result("run", path)["estimate"]["x"] - 0.5) < 0.01
 
 
 def test_pairs_in_flight_run_at_once(tmp_path):
     script = f"touch at$3; until [ -e at1 -a -e at2 -a -e at3 ]; do sleep 0.01; done; {BOWL}"
-    path = scripted(tmp_path, script, ["{x}", "{y}", "{id}"], 'timeout = "20s"', pairs=6, head="in_flight = 3")
+    path = scripted(
+        tmp_path, script, ["{x}", "{y}", "{id}"], 'timeout = "20s"', pairs=6, head="in_flight = 3"
+    )
     assert result("run", path)["failed"] == 0
 
 
@@ -50,7 +60,9 @@ def test_a_failure_is_retried_then_reported_with_its_stderr(tmp_path):
 
 
 def test_a_timeout_kills_the_whole_group(tmp_path):
-    path = scripted(tmp_path, "sleep 100 & echo $! > pid; wait", source='timeout = "500ms"\nretries = 0')
+    path = scripted(
+        tmp_path, "sleep 100 & echo $! > pid; wait", source='timeout = "500ms"\nretries = 0'
+    )
     assert "timed out" in result("run", path, status=1)["message"]
     wait_until(lambda: is_gone(tmp_path / "pid"))
 

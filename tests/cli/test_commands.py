@@ -22,9 +22,21 @@ def test_help_has_an_example(command):
     assert f"Example:\n  dither {command} " in dither(command, "--help").stdout
 
 
-@pytest.mark.parametrize("words", ["", "frob", "run", "run missing.toml", "run .", "serve study.toml",
-                                   "tell study.toml -1 2 3", "replay study.toml missing.csv",
-                                   "serve study.toml --listen nowhere", "export study.toml"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "",
+        "frob",
+        "run",
+        "run missing.toml",
+        "run .",
+        "serve study.toml",
+        "tell study.toml -1 2 3",
+        "replay study.toml missing.csv",
+        "serve study.toml --listen nowhere",
+        "export study.toml",
+    ],
+)
 def test_bad_usage_exits_with_two(tmp_path, words):
     study(tmp_path)
     refused = dither(*words.split(), status=2, cwd=tmp_path)
@@ -33,9 +45,14 @@ def test_bad_usage_exits_with_two(tmp_path, words):
 
 def test_check_shows_the_steps_or_every_mistake(tmp_path):
     path = study(tmp_path, '[method]\nname = "spsa"\nc = 0.5\n', pairs=1000)
-    assert result("check", path)["steps"]["x"] == pytest.approx({"first": 0.5, "last": 0.5 * 1000 ** -0.101})
+    assert result("check", path)["steps"]["x"] == pytest.approx(
+        {"first": 0.5, "last": 0.5 * 1000**-0.101}
+    )
     path = study(tmp_path, "", each="mni = 3")
-    assert re.findall(r"study.toml:(\d+):.*'min'", dither("check", path, status=2).stderr) == ["8", "13"]
+    assert re.findall(r"study.toml:(\d+):.*'min'", dither("check", path, status=2).stderr) == [
+        "8",
+        "13",
+    ]
     assert not path.with_suffix(".journal").exists()
 
 
@@ -66,6 +83,9 @@ def test_a_terminal_shows_progress(tmp_path, start):
 
 
 def test_an_empty_feasible_set_fails_the_run(tmp_path):
-    path = study(tmp_path, '[[constraint]]\nexpression = "x >= 3"\n[source]\nkind = "expression"\nloss = "x"',
-                 each="max = 1")
+    path = study(
+        tmp_path,
+        '[[constraint]]\nexpression = "x >= 3"\n[source]\nkind = "expression"\nloss = "x"',
+        each="max = 1",
+    )
     assert result("run", path, status=1)["reason"] == "infeasible"

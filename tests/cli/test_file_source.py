@@ -15,7 +15,9 @@ def take(request):
 
 
 def take_mloop(folder):
-    values = re.fullmatch(r"params=array\(\[(.*), (.*)\]\)\n", take(folder / "exp_input.txt")).groups()
+    values = re.fullmatch(
+        r"params=array\(\[(.*), (.*)\]\)\n", take(folder / "exp_input.txt")
+    ).groups()
     return dict(zip("xy", map(float, values)))
 
 

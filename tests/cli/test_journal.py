@@ -49,8 +49,12 @@ def test_an_acknowledged_tell_outlives_a_kill_and_so_does_no_lock(tmp_path, star
 
 def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path):
     path = study(tmp_path, pairs=2000)
-    full = dither("run", path, status=1,
-                  preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)))
+    full = dither(
+        "run",
+        path,
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)),
+    )
     assert "cannot write to" in full.stderr
     assert result("run", path) == result("run", path, "--no-journal")
 
@@ -58,7 +62,11 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path):
 def test_jq_reads_it(tmp_path):
     dither("run", study(tmp_path, head=""))
     query = '[(map(select(.type == "tell")) | length), (.[0] | .format, (.seed | type))]'
-    assert json.loads(subprocess.check_output(["jq", "-s", query, tmp_path / "study.journal"])) == [40, 1, "number"]
+    assert json.loads(subprocess.check_output(["jq", "-s", query, tmp_path / "study.journal"])) == [
+        40,
+        1,
+        "number",
+    ]
 
 
 def test_replay_names_the_first_record_that_differs(tmp_path):
@@ -66,10 +74,15 @@ def test_replay_names_the_first_record_that_differs(tmp_path):
     live = result("run", path)
     assert result("replay", path, "-", input=path.with_suffix(".journal").read_text()) == live
     rewrite(path, lambda record: record["n"] == 20 and record.update(plus=[0.5, 0.5]))
-    assert "study.journal:20: pair 10 differs" in dither("replay", path, path.with_suffix(".journal"), status=1).stderr
+    assert (
+        "study.journal:20: pair 10 differs"
+        in dither("replay", path, path.with_suffix(".journal"), status=1).stderr
+    )
 
 
-@pytest.mark.parametrize("fixture", sorted((ROOT / "tests/fixtures").glob("format-*.journal")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "fixture", sorted((ROOT / "tests/fixtures").glob("format-*.journal")), ids=lambda p: p.stem
+)
 @pytest.mark.parametrize("older_method", [False, True])
 def test_a_stored_journal_exports_reports_and_continues(tmp_path, fixture, older_method):
     path = shutil.copy(fixture.with_suffix(".toml"), tmp_path / "study.toml")
@@ -95,6 +108,13 @@ def test_export_round_trips_and_keeps_text_as_text(tmp_path):
     text = dither("export", tmp_path / "study.journal", "--failures").stdout
     head, failure, plus, minus = csv.reader(io.StringIO(text))
     assert head[:5] == ["id", "side", "x", """'=SUM(A1,"b")""", "loss"] and failure[-1] == "'@cmd"
-    assert [float(plus[2]), float(plus[4]), float(minus[4])] == [pair["plus"]["x"], 0.1 + 0.2, 5e-324]
+    assert [float(plus[2]), float(plus[4]), float(minus[4])] == [
+        pair["plus"]["x"],
+        0.1 + 0.2,
+        5e-324,
+    ]
     assert result("replay", path, "-", input=text)["pairs"] == 1
-    assert "is a journal" in dither("export", "study.journal", "-o", "study.journal", cwd=tmp_path, status=2).stderr
+    assert (
+        "is a journal"
+        in dither("export", "study.journal", "-o", "study.journal", cwd=tmp_path, status=2).stderr
+    )

@@ -15,8 +15,10 @@ HOSTILE = "</script><img src=x onerror=document.title=1><!--"
 def browser():
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "\
-            "disable-component-update disable-sync disable-dev-shm-usage".split()
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking "
+        "disable-component-update disable-sync disable-dev-shm-usage".split()
+    )
     for flag in flags + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:
@@ -32,11 +34,15 @@ def show(browser, path):
 
 @pytest.mark.parametrize("width", [400, 1300])
 def test_the_page_draws_offline_and_fits(tmp_path, browser, width):
-    path = study(tmp_path, '[[constraint]]\nexpression = "x <= 0.5"\n' + FORMULA, pairs=300, each="min = -1")
+    path = study(
+        tmp_path, '[[constraint]]\nexpression = "x <= 0.5"\n' + FORMULA, pairs=300, each="min = -1"
+    )
     dither("run", path)
     browser.set_window_size(width, 900)
     text = show(browser, path)
-    assert "finished" in text and "Pinned at a bound: y" in text and "multiplier of x <= 0.5" in text
+    assert (
+        "finished" in text and "Pinned at a bound: y" in text and "multiplier of x <= 0.5" in text
+    )
     assert len(browser.find_elements("class name", "plot")) == 5
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.execute_script("return document.documentElement.scrollWidth <= innerWidth")
@@ -52,9 +58,14 @@ def test_users_text_stays_text_in_an_unfinished_run(tmp_path, browser):
     assert browser.title == "study: dither report" and not browser.find_elements("tag name", "img")
 
 
-@pytest.mark.parametrize("rest, advice", [
-    (FORMULA, "has settled"), (FORMULA.replace("0.1", "500"), "steps are too small"),
-    (FORMULA + '[method]\nname = "spsa"\na = 0.02', "Still improving")])
+@pytest.mark.parametrize(
+    "rest, advice",
+    [
+        (FORMULA, "has settled"),
+        (FORMULA.replace("0.1", "500"), "steps are too small"),
+        (FORMULA + '[method]\nname = "spsa"\na = 0.02', "Still improving"),
+    ],
+)
 def test_advice(tmp_path, browser, rest, advice):
     path = study(tmp_path, rest, pairs=200)
     dither("run", path)

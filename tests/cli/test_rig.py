@@ -14,17 +14,25 @@ from instruments import Meter, Stage
 from optics import PEAK, Faults, Optics
 from program import bowl, dither, near_best, records, result, study, wait_until
 
-QUICK = {'settle = "8ms"': 'settle = "0ms"\nbackoff = "5ms"\nretries = 30', "pairs = 150": "pairs = 40",
-         "max_move = 3.0": "max_move = 1.5"}
+QUICK = {
+    'settle = "8ms"': 'settle = "0ms"\nbackoff = "5ms"\nretries = 30',
+    "pairs = 150": "pairs = 40",
+    "max_move = 3.0": "max_move = 1.5",
+}
 
 
 @contextlib.contextmanager
 def bench(folder, seed=1, fault_rate=0.0, changes=()):
     optics = Optics(seed, noise_uw=1, lag_s=0, drift_um_per_reading=0)
-    faults = [Faults(2 * seed, fault_rate, 150, late_s=0.07), Faults(2 * seed + 1, 3 * fault_rate, 30, late_s=0.07)]
+    faults = [
+        Faults(2 * seed, fault_rate, 150, late_s=0.07),
+        Faults(2 * seed + 1, 3 * fault_rate, 30, late_s=0.07),
+    ]
     stage, meter = Stage(optics, faults[0]), Meter(optics, faults[1], folder / "meter")
     text = study_for(stage)
-    for old, new in (QUICK | {'"200ms"': '"50ms"' if fault_rate else '"2s"'} | dict(changes)).items():
+    for old, new in (
+        QUICK | {'"200ms"': '"50ms"' if fault_rate else '"2s"'} | dict(changes)
+    ).items():
         assert old in text
         text = text.replace(old, new)
     (folder / "study.toml").write_text(text)
@@ -58,14 +66,18 @@ def run_fault_schedule(folder, seed):
 def test_no_fault_schedule_is_unsafe_or_miscredits_a_reading(tmp_path):
     schedules = int(os.environ.get("DITHER_FAULT_SCHEDULES", 200))
     with ThreadPoolExecutor(6) as pool:
-        faults = sum(pool.map(lambda seed: run_fault_schedule(tmp_path / str(seed), seed), range(schedules)))
+        faults = sum(
+            pool.map(lambda seed: run_fault_schedule(tmp_path / str(seed), seed), range(schedules))
+        )
     assert faults > 3 * schedules
 
 
 def test_pyvisa_agrees_on_what_the_bench_speaks(tmp_path):
     manager = pyvisa.ResourceManager("@py")
     with bench(tmp_path) as (_, _, stage, _):
-        with manager.open_resource(f"TCPIP::127.0.0.1::{stage.port}::SOCKET", read_termination="\n") as visa:
+        with manager.open_resource(
+            f"TCPIP::127.0.0.1::{stage.port}::SOCKET", read_termination="\n"
+        ) as visa:
             visa.write("POS:X 1.25")
             assert visa.query_ascii_values("POS:X?") == [1.25]
             visa.write("FROB")
@@ -100,18 +112,32 @@ def test_a_killed_run_resumes_without_a_jump(tmp_path, start, read_back):
 
 
 def test_a_trip_ends_the_run_at_once(tmp_path):
-    with bench(tmp_path, changes={"max = 40.0": "max = 31.0", "45.0": "31.0"}) as (path, optics, _, _):
+    with bench(tmp_path, changes={"max = 40.0": "max = 31.0", "45.0": "31.0"}) as (
+        path,
+        optics,
+        _,
+        _,
+    ):
         assert result("run", path, status=1)["reason"] == "interlock"
-    heat = [one[side][1] for one in records(path, "tell") for side in ("plus", "minus") if side in one]
+    heat = [
+        one[side][1] for one in records(path, "tell") for side in ("plus", "minus") if side in one
+    ]
     assert sum(value > 31 for value in heat) == 1 and len(heat) == len(optics.readings)
     assert optics.target == {"X": 0, "Y": 0}
 
 
 def test_it_can_start_from_the_rigs_settings(tmp_path):
-    with bench(tmp_path, changes={'kind = "rig"': 'kind = "rig"\nstart_from_rig = true'}) as (path, optics, _, _):
+    with bench(tmp_path, changes={'kind = "rig"': 'kind = "rig"\nstart_from_rig = true'}) as (
+        path,
+        optics,
+        _,
+        _,
+    ):
         optics.target.update(X=9.0, Y=-7.0)
         outcome = result("run", path)
-        assert result("run", path) == outcome == result("replay", path, path.with_suffix(".journal"))
+        assert (
+            result("run", path) == outcome == result("replay", path, path.with_suffix(".journal"))
+        )
     assert [one["start"] for one in records(path)[0]["study"]["parameter"]] == [9, -7]
 
 
@@ -133,9 +159,11 @@ def test_a_dead_rig_stops_the_run_resumably(tmp_path):
 
 
 def plain_rig(listener, instrument, source=""):
-    return (f'[source]\nkind = "rig"\n{source}\n[[source.instrument]]\n'
-            f'address = "tcp://127.0.0.1:{listener.getsockname()[1]}"\nset = ["S {{x}} {{y}}"]\n'
-            f'read.loss = {{ query = "R", max = 1000 }}\n{instrument}')
+    return (
+        f'[source]\nkind = "rig"\n{source}\n[[source.instrument]]\n'
+        f'address = "tcp://127.0.0.1:{listener.getsockname()[1]}"\nset = ["S {{x}} {{y}}"]\n'
+        f'read.loss = {{ query = "R", max = 1000 }}\n{instrument}'
+    )
 
 
 def plain_device(listener, end, prompt, seen):
@@ -151,15 +179,22 @@ def plain_device(listener, end, prompt, seen):
                     setting = dict(zip("xy", map(float, words[1:])))
                 else:
                     seen.append(list(setting.values()))
-                    link.sendall(f"{5000 if len(seen) == 5 else bowl(setting):+.6E} V".encode() + end)
+                    link.sendall(
+                        f"{5000 if len(seen) == 5 else bowl(setting):+.6E} V".encode() + end
+                    )
                 link.sendall(prompt)
 
 
 def test_terminators_prompts_ranges_repeats_and_alternating_sides(tmp_path):
     seen = []
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        threading.Thread(target=plain_device, args=(listener, b"\r", b"> ", seen), daemon=True).start()
-        path = study(tmp_path, plain_rig(listener, 'write_end = "\\r"\nread_end = "\\r"\nprompt = "> "', "repeat = 2"))
+        threading.Thread(
+            target=plain_device, args=(listener, b"\r", b"> ", seen), daemon=True
+        ).start()
+        path = study(
+            tmp_path,
+            plain_rig(listener, 'write_end = "\\r"\nread_end = "\\r"\nprompt = "> "', "repeat = 2"),
+        )
         outcome = json.loads(dither("run", path, "--json").stdout)
     assert near_best(outcome) and outcome["failed"] == 1 and len(seen) == 4 * 40 + 1
     first, second = records(path, "ask")[:2]

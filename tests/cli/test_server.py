@@ -15,18 +15,31 @@ def serve(start):
     def launch(path, *flags, address="127.0.0.1:0", **options):
         server = start("serve", path, "--listen", address, "--json", *flags, **options)
         return server, announced(server, "listening on")
+
     return launch
 
 
 def test_each_request_on_stdio_gets_one_reply_in_order(tmp_path):
-    exchange = [('{"op":"tell","id":1,"plus":1,"minus":2}', "unknown-id"), ('{"op":"ask"}', "id"),
-                ('{"op":"ask"}', "wait"), ("[" * 5000, "bad-json"), ("x" * 2 ** 21, "too-long"),
-                ('{"op":"dance"}', "unknown-op"), ('{"op":"tell","id":1,"plus":NaN}', "bad-reading"),
-                ('{"op":"tell","id":1,"plus":1,"minus":"2"}', "bad-reading"),
-                ('{"op":"fail","id":1,"reason":"overload"}', "ok"), ('{"op":"ask"}\r', "id"),
-                ('{"op":"tell","id":1,"minus":{"loss":2}}', "ok"), ('{"op":"tell","id":1,"plus":1}', "ok"),
-                ('{"op":"tell","id":1,"plus":1}', "already-told"), ('{"op":"ask"}', "done"), ('{"op":"status"}', "estimate")]
-    served = dither("serve", study(tmp_path, pairs=1), "--stdio", input="\n".join(line for line, _ in exchange))
+    exchange = [
+        ('{"op":"tell","id":1,"plus":1,"minus":2}', "unknown-id"),
+        ('{"op":"ask"}', "id"),
+        ('{"op":"ask"}', "wait"),
+        ("[" * 5000, "bad-json"),
+        ("x" * 2**21, "too-long"),
+        ('{"op":"dance"}', "unknown-op"),
+        ('{"op":"tell","id":1,"plus":NaN}', "bad-reading"),
+        ('{"op":"tell","id":1,"plus":1,"minus":"2"}', "bad-reading"),
+        ('{"op":"fail","id":1,"reason":"overload"}', "ok"),
+        ('{"op":"ask"}\r', "id"),
+        ('{"op":"tell","id":1,"minus":{"loss":2}}', "ok"),
+        ('{"op":"tell","id":1,"plus":1}', "ok"),
+        ('{"op":"tell","id":1,"plus":1}', "already-told"),
+        ('{"op":"ask"}', "done"),
+        ('{"op":"status"}', "estimate"),
+    ]
+    served = dither(
+        "serve", study(tmp_path, pairs=1), "--stdio", input="\n".join(line for line, _ in exchange)
+    )
     for line, (_, expected) in zip(served.stdout.splitlines(), exchange, strict=True):
         reply = json.loads(line)
         assert reply["error"]["code"] == expected if "error" in reply else expected in reply
@@ -55,7 +68,10 @@ def test_a_lease_runs_out_and_a_tell_counts_once(tmp_path, serve):
 
 def test_an_address_beyond_loopback_is_refused_without_a_token(tmp_path):
     plain = {key: value for key, value in os.environ.items() if key != "DITHER_TOKEN"}
-    assert "token" in dither("serve", study(tmp_path), "--listen", "0.0.0.0:0", status=2, env=plain).stderr
+    assert (
+        "token"
+        in dither("serve", study(tmp_path), "--listen", "0.0.0.0:0", status=2, env=plain).stderr
+    )
 
 
 def test_the_token_is_required_and_never_written(tmp_path, serve):
@@ -65,8 +81,17 @@ def test_the_token_is_required_and_never_written(tmp_path, serve):
     assert stranger.call(op="ask")["error"]["code"] == "unauthorised"
     assert stranger.call(op="hello", token="open-sesam")["error"]["code"] == "unauthorised"
     stranger.close()
-    assert "not the server's" in dither("worker", study(tmp_path, each="max = 9", name="other.toml"),
-                                        "--connect", address, env=secret, status=2).stderr
+    assert (
+        "not the server's"
+        in dither(
+            "worker",
+            study(tmp_path, each="max = 9", name="other.toml"),
+            "--connect",
+            address,
+            env=secret,
+            status=2,
+        ).stderr
+    )
     assert near_best(result("worker", path, "--connect", address, env=secret))
     out, err = server.communicate(timeout=30)
     assert json.loads(out) == result("run", path, "--no-journal")
@@ -118,7 +143,9 @@ def test_two_hundred_clients_with_random_deaths_lose_nothing(tmp_path, serve):
             if fate > 0.03:
                 client.send(op="tell", id=pair["id"], plus=plus, minus=bowl(pair["minus"]))
             if fate < 0.06:
-                client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+                client.socket.setsockopt(
+                    socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
+                )
                 client.close()
                 client = Client(address)
             elif client.reply() == {"ok": True}:
@@ -127,7 +154,11 @@ def test_two_hundred_clients_with_random_deaths_lose_nothing(tmp_path, serve):
         return acknowledged
 
     with ThreadPoolExecutor(200) as pool:
-        told = [item for one in pool.map(work, range(200), [Client(address) for _ in range(200)]) for item in one.items()]
+        told = [
+            item
+            for one in pool.map(work, range(200), [Client(address) for _ in range(200)])
+            for item in one.items()
+        ]
     assert server.wait(30) == 0 and near_best(json.load(server.stdout))
     kept = [(one["id"], one["plus"]) for one in records(path, "tell")]
     assert sorted(pair for pair, _ in kept) == list(range(1, 3001))

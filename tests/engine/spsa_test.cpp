@@ -72,6 +72,15 @@ BOOST_AUTO_TEST_CASE(gains_left_out_are_calibrated_and_reported) {
   BOOST_TEST(result.gains.at("A") == 400);
 }
 
+BOOST_AUTO_TEST_CASE(calibrated_gains_come_in_from_far_outside) {
+  Study study = rosen_suzuki_study(4000);
+  study.method = Spsa();
+  for (Parameter& parameter : study.parameters) parameter.start = 8;
+  const Result result = minimise(noisy(rosen_suzuki, 4), study);
+  BOOST_REQUIRE(result.state == State::finished);
+  BOOST_TEST(rosen_suzuki_error(result) < 1);
+}
+
 BOOST_AUTO_TEST_CASE(the_variants_converge) {
   Spsa segmented = paper_gains();
   segmented.perturbation = Perturbation::segmented_uniform;

@@ -7,11 +7,13 @@ from program import ROOT, bowl, dither as cli, result, study
 
 
 def make(**options):
-    return dither.Study([dither.Parameter("x", 0), dither.Parameter("y", np.float32(0), max=np.inf)],
-                        **{"pairs": 30, "seed": 1} | options)
+    return dither.Study(
+        [dither.Parameter("x", 0), dither.Parameter("y", np.float32(0), max=np.inf)],
+        **{"pairs": 30, "seed": 1} | options,
+    )
 
 
-def advance(optimiser, pairs=10 ** 9):
+def advance(optimiser, pairs=10**9):
     while pairs and (pair := optimiser.ask()):
         optimiser.tell(pair, bowl(pair.named_plus), {"loss": bowl(pair.named_minus)})
         pairs -= 1
@@ -26,8 +28,13 @@ def test_python_and_the_command_line_share_a_journal(tmp_path):
         assert "locked" in cli("run", path, status=2).stderr
     finished = result("run", path)
     assert finished == result("replay", path, journal)
-    assert dither.Optimiser(dither.Study.load(path), journal).result().estimate == finished["estimate"]
-    assert dither.minimize(dither.Study.load(path)).estimate == result("run", path, "--no-journal")["estimate"]
+    assert (
+        dither.Optimiser(dither.Study.load(path), journal).result().estimate == finished["estimate"]
+    )
+    assert (
+        dither.minimize(dither.Study.load(path)).estimate
+        == result("run", path, "--no-journal")["estimate"]
+    )
 
 
 def disc(x):
@@ -35,7 +42,9 @@ def disc(x):
 
 
 def test_a_pickle_goes_on_to_the_same_bits():
-    original = dither.Optimiser(make(in_flight=3, constraints=[dither.Constraint(function=disc), "x <= 9"]))
+    original = dither.Optimiser(
+        make(in_flight=3, constraints=[dither.Constraint(function=disc), "x <= 9"])
+    )
     advance(original, 10)
     held, dropped = original.ask(), original.ask()
     original.tell(held, minus=1.0)
@@ -59,8 +68,12 @@ def test_errors_are_ordinary_exceptions():
         dither.Optimiser(make(constraints=[dither.Constraint(function=lambda x: 1 / 0)]))
     optimiser = dither.Optimiser(make(constraints=[dither.Constraint(measured="heat", max=1)]))
     pair = optimiser.ask()
-    for code, arguments in [("unknown-id", (-1, [1, 1])), ("bad-reading", (pair, 1.0)),
-                            ("bad-reading", (pair, {"loss": 1})), ("bad-reading", (pair, [np.nan, 1]))]:
+    for code, arguments in [
+        ("unknown-id", (-1, [1, 1])),
+        ("bad-reading", (pair, 1.0)),
+        ("bad-reading", (pair, {"loss": 1})),
+        ("bad-reading", (pair, [np.nan, 1])),
+    ]:
         with pytest.raises(dither.InputError) as caught:
             optimiser.tell(*arguments)
         assert pickle.loads(pickle.dumps(caught.value)).code == code
@@ -71,4 +84,11 @@ def test_errors_are_ordinary_exceptions():
 def test_a_warm_start(tmp_path):
     path = study(tmp_path, pairs=100)
     cli("run", path)
-    assert bowl(advance(dither.Optimiser(make(pairs=1), warm_start=path.with_suffix(".journal"))).estimate) < 0.01
+    assert (
+        bowl(
+            advance(
+                dither.Optimiser(make(pairs=1), warm_start=path.with_suffix(".journal"))
+            ).estimate
+        )
+        < 0.01
+    )

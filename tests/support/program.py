@@ -13,8 +13,9 @@ FORMULA = '[source]\nkind = "expression"\nloss = "(x - 1)^2 + (y + 2)^2"\nnoise_
 
 
 def dither(*arguments, status=0, **options):
-    done = subprocess.run([PROGRAM, *map(str, arguments)], capture_output=True, text=True,
-                          timeout=100, **options)
+    done = subprocess.run(
+        [PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=100, **options
+    )
     assert done.returncode == status, done.stderr
     return done
 
@@ -24,7 +25,9 @@ def result(*arguments, **options):
 
 
 def study(folder, rest=FORMULA, pairs=40, head="seed = 1", each="", name="study.toml"):
-    parameters = "".join(f'[[parameter]]\nname = "{n}"\nstart = 0\nstep = 1\n{each}\n' for n in "xy")
+    parameters = "".join(
+        f'[[parameter]]\nname = "{n}"\nstart = 0\nstep = 1\n{each}\n' for n in "xy"
+    )
     path = folder / name
     path.write_text(f"[study]\npairs = {pairs}\n{head}\n{parameters}{rest}")
     return path
@@ -35,7 +38,7 @@ def bowl(setting):
 
 
 def near_best(outcome, within=0.1):
-    return bowl(outcome["estimate"]) < within ** 2
+    return bowl(outcome["estimate"]) < within**2
 
 
 def records(path, kind=None):
@@ -78,7 +81,9 @@ class Client:
         return self.reply()
 
     def measure(self, pair):
-        return self.call(op="tell", id=pair["id"], plus=bowl(pair["plus"]), minus=bowl(pair["minus"]))
+        return self.call(
+            op="tell", id=pair["id"], plus=bowl(pair["plus"]), minus=bowl(pair["minus"])
+        )
 
     def close(self):
         self.lines.close()

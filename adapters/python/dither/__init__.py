@@ -6,5 +6,16 @@ from ._result import Result
 from ._scipy import minimize
 from ._study import Constraint, Parameter, Study
 
-__all__ = ["Constraint", "Error", "InputError", "Optimiser", "Pair", "Parameter", "Result",
-           "Study", "minimize", "optimise", "optimise_async"]
+__all__ = [
+    "Constraint",
+    "Error",
+    "InputError",
+    "Optimiser",
+    "Pair",
+    "Parameter",
+    "Result",
+    "Study",
+    "minimize",
+    "optimise",
+    "optimise_async",
+]

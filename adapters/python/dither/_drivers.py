@@ -21,14 +21,17 @@ Sides = tuple[Reading, Reading]
 
 
 class DaskClient(Protocol):
-    def get_executor(self, **options: Any) -> Executor: ...
+    def get_executor(self, **options: Any) -> Executor:
+        ...
 
 
 def _measure_pair(measure: Measure | str, pair: Pair, _unique: str = "") -> Sides:
     """`_unique` keeps Dask from answering a repeated pair with an earlier result."""
     if isinstance(measure, str):
-        return (_core.measure(measure, pair.id, False, pair.seed, pair.plus),
-                _core.measure(measure, pair.id, True, pair.seed, pair.minus))
+        return (
+            _core.measure(measure, pair.id, False, pair.seed, pair.plus),
+            _core.measure(measure, pair.id, True, pair.seed, pair.minus),
+        )
     return measure(pair.plus), measure(pair.minus)
 
 
@@ -84,9 +87,14 @@ def _out(optimiser: Optimiser, recorder: _Recorder) -> Iterator[dict[Any, Pair]]
                 optimiser.release(pair)
 
 
-def optimise(optimiser: Optimiser, measure: Measure | None = None, *,
-             executor: Executor | DaskClient | None = None, retries: int | None = None,
-             callback: Callback | None = None) -> Result:
+def optimise(
+    optimiser: Optimiser,
+    measure: Measure | None = None,
+    *,
+    executor: Executor | DaskClient | None = None,
+    retries: int | None = None,
+    callback: Callback | None = None,
+) -> Result:
     """Measure until the run is over: with `measure`, or else with the study file's [source].
 
     An `executor` keeps `in_flight` pairs running. A pair that raises or reads NaN is tried
@@ -94,7 +102,9 @@ def optimise(optimiser: Optimiser, measure: Measure | None = None, *,
     """
     task = measure if measure is not None else optimiser.study.path
     if task is None:
-        raise InputError("bad-study", "give a function to measure with, or load a study with a [source]")
+        raise InputError(
+            "bad-study", "give a function to measure with, or load a study with a [source]"
+        )
     if retries is None:
         retries = _core.load(task)[1] if isinstance(task, str) else 2
     recorder = _Recorder(optimiser, retries, callback)
@@ -125,14 +135,21 @@ def _run_on(pool: Executor, optimiser: Optimiser, task: Measure | str, recorder:
             recorder.record(futures.pop(future), future.result)
 
 
-async def optimise_async(optimiser: Optimiser, measure: Callable[[Array], Awaitable[Reading]], *,
-                         timeout: float | None = None, retries: int = 2,
-                         callback: Callback | None = None) -> Result:
+async def optimise_async(
+    optimiser: Optimiser,
+    measure: Callable[[Array], Awaitable[Reading]],
+    *,
+    timeout: float | None = None,
+    retries: int = 2,
+    callback: Callback | None = None,
+) -> Result:
     """As optimise(), with `in_flight` tasks. `timeout` is in seconds, for one measurement."""
 
     async def measure_pair(pair: Pair) -> Sides:
-        return (await asyncio.wait_for(measure(pair.plus), timeout),
-                await asyncio.wait_for(measure(pair.minus), timeout))
+        return (
+            await asyncio.wait_for(measure(pair.plus), timeout),
+            await asyncio.wait_for(measure(pair.minus), timeout),
+        )
 
     recorder = _Recorder(optimiser, retries, callback)
     with _out(optimiser, recorder) as tasks:

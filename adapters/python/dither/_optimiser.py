@@ -43,7 +43,7 @@ class Pair:
 
 def _id_of(pair: Pair | int) -> int:
     number = pair.id if isinstance(pair, Pair) else operator.index(pair)
-    if not 0 < number < 2 ** 63:
+    if not 0 < number < 2**63:
         raise InputError("unknown-id", f"pair {number} has not been asked")
     return number
 
@@ -56,12 +56,26 @@ class Optimiser:
     journal, and `columns` maps the study's names to that table's.
     """
 
-    def __init__(self, study: Study, journal: PathLike | bool | None = None, *, sync: bool = True,
-                 warm_start: PathLike | None = None, columns: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        journal: PathLike | bool | None = None,
+        *,
+        sync: bool = True,
+        warm_start: PathLike | None = None,
+        columns: Mapping[str, str] | None = None,
+    ) -> None:
         self._open(study, journal, sync, warm_start=warm_start, columns=columns)
 
-    def _open(self, study: Study, journal: PathLike | bool | None, sync: bool, history: bytes = b"",
-              warm_start: PathLike | None = None, columns: Mapping[str, str] | None = None) -> None:
+    def _open(
+        self,
+        study: Study,
+        journal: PathLike | bool | None,
+        sync: bool,
+        history: bytes = b"",
+        warm_start: PathLike | None = None,
+        columns: Mapping[str, str] | None = None,
+    ) -> None:
         self.study = copy.copy(study)
         self._names = tuple(parameter.name for parameter in study.parameters)
         self._channels = ["loss", *(one.measured for one in constraints_of(study) if one.measured)]
@@ -73,8 +87,12 @@ class Optimiser:
             journal, sync = self._scratch.name, False
         self._journal = "" if journal is False else os.path.abspath(journal)
         document, coded = encode(study)
-        earlier = _core.observations(os.fspath(warm_start), document, columns or {}) if warm_start else []
-        self._opened: _core.Core | None = _core.Core(document, coded, self._journal, sync, bool(history), earlier)
+        earlier = (
+            _core.observations(os.fspath(warm_start), document, columns or {}) if warm_start else []
+        )
+        self._opened: _core.Core | None = _core.Core(
+            document, coded, self._journal, sync, bool(history), earlier
+        )
         for notice in self._run.notices():
             warnings.warn(notice, stacklevel=3)
 
@@ -89,7 +107,9 @@ class Optimiser:
         asked = self._run.ask()
         return None if asked is None else Pair(*asked, self._names)
 
-    def tell(self, pair: Pair | int, plus: Reading | None = None, minus: Reading | None = None) -> None:
+    def tell(
+        self, pair: Pair | int, plus: Reading | None = None, minus: Reading | None = None
+    ) -> None:
         """Record one side or both: a loss, a list with the measured values after it, or a dict."""
         self._run.tell(_id_of(pair), self._values(plus), self._values(minus))
 
@@ -134,8 +154,12 @@ class Optimiser:
         waiting, stopped = self._run.unrecorded()
         if not self._journal:
             raise Error("no-journal", "an optimiser made with journal=False cannot be pickled")
-        return {"study": self.study, "journal": Path(self._journal).read_bytes(),
-                "waiting": waiting, "stopped": stopped}
+        return {
+            "study": self.study,
+            "journal": Path(self._journal).read_bytes(),
+            "waiting": waiting,
+            "stopped": stopped,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._open(state["study"], None, False, state["journal"])
@@ -154,5 +178,7 @@ class Optimiser:
         except (KeyError, TypeError, ValueError):
             values = []
         if len(values) != len(self._channels):
-            raise InputError("bad-reading", f"a reading needs a number for each of {self._channels}")
+            raise InputError(
+                "bad-reading", f"a reading needs a number for each of {self._channels}"
+            )
         return values

@@ -24,7 +24,9 @@ def _dense(values: Any) -> Array:
     return np.asarray(values.toarray() if hasattr(values, "toarray") else values, dtype=float)
 
 
-def _excess(function: Callable[[Array], Any], row: int, sign: float, limit: float, x: Array) -> float:
+def _excess(
+    function: Callable[[Array], Any], row: int, sign: float, limit: float, x: Array
+) -> float:
     return float(sign * (np.ravel(function(x))[row] - limit))
 
 
@@ -41,7 +43,9 @@ def _rows(given: Any, start: Array) -> Iterator[Constraint | str]:
     if isinstance(given, Mapping):
         kind, args = str(given.get("type")).lower(), given.get("args", ())
         if kind not in ("eq", "ineq"):
-            raise InputError("bad-study", f"a constraint's type is {kind!r}; it must be 'eq' or 'ineq'")
+            raise InputError(
+                "bad-study", f"a constraint's type is {kind!r}; it must be 'eq' or 'ineq'"
+            )
         function: Callable[[Array], Any] = partial(_call, given["fun"], args)
         jacobian: Any = given.get("jac") and partial(_call, given["jac"], args)
         limits = [0.0, 0.0 if kind == "eq" else np.inf, False]
@@ -54,29 +58,49 @@ def _rows(given: Any, start: Array) -> Iterator[Constraint | str]:
     for row, (low, high, hard) in enumerate(zip(*(np.broadcast_to(one, size) for one in limits))):
         for sign, limit in [(1.0, high)] if low == high else [(-1.0, low), (1.0, high)]:
             if np.isfinite(limit):
-                yield Constraint(function=partial(_excess, function, row, sign, limit),
-                                 gradient=partial(_slope, jacobian, row, sign) if callable(jacobian) else None,
-                                 equality=bool(low == high), hard=bool(hard and low != high))
+                yield Constraint(
+                    function=partial(_excess, function, row, sign, limit),
+                    gradient=partial(_slope, jacobian, row, sign) if callable(jacobian) else None,
+                    equality=bool(low == high),
+                    hard=bool(hard and low != high),
+                )
 
 
 def _parameters(start: Array, step: ArrayLike | None, bounds: Any) -> list[Parameter]:
     if hasattr(bounds, "lb"):
-        bounds = zip(np.broadcast_to(bounds.lb, start.shape), np.broadcast_to(bounds.ub, start.shape))
+        bounds = zip(
+            np.broadcast_to(bounds.lb, start.shape), np.broadcast_to(bounds.ub, start.shape)
+        )
     limits = [(None, None)] * start.size if bounds is None else list(bounds)
     steps = np.ravel(np.asarray(step, dtype=object))
     if len(limits) != start.size or steps.size not in (1, start.size):
         raise InputError("bad-study", f"x0 has {start.size} entries; bounds and step must match it")
-    return [Parameter(f"x{i}", x, half_width, *limits[i])
-            for i, (x, half_width) in enumerate(zip(start, np.broadcast_to(steps, start.shape)))]
+    return [
+        Parameter(f"x{i}", x, half_width, *limits[i])
+        for i, (x, half_width) in enumerate(zip(start, np.broadcast_to(steps, start.shape)))
+    ]
 
 
-def minimize(fun: Callable[..., Any] | Study, x0: ArrayLike | None = None, args: Any = (), *,
-             step: ArrayLike | None = None, bounds: Any = None, constraints: Any = (),
-             pairs: int | None = None, seed: int | None = None, tol: float | None = None,
-             executor: Executor | DaskClient | None = None, in_flight: int | None = None,
-             journal: PathLike | None = None, retries: int | None = None,
-             callback: Callback | None = None, maxiter: int | None = None,
-             maxfev: int | None = None, **unused: Any) -> Result:
+def minimize(
+    fun: Callable[..., Any] | Study,
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    *,
+    step: ArrayLike | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    pairs: int | None = None,
+    seed: int | None = None,
+    tol: float | None = None,
+    executor: Executor | DaskClient | None = None,
+    in_flight: int | None = None,
+    journal: PathLike | None = None,
+    retries: int | None = None,
+    callback: Callback | None = None,
+    maxiter: int | None = None,
+    maxfev: int | None = None,
+    **unused: Any,
+) -> Result:
     """Minimise a noisy `fun` from `x0`, or run the [source] of a Study loaded from a file.
 
     Pass it as `method` to scipy.optimize.minimize, with dither's own arguments in `options`.
@@ -87,18 +111,32 @@ def minimize(fun: Callable[..., Any] | Study, x0: ArrayLike | None = None, args:
     measure = None
     if isinstance(fun, Study):
         if x0 is not None or step is not None or bounds is not None or constraints:
-            raise InputError("bad-study", "a Study has its own start, steps, bounds and constraints")
+            raise InputError(
+                "bad-study", "a Study has its own start, steps, bounds and constraints"
+            )
         study = fun
     elif x0 is None:
         raise InputError("bad-study", "a function needs a start, x0")
     else:
         start = np.array(x0, dtype=float).ravel()
-        listed = constraints if isinstance(constraints, (list, tuple)) else [constraints] * bool(constraints)
-        study = Study(_parameters(start, step, bounds), [row for one in listed for row in _rows(one, start)],
-                      in_flight=1 if executor is None else 8)
+        listed = (
+            constraints
+            if isinstance(constraints, (list, tuple))
+            else [constraints] * bool(constraints)
+        )
+        study = Study(
+            _parameters(start, step, bounds),
+            [row for one in listed for row in _rows(one, start)],
+            in_flight=1 if executor is None else 8,
+        )
         measure = partial(_call, fun, args if isinstance(args, tuple) else (args,))
     budgets = [n for n in (pairs, maxiter, maxfev and maxfev // 2) if n is not None]
-    chosen = {"pairs": min(budgets, default=None), "seed": seed, "tolerance": tol, "in_flight": in_flight}
+    chosen = {
+        "pairs": min(budgets, default=None),
+        "seed": seed,
+        "tolerance": tol,
+        "in_flight": in_flight,
+    }
     study = replace(study, **{key: value for key, value in chosen.items() if value is not None})
     with Optimiser(study, journal or False) as optimiser:
         return optimise(optimiser, measure, executor=executor, retries=retries, callback=callback)

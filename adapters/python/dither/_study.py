@@ -74,9 +74,13 @@ class Study:
     def load(cls, path: PathLike) -> Study:
         """Read a study file. `path` is kept, so that its [source] can measure."""
         tables = json.loads(_core.load(os.fspath(path))[0])
-        return cls([Parameter(**table) for table in tables["parameter"]],
-                   [Constraint(**table) for table in tables["constraint"]],
-                   method=tables["method"], path=os.path.abspath(path), **tables["study"])
+        return cls(
+            [Parameter(**table) for table in tables["parameter"]],
+            [Constraint(**table) for table in tables["constraint"]],
+            method=tables["method"],
+            path=os.path.abspath(path),
+            **tables["study"],
+        )
 
 
 def constraints_of(study: Study) -> list[Constraint]:
@@ -105,9 +109,22 @@ def encode(study: Study) -> tuple[str, list[Coded]]:
     written, coded = [], []
     for k, one in enumerate(constraints_of(study)):
         if one.function is not None:
-            coded.append((k, one.name or f"q{k}", one.function, one.gradient, one.equality, one.hard))
+            coded.append(
+                (k, one.name or f"q{k}", one.function, one.gradient, one.equality, one.hard)
+            )
         else:
-            written.append(_table(f"constraint[{k}]", vars(one), *([] if one.equality else ["equality"])))
+            written.append(
+                _table(f"constraint[{k}]", vars(one), *([] if one.equality else ["equality"]))
+            )
     parameters = [_table(f"parameter[{i}]", vars(one)) for i, one in enumerate(study.parameters)]
-    return json.dumps({"study": head, "parameter": parameters, "constraint": written,
-                       "method": _table("method", study.method)}), coded
+    return (
+        json.dumps(
+            {
+                "study": head,
+                "parameter": parameters,
+                "constraint": written,
+                "method": _table("method", study.method),
+            }
+        ),
+        coded,
+    )

@@ -1,0 +1,95 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from program import BUILD, PROGRAM, ROOT, announced, dither, result
+
+
+def output_of(*command):
+    return subprocess.run(
+        command, stdout=subprocess.PIPE, text=True, check=True, timeout=200
+    ).stdout
+
+
+def numbers_from(example, *arguments):
+    return [
+        float(word)
+        for word in re.findall(
+            r"-?\d[\d.]*", output_of(BUILD / "bin/examples" / example, *arguments)
+        )
+    ]
+
+
+def test_the_first_program():
+    assert numbers_from("first") == pytest.approx([1.5, 0.5], abs=0.03)
+    assert len((ROOT / "examples/first.cpp").read_text().splitlines()) <= 15
+
+
+@pytest.mark.parametrize("example", ["plain_loop", "asio_loop", "libuv_loop"])
+def test_a_loop(example):
+    assert numbers_from(example) == pytest.approx([200, 3, -1], abs=0.03)
+
+
+def test_the_asio_loop_keeps_a_journal(tmp_path):
+    assert numbers_from("asio_loop", tmp_path / "j") == numbers_from("asio_loop", tmp_path / "j")
+    assert len(dither("export", tmp_path / "j").stdout.splitlines()) == 401
+
+
+def test_the_fixed_rate_loop_follows_the_drift():
+    assert numbers_from("fixed_rate") == pytest.approx([500, 3.5, -1], abs=0.15)
+
+
+def test_the_mirror_flattens_the_wavefront():
+    before, after, actuators, _ = numbers_from("mirror")
+    assert before < 0.2 and after > 0.95 and actuators == 1024
+
+
+def test_the_papers_experiment_agrees_with_an_independent_implementation():
+    assert numbers_from("paper")[-5:] == pytest.approx([4000, 0.127, 0.125, 0.144, 0.123], abs=0.02)
+
+
+def test_the_circuit_is_tuned_through_ngspice(tmp_path):
+    folder = shutil.copytree(ROOT / "examples/circuit", tmp_path / "circuit")
+    found = result("run", folder / "study.toml")
+
+    def mean_loss(kilohms):
+        return (
+            sum(
+                float(output_of(folder / "simulate.py", *map(str, kilohms), str(seed)))
+                for seed in range(10)
+            )
+            / 10
+        )
+
+    assert found["feasible"] and sum(found["estimate"].values()) == pytest.approx(27)
+    assert mean_loss(found["estimate"].values()) < mean_loss([4.7] * 3) / 20
+
+
+def test_the_optical_bench_is_aligned_with_one_command(tmp_path):
+    printed = output_of(
+        sys.executable,
+        ROOT / "examples/optical_bench/bench.py",
+        tmp_path,
+        "--",
+        PROGRAM,
+        "run",
+        tmp_path / "study.toml",
+        "--json",
+    )
+    assert json.loads(printed.splitlines()[-1])["estimate"] == pytest.approx(
+        {"x": 6, "y": -4}, abs=0.3
+    )
+
+
+def test_the_python_client(tmp_path, start):
+    dither("init", tmp_path)
+    server = start(
+        "serve", tmp_path / "study.toml", "--listen", "127.0.0.1:0", "--linger", "0s", "--json"
+    )
+    output_of(
+        sys.executable, ROOT / "examples/client.py", *announced(server, "listening on").split(":")
+    )
+    assert json.load(server.stdout)["estimate"] == pytest.approx({"x1": 1.5, "x2": 0.5}, abs=0.1)
