@@ -5,22 +5,21 @@ namespace {
 std::uint64_t allocations = 0;
 }
 
-// NOLINTBEGIN(*-reserved-identifier, *-identifier-naming,
-// *-inconsistent-declaration-parameter-name)
+// NOLINTBEGIN(*-reserved-identifier)
 extern "C" {
 void* __libc_malloc(std::size_t size);
-void* __libc_calloc(std::size_t count, std::size_t size);
-void* __libc_realloc(void* block, std::size_t size);
+void* __libc_calloc(std::size_t nmemb, std::size_t size);
+void* __libc_realloc(void* ptr, std::size_t size);
 
 void* malloc(std::size_t size) noexcept { return ++allocations, __libc_malloc(size); }
-void* calloc(std::size_t count, std::size_t size) noexcept {
-  return ++allocations, __libc_calloc(count, size);
+void* calloc(std::size_t nmemb, std::size_t size) noexcept {
+  return ++allocations, __libc_calloc(nmemb, size);
 }
-void* realloc(void* block, std::size_t size) noexcept {
-  return ++allocations, __libc_realloc(block, size);
+void* realloc(void* ptr, std::size_t size) noexcept {
+  return ++allocations, __libc_realloc(ptr, size);
 }
 }
-// NOLINTEND(*-reserved-identifier, *-identifier-naming, *-inconsistent-declaration-parameter-name)
+// NOLINTEND(*-reserved-identifier)
 
 namespace dither::test {
 

@@ -38,6 +38,7 @@ Instrument::Instrument(InstrumentOptions options, const RigOptions& rig)
     : options_(std::move(options)), rig_(&rig) {}
 
 asio::awaitable<bool> Instrument::ready() {
+  if (mute_) co_return false;
   // A new connection is the surest way to be rid of a late reply. A serial port has no such thing.
   if (!in_step_ && !is_serial()) link_.close();
   const bool reopened = !link_.is_open() && !is_dry();
@@ -55,6 +56,15 @@ asio::awaitable<bool> Instrument::ready() {
     set_up_ = true;
   }
   co_return reopened;
+}
+
+asio::awaitable<void> Instrument::stop_listening() {
+  if (!is_serial()) link_.close();
+  if (!link_.is_open() && !options_.banner.empty()) {
+    throw Error("link", options_.address + ": it does not answer, and reopening it would reset it");
+  }
+  if (!link_.is_open()) co_await open();
+  mute_ = true;
 }
 
 asio::awaitable<void> Instrument::open() {
@@ -121,7 +131,7 @@ asio::awaitable<void> Instrument::timed(asio::awaitable<void> work, Duration lim
   try {
     const bool in_time = co_await within(limit, std::move(work));
     if (!in_time)
-      throw Error("link", concat("timed out: no ", awaited, " within ", duration_text(limit)));
+      throw Error("timeout", concat("timed out: no ", awaited, " within ", duration_text(limit)));
   } catch (const Error& error) {
     throw Error(error.code(), concat(options_.address, ": ", error.what()));
   }
@@ -145,6 +155,11 @@ void Instrument::require_quiet() {
 asio::awaitable<void> Instrument::command(std::string text) {
   if (is_dry()) {
     rig_->dry_run(options_.address, text);
+    co_return;
+  }
+  if (mute_) {
+    text += options_.write_end;
+    co_await timed(link_.write(text), rig_->timeout, "room to write");
     co_return;
   }
   std::string reply;
@@ -200,6 +215,7 @@ asio::awaitable<void> Instrument::read_lines(std::size_t count, std::vector<std:
 }
 
 asio::awaitable<void> Instrument::confirm(bool insist) {
+  if (mute_) co_return;
   if (options_.opc) {
     const std::string done = co_await query("*OPC?");
     if (!is_dry() && parse_number(done) != 1) {

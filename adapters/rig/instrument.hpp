@@ -21,12 +21,17 @@ class Instrument {
   /// With `insist`, a query whose answer is thrown away serves as one.
   asio::awaitable<void> confirm(bool insist);
 
+  /// For a device that has stopped answering: from now on commands are written to one connection,
+  /// which keeps their order, and nothing is read. Throws if there is no such connection.
+  asio::awaitable<void> stop_listening();
+
   /// Throws if the link has dropped, or the device has spoken unasked.
   void require_quiet();
   void distrust() { in_step_ = false; }
   void close() { link_.close(); }
 
   [[nodiscard]] const InstrumentOptions& options() const { return options_; }
+  [[nodiscard]] bool is_mute() const { return mute_; }
   [[nodiscard]] bool is_dry() const { return static_cast<bool>(rig_->dry_run); }
 
  private:
@@ -46,6 +51,7 @@ class Instrument {
   Link link_;
   bool in_step_ = false;
   bool set_up_ = false;
+  bool mute_ = false;
   std::string marker_;  ///< What the sync query answers.
 };
 

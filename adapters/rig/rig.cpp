@@ -33,7 +33,6 @@ Rig::Rig(RigOptions options, Study study)
       device.reads.push_back({channels.find(name), ReplyReader(query)});
     for (const auto& [name, query] : instrument.get)
       device.gets.push_back({names_.find(name), ReplyReader(query)});
-    all_.push_back(&device);
     if (!device.commands.empty()) movers_.push_back(&device);
   }
 }
@@ -52,7 +51,7 @@ asio::awaitable<void> Rig::prepare(Device& device) {
   const bool reopened = co_await device.instrument.ready();
   device.reached = true;
   if (reopened) device.located = device.confirmed = false;
-  if (device.located || device.instrument.is_dry()) co_return;
+  if (device.located || device.instrument.is_dry() || device.instrument.is_mute()) co_return;
   for (const auto& [name, value] : device.instrument.options().power_on)
     position_[names_.find(name)] = value;
   for (Reader& get : device.gets) {
@@ -164,53 +163,74 @@ asio::awaitable<void> Rig::read_once(Reading& reading) {
   std::rethrow_exception(failure);
 }
 
-asio::awaitable<void> Rig::park(const Vector& target, Devices devices, int attempts) {
-  Duration pause = std::chrono::milliseconds(20);
-  for (int failures = 0;; pause *= 2) {
+asio::awaitable<std::string> Rig::park(const Vector& target, Devices devices, int patience) {
+  for (int failures = 0, silences = 0;;) {
     const Vector before = position_;
     try {
       for (Device* device : devices) co_await prepare(*device);
       co_await ramp_to(target, devices, false);
-      co_return;
+      co_return "";
     } catch (const Error& error) {
-      if (position_ != before) pause = std::chrono::milliseconds(20);
-      if (++failures >= attempts || error.code() == "unsafe") throw;
+      if (position_ != before && patience > 1) failures = silences = 0;
+      silences += error.code() == "timeout" ? 1 : 0;
+      // A refusal is quick, but each silence keeps the rig waiting for a whole timeout.
+      if (++failures + silences >= patience || error.code() == "unsafe") co_return error.what();
     }
-    co_await sleep_for(pause);
+    co_await sleep_for(std::chrono::milliseconds(10 << failures));
   }
 }
 
+asio::awaitable<std::string> Rig::park_alone(const Vector& target, Devices device) {
+  constexpr int patience = 6;
+  std::string problem = co_await park(target, device, patience);
+  if (problem.empty()) co_return problem;
+  // A source may still obey while its meter is dead, so the ramp is sent once more, unconfirmed.
+  try {
+    co_await device[0]->instrument.stop_listening();
+    co_await ramp_to(target, device, false);
+    problem += " (the moves were sent all the same)";
+  } catch (const Error& error) {
+    if (problem != error.what()) problem += concat("; then ", error.what());
+  }
+  co_return problem;
+}
+
+asio::awaitable<std::string> Rig::shut_down(Device& device) {
+  std::string problem;
+  const std::vector<std::string>& commands = device.instrument.options().shutdown;
+  for (int attempt = 0; attempt < 2 && device.reached && !commands.empty(); ++attempt) {
+    try {
+      if (attempt > 0) co_await device.instrument.stop_listening();
+      co_await device.instrument.ready();
+      for (const std::string& text : commands) co_await device.instrument.command(text);
+      break;
+    } catch (const Error& error) {
+      if (problem.empty()) problem = error.what();
+    }
+  }
+  device.instrument.close();
+  co_return problem;
+}
+
 asio::awaitable<void> Rig::close(const Vector* answer) {
-  constexpr int attempts_alone = 6;
   closing_ = true;
   const Vector& target = answer != nullptr ? *answer : safe_;
   std::string problems;
-  try {
-    if (moved_) co_await park(target, movers_, 1);
-  } catch (const Error& error) {
-    problems = error.what();
-  }
+  const auto note = [&problems](std::string_view what, const std::string& cause) {
+    if (!cause.empty()) problems += concat(problems.empty() ? "" : "; ", what, ": ", cause);
+  };
+  std::string together;
+  if (moved_) together = co_await park(target, movers_, 1);
   // One dead instrument must not keep the others from safety.
-  const std::size_t alone = std::exchange(problems, {}).empty() ? 0 : movers_.size();
-  for (std::size_t k = 0; k < alone; ++k) {
-    try {
-      co_await park(target, Devices(movers_).subspan(k, 1), attempts_alone);
-    } catch (const Error& error) {
-      problems += concat(problems.empty() ? "" : "; ", "the rig may not be at ",
-                         answer != nullptr ? "the answer: " : "its safe point: ", error.what());
-    }
+  for (std::size_t k = 0; k < movers_.size() && !together.empty(); ++k) {
+    const std::string cause = co_await park_alone(target, Devices(movers_).subspan(k, 1));
+    note(answer != nullptr ? "the rig may not be at the answer"
+                           : "the rig may not be at its safe point",
+         cause);
   }
   for (Device& device : devices_) {
-    const std::vector<std::string>& commands = device.instrument.options().shutdown;
-    try {
-      if (device.reached && !commands.empty()) {
-        co_await device.instrument.ready();
-        for (const std::string& text : commands) co_await device.instrument.command(text);
-      }
-    } catch (const Error& error) {
-      problems += concat(problems.empty() ? "" : "; ", "a shutdown command failed: ", error.what());
-    }
-    device.instrument.close();
+    const std::string cause = co_await shut_down(device);
+    note("a shutdown command may have failed", cause);
   }
   if (!problems.empty()) throw Error("unsafe", problems);
 }

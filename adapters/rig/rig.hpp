@@ -30,7 +30,7 @@ class Rig final : public Source {
 
  private:
   struct Reader {
-    Index index;  ///< Of a channel, or of a parameter that is read back.
+    Index index = 0;  ///< Of a channel, or of a parameter that is read back.
     ReplyReader reply;
   };
 
@@ -52,7 +52,10 @@ class Rig final : public Source {
   asio::awaitable<void> ramp_to(const Vector& target, Devices devices, bool reading_follows);
   asio::awaitable<void> send(const Vector& setting, Devices devices, bool insist);
   asio::awaitable<void> read_once(Reading& reading);
-  asio::awaitable<void> park(const Vector& target, Devices devices, int attempts);
+  // These return what went wrong, or nothing.
+  asio::awaitable<std::string> park(const Vector& target, Devices devices, int patience);
+  asio::awaitable<std::string> park_alone(const Vector& target, Devices device);
+  asio::awaitable<std::string> shut_down(Device& device);
 
   RigOptions options_;
   Study study_;
@@ -60,7 +63,7 @@ class Rig final : public Source {
   Ramp ramp_;
   PositionFile position_file_;
   std::deque<Device> devices_;
-  std::vector<Device*> all_, movers_;
+  std::vector<Device*> movers_;
   Vector position_, safe_;
   std::size_t channels_;
   bool closing_ = false, moved_ = false;

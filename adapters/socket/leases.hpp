@@ -37,7 +37,7 @@ class Leases {
 
  private:
   struct Lease {
-    const void* holder;
+    const void* holder = nullptr;
     Time until;
   };
   std::unordered_map<PairId, Lease> held_;

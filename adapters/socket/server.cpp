@@ -34,7 +34,7 @@ class Server : public std::enable_shared_from_this<Server> {
 
   /// A handler that does nothing once the server has ended, and ends it if it throws.
   auto guarded(auto action) {
-    return [self = shared_from_this(), action](auto&&... arguments) {
+    return [self = shared_from_this(), action = std::move(action)](auto&&... arguments) {
       try {
         if (self->done_) action(std::forward<decltype(arguments)>(arguments)...);
       } catch (...) {

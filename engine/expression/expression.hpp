@@ -42,7 +42,7 @@ enum class Op : std::uint8_t {
 
 /// One operation on earlier nodes. For a variable, `left` is the parameter's index.
 struct Node {
-  Op op;
+  Op op = Op::constant;
   std::uint32_t left = 0;
   std::uint32_t right = 0;
   double constant = 0.0;

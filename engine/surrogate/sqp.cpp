@@ -96,7 +96,8 @@ bool Sqp::search_line(Models& models, const Region& region, const SmallVector& g
     return true;
   }
   for (int halving = 0; halving < 20; ++halving) {
-    if (accept(step /= 2)) return true;
+    step /= 2;
+    if (accept(step)) return true;
   }
   return false;
 }

@@ -13,10 +13,10 @@ constexpr double tiny = 1e-290;
 
 }  // namespace
 
-Trend::Trend(Index size) {
+Trend::Trend(Index size) : SlopeFilter(size) {
   for (Eigen::ArrayXd* array :
-       {&slope, &slope_variance, &curvature, &weight_, &offset_, &leverage_, &slope_moment_,
-        &curvature_moment_, &innovation_, &raw_curvature_}) {
+       {&spread_, &curvature, &weight_, &offset_, &leverage_, &slope_moment_, &curvature_moment_,
+        &innovation_, &raw_curvature_}) {
     array->setZero(size);
   }
 }
@@ -24,10 +24,12 @@ Trend::Trend(Index size) {
 void Trend::observe(const Vector& half, const Vector& middle, double half_difference, double mean) {
   const auto h = half.array();
   const auto u = middle.array();
-  const double raw = half_difference - (h * (slope + curvature * u)).sum();
+  const double raw =
+      half_difference - (h * (slope + curvature * u + skew * (h.square() + 3 * u.square()))).sum();
   const double residual = screened(raw);
   weight_ += h.square();
   offset_ += h.square() * u;
+  spread_ += h.square() * (h.square() + 3 * u.square());
   leverage_ += (h * u).square();
   slope_moment_ += h * residual;
   curvature_moment_ += h * u * residual;
@@ -61,39 +63,40 @@ void Trend::update_noise() {
   }
 }
 
-bool Trend::update(double cross_talk, double least_gain, bool offset) {
+void Trend::update(double cross_talk, double least_gain, bool offset) {
   const auto size = static_cast<double>(slope.size());
   update_noise();
   weight_ = weight_.max(tiny);
   offset_ /= weight_;
+  spread_ /= weight_;
   innovation_ = slope_moment_ / weight_;
   const double mean_weight = weight_.mean();
   const double seen = (innovation_.square() * weight_).mean();
-  const double known = (slope_variance * weight_).mean() * (1 + cross_talk);
+  look_for_skew(innovation_, spread_, weight_,
+                std::max(seen, noise_ + doubt(spread_, weight_) * (1 + cross_talk)) + tiny);
+  const double known = doubt(spread_, weight_) * (1 + cross_talk);
   const double chance = std::sqrt(8 * (1 + cross_talk) / size +
                                   8 / std::clamp(static_cast<double>(repeats_), 8.0, 256.0));
-  const bool surprised = seen > (noise_ + known) * (1 + chance);
+  // A false alarm throws away all that a settled filter has averaged, so it must be surer.
+  const bool surprised = seen > (noise_ + known) * (1 + chance * (known < noise_ / 4 ? 2 : 1));
   if (surprised || known == 0) {
     slope_variance += std::max(seen - noise_ - known, seen / 10) / (1 + cross_talk) / mean_weight;
   }
-  const double leak = cross_talk * (slope_variance * weight_).mean();
+  const double leak = cross_talk * doubt(spread_, weight_);
   slope_variance = slope_variance.max(least_gain * noise_ / weight_.max(mean_weight / 100));
   if (offset) update_curvature(cross_talk);
-  Eigen::ArrayXd& gain = leverage_;
-  gain = slope_variance * weight_ / (slope_variance * weight_ + noise_ + leak + tiny);
-  slope += gain * innovation_;
-  slope_variance *= 1 - gain;
+  const double gain = correct(innovation_, spread_, weight_, noise_ + leak + tiny);
   if (count_ > 0) {
     const double reading = level_sum_ / count_;
     rose_ = reading > last_level_ + 4 * std::sqrt(noise_ / count_);
     last_level_ = reading;
-    level += (reading - level) * (surprised || known == 0 ? 1.0 : std::max(gain.mean(), 0.25));
+    level += (reading - level) * (surprised || known == 0 ? 1.0 : std::max(gain, 0.25));
   }
-  for (Eigen::ArrayXd* sum : {&weight_, &offset_, &leverage_, &slope_moment_, &curvature_moment_}) {
+  for (Eigen::ArrayXd* sum :
+       {&weight_, &offset_, &spread_, &leverage_, &slope_moment_, &curvature_moment_}) {
     sum->setZero();
   }
   level_sum_ = count_ = 0;
-  return surprised;
 }
 
 // Averages each parameter's readings of its curvature, then shrinks them towards their common mean
@@ -123,6 +126,7 @@ void Trend::move(const Vector& step) {
   const auto s = step.array();
   level += (s * (slope + curvature * s / 2)).sum();
   slope += curvature * s;
+  SlopeFilter::move(step);
   slope_variance += curvature_variance * s.square() + coupling_ * s.square().mean();
 }
 

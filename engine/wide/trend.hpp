@@ -3,14 +3,14 @@
 #include <array>
 
 #include "engine/common/portable_math.hpp"
-#include "engine/problem/space.hpp"
+#include "engine/wide/slope_filter.hpp"
 
 namespace dither::detail {
 
-/// One channel near the centre as a level, and a slope and curvature for each parameter.
+/// One channel near the centre as a level, and a slope, curvature and skew for each parameter.
 /// Each is corrected by what a round's readings leave unexplained, so a large slope adds no
 /// cross-talk once it is known.
-class Trend {
+class Trend : public SlopeFilter {
  public:
   explicit Trend(Index size);
 
@@ -19,11 +19,15 @@ class Trend {
   /// The gap between the half-differences of two readings of one pair.
   void observe_repeat(double gap);
 
+  /// Keeps what coupling adds to pairs offset by `radius` from being taken for spikes.
+  void expect_offset(double radius) {
+    residual_scale_ += coupling_ * static_cast<double>(slope.size()) * square(square(radius));
+  }
+
   /// Ends a round. `cross_talk` is how much of the other slopes' error leaks into each: 0 after a
   /// whole Hadamard block. `least_gain` keeps the filter awake when tracking. Only a round
   /// whose pairs were `offset` from the centre says anything of the curvature.
-  /// Returns whether the readings were further from the model than it expected.
-  bool update(double cross_talk, double least_gain, bool offset);
+  void update(double cross_talk, double least_gain, bool offset);
   void move(const Vector& step);
 
   [[nodiscard]] double noise() const { return noise_; }
@@ -34,7 +38,7 @@ class Trend {
   [[nodiscard]] bool rose() const { return rose_; }
 
   double level = 0;
-  Eigen::ArrayXd slope, slope_variance, curvature;
+  Eigen::ArrayXd curvature;
   double curvature_variance = 0;
   std::uint64_t rejected = 0;
 
@@ -46,6 +50,7 @@ class Trend {
   // Sums over the round of h², h²u, h²u², h r and h u r, for a half-distance h, offset u, residual
   // r.
   Eigen::ArrayXd weight_, offset_, leverage_, slope_moment_, curvature_moment_;
+  Eigen::ArrayXd spread_;  ///< And of h²(h² + 3u²).
   Eigen::ArrayXd innovation_, raw_curvature_;
   double level_sum_ = 0, count_ = 0;
   double curvature_precision_ = 0;

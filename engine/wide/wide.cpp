@@ -1,12 +1,11 @@
 #include <algorithm>
 
 #include "engine/problem/grid.hpp"
-#include "engine/problem/placement.hpp"
 #include "engine/search/advice.hpp"
 #include "engine/search/strategy.hpp"
 #include "engine/search/units.hpp"
 #include "engine/wide/diagonal_step.hpp"
-#include "engine/wide/hadamard.hpp"
+#include "engine/wide/pattern.hpp"
 
 namespace dither::detail {
 namespace {
@@ -14,9 +13,8 @@ namespace {
 /// Of every this many pairs, the second repeats the first, to measure the noise.
 constexpr std::uint64_t repeat_period = 16;
 
-/// The default method for many parameters, linear in their number. While the curvature is in doubt,
-/// a round measures each sign vector twice, at the centre plus and minus one offset: the mean of
-/// the two gives the slopes, and their difference the curvatures.
+/// The default method for many parameters, linear in their number. It works in rounds: measure a
+/// pattern of pairs, correct each channel's trend, and step to their constrained minimum.
 class WideStrategy final : public Strategy {
  public:
   WideStrategy(const SharedProblem& problem, const Vector& start)
@@ -24,16 +22,13 @@ class WideStrategy final : public Strategy {
         space_(problem->space),
         trends_(static_cast<std::size_t>(problem->channels), Trend(start.size())),
         stepper_(problem),
-        placement_(problem),
-        hadamard_(start.size()),
-        random_(problem->seed),
+        pattern_(problem),
         repeated_(start.size()),
         first_readings_(Eigen::MatrixXd::Constant(
             problem->channels, static_cast<Index>(problem->study.in_flight / repeat_period + 2),
             not_a_number)),
         centre_(start) {
-    for (Vector* vector :
-         {&widths_, &base_, &wander_, &signs_, &half_, &middle_, &last_step_, &doubt_}) {
+    for (Vector* vector : {&half_, &middle_, &last_step_, &doubt_}) {
       vector->setZero(start.size());
     }
     begin_round();
@@ -50,11 +45,7 @@ class WideStrategy final : public Strategy {
       slot.pair.minus = repeated_.minus;
       return;
     }
-    second_ = !second_;
-    if (!second_ || reach_ == 0) hadamard_.next(signs_, random_);
-    middle_ = base_ + (second_ ? -reach_ : reach_) * wander_.cwiseProduct(widths_);
-    half_ = signs_.cwiseProduct(widths_);
-    placement_.place(middle_, half_, slot.pair);
+    pattern_.place(slot.pair);
     if (slot.pair.id % repeat_period == 1) repeated_ = slot.pair;
   }
 
@@ -70,7 +61,8 @@ class WideStrategy final : public Strategy {
                     scaled(channel, slot.mean(channel)));
       ++channel;
     }
-    if (++told_in_round_ < (reach_ > 0 ? 2 : 1) * rows_) return StopReason::none;
+    if (++told_in_round_ < (pattern_.round().offset ? 2 : 1) * pattern_.round().rows)
+      return StopReason::none;
     advance();
     if (!(centre_.cwiseAbs().maxCoeff() < runaway_steps)) return StopReason::diverged;
     begin_round();
@@ -112,7 +104,7 @@ class WideStrategy final : public Strategy {
     if (!knows_error()) {
       result.warnings.emplace_back(
           "no intervals: with more than 64 parameters they need a loss that is close to a sum of "
-          "parabolas, one for each parameter");
+          "terms, one for each parameter");
       return;
     }
     stepper_.half_widths(trends_, centre_, doubt_);
@@ -140,59 +132,55 @@ class WideStrategy final : public Strategy {
     return phase == 1;
   }
 
-  /// A separable quadratic cannot say how far coupling or skew has moved its minimum.
+  /// A separable model cannot say how far coupling has moved its minimum.
   [[nodiscard]] bool knows_error() const {
-    return !skewed_ && trends_[0].coupling() < 0.1 * stepper_.curvature.square().mean();
+    return trends_[0].coupling() < 0.1 * stepper_.curvature.square().mean();
   }
 
-  [[nodiscard]] bool narrow_round() const { return rounds_ % 8 == 7 && rows_ == hadamard_.block(); }
+  /// Rounds of half the width tell skew from slope: now and then, or as often as that pays.
+  [[nodiscard]] bool wants_narrow_round(std::size_t rows) const {
+    if (rows < pattern_.block()) return false;
+    const Trend& loss = trends_[0];
+    const double spread = square(radius_);
+    const double noise = loss.noise() / (static_cast<double>(rows) * spread);
+    return rounds_ % 8 == 7 || loss.worth(spread / 4, 4 * noise) > loss.worth(spread, noise);
+  }
+
+  /// An offset adds bias, so it is used only while the curvature or the coupling is in doubt.
+  [[nodiscard]] bool wants_offset_round(std::size_t rows) const {
+    const bool short_round = rows < pattern_.block();
+    if (rounds_ % 8 == 7 || (short_round && rounds_ % 2 == 1)) return false;
+    const bool known =
+        rounds_ > 0 && trends_[0].curvature_variance < 0.01 * stepper_.curvature.square().mean();
+    const bool travelling = last_step_.cwiseAbs().maxCoeff() > radius_ / 2;
+    return !known || travelling || (!knows_error() && rounds_ % 4 == 1);
+  }
 
   void begin_round() {
     const double wanted = std::max({8.0, std::min(now_, problem_->memory) / 8,
                                     static_cast<double>(problem_->study.in_flight)});
-    rows_ = std::min(std::bit_floor(static_cast<std::size_t>(wanted)), hadamard_.block());
-    hadamard_.reserve(rows_, random_);
+    const std::size_t rows =
+        std::min(std::bit_floor(static_cast<std::size_t>(wanted)), pattern_.block());
+    const Pattern::Round round{rows, wants_narrow_round(rows) ? radius_ / 2 : radius_,
+                               wants_offset_round(rows)};
+    pattern_.begin(round, centre_, stepper_.force, trends_[0].noise());
+    for (Trend& trend : trends_) trend.expect_offset(round.offset ? round.radius : 0.0);
     told_in_round_ = 0;
-    second_ = true;
-    // The offset adds bias and cross-talk, so it is used only while the curvature is in doubt.
-    const Trend& loss = trends_[0];
-    const bool known =
-        rounds_ > 0 && loss.curvature_variance < 0.01 * stepper_.curvature.square().mean();
-    const bool travelling = last_step_.cwiseAbs().maxCoeff() > radius_ / 2;
-    const bool hurried = rounds_ % 2 == 1 && rows_ < hadamard_.block();
-    reach_ = (known && !travelling) || hurried || narrow_round() ? 0.0 : 1.0;
-    const double radius = narrow_round() ? radius_ / 2 : radius_;
-    for (Index i = 0; i < centre_.size(); ++i) {
-      wander_[i] = random_.sign();
-      const double room = std::min(centre_[i] - space_.low[i], space_.high[i] - centre_[i]);
-      double width = std::clamp(room / 2, radius / 2, radius);
-      if (room <= 0 && stepper_.force[i] != 0) {
-        // On a bound that presses hard, a narrow pair is enough, and disturbs the others less.
-        const double enough = 8 * std::sqrt(trends_[0].noise() / static_cast<double>(rows_));
-        width = std::clamp(enough / std::abs(stepper_.force[i]), radius / 20, width);
-      }
-      const double cell = space_.resolution[i] / space_.slope(i, space_.to_x(i, centre_[i]));
-      widths_[i] =
-          std::min(std::max(width, std::min(cell, 1.0)), (space_.high[i] - space_.low[i]) / 4);
-      base_[i] = std::min(std::max(centre_[i], space_.low[i] + (1 + reach_) * widths_[i]),
-                          space_.high[i] - (1 + reach_) * widths_[i]);
-    }
   }
 
   void advance() {
-    const auto rows = static_cast<double>(rows_);
+    const auto rows = static_cast<double>(pattern_.round().rows);
     const auto late = static_cast<double>(problem_->study.in_flight - 1);
     const double unseen =
-        std::min(1 - rows / static_cast<double>(hadamard_.block()) + late / rows, 1.0);
+        std::min(1 - rows / static_cast<double>(pattern_.block()) + late / rows, 1.0);
     const double cross_talk = unseen * static_cast<double>(centre_.size()) / rows;
     const double explained = (last_step_.array().square() * stepper_.curvature).sum();
     const double by_chance = (last_step_.array().square() * trends_[0].slope_variance).sum();
-    bool surprised = false;
     for (Trend& trend : trends_)
-      surprised |= trend.update(cross_talk, 2 * rows / problem_->memory, reach_ > 0);
+      trend.update(cross_talk, 2 * rows / problem_->memory, pattern_.round().offset);
     adapt_stiffness(explained, by_chance * (1 + cross_talk));
-    adapt_radius(surprised);
-    const Vector& step = stepper_.solve(trends_, centre_, wander_, trust_, stiffness_);
+    adapt_radius();
+    const Vector& step = stepper_.solve(trends_, centre_, pattern_.wander(), trust_, stiffness_);
     adapt_trust(step, 1 - unseen);
     for (Trend& trend : trends_) trend.move(step);
     centre_ = (centre_ + step).cwiseMax(space_.low).cwiseMin(space_.high);
@@ -225,32 +213,28 @@ class WideStrategy final : public Strategy {
     }
   }
 
-  /// Pairs narrow when a narrow round contradicts the wide ones, or when noise is negligible.
-  void adapt_radius(bool surprised) {
+  /// Pairs narrow when noise is negligible, or when the skews hint at fifth powers that outweigh
+  /// it.
+  void adapt_radius() {
     const Trend& loss = trends_[0];
-    const double noise_sd = std::sqrt(loss.noise() / static_cast<double>(rows_));
+    const double noise_sd = std::sqrt(loss.noise() / static_cast<double>(pattern_.round().rows));
     const bool quiet = noise_sd < 1e-4 * loss.curvature.mean() * radius_ * square(radius_);
-    const bool biased = narrow_round() && surprised && !was_surprised_;
+    const double fifth = 0.1 * loss.skew.square().mean() / loss.curvature.abs().mean();
+    const bool biased = fifth * square(square(radius_)) > std::sqrt(loss.slope_variance.mean()) / 2;
     const bool arrived = last_step_.cwiseAbs().maxCoeff() < radius_ / 2;
     if (arrived && (quiet || biased)) radius_ = std::max(0.7 * radius_, 1e-4);
-    skewed_ |= arrived && biased && !quiet;
-    was_surprised_ = surprised;
   }
 
   SharedProblem problem_;
   const Space& space_;
   std::vector<Trend> trends_;
   DiagonalStep stepper_;
-  Placement placement_;
-  HadamardSigns hadamard_;
-  Random random_;
+  Pattern pattern_;
   Pair repeated_;
   Eigen::MatrixXd first_readings_;  ///< Of repeats whose partner is still out; else NaN.
-  Vector centre_, widths_, base_, wander_, signs_, half_, middle_, last_step_, doubt_;
-  std::size_t rows_ = 0, told_in_round_ = 0, rounds_ = 0;
-  double loss_unit_ = 0, now_ = 0, radius_ = 1, trust_ = 1, stiffness_ = 1, reach_ = 1;
-  bool second_ = true, was_surprised_ = true;
-  bool skewed_ = false;  ///< Third derivatives bias the slopes, by an amount that is not measured.
+  Vector centre_, half_, middle_, last_step_, doubt_;
+  std::size_t told_in_round_ = 0, rounds_ = 0;
+  double loss_unit_ = 0, now_ = 0, radius_ = 1, trust_ = 1, stiffness_ = 1;
 };
 
 }  // namespace

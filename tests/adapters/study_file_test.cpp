@@ -36,6 +36,10 @@ BOOST_AUTO_TEST_CASE(every_mistake_is_listed_with_its_line_and_a_fix) {
       mentions(mistakes_in(*this, concat(head, "step = 0,5\n")), "write decimals with a point"));
 }
 
+BOOST_AUTO_TEST_CASE(a_table_with_no_name_is_a_plain_mistake) {
+  BOOST_TEST(mentions(mistakes_in(*this, "[study]\n[=\n"), "s.toml:2:"));
+}
+
 BOOST_AUTO_TEST_CASE(size_and_nesting_are_limited) {
   BOOST_TEST(
       mentions(mistakes_in(*this, "a = " + std::string(100'000, '[')), "nested more than 16 deep"));

@@ -158,6 +158,27 @@ def test_a_dead_rig_stops_the_run_resumably(tmp_path):
         assert near_best(result("run", path))
 
 
+def test_a_source_whose_meter_falls_silent_is_still_ramped_back(tmp_path):
+    sent, listener = [], socket.create_server(("127.0.0.1", 0))
+
+    def device():
+        while b"OFF" not in sent:
+            with listener.accept()[0] as link, link.makefile("rb") as lines:
+                for line in lines:
+                    sent.append(line.strip())
+                    if line == b"R\n" and len(sent) < 150:
+                        link.sendall(f"{-len(sent)}\n".encode())
+
+    threading.Thread(target=device, daemon=True).start()
+    rig = plain_rig(listener, 'shutdown = ["OFF"]', 'timeout = "200ms"\nretries = 1\nsafe.x = 9')
+    failed = result("run", study(tmp_path, rig, each="max_move = 0.5"), status=1)
+    assert "may not be at its safe point" in failed["message"]
+    wait_until(lambda: b"OFF" in sent)
+    moves = [[float(word) for word in line.split()[1:]] for line in sent if line.startswith(b"S")]
+    assert moves[-1] == [9, 0]
+    assert all(abs(a - b) <= 0.5 for old, new in zip(moves, moves[1:]) for a, b in zip(old, new))
+
+
 def plain_rig(listener, instrument, source=""):
     return (
         f'[source]\nkind = "rig"\n{source}\n[[source.instrument]]\n'

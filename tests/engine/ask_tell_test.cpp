@@ -4,7 +4,7 @@
 namespace dither::test {
 BOOST_AUTO_TEST_SUITE(ask_tell)
 
-std::vector<Study> both_methods(Study study) {
+std::vector<Study> both_methods(const Study& study) {
   std::vector<Study> studies{study, study};
   studies[1].method = Spsa();
   return studies;

@@ -124,6 +124,14 @@ BOOST_AUTO_TEST_CASE(many_parameters_converge) {
   BOOST_TEST((result.estimate.array() - 0.5).matrix().norm() < 0.15);
 }
 
+BOOST_AUTO_TEST_CASE(with_many_parameters_a_skewed_loss_leaves_no_bias) {
+  // Pairs of full width, taken at face value, would end 0.8 away.
+  const auto skewed = [](const Vector& x) {
+    return ((x.array() / 2 - 0.5).exp() - x.array() / 2).sum();
+  };
+  BOOST_TEST(bowl_error(minimise(noisy(skewed, 0.05), free_study(100, 8000))) < 0.15);
+}
+
 BOOST_AUTO_TEST_CASE(ten_thousand_parameters_make_headway) {
   BOOST_TEST(bowl(minimise(noisy(bowl, 0.5), free_study(10'000, 2000)).estimate) < 0.95 * 10'000);
 }

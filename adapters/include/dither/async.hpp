@@ -24,8 +24,8 @@ using Starter = std::function<Canceller(Completion)>;
 
 /// Gives a type-erased operation Asio's completion tokens, so that only this much is a template.
 template <typename Token>
-auto initiate(asio::any_io_executor executor, Starter start, Token&& token) {
-  auto initiation = [executor, start](auto handler) {
+auto initiate(const asio::any_io_executor& executor, Starter start, Token&& token) {
+  auto initiation = [executor, start = std::move(start)](auto handler) {
     auto slot = asio::get_associated_cancellation_slot(handler);
     auto home = asio::prefer(asio::get_associated_executor(handler, executor),
                              asio::execution::outstanding_work.tracked);
@@ -33,7 +33,7 @@ auto initiate(asio::any_io_executor executor, Starter start, Token&& token) {
     // The slot must be filled before the operation can complete on another thread.
     auto cancel = std::make_shared<Canceller>();
     if (slot.is_connected()) slot.assign([cancel](asio::cancellation_type_t) { (*cancel)(); });
-    *cancel = start([held, home](std::exception_ptr error, Result result) mutable {
+    *cancel = start([held, home](const std::exception_ptr& error, Result result) mutable {
       asio::post(home, [held = std::move(held), error, result = std::move(result)]() mutable {
         asio::get_associated_cancellation_slot(*held).clear();
         std::move (*held)(error, std::move(result));

@@ -26,7 +26,7 @@ Starter driver_starter(asio::any_io_executor executor, Session& session, Source&
 /// A run that is cancelled, or whose source fails, still gives a Result, which says so; the
 /// exception is for a journal that cannot be written. Session and source must outlive the call.
 template <typename Token>
-auto async_optimise(asio::any_io_executor executor, Session& session, Source& source,
+auto async_optimise(const asio::any_io_executor& executor, Session& session, Source& source,
                     DriverOptions options, Token&& token) {
   auto start = detail::driver_starter(executor, session, source, std::move(options));
   return detail::initiate(executor, std::move(start), std::forward<Token>(token));

@@ -35,7 +35,7 @@ Starter worker_starter(asio::any_io_executor executor, Address server, Study stu
 /// Serves the line protocol until the run is over and its clients have gone, or until cancelled.
 /// Completes with (std::exception_ptr, Result). The session must outlive the call.
 template <typename Token>
-auto async_serve(asio::any_io_executor executor, Session& session, ServerOptions options,
+auto async_serve(const asio::any_io_executor& executor, Session& session, ServerOptions options,
                  Token&& token) {
   auto start = detail::server_starter(executor, session, std::move(options));
   return detail::initiate(executor, std::move(start), std::forward<Token>(token));
@@ -44,8 +44,8 @@ auto async_serve(asio::any_io_executor executor, Session& session, ServerOptions
 /// Measures a server's pairs with a local source, one at a time, until the run is over.
 /// `study` must be the server's. The Result holds the state, the pairs and the estimate.
 template <typename Token>
-auto async_work(asio::any_io_executor executor, Address server, Study study, SourceOptions source,
-                DriverOptions options, Token&& token) {
+auto async_work(const asio::any_io_executor& executor, Address server, Study study,
+                SourceOptions source, DriverOptions options, Token&& token) {
   auto start = detail::worker_starter(executor, std::move(server), std::move(study),
                                       std::move(source), std::move(options));
   return detail::initiate(executor, std::move(start), std::forward<Token>(token));
