@@ -164,14 +164,15 @@ asio::awaitable<void> Rig::read_once(Reading& reading) {
 }
 
 asio::awaitable<std::string> Rig::park(const Vector& target, Devices devices, int patience) {
-  for (int failures = 0, silences = 0;;) {
+  constexpr int most_attempts = 100;
+  for (int attempt = 1, failures = 0, silences = 0;; ++attempt) {
     const Vector before = position_;
     try {
       for (Device* device : devices) co_await prepare(*device);
       co_await ramp_to(target, devices, false);
       co_return "";
     } catch (const Error& error) {
-      if (position_ != before && patience > 1) failures = silences = 0;
+      if (position_ != before && patience > 1 && attempt < most_attempts) failures = silences = 0;
       silences += error.code() == "timeout" ? 1 : 0;
       // A refusal is quick, but each silence keeps the rig waiting for a whole timeout.
       if (++failures + silences >= patience || error.code() == "unsafe") co_return error.what();
