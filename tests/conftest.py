@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,6 +6,8 @@ import pytest
 from program import BUILD, PROGRAM
 
 sys.path.insert(0, str(BUILD / "python"))
+# A version manager's python3 is many times slower to start.
+os.environ["PATH"] = f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"
 
 
 @pytest.fixture

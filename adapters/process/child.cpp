@@ -92,9 +92,12 @@ pid_t spawn_process(const std::vector<std::string>& arguments, const std::filesy
   ::posix_spawn_file_actions_destroy(&actions);
   ::posix_spawnattr_destroy(&attributes);
   if (error == 0) return pid;
-  const std::string message = concat("cannot start ", in_quotes(arguments[0]), " in ",
-                                     folder.string(), ": ", std::generic_category().message(error),
-                                     error == ENOEXEC ? " (a script needs a #! line)" : "");
+  const std::string message =
+      concat("cannot start ", in_quotes(arguments[0]), " in ", folder.string(), ": ",
+             std::generic_category().message(error),
+             error == ENOEXEC || (error == ENOENT && exists(folder / arguments[0]))
+                 ? " (a script needs a #! line that names its interpreter)"
+                 : "");
   if (error == EAGAIN || error == ENOMEM || error == ETXTBSY) throw Error("io", message);
   throw SourceStop(StopReason::error, message);
 }

@@ -1,4 +1,4 @@
-#!/usr/bin/python3
+#!/usr/bin/env python3
 """Build one filter from imperfect parts in ngspice; print its mean square error in dB."""
 import math
 import random

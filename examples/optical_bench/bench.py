@@ -1,4 +1,4 @@
-#!/usr/bin/python3
+#!/usr/bin/env python3
 """A simulated optical bench. It writes FOLDER/study.toml for itself, and serves until stopped,
 or until COMMAND ends. Example: bench.py /tmp/bench -- dither run /tmp/bench/study.toml"""
 import argparse
