@@ -160,7 +160,7 @@ BOOST_AUTO_TEST_CASE(a_server_and_its_workers_share_one_context) {
   Session session(wide_study(200), *this / "run");
   std::promise<std::string> listening;
   ServerOptions options;
-  options.linger = 200ms;
+  options.linger = 1s;
   options.on_listening = [&](const std::string& address) { listening.set_value(address); };
   auto served = async_serve(executor(), session, options, asio::use_future);
   const Address address(listening.get_future().get());

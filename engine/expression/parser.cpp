@@ -29,8 +29,13 @@ constexpr auto functions = std::to_array<Function>(
      {"max", Op::max, 2}, {"pow", Op::power, 2}, {"atan2", Op::atan2, 2}, {"hypot", Op::hypot, 2}});
 
 // Signs that word processors put in place of the plain ones.
-constexpr auto typeset_signs = std::to_array<std::pair<std::string_view, std::string_view>>(
-    {{"\u2264", "<="}, {"\u2265", ">="}, {"\u2212", "-"}, {"\u00d7", "*"}, {"\u00a0", " "}});
+constexpr auto typeset_signs =
+    std::to_array<std::pair<std::string_view, std::string_view>>({{"\u2264", "<="},
+                                                                  {"\u2265", ">="},
+                                                                  {"\u2212", "-"},
+                                                                  {"\u2013", "-"},
+                                                                  {"\u00d7", "*"},
+                                                                  {"\u00a0", " "}});
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
@@ -119,6 +124,12 @@ class Parser {
     }
     if (is_digit(peek()) || peek() == '.') return number();
     const std::size_t begin = at_;
+    if (accept("`")) {
+      at_ = std::min(text_.find('`', at_), text_.size());
+      const std::string quoted = text_.substr(begin + 1, at_ - begin - 1);
+      expect("`");
+      return named_value(quoted, begin);
+    }
     while (at_ < text_.size() && is_name_character(text_[at_])) ++at_;
     if (at_ == begin) unexpected("a number, a name or (");
     const std::string name = text_.substr(begin, at_ - begin);
@@ -139,6 +150,10 @@ class Parser {
     }
     if (name == "pi") return push({Op::constant, 0, 0, std::numbers::pi});
     at_ = begin;
+    for (const std::string& known : names_.list()) {
+      if (text_.compare(at_, known.size(), known) != 0 || known.size() <= name.size()) continue;
+      refuse(concat("write this name in backticks: `", known, "`"));
+    }
     refuse(in_quotes(name) + " is not a parameter" + suggestion(name, names_.list()));
   }
 

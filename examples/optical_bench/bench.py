@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """A simulated optical bench. It writes FOLDER/study.toml for itself, and serves until stopped,
-or until COMMAND ends. Example: bench.py /tmp/bench -- dither run /tmp/bench/study.toml"""
+or until the command after "--" ends.
+Example: bench.py /tmp/bench -- dither run /tmp/bench/study.toml"""
 import argparse
 import math
 import signal
@@ -19,10 +20,10 @@ def study_for(stage: Stage) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("command", nargs="*")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--faults", type=float, default=0.003, help="the share of commands")
-    given = parser.parse_args()
+    end = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
+    given, command = parser.parse_args(sys.argv[1:end]), sys.argv[end:][1:]
 
     given.folder.mkdir(parents=True, exist_ok=True)
     optics = Optics(given.seed)
@@ -36,8 +37,8 @@ def main() -> int:
     print(f"stage on 127.0.0.1:{stage.port}, meter on {given.folder / 'meter'}", flush=True)
     # On Ctrl-C the command still needs the bench, to ramp it back to safety.
     signal.signal(signal.SIGINT, lambda *_: None)
-    if given.command:
-        return subprocess.call(given.command)
+    if command:
+        return subprocess.call(command)
     signal.pause()
     return 0
 

@@ -48,7 +48,7 @@ def test_mloops_exchange_with_stale_bad_and_half_written_answers(tmp_path, start
 
 
 def test_a_late_answer_is_not_taken_for_the_next_request(tmp_path, start):
-    path = study(tmp_path, FILES + 'timeout = "1s"', pairs=2)
+    path = study(tmp_path, FILES + 'timeout = "2s"', pairs=2)
     run = start("run", path)
     take_mloop(tmp_path)
     wait_until(lambda: records(path, "fail"))

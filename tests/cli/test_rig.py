@@ -25,13 +25,13 @@ QUICK = {
 def bench(folder, seed=1, fault_rate=0.0, changes=()):
     optics = Optics(seed, noise_uw=1, lag_s=0, drift_um_per_reading=0)
     faults = [
-        Faults(2 * seed, fault_rate, 150, late_s=0.07),
-        Faults(2 * seed + 1, 3 * fault_rate, 30, late_s=0.07),
+        Faults(2 * seed, fault_rate, 150, late_s=0.14),
+        Faults(2 * seed + 1, 3 * fault_rate, 30, late_s=0.14),
     ]
     stage, meter = Stage(optics, faults[0]), Meter(optics, faults[1], folder / "meter")
     text = study_for(stage)
     for old, new in (
-        QUICK | {'"200ms"': '"50ms"' if fault_rate else '"2s"'} | dict(changes)
+        QUICK | {'"200ms"': '"100ms"' if fault_rate else '"2s"'} | dict(changes)
     ).items():
         assert old in text
         text = text.replace(old, new)

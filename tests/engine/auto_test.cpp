@@ -96,6 +96,15 @@ BOOST_AUTO_TEST_CASE(tracking_follows_a_moving_optimum_for_ever) {
   BOOST_TEST(worst < 0.5);
 }
 
+BOOST_AUTO_TEST_CASE(tracking_a_steady_optimum_keeps_its_pairs_wide) {
+  Study study = free_study(2, 2000);
+  study.track = true;
+  const Result result = minimise(noisy(bowl, 0.1), study);
+  BOOST_TEST(result.gains.at("width") > 0.6);
+  BOOST_TEST(bowl_error(result) < 0.02);
+  BOOST_TEST(result.warnings.empty());
+}
+
 BOOST_AUTO_TEST_CASE(a_warm_start_saves_measurements) {
   const auto error = [](bool warm) {
     return median_over_seeds(9, [warm](std::uint64_t seed) {

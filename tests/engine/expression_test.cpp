@@ -46,6 +46,13 @@ BOOST_AUTO_TEST_CASE(mistakes_are_named) {
   BOOST_TEST(mentions(refusal([] { formula(std::string(100'000, '(')); }), "deep"));
 }
 
+BOOST_AUTO_TEST_CASE(any_name_can_be_written_in_backticks) {
+  const detail::Names names({"lens z-1"});
+  std::vector<double> scratch(16);
+  BOOST_TEST(detail::parse_expression("2 * `lens z-1`", names).value(vector_of({3}), scratch) == 6);
+  BOOST_TEST(mentions(refusal([&] { detail::parse_expression("lens z-1", names); }), "`lens z-1`"));
+}
+
 BOOST_AUTO_TEST_CASE(fuzzed_text_is_read_or_refused) {
   const std::vector<std::string> pieces{"x", "y", "1",   "2.5e", "(",  ")", "+",    "-", "*", "^",
                                         "/", ",", "min", "exp(", "<=", " ", "\xff", ".", "`"};

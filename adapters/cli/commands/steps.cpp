@@ -62,7 +62,7 @@ Exit record(const Arguments& arguments, const std::function<void(SessionCore&)>&
   const Result result =
       optimiser.done() ? session.finish(StopReason::request, {}) : optimiser.result();
   if (arguments.json || optimiser.done()) return conclude(result, optimiser.study(), arguments);
-  print(concat("recorded; ", optimiser.pairs(), " pairs measured\n"));
+  print(concat("recorded; pairs measured so far: ", optimiser.pairs(), "\n"));
   return exit_finished;
 }
 
