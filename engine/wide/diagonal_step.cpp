@@ -55,7 +55,7 @@ void DiagonalStep::linearise(const std::vector<Trend>& trends, const Vector& cen
     const Row& row = problem_->row(j);
     if (row.measured()) {
       const Trend& trend = trends[static_cast<std::size_t>(row.channel)];
-      values_[j] = row.excess(trend.level);
+      values_[j] = row.excess(trend.level.value());
       normals_.col(j) = row.sign * trend.slope;
       curvature += multipliers[j] * row.sign * trend.curvature;
       continue;

@@ -27,12 +27,18 @@ class Pattern {
   [[nodiscard]] const Vector& wander() const { return wander_; }
 
  private:
+  void retreat_from_hard_constraints();
+  bool shift_inside(double scale);
+
   SharedProblem problem_;
+  KnownConstraints known_;
   Placement placement_;
   HadamardSigns hadamard_;
   Random random_;
   Round round_;
   Vector widths_, base_, wander_, signs_, half_, middle_;
+  Vector setting_, unshifted_;
+  double safe_scale_ = 1;  ///< The share of their width that the hard constraints left the pairs.
   bool second_ = true;
 };
 

@@ -42,9 +42,8 @@ void SlopeFilter::drop_evidence() {
   agreement_ = agreement_variance_ = 0;
 }
 
-double SlopeFilter::correct(const Array& innovation, const Array& spread, const Array& weight,
-                            double noise) {
-  double gains = 0;
+void SlopeFilter::correct(const Array& innovation, const Array& spread, const Array& weight,
+                          double noise) {
   for (Index i = 0; i < slope.size(); ++i) {
     const double with_slope = slope_variance[i] + spread[i] * covariance_[i];
     const double with_skew = covariance_[i] + spread[i] * skew_variance_[i];
@@ -59,9 +58,7 @@ double SlopeFilter::correct(const Array& innovation, const Array& spread, const 
     skew_variance_[i] = std::max(skew_variance_[i] - with_skew * precision * with_skew, 0.0);
     const double most = std::sqrt(slope_variance[i] * skew_variance_[i]);
     covariance_[i] = std::clamp(covariance_[i] - with_slope * precision * with_skew, -most, most);
-    gains += expected * precision;
   }
-  return gains / static_cast<double>(slope.size());
 }
 
 double SlopeFilter::worth(double spread, double noise) const {

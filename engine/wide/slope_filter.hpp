@@ -21,8 +21,8 @@ class SlopeFilter {
   void look_for_skew(const Array& innovation, const Array& spread, const Array& weight,
                      double scatter);
 
-  /// `noise` / `weight` is the variance of a reading. Returns the mean gain.
-  double correct(const Array& innovation, const Array& spread, const Array& weight, double noise);
+  /// `noise` / `weight` is the variance of a reading.
+  void correct(const Array& innovation, const Array& spread, const Array& weight, double noise);
 
   /// How much a round of this spread, read with variance `noise`, would lower the slopes' variance.
   [[nodiscard]] double worth(double spread, double noise) const;

@@ -35,6 +35,7 @@ void Trend::observe(const Vector& half, const Vector& middle, double half_differ
   curvature_moment_ += h * u * residual;
   if (residual != raw) return;
   level_sum_ += mean - (slope * u + curvature * (u.square() + h.square()) / 2).sum();
+  extent_sum_ += (u.square() + h.square()).sum() / 2;
   ++count_;
 }
 
@@ -84,19 +85,29 @@ void Trend::update(double cross_talk, double least_gain, bool offset) {
   }
   const double leak = cross_talk * doubt(spread_, weight_);
   slope_variance = slope_variance.max(least_gain * noise_ / weight_.max(mean_weight / 100));
+  const double assumed_curvature = curvature.mean();
   if (offset) update_curvature(cross_talk);
-  const double gain = correct(innovation_, spread_, weight_, noise_ + leak + tiny);
-  if (count_ > 0) {
-    const double reading = level_sum_ / count_;
-    rose_ = reading > last_level_ + 4 * std::sqrt(noise_ / count_);
-    last_level_ = reading;
-    level += (reading - level) * (surprised || known == 0 ? 1.0 : std::max(gain, 0.25));
-  }
+  correct(innovation_, spread_, weight_, noise_ + leak + tiny);
+  if (count_ > 0) update_level(assumed_curvature, offset);
   for (Eigen::ArrayXd* sum :
        {&weight_, &offset_, &spread_, &leverage_, &slope_moment_, &curvature_moment_}) {
     sum->setZero();
   }
-  level_sum_ = count_ = 0;
+  level_sum_ = extent_sum_ = count_ = 0;
+}
+
+void Trend::update_level(double assumed_curvature, bool offset) {
+  const double reading = level_sum_ / count_;
+  const double extent = extent_sum_ / count_ + tiny;
+  const double variance = noise_ / count_;
+  rose_ = reading > last_level_ + 4 * std::sqrt(variance);
+  last_level_ = reading;
+  // A little doubt is let in each round, to follow a slow drift.
+  level.move(0, variance / 4);
+  const double coupled =
+      offset ? coupling_ * square(extent) / static_cast<double>(slope.size()) : 0.0;
+  level.observe(reading + assumed_curvature * extent, extent, variance + coupled + tiny,
+                curvature.mean());
 }
 
 // Averages each parameter's readings of its curvature, then shrinks them towards their common mean
@@ -124,7 +135,9 @@ void Trend::update_curvature(double cross_talk) {
 
 void Trend::move(const Vector& step) {
   const auto s = step.array();
-  level += (s * (slope + curvature * s / 2)).sum();
+  level.move(
+      (s * (slope + curvature * s / 2)).sum(),
+      (slope_variance * s.square()).sum() + curvature_variance * square(s.square().sum() / 2));
   slope += curvature * s;
   SlopeFilter::move(step);
   slope_variance += curvature_variance * s.square() + coupling_ * s.square().mean();

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "engine/common/portable_math.hpp"
+#include "engine/wide/level_filter.hpp"
 #include "engine/wide/slope_filter.hpp"
 
 namespace dither::detail {
@@ -37,7 +38,7 @@ class Trend : public SlopeFilter {
   /// Whether the last round read higher than the one before.
   [[nodiscard]] bool rose() const { return rose_; }
 
-  double level = 0;
+  LevelFilter level;
   Eigen::ArrayXd curvature;
   double curvature_variance = 0;
   std::uint64_t rejected = 0;
@@ -45,6 +46,7 @@ class Trend : public SlopeFilter {
  private:
   double screened(double residual);
   void update_noise();
+  void update_level(double assumed_curvature, bool offset);
   void update_curvature(double cross_talk);
 
   // Sums over the round of h², h²u, h²u², h r and h u r, for a half-distance h, offset u, residual
@@ -52,7 +54,7 @@ class Trend : public SlopeFilter {
   Eigen::ArrayXd weight_, offset_, leverage_, slope_moment_, curvature_moment_;
   Eigen::ArrayXd spread_;  ///< And of h²(h² + 3u²).
   Eigen::ArrayXd innovation_, raw_curvature_;
-  double level_sum_ = 0, count_ = 0;
+  double level_sum_ = 0, extent_sum_ = 0, count_ = 0;
   double curvature_precision_ = 0;
   double coupling_ = 0;
   double last_level_ = infinity;

@@ -83,7 +83,7 @@ class WideStrategy final : public Strategy {
     result.estimate = applicable_setting(problem_, centre());
     if (rounds_ == 0) return;
     const Trend& loss = trends_[0];
-    result.loss = loss_unit_ * loss.level;
+    result.loss = loss_unit_ * loss.level.value();
     result.noise_sd = loss_unit_ * std::sqrt(2 * loss.noise());
     result.gains = {{"width", radius_}, {"trust", trust_}};
     for (Index j = 0; j < problem_->row_count(); ++j) {
@@ -93,7 +93,7 @@ class WideStrategy final : public Strategy {
     for (Index channel = 0; const Trend& trend : trends_) {
       result.rejected += trend.rejected;
       const double sd = std::sqrt(trend.noise() * static_cast<double>(centre_.size()) / now_);
-      report_measured(*problem_, channel++, trend.level, sd, result);
+      report_measured(*problem_, channel++, trend.level.value(), sd, result);
     }
     if (!has_enough_pairs(now_, centre_.size())) return;
     for (Index i = 0; const Parameter& parameter : problem_->study.parameters) {

@@ -141,6 +141,22 @@ BOOST_AUTO_TEST_CASE(with_many_parameters_a_skewed_loss_leaves_no_bias) {
   BOOST_TEST(bowl_error(minimise(noisy(skewed, 0.05), free_study(100, 8000))) < 0.15);
 }
 
+BOOST_AUTO_TEST_CASE(many_parameters_meet_a_hard_or_a_measured_ball) {
+  Study hard = free_study(100, 6000);
+  Study measured = hard;
+  std::string ball = "0";
+  for (const Parameter& parameter : hard.parameters) ball += concat("+", parameter.name, "^2");
+  hard.constraints.emplace_back(ball + " <= 64").hard = true;
+  measured.constraints = {Constraint::measured("size", {}, 64.0)};
+  const Measure loss = noisy(bowl, 0.5);
+  const Measure size = noisy([](const Vector& x) { return x.squaredNorm(); }, 0.2, 2);
+  const auto both = [&](const Vector& x) { return Reading(loss(x).loss, {size(x).loss}); };
+  for (const Result& result : {minimise(loss, hard), minimise(both, measured)}) {
+    BOOST_TEST((result.estimate.array() - 0.8).matrix().norm() < 0.1);
+    BOOST_TEST(std::abs(result.loss.value_or(0) - 4) < 0.3);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(ten_thousand_parameters_make_headway) {
   BOOST_TEST(bowl(minimise(noisy(bowl, 0.5), free_study(10'000, 2000)).estimate) < 0.95 * 10'000);
 }
