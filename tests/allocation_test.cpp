@@ -42,7 +42,7 @@ BOOST_AUTO_TEST_CASE(ask_and_tell_allocate_nothing) {
       while (const Pair* pair = run.ask()) {
         for (int side = 0; side < 2; ++side) {
           const Vector& x = (*pair)[static_cast<Side>(side)];
-          readings[side].loss = bowl(x) + random.normal();
+          readings[side].loss = bowl(x) + square(x.sum()) / 4 + random.normal();
           readings[side].measured[0] = x[3] + 0.1 * random.normal();
         }
         run.tell(pair->id, readings[0], readings[1]);

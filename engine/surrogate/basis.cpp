@@ -64,6 +64,7 @@ Polynomial::Polynomial(Index dimension)
     : basis(dimension),
       origin(SmallVector::Zero(dimension)),
       coefficients(Vector::Zero(basis.size())),
+      coupling(Eigen::MatrixXd::Zero(dimension, dimension)),
       values_(coefficients),
       adjoint_(coefficients),
       gradients_(Eigen::MatrixXd::Zero(dimension, basis.size())) {}
@@ -78,7 +79,15 @@ const Eigen::MatrixXd& Polynomial::term_gradients(const SmallVector& z) {
   return gradients_;
 }
 
-double Polynomial::value(const SmallVector& z) { return terms(z).dot(coefficients); }
+double Polynomial::value(const SmallVector& z) {
+  const double sum = terms(z).dot(coefficients);
+  return coupled ? sum + coupled_value(z) : sum;
+}
+
+double Polynomial::coupled_value(const SmallVector& z) const {
+  const SmallVector t = z - origin;
+  return t.dot(coupling.lazyProduct(t)) / 2;
+}
 
 void Polynomial::propagate_back(const SmallVector& z) {
   adjoint_ = coefficients;
@@ -95,6 +104,7 @@ SmallVector Polynomial::gradient(const SmallVector& z) {
   for (Index k = 1; k < basis.size(); ++k) {
     sum[basis[k].variable] += adjoint_[k] * values_[basis[k].parent];
   }
+  if (coupled) sum += coupling.lazyProduct(SmallVector(z - origin));
   return sum;
 }
 
@@ -105,6 +115,7 @@ SmallMatrix Polynomial::hessian(const SmallVector& z) {
   for (Index k = 1; k < basis.size(); ++k) {
     half.col(basis[k].variable) += adjoint_[k] * gradients_.col(basis[k].parent);
   }
+  if (coupled) half += coupling / 2;
   return half + half.transpose();
 }
 

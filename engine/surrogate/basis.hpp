@@ -71,6 +71,7 @@ class Polynomial {
   explicit Polynomial(Index dimension);
 
   [[nodiscard]] double value(const SmallVector& z);
+  [[nodiscard]] double coupled_value(const SmallVector& z) const;
   [[nodiscard]] SmallVector gradient(const SmallVector& z);
   [[nodiscard]] SmallMatrix hessian(const SmallVector& z);
   /// The terms, or their gradients, at `z`; valid until the next call.
@@ -80,6 +81,8 @@ class Polynomial {
   Basis basis;
   SmallVector origin;
   Vector coefficients;
+  Eigen::MatrixXd coupling;  ///< Added to the Hessian, if `coupled`. Its diagonal is 0.
+  bool coupled = false;
 
  private:
   void propagate_back(const SmallVector& z);

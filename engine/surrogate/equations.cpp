@@ -4,6 +4,18 @@
 
 namespace dither::detail {
 
+std::array<double, 2> coupled_values(const Eigen::MatrixXd& coupling, const SmallVector& middle,
+                                     const SmallVector& half) {
+  std::array<double, 2> values{};
+  for (Index i = 0, rest = half.size() - 1; rest > 0; ++i, --rest) {
+    const double by_middle = coupling.col(i).tail(rest).dot(middle.tail(rest));
+    const double by_half = coupling.col(i).tail(rest).dot(half.tail(rest));
+    values[of_difference] += half[i] * by_middle + middle[i] * by_half;
+    values[of_mean] += middle[i] * by_middle + half[i] * by_half;
+  }
+  return values;
+}
+
 Equations::Equations(Index terms, Index channel, double memory)
     : channel_(channel),
       memory_(memory),
@@ -38,6 +50,11 @@ std::uint64_t Equations::load(const Archive& archive, std::uint64_t serial, cons
     difference = {serial, of_difference,      entry.half_difference[channel_], paired,
                   0,      exposure.difference};
     mean = {serial, of_mean, entry.mean[channel_], fade, 0, exposure.mean};
+    if (model.coupled) {
+      const auto known = coupled_values(model.coupling, (plus + minus) / 2, (plus - minus) / 2);
+      difference.target -= known[of_difference];
+      mean.target -= known[of_mean];
+    }
     row(difference) = (plus_terms_ - minus_terms_) / 2;
     row(mean) = (plus_terms_ + minus_terms_) / 2;
     if (channel_ == 0) row(mean)[drift_term] = entry.time - now;

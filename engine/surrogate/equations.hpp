@@ -12,6 +12,10 @@ namespace dither::detail {
 /// random numbers cancel in the half-difference, and drift shows only in the mean.
 enum Kind : std::uint8_t { of_difference, of_mean };
 
+/// What a Hessian `coupling` adds to each kind of equation, for a pair at `middle` ± `half`.
+std::array<double, 2> coupled_values(const Eigen::MatrixXd& coupling, const SmallVector& middle,
+                                     const SmallVector& half);
+
 /// The regression's equations for one group of the archive.
 class Equations {
  public:

@@ -95,6 +95,8 @@ Region Estimator::region() {
                 space.high.array().min(centre.array() + trust), SmallVector(centre.size())};
   // Damping by the model's own doubt keeps noise from being taken for a reason to move far.
   const double least = std::max(1e-6 * loss.model.gradient(centre).norm() / trust, 1e-100);
+  const double coupling_doubt =
+      std::sqrt(loss.coupling().variance() * static_cast<double>(centre.size()));
   const auto effective = loss.effective_parameters();
   for (Index i = 0; i < centre.size(); ++i) {
     const Index squared = loss.model.basis.square_of(i);
@@ -103,7 +105,8 @@ Region Estimator::region() {
     const bool idle =
         has_enough_pairs(now, centre.size()) && !effective[static_cast<std::size_t>(i)];
     const double hold = idle ? 8 : 0.2 / trust;
-    region.damping[i] = std::max(least, hold * slope_doubt + 0.05 * curvature_doubt);
+    region.damping[i] =
+        std::max(least, hold * slope_doubt + 0.05 * curvature_doubt + 0.3 * coupling_doubt);
   }
   return region;
 }

@@ -22,6 +22,7 @@ Fit::Fit(const Archive& archive, Index size, Index channel, double memory)
       equations_(model.basis.size(), channel, memory),
       prior_(model.basis.size()),
       products_(model.basis),
+      coupling_(model.basis, archive.capacity(), channel == 0),
       standings_(archive.capacity()),
       gram_(Eigen::MatrixXd::Identity(model.basis.size(), model.basis.size())),
       inverse_factor_(gram_),
@@ -38,7 +39,7 @@ void Fit::refit(const Archive& archive, const SmallVector& origin, double now) {
     assess(archive, now);
     for (Scatter& scatter : scatter_) scatter.update(least_noise_);
     prior_.update(model, covariance_, precision_, scatter_[of_difference].noise());
-    products_.exchange(model, covariance_, prior_);
+    coupling_.refit(archive, model, products_.exchange(model, covariance_, prior_));
   }
   model.origin = origin;
   accumulate(archive, now);
@@ -109,7 +110,8 @@ void Fit::assess(const Archive& archive, const Equations::Equation& equation, do
   if (equation.fade == 0 || !(others > 1e-6)) return;
   Standing& held = standing(equation.serial);
   const auto row = equations_.row(equation);
-  const double residual = equation.target - row.dot(model.coefficients);
+  const double seen = equation.target - row.dot(model.coefficients);
+  const double residual = seen * coupling_.left_out(equation.serial, equation.kind);
   const double fitted_weight = held.fitted_weight[equation.kind] / others;
   // Old entries are many and each has little pull on the fit, so their leverage is not worked out.
   const bool recent =
@@ -129,6 +131,12 @@ void Fit::assess(const Archive& archive, const Equations::Equation& equation, do
                    1e-10 * widest_signal_);
   if (equation.kind == of_mean && held.trust[of_difference] < rejected_trust) return;
   scatter.observe(equation.exposure, z_squared, expected, equation.fade);
+  if (fitted_weight > 0) {
+    // Until the products are fitted, much of their misfit is blamed on higher orders.
+    const double variance = scatter.variance(equation.exposure * Exposure(1, 0, 0.3));
+    coupling_.observe(equation.serial, equation.kind,
+                      equation.fade * held.trust[equation.kind] / variance, seen);
+  }
   products_.observe(archive[equation.serial], model.origin, equation.kind,
                     equation.fade * held.trust[equation.kind] / expected, residual / kept);
 }
@@ -207,7 +215,8 @@ SmallMatrix Fit::gradient_covariance(const SmallVector& z) {
 bool Fit::surely_falls(const SmallVector& from, const SmallVector& to) {
   combination_ = model.terms(from);
   combination_ -= model.terms(to);
-  return combination_.dot(model.coefficients) > 2 * std::sqrt(variance_of(combination_));
+  const double coupled = model.coupled ? model.coupled_value(from) - model.coupled_value(to) : 0.0;
+  return combination_.dot(model.coefficients) + coupled > 2 * std::sqrt(variance_of(combination_));
 }
 
 std::bitset<most_modelled> Fit::effective_parameters() const {

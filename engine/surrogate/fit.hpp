@@ -4,7 +4,7 @@
 #include <bitset>
 #include <vector>
 
-#include "engine/surrogate/equations.hpp"
+#include "engine/surrogate/coupling.hpp"
 #include "engine/surrogate/prior.hpp"
 #include "engine/surrogate/product_search.hpp"
 
@@ -36,6 +36,7 @@ class Fit {
   [[nodiscard]] double level(const Archive& archive, double now);
   [[nodiscard]] std::uint64_t outliers() const;
 
+  [[nodiscard]] const Coupling& coupling() const { return coupling_; }
   [[nodiscard]] bool has_signal() const { return has_signal_; }
   [[nodiscard]] const Scatter& scatter(Kind kind) const { return scatter_[kind]; }
   [[nodiscard]] const Eigen::MatrixXd& covariance() const { return covariance_; }
@@ -64,6 +65,7 @@ class Fit {
   Equations equations_;
   Prior prior_;
   ProductSearch products_;
+  Coupling coupling_;
   std::array<Scatter, 2> scatter_;
   std::vector<Standing> standings_;
   Eigen::MatrixXd gram_, inverse_factor_, covariance_;

@@ -23,10 +23,10 @@ void ProductSearch::observe(const Entry& entry, const SmallVector& origin, Kind 
   }
 }
 
-void ProductSearch::exchange(Polynomial& model, const Eigen::MatrixXd& covariance, Prior& prior) {
+double ProductSearch::exchange(Polynomial& model, const Eigen::MatrixXd& covariance, Prior& prior) {
   constexpr double entering_z_squared = 10;
   constexpr double leaving_z_squared = 2;
-  if (correlation_.size() == 0) return;
+  if (correlation_.size() == 0) return 0;
   Basis& basis = model.basis;
   SmallMatrix evidence = correlation_.array().square() / precision_.array().max(1e-300);
   for (Index k = 0; k < basis.size(); ++k) {
@@ -44,8 +44,13 @@ void ProductSearch::exchange(Polynomial& model, const Eigen::MatrixXd& covarianc
     prior.renew(basis, k, square(correlation_(j, i) / precision_(j, i)));
     evidence(j, i) = 0;
   }
+  // Chance alone gives each of the rest a z squared of 1.
+  const auto rest = static_cast<double>((evidence.array() > 0).count());
+  const double excess = evidence.array().min(entering_z_squared).sum() / rest - 1;
+  const double precision = precision_.sum() / rest;
   correlation_.setZero();
   precision_.setZero();
+  return excess > 4 * std::sqrt(2 / rest) ? excess / precision : 0.0;
 }
 
 }  // namespace dither::detail

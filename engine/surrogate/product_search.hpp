@@ -14,7 +14,8 @@ class ProductSearch {
                double residual);
 
   /// Puts the clearest absent products in the places of those that do nothing.
-  void exchange(Polynomial& model, const Eigen::MatrixXd& covariance, Prior& prior);
+  /// Returns the variance of those still absent, or 0 if there is no clear sign of them.
+  double exchange(Polynomial& model, const Eigen::MatrixXd& covariance, Prior& prior);
 
  private:
   Eigen::MatrixXd correlation_, precision_;  ///< Strictly lower triangles.

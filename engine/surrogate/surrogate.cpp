@@ -131,7 +131,8 @@ class SurrogateStrategy final : public Strategy {
     double& radius = estimator_.radius;
     double worst = 1e-12;
     for (const Fit& fit : estimator_.models.fits) {
-      if (!fit.has_signal()) continue;
+      // Misfit from products that are still being learnt is cured by wide pairs, not narrow ones.
+      if (!fit.has_signal() || fit.coupling().is_learning()) continue;
       const Scatter& scatter = fit.scatter(of_difference);
       const PairExposure exposure(fit.model.basis, 0, square(radius), repeats());
       worst = std::max(worst, scatter.misfit(exposure.difference) * repeats() / scatter.noise());

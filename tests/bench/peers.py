@@ -3,6 +3,7 @@ import dither
 import numpy as np
 import optuna
 import scipy.optimize
+from problems import CORE
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -14,7 +15,7 @@ def with_dither(problem, pairs, seed, **options):
 
 def spsa(problem, pairs, seed):
     """The paper's hand-tuned gains on the paper's problem; elsewhere, calibrated ones."""
-    tuned = {"a": 0.1, "A": 100, "r": 10} if "21*x3" in problem.loss else {}
+    tuned = {"a": 0.1, "A": 100, "r": 10} if problem is CORE["rosen-suzuki"] else {}
     return with_dither(problem, pairs, seed, method={"name": "spsa"} | tuned)
 
 

@@ -123,6 +123,15 @@ BOOST_AUTO_TEST_CASE(a_warm_start_saves_measurements) {
   BOOST_TEST(error(true) < error(false) / 2);
 }
 
+BOOST_AUTO_TEST_CASE(more_products_than_the_basis_holds_are_still_learnt) {
+  Random random(1);
+  const Eigen::MatrixXd mix = Eigen::MatrixXd::NullaryExpr(48, 24, [&] { return random.normal(); });
+  const auto loss = [&](const Vector& x) {
+    return mix.lazyProduct(x - Vector::Ones(24)).squaredNorm();
+  };
+  BOOST_TEST(bowl_error(minimise(loss, free_study(24, 1000))) < 1e-3);
+}
+
 BOOST_AUTO_TEST_CASE(many_parameters_converge) {
   Study study = free_study(200, 4000);
   std::string sum = "0";
