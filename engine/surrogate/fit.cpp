@@ -60,6 +60,7 @@ void Fit::measure_signal(const Archive& archive) {
   double signal = 0;
   double quietest = infinity;
   double previous_mean = 0;
+  const double steepness = model.coefficients.segment(1, model.origin.size()).squaredNorm();
   squared_level_ = 0;
   for (std::uint64_t serial = archive.end(); serial-- > archive.begin() && count < group_size;) {
     const Entry& entry = archive[serial];
@@ -68,7 +69,9 @@ void Fit::measure_signal(const Archive& archive) {
     const double change = square(entry.half_difference[channel_]) +
                           (count > 0 ? square(mean - previous_mean) / 4 : 0.0);
     signal += (change - signal) / ++count;
-    if (change > 0) quietest = std::min(quietest, change + 1e-16 * square(mean));
+    // A pair along a constraint reads next to no change, but one across it would.
+    const double across = steepness * (entry.plus - entry.minus).squaredNorm();
+    if (change > 0) quietest = std::min(quietest, change + across + 1e-16 * square(mean));
     squared_level_ = std::max(squared_level_, square(previous_mean = mean));
   }
   // Rounding, in the readings and in the fit, is the least noise that there can be.

@@ -1,7 +1,7 @@
 #include <algorithm>
 
 #include "engine/search/advice.hpp"
-#include "engine/search/strategy.hpp"
+#include "engine/search/travel.hpp"
 #include "engine/surrogate/design.hpp"
 #include "engine/surrogate/estimator.hpp"
 
@@ -53,7 +53,8 @@ class SurrogateStrategy final : public Strategy {
     record(slot);
     if (estimator_.now < round_end_) return StopReason::none;
     const double move = estimator_.advance();
-    if (!(estimator_.centre.cwiseAbs().maxCoeff() < runaway_steps)) return StopReason::diverged;
+    if (travel_.runs_away(move, estimator_.centre.cwiseAbs().maxCoeff()))
+      return StopReason::diverged;
     if (move > 0.5 * estimator_.radius) last_travel_ = estimator_.now;
     adapt_radius(move);
     begin_round();
@@ -68,7 +69,10 @@ class SurrogateStrategy final : public Strategy {
     return setting;
   }
 
-  void conclude(Result& result) override { conclude_from(estimator_, result); }
+  void conclude(Result& result) override {
+    conclude_from(estimator_, result);
+    travel_.report(result);
+  }
 
  private:
   struct Planned {
@@ -139,7 +143,7 @@ class SurrogateStrategy final : public Strategy {
     }
     // A short memory never averages enough noise away for a small misfit to matter, or to be ruled
     // out.
-    const double tolerated = std::max(0.03, 25 / problem_->memory);
+    const double tolerated = std::max(0.1, 25 / problem_->memory);
     const double wanted = radius * std::sqrt(std::sqrt(std::sqrt(tolerated / worst)));
     radius = std::clamp(std::max(wanted, move), radius * 0.7, radius * 1.5);
     radius = std::clamp(radius, 1e-4, 1.0);
@@ -154,6 +158,7 @@ class SurrogateStrategy final : public Strategy {
   std::size_t proposed_in_round_ = 0;
   double round_end_ = 0;
   double last_travel_ = 0;
+  Travel travel_;
 };
 
 }  // namespace

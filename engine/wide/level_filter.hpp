@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <utility>
 
 #include "engine/common/portable_math.hpp"
 
@@ -12,13 +13,17 @@ namespace dither::detail {
 class LevelFilter {
  public:
   [[nodiscard]] double value() const { return state_[0]; }
+  /// Whether the last round read higher than the one before, beyond doubt.
+  [[nodiscard]] bool rose() const { return rose_; }
 
   /// `extent` is half the probes' mean square distance; `curvature` is another estimate of its
   /// mean.
   void observe(double reading, double extent, double noise, double curvature) {
     const Eigen::Vector2d row(1, extent);
     const double surprise = square(reading - row.dot(state_));
-    if (!(surprise <= 16 * (row.dot(covariance_ * row) + noise))) {
+    const double limit = 16 * (row.dot(covariance_ * row) + noise);
+    rose_ = reading - row.dot(state_) + std::exchange(promised_, 0) > std::sqrt(limit);
+    if (!(surprise <= limit)) {
       // The model has failed, so it begins again from this round.
       const double doubt = square(curvature) + square(reading / extent) * 1e-6;
       state_ << reading - extent * curvature, curvature;
@@ -33,12 +38,15 @@ class LevelFilter {
 
   void move(double change, double variance) {
     state_[0] += change;
+    promised_ += change;
     covariance_(0, 0) += variance;
   }
 
  private:
   Eigen::Vector2d state_ = Eigen::Vector2d::Zero();  ///< The value, and the mean curvature.
   Eigen::Matrix2d covariance_ = Eigen::Matrix2d::Zero();
+  double promised_ = -infinity;  ///< The change that the model expects of the latest move.
+  bool rose_ = false;
 };
 
 }  // namespace dither::detail

@@ -99,15 +99,13 @@ void Trend::update(double cross_talk, double least_gain, bool offset) {
 void Trend::update_level(double assumed_curvature, bool offset) {
   const double reading = level_sum_ / count_;
   const double extent = extent_sum_ / count_ + tiny;
-  const double variance = noise_ / count_;
-  rose_ = reading > last_level_ + 4 * std::sqrt(variance);
-  last_level_ = reading;
+  // Coupling scatters the means within a round, and shifts all those of an offset round alike.
+  const double coupled = coupling_ * square(extent) / static_cast<double>(slope.size());
+  const double variance = (noise_ + 2 * coupled) / count_;
   // A little doubt is let in each round, to follow a slow drift.
-  level.move(0, variance / 4);
-  const double coupled =
-      offset ? coupling_ * square(extent) / static_cast<double>(slope.size()) : 0.0;
-  level.observe(reading + assumed_curvature * extent, extent, variance + coupled + tiny,
-                curvature.mean());
+  level.move(0, noise_ / count_ / 4);
+  level.observe(reading + assumed_curvature * extent, extent,
+                variance + (offset ? coupled : 0.0) + tiny, curvature.mean());
 }
 
 // Averages each parameter's readings of its curvature, then shrinks them towards their common mean

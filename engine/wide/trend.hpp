@@ -35,9 +35,6 @@ class Trend : public SlopeFilter {
   /// The mean square of a row of the Hessian without its diagonal, as far as it can be detected.
   [[nodiscard]] double coupling() const { return coupling_; }
   [[nodiscard]] const Eigen::ArrayXd& innovation() const { return innovation_; }
-  /// Whether the last round read higher than the one before.
-  [[nodiscard]] bool rose() const { return rose_; }
-
   LevelFilter level;
   Eigen::ArrayXd curvature;
   double curvature_variance = 0;
@@ -57,8 +54,6 @@ class Trend : public SlopeFilter {
   double level_sum_ = 0, extent_sum_ = 0, count_ = 0;
   double curvature_precision_ = 0;
   double coupling_ = 0;
-  double last_level_ = infinity;
-  bool rose_ = false;
   double noise_ = 0;  ///< The variance of a half-difference.
   std::array<double, 256> gaps_{};
   std::size_t repeats_ = 0;

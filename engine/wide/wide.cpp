@@ -2,7 +2,7 @@
 
 #include "engine/problem/grid.hpp"
 #include "engine/search/advice.hpp"
-#include "engine/search/strategy.hpp"
+#include "engine/search/travel.hpp"
 #include "engine/search/units.hpp"
 #include "engine/wide/diagonal_step.hpp"
 #include "engine/wide/pattern.hpp"
@@ -64,7 +64,8 @@ class WideStrategy final : public Strategy {
     if (++told_in_round_ < (pattern_.round().offset ? 2 : 1) * pattern_.round().rows)
       return StopReason::none;
     advance();
-    if (!(centre_.cwiseAbs().maxCoeff() < runaway_steps)) return StopReason::diverged;
+    if (travel_.runs_away(last_step_.cwiseAbs().maxCoeff(), centre_.cwiseAbs().maxCoeff()))
+      return StopReason::diverged;
     begin_round();
     if (!problem_->study.tolerance || !has_enough_pairs(now_, centre_.size()))
       return StopReason::none;
@@ -82,6 +83,7 @@ class WideStrategy final : public Strategy {
   void conclude(Result& result) override {
     result.estimate = applicable_setting(problem_, centre());
     if (rounds_ == 0) return;
+    travel_.report(result);
     const Trend& loss = trends_[0];
     result.loss = loss_unit_ * loss.level.value();
     result.noise_sd = loss_unit_ * std::sqrt(2 * loss.noise());
@@ -193,7 +195,7 @@ class WideStrategy final : public Strategy {
   void adapt_trust(const Vector& step, double renewed) {
     const bool onward = step.dot(last_step_) > 0.7 * step.norm() * last_step_.norm();
     const bool limited = step.cwiseAbs().maxCoeff() > 0.7 * trust_;
-    const bool grow = onward && limited && !trends_[0].rose();
+    const bool grow = onward && limited && !trends_[0].level.rose();
     trust_ = grow ? (1 + std::max(renewed, 0.05)) * trust_ : std::max(trust_ / 2, 1.0);
   }
 
@@ -204,7 +206,7 @@ class WideStrategy final : public Strategy {
     const double settled = (loss.slope_variance / stepper_.curvature.max(1e-200)).sum();
     const bool purposeful = explained > 4 * settled;
     const bool coupled = loss.coupling() > stepper_.curvature.square().mean();
-    if (loss.rose() && coupled) {
+    if (loss.level.rose() && coupled) {
       stiffness_ = std::min(4 * stiffness_, 1e4);
     } else if (purposeful && square(extra) > 4 * variance_by_chance) {
       stiffness_ = std::clamp(1 + extra / explained, std::max(0.5, stiffness_ * 0.7), 1e4);
@@ -230,6 +232,7 @@ class WideStrategy final : public Strategy {
   std::vector<Trend> trends_;
   DiagonalStep stepper_;
   Pattern pattern_;
+  Travel travel_;
   Pair repeated_;
   Eigen::MatrixXd first_readings_;  ///< Of repeats whose partner is still out; else NaN.
   Vector centre_, half_, middle_, last_step_, doubt_;

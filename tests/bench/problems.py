@@ -133,10 +133,13 @@ def chain(size, pairs):
     )
 
 
-def dense(size, pairs):
-    mix = np.eye(size) + np.random.default_rng(1).normal(size=(size, size)) / (3 * math.sqrt(size))
-    rows = (total(size, lambda i: f"{row[i - 1]:.3f}*(x{i}-1)") for row in mix)
-    return Problem("+".join(f"({row})^2" for row in rows), [], [0.0] * size, 1, 1, pairs)
+def rotated(size, pairs, condition):
+    """A quadratic whose axes are random, and whose curvatures run from 1 to `condition`."""
+    axes = np.linalg.qr(np.random.default_rng(1).normal(size=(size, size)))[0]
+    hessian = axes * np.geomspace(1, condition, size) @ axes.T
+    problem = Problem("0", [], [0.0] * size, 1, 1, pairs)
+    problem.f = lambda x: (x - 1) @ hessian @ (x - 1) / 2
+    return problem
 
 
 ROSEN_SUZUKI = (
@@ -241,11 +244,13 @@ PROBLEMS = CORE | {
         0.2,
         near_optimum=[1] * 4,
     ),
-    "dense-30": dense(30, 8000),
+    "rotated-30": rotated(30, 4000, 100),
+    "rotated-50": rotated(50, 4000, 100),
     "ball-50": ball(50, 4000),
     "chain-50": chain(50, 4000),
     "ball-200": ball(200, 8000),
     "chain-100": chain(100, 8000),
+    "rotated-100": rotated(100, 8000, 100),
     "skewed-100": Problem(
         total(100, lambda i: f"exp(x{i}-1)-x{i}"), [], [0.0] * 100, 0.5, 0.1, 8000
     ),

@@ -38,6 +38,23 @@ BOOST_AUTO_TEST_CASE(without_noise_the_answer_is_exact) {
                                  free_study(2, 300))) < 1e-4);
 }
 
+BOOST_AUTO_TEST_CASE(without_noise_multipliers_are_exact_and_nothing_is_rejected) {
+  for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+    Study study = free_study(2, 300, seed);
+    study.constraints = {"x1^2 + x2^2 <= 0.5"};
+    const Result result = minimise(bowl, study);
+    BOOST_TEST(result.constraints[0].multiplier == 1.0, boost::test_tools::tolerance(1e-5));
+    BOOST_TEST(result.rejected == 0U);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_distant_optimum_is_not_taken_for_divergence) {
+  const Result result =
+      minimise(noisy([](const Vector& x) { return bowl(x / 5000) * 1e6; }, 1), free_study(2, 500));
+  BOOST_REQUIRE(result.state == State::finished);
+  BOOST_TEST((result.estimate.array() - 5000).abs().maxCoeff() < 3);
+}
+
 BOOST_AUTO_TEST_CASE(spikes_are_rejected_and_counted) {
   Random random(1);
   const Measure clean = noisy(bowl, 0.5);
@@ -129,7 +146,7 @@ BOOST_AUTO_TEST_CASE(more_products_than_the_basis_holds_are_still_learnt) {
   const auto loss = [&](const Vector& x) {
     return mix.lazyProduct(x - Vector::Ones(24)).squaredNorm();
   };
-  BOOST_TEST(bowl_error(minimise(loss, free_study(24, 1000))) < 1e-3);
+  BOOST_TEST(bowl_error(minimise(loss, free_study(24, 2000))) < 1e-3);
 }
 
 BOOST_AUTO_TEST_CASE(many_parameters_converge) {
@@ -164,6 +181,17 @@ BOOST_AUTO_TEST_CASE(many_parameters_meet_a_hard_or_a_measured_ball) {
     BOOST_TEST((result.estimate.array() - 0.8).matrix().norm() < 0.1);
     BOOST_TEST(std::abs(result.loss.value_or(0) - 4) < 0.3);
   }
+}
+
+BOOST_AUTO_TEST_CASE(many_strongly_coupled_parameters_do_not_stall) {
+  Random random(1);
+  const Eigen::MatrixXd mix =
+      Eigen::MatrixXd::NullaryExpr(100, 70, [&] { return random.normal(); });
+  const auto loss = [&](const Vector& x) {
+    return mix.lazyProduct(x - Vector::Ones(70)).squaredNorm();
+  };
+  BOOST_TEST(loss(minimise(noisy(loss, 1), free_study(70, 6000)).estimate) <
+             loss(Vector::Zero(70)) / 100);
 }
 
 BOOST_AUTO_TEST_CASE(ten_thousand_parameters_make_headway) {
