@@ -34,7 +34,7 @@ void Design::begin(Fit& loss, const SmallVector& centre, const Eigen::MatrixXd& 
 
 void Design::choose(const Fit& loss, Random& random, Pair& pair, Entry& entry) {
   // Some pairs are left to chance, to find what the model does not know that it lacks.
-  const bool free = random.below(loss.model.basis.chooses_products() ? 6 : 24) == 0;
+  const bool free = random.below(loss.model.basis.chooses_products() ? 6 : 12) == 0;
   const int candidates = free ? 1 : 20;
   double best = 0;
   for (int k = 0; k < candidates; ++k) {

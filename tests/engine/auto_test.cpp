@@ -20,7 +20,7 @@ BOOST_AUTO_TEST_CASE(the_papers_problem_ends_near_the_noise_floor) {
 
 BOOST_AUTO_TEST_CASE(intervals_cover_the_optimum_and_the_loss_is_right) {
   int covered = 0;
-  for (std::uint64_t seed = 1; seed <= 100; ++seed) {
+  for (std::uint64_t seed = 1; seed <= 400; ++seed) {
     Study study = free_study(2, 300, seed);
     study.constraints = {"x1 + x2 <= 1"};
     const Result result = minimise(noisy(bowl, 0.5, seed), study);
@@ -28,8 +28,8 @@ BOOST_AUTO_TEST_CASE(intervals_cover_the_optimum_and_the_loss_is_right) {
     covered += interval.low <= 0.5 && interval.high >= 0.5 ? 1 : 0;
     BOOST_TEST(std::abs(result.loss.value_or(9) - 0.5) < 0.3);
   }
-  BOOST_TEST(covered >= 88);
-  BOOST_TEST(covered <= 99);
+  BOOST_TEST(covered >= 4 * 88);
+  BOOST_TEST(covered <= 4 * 99);
 }
 
 BOOST_AUTO_TEST_CASE(without_noise_the_answer_is_exact) {
