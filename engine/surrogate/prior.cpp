@@ -53,8 +53,8 @@ void Prior::update_families(const Polynomial& model, const Eigen::MatrixXd& cova
     sharpest[f] = std::max(sharpest[f], precision[k]);
   }
   for (std::size_t f = 0; f < family_count; ++f) {
-        families_[f] *= (seen[f] + 1) / (determined[f] + 1);
-// A family stays just large enough that the readings could still revive it.
+    families_[f] *= (seen[f] + 1) / (determined[f] + 1);
+    // A family stays just large enough that the readings could still revive it.
     if (sharpest[f] > 0) families_[f] = std::max(families_[f], 0.1 / sharpest[f]);
   }
 }

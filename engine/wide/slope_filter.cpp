@@ -22,6 +22,8 @@ void SlopeFilter::look_for_skew(const Array& innovation, const Array& spread, co
   constexpr double convincing_z = 4;
   Array& exposure = work_;
   exposure = spread * (1 - skew_share_) - slope_share_;
+  // Where a skew would hardly show, whatever else is amiss would pass for a huge one.
+  exposure = (exposure.abs() < spread / 4).select(0.0, exposure);
   gain_ = exposure * weight / scatter;
   agreement_ += (gain_ * innovation * evidence_).sum();
   agreement_variance_ += (gain_ * exposure * information_).sum();
