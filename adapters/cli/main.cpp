@@ -27,7 +27,7 @@ Exit report_failure(const std::exception& error, const Arguments& arguments) {
 }  // namespace
 }  // namespace dither::detail::cli
 
-int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape): only out of memory
+int main(int argc, char** argv) {
   using namespace dither::detail::cli;
   exit_on_interrupt();
   Arguments arguments;

@@ -7,8 +7,7 @@
 namespace dither::detail {
 namespace {
 
-/// A formula plus Gaussian noise. The noise depends on the probe alone, so a resumed run repeats
-/// it.
+/// A formula plus Gaussian noise. The probe alone fixes the noise, so a resume repeats it.
 class ExpressionSource final : public Source {
  public:
   ExpressionSource(const ExpressionOptions& options, const Study& study)

@@ -162,8 +162,8 @@ Logged observations(const std::string& log, const std::string& document,
   return logged;
 }
 
-void translate(std::exception_ptr
-                   thrown) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
+// NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 sets the signature
+void translate(std::exception_ptr thrown) {
   try {
     if (thrown) std::rethrow_exception(thrown);
   } catch (const Error& error) {

@@ -1,6 +1,7 @@
 #include "adapters/table/table_reader.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "adapters/common/numbers.hpp"
 #include "engine/common/text.hpp"
@@ -30,6 +31,15 @@ bool is_comment(std::string_view line) {
   const std::string_view first_cell = line.substr(0, line.find_first_of(",;\t "));
   return (line[0] == '#' && !is_failure_word(first_cell)) || line[0] == '%' ||
          line.starts_with("//");
+}
+
+/// A spreadsheet's closing row is worked out from the readings, and is not one of them.
+bool is_summary(const Cells& row) {
+  constexpr auto labels = std::to_array<std::string_view>(
+      {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"});
+  std::string label = row.empty() ? "" : lower_case(row[0]);
+  if (label.ends_with(':')) label.pop_back();
+  return std::ranges::find(labels, label) != labels.end();
 }
 
 /// Python writes NaN and Infinity, which JSON lacks; they are failed readings like null.
@@ -88,7 +98,7 @@ Pull TableReader::pull_line(NumberedLine& line) {
 bool TableReader::is_content(std::string_view text) {
   const std::string_view start = trimmed(text);
   if (start.find_first_not_of(",;|\t ") == start.npos) return false;
-  if (start.size() > 2 && start.find_first_not_of("-=+| \t") == start.npos) return false;
+  if (start.size() > 2 && start.find_first_not_of("-=+|` \t") == start.npos) return false;
   if (!started_ && !is_comment(start)) {
     started_ = true;
     json_ = start[0] == '{';
@@ -174,6 +184,7 @@ bool TableReader::split_row(const NumberedLine& line) {
   }
   row_ = split_cells(line.text, layout_.delimiter);
   if (row_ == header_ || (!layout_.units.empty() && row_ == layout_.units)) return false;
+  if (is_summary(row_)) return false;
   const auto remark =
       std::ranges::find_if(row_, [](const std::string& cell) { return cell.starts_with('#'); });
   if (row_.size() > names.size() && remark - row_.begin() == std::ssize(names))

@@ -1,6 +1,5 @@
 // Compiled once for each instruction set, with Eigen's namespace renamed so that the linker cannot
-// mix the builds. For the same reason nothing here calls an inline function of the standard
-// library.
+// mix the builds. For that reason, too, it calls no inline function of the standard library.
 #include "engine/spsa/kernels.hpp"
 
 #include <Eigen/Core>

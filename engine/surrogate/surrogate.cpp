@@ -141,8 +141,7 @@ class SurrogateStrategy final : public Strategy {
       const PairExposure exposure(fit.model.basis, 0, square(radius), repeats());
       worst = std::max(worst, scatter.misfit(exposure.difference) * repeats() / scatter.noise());
     }
-    // A short memory never averages enough noise away for a small misfit to matter, or to be ruled
-    // out.
+    // With a short memory, a small misfit neither matters nor can be ruled out.
     const double tolerated = std::max(0.1, 25 / problem_->memory);
     const double wanted = radius * std::sqrt(std::sqrt(std::sqrt(tolerated / worst)));
     radius = std::clamp(std::max(wanted, move), radius * 0.7, radius * 1.5);

@@ -8,16 +8,14 @@
 namespace dither::detail {
 
 /// A channel's value at the centre. Probes lie around it, so with many parameters they read far
-/// higher, by the mean curvature times their extent. Rounds of different extents tell the two
-/// apart.
+/// higher, by the mean curvature times their extent. Rounds of different extents separate the two.
 class LevelFilter {
  public:
   [[nodiscard]] double value() const { return state_[0]; }
   /// Whether the last round read higher than the one before, beyond doubt.
   [[nodiscard]] bool rose() const { return rose_; }
 
-  /// `extent` is half the probes' mean square distance; `curvature` is another estimate of its
-  /// mean.
+  /// `extent` is half the probes' mean square distance; `curvature` is a guess at its mean.
   void observe(double reading, double extent, double noise, double curvature) {
     const Eigen::Vector2d row(1, extent);
     const double surprise = square(reading - row.dot(state_));

@@ -46,8 +46,7 @@ class Trend : public SlopeFilter {
   void update_level(double assumed_curvature, bool offset);
   void update_curvature(double cross_talk);
 
-  // Sums over the round of h², h²u, h²u², h r and h u r, for a half-distance h, offset u, residual
-  // r.
+  // The round's sums of h², h²u, h²u², h r and h u r: half-distance h, offset u, residual r.
   Eigen::ArrayXd weight_, offset_, leverage_, slope_moment_, curvature_moment_;
   Eigen::ArrayXd spread_;  ///< And of h²(h² + 3u²).
   Eigen::ArrayXd innovation_, raw_curvature_;

@@ -215,8 +215,7 @@ class WideStrategy final : public Strategy {
     }
   }
 
-  /// Pairs narrow when noise is negligible, or when the skews hint at fifth powers that outweigh
-  /// it.
+  /// Pairs narrow when noise is negligible, or when the skews hint at larger fifth powers.
   void adapt_radius() {
     const Trend& loss = trends_[0];
     const double noise_sd = std::sqrt(loss.noise() / static_cast<double>(pattern_.round().rows));

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """A simulated optical bench. It writes FOLDER/study.toml for itself, and serves until stopped,
 or until the command after "--" ends.
-Example: bench.py /tmp/bench -- dither run /tmp/bench/study.toml"""
+Example: bench.py demo -- dither run demo/study.toml"""
 import argparse
 import math
 import signal

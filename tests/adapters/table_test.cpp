@@ -29,6 +29,7 @@ BOOST_AUTO_TEST_CASE(every_saved_form_gives_the_clean_values) {
   const std::string clean = "x,loss\n1.5,0.0012\n-2,1234.5\n";
   const std::vector<std::string> forms{
       clean,
+      "run,x,loss\na,1.5,0.0012\nb,-2,1234.5\nTotal:,-0.5,1234.5012\n",
       "\xef\xbb\xbf" + clean,
       "\xff\xfe" + utf16(clean, false),
       "\xfe\xff" + utf16(clean, true),

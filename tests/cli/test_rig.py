@@ -12,7 +12,7 @@ import pyvisa
 from bench import study_for
 from instruments import Meter, Stage
 from optics import PEAK, Faults, Optics
-from program import bowl, dither, near_best, records, result, study, wait_until
+from program import announced, bowl, dither, near_best, records, result, study, wait_until
 
 QUICK = {
     'settle = "8ms"': 'settle = "0ms"\nbackoff = "5ms"\nretries = 30',
@@ -109,6 +109,18 @@ def test_a_killed_run_resumes_without_a_jump(tmp_path, start, read_back):
             run.kill()
             run.wait()
         assert result("run", path)["pairs"] == 300
+
+
+def test_an_interrupted_worker_makes_its_rig_safe_and_another_finishes(tmp_path, start):
+    with bench(tmp_path, changes={"pairs = 40": "pairs = 600"}) as (path, optics, _, _):
+        address = announced(start("serve", path, "--listen", "127.0.0.1:0"), "listening on")
+        worker = start("worker", path, "--connect", address)
+        wait_until(lambda: len(optics.readings) > 30)
+        worker.send_signal(signal.SIGINT)
+        assert worker.wait(30) == 130 and optics.target == {"X": 0, "Y": 0}
+        outcome = result("worker", path, "--connect", address)
+    assert outcome["pairs"] == 600
+    assert list(optics.target.values()) == list(outcome["estimate"].values())
 
 
 def test_a_trip_ends_the_run_at_once(tmp_path):

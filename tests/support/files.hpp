@@ -23,8 +23,7 @@ class Folder {
 
   std::filesystem::path operator/(const std::string& name) const { return path_ / name; }
 
-  std::filesystem::path write(const std::string& name,
-                              std::string_view bytes) const {  // NOLINT(*-nodiscard)
+  std::filesystem::path write(const std::string& name, std::string_view bytes) const {
     remove(path_ / name);  // Some file systems sync a file that is overwritten.
     std::ofstream(path_ / name, std::ios::binary) << bytes;
     return path_ / name;

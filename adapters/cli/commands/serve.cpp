@@ -14,8 +14,8 @@ namespace {
 
 /// The token is never an argument, where any user of the machine could read it.
 Address address_of(const Arguments& arguments) {
-  const char* variable =
-      std::getenv("DITHER_TOKEN");  // NOLINT(concurrency-mt-unsafe): nothing sets it
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing here sets it
+  const char* variable = std::getenv("DITHER_TOKEN");
   if (arguments.token_file.empty()) return {arguments.address, variable != nullptr ? variable : ""};
   const std::string token(trimmed(read_text(arguments.token_file, 1 << 20)));
   if (token.empty()) throw Error("bad-usage", arguments.token_file + " holds no token");
