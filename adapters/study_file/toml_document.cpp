@@ -1,17 +1,10 @@
 #include "adapters/study_file/toml_document.hpp"
 
-// toml++ 3.3 asserts on some bad input, such as "[=", just before it would report it properly.
-// clang-format off
-#include <toml++/impl/preprocessor.h>
-#undef TOML_ASSERT_ASSUME
-#define TOML_ASSERT_ASSUME(condition) static_assert(true)
-#include <toml++/toml.h>
-// clang-format on
-
 #include <algorithm>
 
 #include "adapters/common/line_reader.hpp"
 #include "adapters/common/numbers.hpp"
+#include "adapters/study_file/toml_library.hpp"
 #include "engine/common/text.hpp"
 
 namespace dither::detail {

@@ -40,6 +40,13 @@ BOOST_AUTO_TEST_CASE(a_table_with_no_name_is_a_plain_mistake) {
   BOOST_TEST(mentions(mistakes_in(*this, "[study]\n[=\n"), "s.toml:2:"));
 }
 
+BOOST_AUTO_TEST_CASE(accented_letters_are_not_white_space) {
+  const auto path =
+      write("s.toml", concat(head, "[[parameter]]\nstart = 0\nname = \"\"\"\\\n  \u00b5m\"\"\"\n"));
+  BOOST_TEST(load_study(path).study.parameters.at(1).name == "\u00b5m");
+  BOOST_TEST(mentions(mistakes_in(*this, concat(head, "step = 2\u00b5\n")), "s.toml:6:"));
+}
+
 BOOST_AUTO_TEST_CASE(size_and_nesting_are_limited) {
   BOOST_TEST(
       mentions(mistakes_in(*this, "a = " + std::string(100'000, '[')), "nested more than 16 deep"));
