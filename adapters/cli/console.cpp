@@ -50,6 +50,12 @@ void print_aside(std::string_view text) {
 
 void notice(std::string_view text) { print_aside(concat("dither: ", text, "\n")); }
 
+void print_warnings(const std::vector<Finding>& warnings) {
+  for (const Finding& doubt : warnings) {
+    print_aside(concat(doubt.place, ": warning: ", doubt.message, "\n"));
+  }
+}
+
 void notice_failure(PairId id, const std::string& cause) {
   notice(concat("pair ", id, " failed: ", cause));
 }

@@ -20,6 +20,7 @@ void print_aside(std::string_view text);
 /// The same, as one line that names the program.
 void notice(std::string_view text);
 
+void print_warnings(const std::vector<Finding>& warnings);
 void notice_failure(PairId id, const std::string& cause);
 
 /// Whether standard error is a terminal.

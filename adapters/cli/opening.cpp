@@ -39,8 +39,7 @@ std::optional<Study> recorded_study(const std::filesystem::path& journal) {
 
 StudyFile open_study(const Arguments& arguments, const std::filesystem::path& journal) {
   StudyFile file = load_study(arguments.study);
-  for (const Finding& doubt : file.warnings)
-    print_aside(concat(doubt.place, ": warning: ", doubt.message, "\n"));
+  print_warnings(file.warnings);
   const auto* rig = file.source ? std::get_if<RigOptions>(&*file.source) : nullptr;
   if (rig != nullptr && rig->start_from_rig) take_recorded_start(file.study, journal);
   return file;

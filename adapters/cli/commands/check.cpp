@@ -56,8 +56,7 @@ Exit check_command(const Arguments& arguments) {
     rows.push_back({parameter.name, to_text(parameter.start), rounded(step * widths.first) + unit,
                     rounded(step * widths.last) + unit});
   }
-  for (const Finding& doubt : file.warnings)
-    print_aside(concat(doubt.place, ": warning: ", doubt.message, "\n"));
+  print_warnings(file.warnings);
   if (arguments.json) {
     print_json({{"ok", true}, {"findings", findings_to_json(file.warnings)}, {"steps", steps}});
   } else {
