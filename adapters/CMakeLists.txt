@@ -29,8 +29,14 @@ add_library(dither_adapters STATIC)
 add_library(dither::adapters ALIAS dither_adapters)
 set_target_properties(dither_adapters PROPERTIES EXPORT_NAME adapters)
 dither_configure(dither_adapters)
-dither_add_unit(dither_adapters files common journal study_file table)
-dither_add_unit(dither_adapters sources driver expression file process replay rig socket)
+# Each folder of sources/ is found by itself. The catalogue uses their definitions of source_kind(),
+# so it cannot share their unit.
+file(GLOB source_folders CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} sources/*)
+list(REMOVE_ITEM source_folders sources/catalogue)
+dither_add_unit(dither_adapters files formats/text formats/study formats/table sources/catalogue)
+dither_add_unit(dither_adapters records records/journal records/logs)
+dither_add_unit(dither_adapters sources system ${source_folders})
+dither_add_unit(dither_adapters running running/driver running/session running/network)
 target_include_directories(dither_adapters PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_include_directories(dither_adapters SYSTEM PRIVATE
@@ -40,8 +46,8 @@ target_link_libraries(dither_adapters
   PRIVATE $<BUILD_INTERFACE:dither_internals> simdjson::simdjson ZLIB::ZLIB)
 
 if(DITHER_CLI)
-  add_subdirectory(cli)
+  add_subdirectory(frontends/cli)
 endif()
 if(DITHER_PYTHON)
-  add_subdirectory(python)
+  add_subdirectory(frontends/python)
 endif()

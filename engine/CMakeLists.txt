@@ -2,8 +2,8 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(range-v3 REQUIRED)
 
 add_library(dither_engine STATIC)
-dither_add_unit(dither_engine core common expression problem search spsa)
-dither_add_unit(dither_engine auto surrogate wide)
+dither_add_unit(dither_engine core text numerics expression problem search methods/spsa optimiser)
+dither_add_unit(dither_engine auto methods/auto methods/auto/surrogate methods/auto/verdict methods/auto/wide)
 add_library(dither::engine ALIAS dither_engine)
 set_target_properties(dither_engine PROPERTIES EXPORT_NAME engine)
 dither_configure(dither_engine)
@@ -11,15 +11,15 @@ target_compile_features(dither_engine PUBLIC cxx_std_20)
 target_include_directories(dither_engine PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_link_libraries(dither_engine PUBLIC Eigen3::Eigen)
-target_include_directories(dither_engine SYSTEM PRIVATE
-  $<TARGET_PROPERTY:range-v3::range-v3,INTERFACE_INCLUDE_DIRECTORIES>)
+# Of the public headers only pairs.hpp needs range-v3, so an installed engine does not insist on it.
+target_link_libraries(dither_engine PUBLIC $<BUILD_INTERFACE:range-v3::range-v3>)
 # Vectors are allocated here and freed by the caller, so both must align them alike whatever their
 # -march. Not asking the CPU for its cache sizes keeps the order of sums the same on every machine.
 target_compile_definitions(dither_engine PUBLIC EIGEN_MAX_ALIGN_BYTES=64 PRIVATE EIGEN_NO_CPUID)
 
 function(dither_add_kernels name)
   set(target dither_kernels_${name})
-  add_library(${target} OBJECT spsa/kernels.cpp)
+  add_library(${target} OBJECT methods/spsa/kernels.cpp)
   dither_configure(${target})
   target_link_libraries(${target} PRIVATE Eigen3::Eigen)
   target_compile_options(${target} PRIVATE ${ARGN})

@@ -28,9 +28,19 @@ def test_the_first_program():
     assert len((ROOT / "examples/first.cpp").read_text().splitlines()) <= 15
 
 
-@pytest.mark.parametrize("example", ["plain_loop", "asio_loop", "libuv_loop"])
+@pytest.mark.parametrize("example", ["plain_loop", "asio_loop", "asio_workers", "libuv_loop"])
 def test_a_loop(example):
     assert numbers_from(example) == pytest.approx([200, 3, -1], abs=0.03)
+
+
+def test_the_pairs_as_a_range():
+    assert numbers_from("pair_range") == pytest.approx([100, 3, -1], abs=0.05)
+
+
+def test_a_method_of_ones_own_matches_the_papers_means():
+    assert numbers_from("own_method") == pytest.approx(
+        [100, 0.420, 1000, 0.191, 4000, 0.127], rel=0.1
+    )
 
 
 def test_the_asio_loop_keeps_a_journal(tmp_path):

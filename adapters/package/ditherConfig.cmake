@@ -3,6 +3,12 @@ find_dependency(Eigen3 3.4 NO_MODULE)
 include(${CMAKE_CURRENT_LIST_DIR}/dither-engine.cmake)
 set(dither_engine_FOUND TRUE)
 
+# For <dither/pairs.hpp>.
+find_package(range-v3 QUIET)
+if(range-v3_FOUND)
+  target_link_libraries(dither::engine INTERFACE range-v3::range-v3)
+endif()
+
 # The adapters are offered when their libraries are there; the engine never needs them.
 set(dither_adapters_FOUND FALSE)
 if(EXISTS ${CMAKE_CURRENT_LIST_DIR}/dither-adapters.cmake)

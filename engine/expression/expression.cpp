@@ -5,7 +5,7 @@
 #include <numbers>
 #include <utility>
 
-#include "engine/common/portable_math.hpp"
+#include "engine/numerics/portable_math.hpp"
 
 namespace dither::detail {
 namespace {

@@ -6,8 +6,8 @@
 #include <range/v3/view/transform.hpp>
 
 #include "dither/error.hpp"
-#include "engine/common/text.hpp"
 #include "engine/expression/expression.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {

@@ -1,14 +1,14 @@
+#include "engine/problem/check.hpp"
+
 #include <cmath>
 #include <range/v3/algorithm/all_of.hpp>
 #include <range/v3/algorithm/any_of.hpp>
 #include <range/v3/view/enumerate.hpp>
 #include <unordered_set>
 
-#include "engine/common/portable_math.hpp"
-#include "engine/common/text.hpp"
+#include "engine/numerics/portable_math.hpp"
 #include "engine/problem/constraints.hpp"
-#include "engine/problem/findings.hpp"
-#include "engine/spsa/gains.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither {
 namespace detail {
@@ -151,9 +151,6 @@ void check_budget(const Study& study, Findings& found) {
   if (study.track && study.tolerance) {
     found.mistake("tolerance", "tracking never stops on precision; remove tolerance or track");
   }
-  if (study.track && std::holds_alternative<Spsa>(study.method)) {
-    found.mistake("track", "tracking needs the auto method; with spsa, set alpha = gamma = 0");
-  }
   if (study.memory && (!study.track || *study.memory < 10)) {
     found.mistake("memory", "memory needs track = true, and at least 10 pairs");
   }
@@ -169,12 +166,9 @@ std::string describe(const std::vector<Finding>& findings) {
 }
 
 }  // namespace
-}  // namespace detail
 
-std::vector<Finding> check(const Study& study) {
-  using namespace detail;
-  Findings found("study");
-  if (!check_size(study, found)) return found.list;
+bool check_problem(const Study& study, Findings& found) {
+  if (!check_size(study, found)) return false;
   if (study.parameters.empty()) found.mistake("", "a study needs at least one [[parameter]]");
   std::unordered_set<std::string> taken(study.parameters.size());
   for (const auto& [index, parameter] : ranges::views::enumerate(study.parameters)) {
@@ -195,10 +189,10 @@ std::vector<Finding> check(const Study& study) {
   if (found.list.empty() && !study.constraints.empty()) check_start(study, found);
   found.enter("study");
   check_budget(study, found);
-  found.enter("method");
-  if (const auto* spsa = std::get_if<Spsa>(&study.method)) check_gains(*spsa, study, found);
-  return found.list;
+  return true;
 }
+
+}  // namespace detail
 
 StudyError::StudyError(std::vector<Finding> findings)
     : Error("bad-study", detail::describe(findings)), findings_(std::move(findings)) {}

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "dither/error.hpp"
-#include "engine/common/text.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engine/common/portable_math.hpp"
+#include "engine/numerics/portable_math.hpp"
 
 namespace dither::detail {
 namespace {

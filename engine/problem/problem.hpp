@@ -1,18 +1,15 @@
 #pragma once
 
-#include <limits>
+#include <algorithm>
 #include <memory>
-#include <optional>
-#include <string>
 #include <vector>
 
 #include "dither/study.hpp"
 #include "engine/expression/expression.hpp"
 #include "engine/problem/space.hpp"
+#include "engine/problem/study_facts.hpp"
 
 namespace dither::detail {
-
-inline constexpr std::uint64_t unlimited_pairs = std::numeric_limits<std::int64_t>::max();
 
 /// One condition q <= 0, or q == 0. A measured constraint with two limits makes two rows.
 struct Row {
@@ -36,6 +33,9 @@ struct Problem {
 
   [[nodiscard]] Index size() const { return space.size(); }
   [[nodiscard]] Index row_count() const { return std::ssize(rows); }
+  [[nodiscard]] Index known_count() const {
+    return row_count() - std::ranges::count_if(rows, &Row::measured);
+  }
   [[nodiscard]] const Row& row(Index j) const { return rows[static_cast<std::size_t>(j)]; }
 
   Study study;
@@ -50,13 +50,5 @@ struct Problem {
 };
 
 using SharedProblem = std::shared_ptr<const Problem>;
-
-std::uint64_t budget_of(const Study& study);
-std::vector<std::string> parameter_names(const Study& study);
-/// "loss", then the names of the measured constraints.
-std::vector<std::string> channel_names(const Study& study);
-
-/// What is wrong, if a value in `reading` is past a trip limit.
-std::optional<std::string> tripped(const Study& study, const Reading& reading);
 
 }  // namespace dither::detail

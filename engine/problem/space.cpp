@@ -4,7 +4,7 @@
 #include <cmath>
 #include <range/v3/view/enumerate.hpp>
 
-#include "engine/common/portable_math.hpp"
+#include "engine/numerics/portable_math.hpp"
 
 namespace dither::detail {
 namespace {

@@ -4,25 +4,25 @@
 #include <cstdint>
 #include <vector>
 
+#include "dither/algorithm.hpp"
 #include "engine/problem/space.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 
 /// A pair from the moment it is proposed until both of its sides are told.
-struct Slot {
+struct Slot : MeasuredPair {
   enum class Status : std::uint8_t { free, waiting, out };
 
-  Slot(Index size, Index channels) : pair(size), readings(channels, 2) {}
+  using MeasuredPair::MeasuredPair;
   [[nodiscard]] bool has(Side side) const { return told[static_cast<std::size_t>(side)]; }
-  [[nodiscard]] double half_difference(Index channel) const {
-    return readings(channel, 0) / 2 - readings(channel, 1) / 2;
-  }
-  [[nodiscard]] double mean(Index channel) const {
-    return readings(channel, 0) / 2 + readings(channel, 1) / 2;
+
+  void hand_out() {
+    status = Status::out;
+    ever_asked = true;
+    replaceable = told;
   }
 
-  Pair pair;
-  Eigen::MatrixX2d readings;  ///< A row a channel, plus then minus. The loss is to be minimised.
   Status status = Status::free;
   std::array<bool, 2> told{};
   std::array<bool, 2> replaceable{};  ///< Told by an earlier holder; the next may tell it again.
@@ -41,16 +41,24 @@ class Ledger {
   [[nodiscard]] bool has_room() const { return proposed_ - completed_ < slots_.size(); }
   [[nodiscard]] const std::vector<Slot>& slots() const { return slots_; }
 
-  /// A blank slot under the next id. There must be room.
-  Slot& open() {
+  [[nodiscard]] std::size_t index_of(const Slot& slot) const {
+    return static_cast<std::size_t>(&slot - slots_.data());
+  }
+
+  /// There must be room.
+  Slot& first_free() {
     Slot* slot = slots_.data();
     while (slot->status != Slot::Status::free) ++slot;
-    slot->pair.id = ++proposed_;
-    slot->status = Slot::Status::waiting;
-    slot->told = slot->replaceable = {};
-    slot->ever_asked = false;
-    slot->tag = 0;
     return *slot;
+  }
+
+  /// Gives a free slot the next id.
+  void open(Slot& slot) {
+    slot.pair.id = ++proposed_;
+    slot.status = Slot::Status::waiting;
+    slot.told = slot.replaceable = {};
+    slot.ever_asked = false;
+    slot.tag = 0;
   }
 
   void close(Slot& slot) {
@@ -58,10 +66,10 @@ class Ledger {
     ++completed_;
   }
 
-  Slot* oldest_waiting() {
+  Slot* oldest(Slot::Status status) {
     Slot* oldest = nullptr;
     for (Slot& slot : slots_) {
-      if (slot.status != Slot::Status::waiting) continue;
+      if (slot.status != status) continue;
       if (oldest == nullptr || slot.pair.id < oldest->pair.id) oldest = &slot;
     }
     return oldest;
@@ -74,7 +82,21 @@ class Ledger {
     return nullptr;
   }
 
+  bool is_complete(PairId id) { return id >= 1 && id <= proposed_ && find(id) == nullptr; }
+
+  /// Throws Error unless the pair has been asked and is still in flight.
+  Slot& asked(PairId id) {
+    Slot* slot = find(id);
+    if (slot == nullptr || !slot->ever_asked) refuse(id);
+    return *slot;
+  }
+
  private:
+  [[noreturn]] void refuse(PairId id) {
+    if (is_complete(id)) throw Error("already-told", concat("pair ", id, " has already been told"));
+    throw Error("unknown-id", concat("pair ", id, " has not been asked"));
+  }
+
   std::vector<Slot> slots_;
   std::uint64_t proposed_ = 0;
   std::uint64_t completed_ = 0;

@@ -2,7 +2,7 @@
 #include <array>
 
 #include "engine/problem/constraints.hpp"
-#include "engine/search/search_state.hpp"
+#include "engine/search/run.hpp"
 
 namespace dither {
 
@@ -47,27 +47,32 @@ void judge_constraints(const SharedProblem& problem, Result& result) {
 
 }  // namespace
 
-Result summarise(const SearchState& state) {
-  const Problem& problem = *state.problem;
-  Result result(state_after(state.reason()));
-  result.reason = state.reason();
-  result.message = result.reason == state.halt ? state.message : "";
-  result.pairs = state.ledger.completed();
-  result.failed = state.failed;
-  result.interval.resize(problem.study.parameters.size());
-  for (const Constraint& constraint : problem.study.constraints) {
+Result Run::result() const {
+  Result result(state_after(reason()));
+  result.reason = reason();
+  result.message = result.reason == halt ? message : "";
+  result.pairs = ledger.completed();
+  result.failed = failed;
+  result.interval.resize(problem->study.parameters.size());
+  for (const Constraint& constraint : problem->study.constraints) {
     result.constraints.emplace_back(constraint.label());
   }
-  if (state.verdict == StopReason::diverged) {
+  if (verdict == StopReason::diverged) {
     result.message =
         "the estimate ran away: the loss may have no lowest point here (add bounds "
         "or constraints, and check the goal), or a gain may be too large";
     return result;
   }
-  state.strategy->clone()->conclude(result);
-  if (result.loss) *result.loss *= problem.loss_sign;
-  judge_constraints(state.problem, result);
-  if (state.verdict == StopReason::infeasible) {
+  result.estimate = centre();
+  algorithm_->conclude(result);
+  if (guard_) {
+    result.estimate = PairGuard(*guard_).answer(result.estimate);
+    result.interval.resize(problem->study.parameters.size());
+    result.constraints.resize(problem->study.constraints.size(), ConstraintResult(""));
+  }
+  if (result.loss) *result.loss *= problem->loss_sign;
+  judge_constraints(problem, result);
+  if (verdict == StopReason::infeasible) {
     result.message =
         "the feasible set appears to be empty: no setting was found that satisfies "
         "the bounds and all known constraints together";

@@ -1,8 +1,8 @@
 #include <dither/dither.hpp>
 #include <random>
 
-#include "engine/common/random.hpp"
-#include "engine/common/text.hpp"
+#include "engine/numerics/random.hpp"
+#include "engine/text/text.hpp"
 #include "tests/bench/ratio.hpp"
 
 namespace dither::bench {

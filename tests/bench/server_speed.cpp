@@ -7,7 +7,7 @@
 #include <future>
 #include <thread>
 
-#include "engine/common/text.hpp"
+#include "engine/text/text.hpp"
 #include "tests/bench/ratio.hpp"
 #include "tests/support/files.hpp"
 

@@ -4,8 +4,8 @@
 #include <boost/test/unit_test.hpp>
 #include <dither/dither.hpp>
 
-#include "engine/common/random.hpp"
-#include "engine/common/text.hpp"
+#include "engine/numerics/random.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::test {
 
@@ -29,6 +29,12 @@ inline Study free_study(Index size, std::uint64_t pairs, std::uint64_t seed = 1)
   Study study;
   for (Index i = 1; i <= size; ++i) study.parameters.emplace_back(concat("x", i), 0.0, 1.0);
   return budgeted(study, pairs, seed);
+}
+
+inline Study wide_study(std::uint64_t pairs) {
+  Study study = free_study(2, pairs);
+  study.in_flight = 4;
+  return study;
 }
 
 /// Lowest where every entry is 1.

@@ -11,20 +11,27 @@
 #include <exception>
 #include <functional>
 #include <memory>
+#include <type_traits>
 
 #include "dither/result.hpp"
 
 namespace dither::detail {
 
-using Completion = std::function<void(std::exception_ptr, Result)>;
+template <typename... Values>
+using CompletionOf = std::function<void(std::exception_ptr, Values...)>;
 using Canceller = std::function<void()>;
 
 /// Starts an operation and returns how to cancel it. Both are safe from any thread.
-using Starter = std::function<Canceller(Completion)>;
+template <typename... Values>
+using StarterOf = std::function<Canceller(CompletionOf<Values...>)>;
+
+using Completion = CompletionOf<Result>;
+using Starter = StarterOf<Result>;
 
 /// Gives a type-erased operation Asio's completion tokens, so that only this much is a template.
-template <typename Token>
-auto initiate(const asio::any_io_executor& executor, Starter start, Token&& token) {
+template <typename... Values, typename Token>
+auto initiate(const asio::any_io_executor& executor,
+              std::type_identity_t<StarterOf<Values...>> start, Token&& token) {
   auto initiation = [executor, start = std::move(start)](auto handler) {
     auto slot = asio::get_associated_cancellation_slot(handler);
     auto home = asio::prefer(asio::get_associated_executor(handler, executor),
@@ -33,14 +40,14 @@ auto initiate(const asio::any_io_executor& executor, Starter start, Token&& toke
     // The slot must be filled before the operation can complete on another thread.
     auto cancel = std::make_shared<Canceller>();
     if (slot.is_connected()) slot.assign([cancel](asio::cancellation_type_t) { (*cancel)(); });
-    *cancel = start([held, home](const std::exception_ptr& error, Result result) mutable {
-      asio::post(home, [held = std::move(held), error, result = std::move(result)]() mutable {
+    *cancel = start([held, home](const std::exception_ptr& error, Values... values) mutable {
+      asio::post(home, [held = std::move(held), error, ... values = std::move(values)]() mutable {
         asio::get_associated_cancellation_slot(*held).clear();
-        std::move (*held)(error, std::move(result));
+        std::move (*held)(error, std::move(values)...);
       });
     });
   };
-  return asio::async_initiate<Token, void(std::exception_ptr, Result)>(initiation, token);
+  return asio::async_initiate<Token, void(std::exception_ptr, Values...)>(initiation, token);
 }
 
 }  // namespace dither::detail

@@ -29,7 +29,7 @@ template <typename Token>
 auto async_optimise(const asio::any_io_executor& executor, Session& session, Source& source,
                     DriverOptions options, Token&& token) {
   auto start = detail::driver_starter(executor, session, source, std::move(options));
-  return detail::initiate(executor, std::move(start), std::forward<Token>(token));
+  return detail::initiate<Result>(executor, std::move(start), std::forward<Token>(token));
 }
 
 }  // namespace dither

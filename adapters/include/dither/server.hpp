@@ -38,7 +38,7 @@ template <typename Token>
 auto async_serve(const asio::any_io_executor& executor, Session& session, ServerOptions options,
                  Token&& token) {
   auto start = detail::server_starter(executor, session, std::move(options));
-  return detail::initiate(executor, std::move(start), std::forward<Token>(token));
+  return detail::initiate<Result>(executor, std::move(start), std::forward<Token>(token));
 }
 
 /// Measures a server's pairs with a local source, one at a time, until the run is over.
@@ -48,7 +48,7 @@ auto async_work(const asio::any_io_executor& executor, Address server, Study stu
                 SourceOptions source, DriverOptions options, Token&& token) {
   auto start = detail::worker_starter(executor, std::move(server), std::move(study),
                                       std::move(source), std::move(options));
-  return detail::initiate(executor, std::move(start), std::forward<Token>(token));
+  return detail::initiate<Result>(executor, std::move(start), std::forward<Token>(token));
 }
 
 }  // namespace dither

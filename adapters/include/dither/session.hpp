@@ -37,6 +37,7 @@ class Session {
 
   /// As Optimiser's. After a resume, pairs that were out are asked again first.
   [[nodiscard]] const Pair* ask();
+  [[nodiscard]] bool ready() const { return optimiser().ready(); }
   void tell(PairId id, const Reading& plus, const Reading& minus);
   void tell(PairId id, Side side, const Reading& reading);
   void fail(PairId id, std::string_view reason);

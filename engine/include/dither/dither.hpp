@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dither/algorithm.hpp"
 #include "dither/error.hpp"
 #include "dither/minimise.hpp"
 #include "dither/optimiser.hpp"

@@ -18,6 +18,7 @@ constexpr const char* to_string(Side side) { return side == Side::plus ? "plus" 
 /// Two settings to measure, each in the order of the study's parameters.
 struct Pair {
   explicit Pair(Eigen::Index size = 0) : plus(Vector::Zero(size)), minus(Vector::Zero(size)) {}
+  Pair(Vector one, Vector other) : plus(std::move(one)), minus(std::move(other)) {}
   const Vector& operator[](Side side) const { return side == Side::plus ? plus : minus; }
 
   PairId id = 0;  ///< Counts from 1.

@@ -2,7 +2,10 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <optional>
+#include <string>
+#include <utility>
 #include <variant>
 
 namespace dither {
@@ -41,5 +44,20 @@ struct Spsa {
 };
 
 using Method = std::variant<Auto, Spsa>;
+
+class Algorithm;
+class SearchSpace;
+
+/// A method of your own, as make_method() in <dither/algorithm.hpp> gives it.
+struct CustomMethod {
+  using Factory = std::function<std::unique_ptr<Algorithm>(const SearchSpace& space)>;
+
+  CustomMethod(std::string label, int revision, Factory factory)
+      : name(std::move(label)), version(revision), make(std::move(factory)) {}
+
+  std::string name;  ///< A journal is resumed only under the same name.
+  int version;       ///< Raise it when the same readings would give other pairs.
+  Factory make;      ///< The space outlives the algorithm that is made.
+};
 
 }  // namespace dither

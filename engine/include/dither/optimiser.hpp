@@ -12,12 +12,13 @@
 namespace dither {
 
 namespace detail {
-struct Access;
-struct Run;
+struct Internals;
+class Run;
 }  // namespace detail
 
-/// Ask and tell over the search coroutine. It does no I/O and takes no lock, so one thread at a
-/// time may use it. A copy continues on its own from the same state.
+/// Ask and tell over a method's coroutine. It does no I/O and takes no lock, so one thread at a
+/// time may use it. A copy continues on its own from the same state; with a custom method, copying
+/// throws Error ("not-copyable").
 class Optimiser {
  public:
   /// Throws StudyError. `earlier` warm-starts the default method.
@@ -30,6 +31,9 @@ class Optimiser {
   /// The next pair, or null if the run is over or all that may be out are out.
   /// The pair stays valid until both of its sides are told.
   [[nodiscard]] const Pair* ask();
+
+  /// Whether ask() would give a pair.
+  [[nodiscard]] bool ready() const;
 
   /// These throw Error: "unknown-id", "already-told" or "bad-reading".
   void tell(PairId id, const Reading& plus, const Reading& minus);
@@ -59,7 +63,7 @@ class Optimiser {
   [[nodiscard]] Result result() const;
 
  private:
-  friend struct detail::Access;
+  friend struct detail::Internals;
   std::unique_ptr<detail::Run> run_;
 };
 

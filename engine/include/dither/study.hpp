@@ -80,6 +80,7 @@ struct Study {
   bool track = false;                   ///< Forget old readings, to follow an optimum that moves.
   std::optional<std::uint64_t> memory;  ///< Pairs over which tracking forgets.
   Method method;
+  std::optional<CustomMethod> custom_method;  ///< If set, it runs in place of `method`.
 };
 
 /// Every mistake and doubt in `study`. An Optimiser accepts it if all of them are warnings.

@@ -1,0 +1,240 @@
+#include "adapters/formats/table/layout.hpp"
+
+#include <algorithm>
+#include <array>
+#include <optional>
+
+#include "adapters/formats/text/encoding.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither::detail {
+namespace {
+
+bool is_numeric(const std::string& cell) {
+  const CellValue::Kind kind = read_cell(cell, {}).kind;
+  return !cell.empty() && kind != CellValue::Kind::text;
+}
+
+bool is_unit_name(const std::string& cell) {
+  constexpr auto units = std::to_array<std::string_view>(
+      {"-",    "%",    "s",       "ms",     "us",   "ns",      "sec",  "second", "seconds", "v",
+       "mv",   "volt", "volts",   "a",      "ma",   "amp",     "w",    "mw",     "uw",      "dbm",
+       "db",   "hz",   "khz",     "mhz",    "k",    "\u00b0c", "degc", "deg",    "rad",     "m",
+       "mm",   "um",   "\u00b5m", "nm",     "pa",   "kpa",     "bar",  "n",      "kg",      "ohm",
+       "a.u.", "au",   "count",   "counts", "unit", "units",   "text"});
+  return cell.starts_with('(') || cell.starts_with('[') ||
+         std::ranges::find(units, lower_case(cell)) != units.end();
+}
+
+bool is_unit_row(const Cells& cells) {
+  const auto filled = std::ranges::count_if(cells, [](const auto& cell) { return !cell.empty(); });
+  return 2 * std::ranges::count_if(cells, is_unit_name) > filled;
+}
+
+/// The later lines that have digits, since titles and headers come first.
+std::vector<std::string> likely_data(std::span<const NumberedLine> sample) {
+  std::vector<std::string> lines;
+  for (const NumberedLine& line : sample) {
+    if (!line.comment && line.text.find_first_of("0123456789") != std::string::npos) {
+      lines.push_back(line.text);
+    }
+  }
+  if (lines.empty() && !sample.empty()) lines.push_back(sample.back().text);
+  lines.erase(lines.begin(), lines.begin() + std::ssize(lines) / 2);
+  return lines;
+}
+
+char find_delimiter(const std::vector<std::string>& data) {
+  const auto in_most = [&](char c) {
+    return 2 * std::ranges::count_if(data,
+                                     [c](const std::string& line) {
+                                       return trimmed(unquoted_part(line)).find(c) !=
+                                                  std::string::npos ||
+                                              (c == '\t' && line.starts_with(c));
+                                     }) >=
+           std::ssize(data);
+  };
+  const auto numbers_by = [&](char c) {
+    std::ptrdiff_t score = 0;
+    for (const std::string& line : data) {
+      for (const std::string& cell : split_cells(line, c)) score += is_numeric(cell) ? 1 : -1;
+    }
+    return score;
+  };
+  for (const char c : {';', '\t', '|'}) {
+    // A tab may be mere padding, and a semicolon may sit in a note.
+    if (in_most(c) && (numbers_by(c) > 0 || numbers_by(c) + std::ssize(data) > numbers_by(','))) {
+      const bool padded = c == '\t' && numbers_by(' ') > numbers_by(c) && numbers_by(c) <= 0;
+      if (!padded) return c;
+    }
+  }
+  if (!in_most(' ') && !in_most('\t')) return ',';
+  return !in_most(',') || numbers_by(' ') > numbers_by(',') ? ' ' : ',';
+}
+
+/// Finds the header and the first row, once the delimiter is known.
+class RowFinder {
+ public:
+  RowFinder(std::span<const NumberedLine> sample, const std::vector<std::string>& data,
+            char delimiter)
+      : sample_(sample), delimiter_(delimiter) {
+    std::vector<std::size_t> votes;
+    for (const std::string& line : data) {
+      const Cells cells = split_cells(line, delimiter);
+      votes.resize(std::max(votes.size(), cells.size()));
+      for (std::size_t k = 0; k < cells.size(); ++k) votes[k] += is_numeric(cells[k]) ? 1 : 0;
+    }
+    width_ = votes.size();
+    for (std::size_t k = 0; k < width_; ++k) {
+      if (2 * votes[k] >= data.size()) numeric_.push_back(k);
+    }
+  }
+
+  void fill(Layout& layout, std::span<const std::string> expected) const {
+    std::size_t first = 0;
+    while (first < sample_.size() && !is_row(first)) ++first;
+    std::optional<std::size_t> header = named_header(expected);
+    if (!header) header = header_above(first);
+    if (header) {
+      layout.names = cells_of(*header);
+      layout.header_line = sample_[*header].number;
+      for (first = *header + 1; first < sample_.size() && is_beneath_header(first, *header);
+           ++first) {
+        if (!sample_[first].comment && layout.units.empty()) layout.units = cells_of(first);
+      }
+    }
+    layout.first_row = first;
+    if (!header) layout.names.resize(width_);
+    for (std::size_t k = 0; k < layout.names.size(); ++k) {
+      if (layout.names[k].empty()) layout.names[k] = concat("column", k + 1);
+    }
+  }
+
+ private:
+  [[nodiscard]] Cells cells_of(std::size_t line) const {
+    std::string_view text = sample_[line].text;
+    if (sample_[line].comment) {
+      text = trimmed(text);
+      text.remove_prefix(std::min(text.find_first_not_of("#%/"), text.size()));
+      text = trimmed(text);
+    }
+    return split_cells(text, delimiter_);
+  }
+
+  [[nodiscard]] bool is_row(std::size_t line) const {
+    const Cells cells = cells_of(line);
+    const auto fits = [&](std::size_t k) { return k < cells.size() && is_numeric(cells[k]); };
+    const auto blank = [&](std::size_t k) {
+      return k < cells.size() ? cells[k].empty() : k + 1 >= numeric_.back();
+    };
+    return !sample_[line].comment && std::ranges::any_of(numeric_, fits) &&
+           std::ranges::all_of(numeric_, [&](std::size_t k) { return fits(k) || blank(k); });
+  }
+
+  /// Units and comments lie between a header and its rows. A word in one column may be a reading.
+  [[nodiscard]] bool is_beneath_header(std::size_t line, std::size_t header) const {
+    const Cells cells = cells_of(line);
+    if (sample_[line].comment || is_unit_row(cells)) return true;
+    return width_ > 1 && line <= header + 2 && std::ranges::none_of(cells, is_numeric);
+  }
+
+  [[nodiscard]] bool could_name_columns(std::size_t line) const {
+    const Cells cells = cells_of(line);
+    const auto names = [&](std::size_t k) {
+      return k < cells.size() && (k == 0 || !cells[k].empty());
+    };
+    const bool fits = !sample_[line].comment || cells.size() == width_;
+    return fits && std::ranges::all_of(numeric_, names) && !is_row(line);
+  }
+
+  [[nodiscard]] std::optional<std::size_t> named_header(
+      std::span<const std::string> expected) const {
+    std::optional<std::size_t> best;
+    std::ptrdiff_t most = 0;
+    for (std::size_t line = 0; line < sample_.size(); ++line) {
+      const Cells cells = cells_of(line);
+      if (2 * std::ranges::count_if(cells, is_numeric) >= std::ssize(cells)) continue;
+      const std::ptrdiff_t known = std::ranges::count_if(cells, [&](const std::string& cell) {
+        return std::ranges::find(expected, column_key(cell)) != expected.end();
+      });
+      // A sentence that happens to hold a name splits into more words than there are columns.
+      const bool prose = delimiter_ == ' ' && cells.size() != width_;
+      const bool plausible =
+          sample_[line].comment || prose ? cells.size() == width_ : 2 * cells.size() >= width_;
+      const std::ptrdiff_t score = 2 * known - (sample_[line].comment ? 1 : 0);
+      if (plausible && score > most) {
+        most = score;
+        best = line;
+      }
+    }
+    return best;
+  }
+
+  [[nodiscard]] std::optional<std::size_t> header_above(std::size_t first) const {
+    std::optional<std::size_t> header;
+    std::optional<std::size_t> comment;
+    for (std::size_t line = first; line-- > 0;) {
+      if (sample_[line].comment && !comment && width_ > 1 && could_name_columns(line))
+        comment = line;
+      if (sample_[line].comment || (!header && !could_name_columns(line))) continue;
+      const Cells cells = cells_of(line);
+      const bool above_units =
+          header && could_name_columns(line) && std::ranges::none_of(cells, is_numeric) &&
+          (is_unit_row(cells_of(*header)) || (width_ > 2 && cells.size() == width_));
+      if (header && !above_units) break;
+      header = line;
+    }
+    return header ? header : comment;
+  }
+
+  std::span<const NumberedLine> sample_;
+  char delimiter_;
+  std::size_t width_ = 0;
+  std::vector<std::size_t> numeric_;
+};
+
+/// Whether every line is one number with a decimal comma, or could be two numbers.
+bool may_be_one_column(const std::vector<std::string>& data) {
+  const auto has_comma = [](const std::string& line) {
+    return unquoted_part(line).find(',') != line.npos;
+  };
+  return std::ranges::any_of(data, has_comma) &&
+         std::ranges::all_of(data, [](const std::string& line) {
+           return line.find('.') == line.npos && !trimmed(line).ends_with(',') &&
+                  is_numeric(std::string(trimmed(line)));
+         });
+}
+
+}  // namespace
+
+Layout find_layout(std::span<const NumberedLine> sample, const TableOptions& options,
+                   std::span<const std::string> expected) {
+  const std::vector<std::string> data = likely_data(sample);
+  Layout layout;
+  layout.delimiter = options.delimiter != 0 ? options.delimiter : find_delimiter(data);
+  if (options.delimiter == 0 && options.decimal != '.' && layout.delimiter == ',' &&
+      may_be_one_column(data)) {
+    Layout single;
+    single.delimiter = ';';
+    RowFinder(sample, data, ';').fill(single, expected);
+    if (options.decimal == ',' ||
+        (single.header_line != 0 && single.names[0].find(',') == std::string::npos)) {
+      layout.delimiter = ';';
+    } else if (single.header_line == 0) {
+      layout.doubt = concat(in_quotes(data.back()),
+                            " could be one number or two; say which with "
+                            "--decimal comma or --decimal point");
+    }
+  }
+  RowFinder(sample, data, layout.delimiter).fill(layout, expected);
+  layout.marks.stated = options.decimal;
+  layout.marks.semicolons = layout.delimiter == ';';
+  for (const NumberedLine& line : sample.subspan(layout.first_row)) {
+    if (line.comment) continue;
+    for (const std::string& cell : split_cells(line.text, layout.delimiter))
+      layout.marks.learn(cell);
+  }
+  return layout;
+}
+
+}  // namespace dither::detail

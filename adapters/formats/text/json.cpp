@@ -1,0 +1,92 @@
+#include "adapters/formats/text/json.hpp"
+
+#include <algorithm>
+
+#include "engine/optimiser/internal.hpp"
+
+namespace dither::detail {
+namespace {
+
+template <typename T>
+Json or_null(const std::optional<T>& value) {
+  return value ? Json(*value) : Json();
+}
+
+Json intervals_of(const Result& result, const Study& study) {
+  if (std::ranges::none_of(result.interval, [](const auto& one) { return one.has_value(); })) {
+    return nullptr;
+  }
+  Json intervals;
+  for (std::size_t i = 0; const auto& interval : result.interval) {
+    intervals[study.parameters[i++].name] =
+        interval ? Json::array({interval->low, interval->high}) : Json();
+  }
+  return intervals;
+}
+
+}  // namespace
+
+std::string dump(const Json& value) {
+  return value.dump(-1, ' ', false, Json::error_handler_t::replace);
+}
+
+Json parse_json(std::string_view text) {
+  const auto limit_depth = [](int depth, Json::parse_event_t /*event*/, Json& /*value*/) {
+    if (depth > 32) throw Error("bad-json", "the JSON is nested more than 32 deep");
+    return true;
+  };
+  try {
+    // A filter makes each closing brace scan its parent, so it is used only where it is needed.
+    std::ptrdiff_t depth = 0;
+    const bool deep = std::ranges::any_of(text, [&](char c) {
+      depth = std::max<std::ptrdiff_t>(0, depth + (c == '{' || c == '[') - (c == '}' || c == ']'));
+      return depth > 32;
+    });
+    return deep ? Json::parse(text, limit_depth) : Json::parse(text);
+  } catch (const Json::exception& error) {
+    const std::string_view what = error.what();
+    throw Error("bad-json", std::string(what.substr(what.find(' ') + 1, 200)));
+  }
+}
+
+Json named(const Study& study, const Vector& values) {
+  Json object;
+  for (std::size_t i = 0; const double value : values) object[study.parameters[i++].name] = value;
+  return object;
+}
+
+Json to_json(const Result& result, const Study& study) {
+  Json constraints = Json::array();
+  for (const ConstraintResult& constraint : result.constraints) {
+    constraints.push_back({{"name", constraint.name},
+                           {"value", or_null(constraint.value)},
+                           {"multiplier", constraint.multiplier},
+                           {"satisfied", constraint.satisfied}});
+  }
+  return {{"state", to_string(result.state)},
+          {"reason", result.reason == StopReason::none ? Json() : Json(to_string(result.reason))},
+          {"message", result.message},
+          {"pairs", result.pairs},
+          {"estimate", named(study, result.estimate)},
+          {"interval", intervals_of(result, study)},
+          {"feasible", result.feasible},
+          {"loss", or_null(result.loss)},
+          {"noise_sd", or_null(result.noise_sd)},
+          {"constraints", constraints},
+          {"method", method_name(study)},
+          {"gains", result.gains},
+          {"seed", or_null(study.seed)},
+          {"failed", result.failed},
+          {"rejected", result.rejected},
+          {"no_effect", result.no_effect},
+          {"warnings", result.warnings}};
+}
+
+StopReason parse_stop_reason(std::string_view text) {
+  for (int k = 0; k < static_cast<int>(StopReason::error); ++k) {
+    if (text == to_string(static_cast<StopReason>(k))) return static_cast<StopReason>(k);
+  }
+  return StopReason::error;
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,141 @@
+#include "adapters/formats/text/line_reader.hpp"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstring>
+
+#include "dither/error.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither::detail {
+namespace {
+
+constexpr std::size_t chunk_bytes = 1 << 16;
+
+}  // namespace
+
+LineReader::LineReader(std::filesystem::path path, bool follow)
+    : path_(std::move(path)),
+      follow_(follow),
+      file_(path_ == "-" ? Descriptor(::fcntl(0, F_DUPFD_CLOEXEC, 3))
+                         : open_file(path_, O_RDONLY | O_NONBLOCK)),
+      chunk_(chunk_bytes, '\0') {
+  struct stat status{};
+  regular_ = ::fstat(file_.get(), &status) == 0 && S_ISREG(status.st_mode);
+  follow_ &= regular_;
+}
+
+Pull LineReader::pull() {
+  if (std::exchange(held_, false)) return Pull::item;
+  while (!cut_line()) {
+    if (ended_) {
+      if (begin_ == buffer_.size()) return Pull::end;
+      take(buffer_.size(), false);
+      break;
+    }
+    if (refill() == Pull::wait) return Pull::wait;
+  }
+  return Pull::item;
+}
+
+bool LineReader::cut_line() {
+  if (after_return_ && begin_ < buffer_.size()) {
+    after_return_ = false;
+    if (buffer_[begin_] == '\n') scanned_ = ++begin_;
+  }
+  for (; scanned_ < buffer_.size(); ++scanned_) {
+    scanned_ += std::strcspn(&buffer_[scanned_], "\r\n");
+    if (scanned_ == buffer_.size()) break;
+    if (buffer_[scanned_] == '\0') continue;
+    after_return_ = buffer_[scanned_] == '\r';
+    take(scanned_, true);
+    return true;
+  }
+  return false;
+}
+
+void LineReader::take(std::size_t end, bool terminated) {
+  line_begin_ = begin_;
+  line_size_ = end - begin_;
+  converted_.clear();
+  scanned_ = begin_ = end + (terminated ? 1 : 0);
+  terminated_ = terminated;
+  ++number_;
+  if (is_utf8(line())) return;
+  legacy_ = true;
+  converted_ = as_utf8(line());
+}
+
+Pull LineReader::refill() {
+  buffer_.erase(0, begin_);
+  scanned_ -= std::exchange(begin_, 0);
+  if (buffer_.size() > longest_line) {
+    throw Error("bad-file", place(number_ + 1) + ": the line is longer than 64 MiB");
+  }
+  pollfd ready{file_.get(), POLLIN, 0};
+  if (!regular_ && ::poll(&ready, 1, 0) <= 0) return Pull::wait;
+  const ssize_t count = ::read(file_.get(), chunk_.data(), chunk_.size());
+  if (count < 0) {
+    if (errno == EINTR || errno == EAGAIN) return Pull::wait;
+    throw_errno("bad-path", "cannot read", name());
+  }
+  if (count == 0 && follow_) {
+    reopen_if_rotated();
+    return Pull::wait;
+  }
+  ended_ = count == 0;
+  decoder_.feed({chunk_.data(), static_cast<std::size_t>(count)}, ended_, buffer_);
+  return Pull::item;
+}
+
+void LineReader::reopen_if_rotated() {
+  struct stat held{};
+  struct stat named{};
+  if (::fstat(file_.get(), &held) != 0 || ::stat(path_.c_str(), &named) != 0) return;
+  const off_t position = ::lseek(file_.get(), 0, SEEK_CUR);
+  // What reached the old file just before it was moved is read first.
+  if (held.st_size > position || (held.st_ino == named.st_ino && held.st_size == position)) return;
+  file_ = open_file(path_, O_RDONLY);
+  decoder_ = Decoder();
+  buffer_.clear();
+  scanned_ = number_ = 0;
+}
+
+void LineReader::wait() const {
+  constexpr int moment_ms = 50;
+  pollfd ready{file_.get(), POLLIN, 0};
+  ::poll(&ready, regular_ ? 0 : 1, moment_ms);
+}
+
+bool LineReader::next() {
+  for (;; wait()) {
+    if (const Pull pulled = pull(); pulled != Pull::wait) return pulled == Pull::item;
+  }
+}
+
+std::string LineReader::encoding() const {
+  if (legacy_) return "Windows-1252";
+  return decoder_.encoding() != nullptr ? decoder_.encoding() : "UTF-8";
+}
+
+std::string LineReader::name() const { return path_ == "-" ? "standard input" : path_.string(); }
+
+std::string LineReader::place(std::uint64_t line) const { return concat(name(), ":", line); }
+
+std::string read_text(const std::filesystem::path& path, std::size_t most_bytes) {
+  std::string text;
+  for (LineReader reader(path); reader.next();) {
+    text += reader.line();
+    if (reader.terminated()) text += '\n';
+    if (text.size() > most_bytes) {
+      throw Error("bad-file", concat(path.string(), " is larger than ", most_bytes >> 20, " MiB"));
+    }
+  }
+  return text;
+}
+
+}  // namespace dither::detail

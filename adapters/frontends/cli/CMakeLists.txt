@@ -1,0 +1,32 @@
+find_package(CLI11 REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
+find_path(DITHER_DYGRAPHS_DIR dygraph.min.js PATH_SUFFIXES share/javascript/dygraphs share/dygraphs REQUIRED)
+
+# Appends the definition of a std::string_view that holds a text file.
+function(dither_embed name file)
+  get_filename_component(file ${file} ABSOLUTE)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${file})
+  file(READ ${file} text)
+  string(REGEX REPLACE "/[/*]# sourceMappingURL=[^\n]*" "" text "${text}")
+  set(embedded "${embedded}extern const std::string_view ${name} = R\"embedded(${text})embedded\"sv;\n" PARENT_SCOPE)
+endfunction()
+
+set(embedded "#include <string_view>\nusing namespace std::literals;\nnamespace dither::detail {\n")
+dither_embed(page_html ../report/page.html)
+dither_embed(page_style ../report/page.css)
+dither_embed(page_script ../report/page.js)
+dither_embed(chart_style ${DITHER_DYGRAPHS_DIR}/dygraph.min.css)
+dither_embed(chart_script ${DITHER_DYGRAPHS_DIR}/dygraph.min.js)
+string(APPEND embedded "namespace cli {\n")
+dither_embed(starter_study commands/starter.toml)
+file(CONFIGURE OUTPUT embedded.cpp CONTENT "@embedded@}\n}\n" @ONLY)
+
+add_executable(dither ${CMAKE_CURRENT_BINARY_DIR}/embedded.cpp)
+dither_configure(dither)
+dither_add_unit(dither commands . commands ../report)
+dither_add_unit(dither main main)
+target_compile_definitions(dither PRIVATE DITHER_VERSION="${PROJECT_VERSION}")
+# Nothing here is hot, and it compiles in half the time.
+target_compile_options(dither PRIVATE $<$<CONFIG:Release>:-O1>)
+target_link_libraries(dither PRIVATE dither::adapters dither_internals CLI11::CLI11 PkgConfig::httplib)

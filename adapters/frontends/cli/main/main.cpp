@@ -1,0 +1,41 @@
+#include "adapters/frontends/cli/console.hpp"
+#include "adapters/frontends/cli/main/parser.hpp"
+#include "adapters/frontends/cli/signals.hpp"
+
+namespace dither::detail::cli {
+namespace {
+
+bool is_bad_input(const std::string& code) {
+  return code.starts_with("bad-") || code == "unknown-id" || code == "already-told" ||
+         code == "locked" || code == "study-changed" || code == "unauthorised";
+}
+
+Exit report_failure(const std::exception& error, const Arguments& arguments) {
+  const auto* known = dynamic_cast<const Error*>(&error);
+  if (dynamic_cast<const StudyError*>(&error) != nullptr) {
+    print_aside(concat(error.what(), "\n"));
+  } else {
+    notice(error.what());
+  }
+  if (known != nullptr && is_bad_input(known->code())) return exit_bad_input;
+  if (arguments.json) {
+    std::puts(dump({{"state", "failed"}, {"reason", "error"}, {"message", error.what()}}).c_str());
+  }
+  return exit_failed;
+}
+
+}  // namespace
+}  // namespace dither::detail::cli
+
+int main(int argc, char** argv) {
+  using namespace dither::detail::cli;
+  exit_on_interrupt();
+  Arguments arguments;
+  try {
+    const auto parsed = parse_command_line(std::span(argv, argc).subspan(1), arguments);
+    const Command* command = std::get_if<Command>(&parsed);
+    return command != nullptr ? (*command)(arguments) : std::get<Exit>(parsed);
+  } catch (const std::exception& error) {
+    return report_failure(error, arguments);
+  }
+}

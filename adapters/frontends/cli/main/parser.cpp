@@ -1,0 +1,237 @@
+#include "adapters/frontends/cli/main/parser.hpp"
+
+#include <CLI/CLI.hpp>
+#include <charconv>
+
+#include "adapters/formats/text/numbers.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither::detail::cli {
+namespace {
+
+/// CLI11 alone would wrap -1 around, and read 010 as octal.
+template <typename Whole>
+CLI::Option* add_whole(CLI::App& app, const std::string& name, auto& target, const char* help) {
+  const auto read = [&target, name](const std::string& text) {
+    Whole value = 0;
+    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+    if (error != std::errc() || end != text.data() + text.size()) {
+      throw CLI::ValidationError(name, concat(in_quotes(text), " is not a whole number from 0 to ",
+                                              std::numeric_limits<Whole>::max()));
+    }
+    target = value;
+  };
+  return app.add_option_function<std::string>(name, read, help)->type_name("N");
+}
+
+void add_duration(CLI::App& app, const std::string& name, std::optional<Duration>& target,
+                  const char* help) {
+  const auto read = [&target, name](const std::string& text) {
+    target = parse_duration(text);
+    if (!target) throw CLI::ValidationError(name, in_quotes(text) + " is not a time such as 30s");
+  };
+  app.add_option_function<std::string>(name, read, help)->type_name("TIME");
+}
+
+class Parser {
+ public:
+  explicit Parser(Arguments& arguments) : given_(arguments) {
+    app_.set_version_flag("--version", "dither " DITHER_VERSION);
+    app_.require_subcommand(0, 1);
+    app_.footer(
+        "Example:\n  dither init demo && dither run demo/study.toml\n\n"
+        "Exit status: 0 finished, 1 the run failed, 2 bad usage or input, 130 interrupted.");
+    add_study_commands();
+    add_socket_commands();
+    add_step_commands();
+    add_log_commands();
+  }
+
+  std::variant<Command, Exit> parse(std::span<char*> words) {
+    std::vector<std::string> reversed(words.rbegin(), words.rend());
+    for (std::string& word : reversed) {
+      // CLI11 would take -.5 for an option.
+      if (std::string_view rest = word; word.starts_with("-.") && take_number(rest))
+        word.insert(1, "0");
+    }
+    try {
+      app_.parse(reversed);
+    } catch (const CLI::ParseError& error) {
+      return app_.exit(error) == 0 ? exit_finished : exit_bad_input;
+    }
+    if (chosen_ != nullptr) return chosen_;
+    std::cerr << app_.help();
+    return exit_bad_input;
+  }
+
+ private:
+  CLI::App& add(const char* name, Command command, const char* job, const char* example) {
+    CLI::App& sub = *app_.add_subcommand(name, job);
+    sub.footer(concat("Example:\n  dither ", name, " ", example));
+    sub.callback([this, command] { chosen_ = command; });
+    return sub;
+  }
+
+  void add_study(CLI::App& sub) {
+    sub.add_option("STUDY", given_.study, "The study file")->required();
+    sub.add_flag("--json", given_.json, "Print one JSON object on standard output, and no more");
+  }
+
+  CLI::Option* add_journal(CLI::App& sub,
+                           const char* help = "The journal (default: beside the study)") {
+    return sub.add_option("--journal", given_.journal, help)->type_name("FILE");
+  }
+
+  void add_new_run(CLI::App& sub) {
+    sub.add_option("--warm-start", given_.warm_start,
+                   "Begin from an earlier experiment's table or journal")
+        ->type_name("LOG");
+    add_table(sub);
+  }
+
+  void add_live_run(CLI::App& sub) {
+    CLI::Option* journal = add_journal(sub);
+    sub.add_flag("--no-journal", given_.no_journal, "Keep no journal")->excludes(journal);
+    sub.add_flag("--no-sync", given_.no_sync,
+                 "Do not wait for the disk; a power cut may lose readings");
+    sub.add_flag("--dashboard", given_.dashboard, "Show the report live, on loopback");
+    add_whole<std::uint16_t>(sub, "--dashboard-port", given_.dashboard_port,
+                             "Its port (default: any free one)");
+    add_new_run(sub);
+  }
+
+  void add_table(CLI::App& sub) {
+    const auto column = [this](const std::vector<std::string>& texts) {
+      for (const std::string& text : texts) {
+        const std::size_t equals = text.find('=');
+        if (equals == std::string::npos)
+          throw CLI::ValidationError("--column", in_quotes(text) + " is not NAME=COLUMN");
+        given_.table.columns[text.substr(0, equals)] = text.substr(equals + 1);
+      }
+    };
+    const auto decimal = [this](const std::string& mark) {
+      given_.table.decimal = mark == "comma" ? ',' : '.';
+    };
+    const auto delimiter = [this](const std::string& text) {
+      if (text.size() != 1 && text != "tab" && text != "space") {
+        throw CLI::ValidationError("--delimiter", "give one character, tab or space");
+      }
+      given_.table.delimiter = text == "tab" ? '\t' : text[0];
+      if (text == "space") given_.table.delimiter = ' ';
+    };
+    sub.add_option_function<std::vector<std::string>>("--column", column,
+                                                      "The table's column for a name in the study")
+        ->type_name("NAME=COLUMN")
+        ->allow_extra_args(false);
+    sub.add_option_function<std::string>("--decimal", decimal, "The table's decimal mark")
+        ->check(CLI::IsMember({"point", "comma"}));
+    sub.add_option_function<std::string>("--delimiter", delimiter, "One character, tab or space");
+  }
+
+  void add_study_commands() {
+    add("init", init_command, "Write a commented study that runs as it stands", "demo")
+        .add_option("DIR", given_.folder, "Where study.toml goes (default: here)");
+    add_study(
+        add("check", check_command, "List every problem in a study; touch no rig", "study.toml"));
+    CLI::App& run =
+        add("run", run_command, "Optimise against the study's [source]", "study.toml --dashboard");
+    add_study(run);
+    add_live_run(run);
+    run.add_flag("--dry-run", given_.dry_run, "Print the first commands, and send none");
+  }
+
+  void add_socket_commands() {
+    CLI::App& serve = add("serve", serve_command, "Let clients measure, over the line protocol",
+                          "study.toml --listen 127.0.0.1:7070");
+    add_study(serve);
+    CLI::Option* stdio = serve.add_flag("--stdio", given_.stdio, "Serve standard input and output");
+    serve.add_option("--listen", given_.address, "HOST:PORT or unix:PATH")
+        ->type_name("ADDRESS")
+        ->excludes(stdio);
+    add_duration(serve, "--lease", given_.lease,
+                 "How long a client may hold a pair (default: 10min)");
+    add_duration(serve, "--linger", given_.linger,
+                 "How long a finished run waits with no client (default: 3s)");
+    add_live_run(serve);
+    CLI::App& worker =
+        add("worker", worker_command, "Measure a server's pairs with the study's [source]",
+            "study.toml --connect 127.0.0.1:7070");
+    add_study(worker);
+    worker.add_option("--connect", given_.address, "HOST:PORT or unix:PATH")
+        ->type_name("ADDRESS")
+        ->required();
+    for (CLI::App* sub : {&serve, &worker}) {
+      sub->add_option("--token-file", given_.token_file,
+                      "Holds the shared secret (or set DITHER_TOKEN)")
+          ->type_name("FILE");
+    }
+  }
+
+  void add_step_commands() {
+    CLI::App& ask = add("ask", ask_command, "Give the next pair to measure", "study.toml");
+    CLI::App& tell = add("tell", tell_command, "Record a pair's readings", "study.toml 1 2.5 3.1");
+    CLI::App& fail = add("fail", fail_command, "Record that a pair could not be measured",
+                         "study.toml 1 'lost lock'");
+    CLI::App& status = add("status", status_command, "Show the result so far", "study.toml --json");
+    for (CLI::App* sub : {&ask, &tell, &fail, &status}) {
+      add_study(*sub);
+      add_journal(*sub);
+    }
+    ask.add_flag("--resume", given_.resume, "Go on after an interlock has tripped");
+    add_new_run(ask);
+    for (CLI::App* sub : {&tell, &fail})
+      add_whole<std::uint64_t>(*sub, "ID", given_.id, "The id that ask gave")->required();
+    tell.add_option("PLUS", given_.plus,
+                    "The loss, or loss=2.5,temperature=41, or - to leave it out")
+        ->required();
+    tell.add_option("MINUS", given_.minus, "The same for the other side")->required();
+    fail.add_option("REASON", given_.reason, "Kept in the journal");
+  }
+
+  void add_log_commands() {
+    CLI::App& replay =
+        add("replay", replay_command, "Feed a journal or a table of readings to the engine",
+            "study.toml readings.csv --column loss=Power");
+    add_study(replay);
+    replay.add_option("LOG", given_.log, "A journal or a table; - is standard input")->required();
+    add_whole<std::uint64_t>(replay, "--until", given_.until, "Stop after this many pairs");
+    add_whole<std::uint64_t>(replay, "--seed", given_.seed,
+                             "The run's seed, if the study has none");
+    replay.add_flag("--pace", given_.pace, "Keep the log's own timing");
+    replay.add_flag("--follow", given_.follow, "Wait for more at the end of the file");
+    CLI::Option* journal = add_journal(replay, "Write the replay to a new journal");
+    replay.add_flag("--no-journal", given_.no_journal, "Keep no journal (the default)")
+        ->excludes(journal);
+    add_new_run(replay);
+
+    CLI::App& inspect = add("inspect", inspect_command, "Show how a table is read", "readings.lvm");
+    inspect.add_option("LOG", given_.log, "A table; - is standard input")->required();
+    inspect.add_flag("--json", given_.json, "Print it as one JSON object");
+    add_table(inspect);
+
+    CLI::App& csv = add("export", export_command, "Print a journal as CSV, a row a measurement",
+                        "study.journal > readings.csv");
+    CLI::App& report = add("report", report_command, "Write one self-contained page",
+                           "study.journal -o report.html");
+    for (CLI::App* sub : {&csv, &report})
+      sub->add_option("JOURNAL", given_.log, "The journal")->required();
+    csv.add_option("-o,--output", given_.output, "Where to write (default: standard output)")
+        ->type_name("FILE");
+    csv.add_flag("--failures", given_.failures, "Give each failure a row too, with its reason");
+    report.add_option("-o,--output", given_.output, "Where to write (default: beside the journal)")
+        ->type_name("FILE");
+  }
+
+  Arguments& given_;
+  CLI::App app_{"Optimises what can only be measured, noisily and at a cost, under constraints.",
+                "dither"};
+  Command chosen_ = nullptr;
+};
+
+}  // namespace
+
+std::variant<Command, Exit> parse_command_line(std::span<char*> words, Arguments& arguments) {
+  return Parser(arguments).parse(words);
+}
+
+}  // namespace dither::detail::cli

@@ -1,0 +1,82 @@
+#include "adapters/frontends/cli/opening.hpp"
+
+#include "adapters/formats/study/study_codec.hpp"
+#include "adapters/frontends/cli/console.hpp"
+#include "adapters/records/journal/reader.hpp"
+
+namespace dither::detail::cli {
+namespace {
+
+bool wants_dashboard(const Arguments& arguments) {
+  return arguments.dashboard || arguments.dashboard_port != 0;
+}
+
+void take_recorded_start(Study& study, const std::filesystem::path& journal) {
+  const std::optional<Study> recorded = recorded_study(journal);
+  if (!recorded || recorded->parameters.size() != study.parameters.size()) return;
+  for (std::size_t i = 0; Parameter & parameter : study.parameters)
+    parameter.start = recorded->parameters[i++].start;
+}
+
+}  // namespace
+
+std::filesystem::path journal_path(const Arguments& arguments) {
+  if (arguments.no_journal) return {};
+  if (!arguments.journal.empty()) return arguments.journal;
+  return std::filesystem::path(arguments.study).replace_extension(".journal");
+}
+
+std::optional<Study> recorded_study(const std::filesystem::path& journal) {
+  std::optional<JournalReader> reader = open_if_journal(journal);
+  if (!reader || reader->pull_header() != Pull::item) return std::nullopt;
+  return study_from_json(reader->header().study);
+}
+
+StudyFile open_study(const Arguments& arguments, const std::filesystem::path& journal) {
+  StudyFile file = load_study(arguments.study);
+  print_warnings(file.warnings);
+  const auto* rig = file.source ? std::get_if<RigOptions>(&*file.source) : nullptr;
+  if (rig != nullptr && rig->start_from_rig) take_recorded_start(file.study, journal);
+  return file;
+}
+
+SourceOptions& source_of(StudyFile& file, const Arguments& arguments) {
+  if (file.source) return *file.source;
+  throw Error(
+      "bad-study",
+      arguments.study + " has no [source] to measure with; add one, or use serve, or ask and tell");
+}
+
+SessionOptions session_options(const Arguments& arguments, const Study& study,
+                               const std::filesystem::path& journal) {
+  SessionOptions options(journal);
+  options.sync = !arguments.no_sync && !arguments.no_journal;
+  if (arguments.warm_start.empty() || recorded_study(journal)) return options;
+  std::size_t failed = 0;
+  options.earlier = load_observations(arguments.warm_start, study, arguments.table, &failed);
+  notice(concat("warm start from ", options.earlier.size(), " measurements",
+                failed > 0 ? concat("; ", failed, " failed readings were left out") : ""));
+  return options;
+}
+
+LiveRun::LiveRun(const Arguments& arguments, const Study& study)
+    : stand_in_(arguments.no_journal && wants_dashboard(arguments)
+                    ? std::make_unique<TemporaryFile>()
+                    : nullptr),
+      journal_(stand_in_ ? std::filesystem::path(stand_in_->path()) : journal_path(arguments)),
+      dashboard_(wants_dashboard(arguments) ? std::make_unique<Dashboard>(arguments.dashboard_port)
+                                            : nullptr),
+      session_(study, session_options(arguments, study, journal_)) {
+  for (const std::string& text : session_.notices()) notice(text);
+  if (const Optimiser& run = session_.optimiser(); run.pairs() > 0) {
+    notice(run.done()
+               ? concat(journal_.string(),
+                        " holds a run that is over; raise pairs to go on, or use another journal")
+               : concat("resuming ", journal_.string(), " after ", run.pairs(), " pairs"));
+  }
+  if (dashboard_)
+    notice("dashboard at " +
+           dashboard_->show(journal_, std::filesystem::path(arguments.study).stem()));
+}
+
+}  // namespace dither::detail::cli

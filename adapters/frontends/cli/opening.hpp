@@ -1,0 +1,46 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+
+#include "adapters/frontends/cli/arguments.hpp"
+#include "adapters/frontends/report/dashboard.hpp"
+#include "adapters/system/posix.hpp"
+#include "dither/session.hpp"
+#include "dither/study_file.hpp"
+
+// What the commands do before their own work: read the study, and open its journal.
+namespace dither::detail::cli {
+
+/// Empty with --no-journal.
+std::filesystem::path journal_path(const Arguments& arguments);
+
+/// The study in the header of `journal`, if that is a journal that has been begun.
+std::optional<Study> recorded_study(const std::filesystem::path& journal);
+
+/// Prints its warnings. A start that was read from the rig comes from `journal`, if it is begun.
+StudyFile open_study(const Arguments& arguments, const std::filesystem::path& journal);
+
+/// Throws if the study has no [source].
+SourceOptions& source_of(StudyFile& file, const Arguments& arguments);
+
+/// Reads the warm start, unless the journal is begun and so has its own.
+SessionOptions session_options(const Arguments& arguments, const Study& study,
+                               const std::filesystem::path& journal);
+
+/// The session of `run` or `serve`, with its dashboard.
+class LiveRun {
+ public:
+  LiveRun(const Arguments& arguments, const Study& study);
+
+  Session& session() { return session_; }
+  [[nodiscard]] const Study& study() const { return session_.optimiser().study(); }
+
+ private:
+  std::unique_ptr<TemporaryFile> stand_in_;  ///< The dashboard reads a journal, so it needs one.
+  std::filesystem::path journal_;
+  std::unique_ptr<Dashboard> dashboard_;
+  Session session_;
+};
+
+}  // namespace dither::detail::cli

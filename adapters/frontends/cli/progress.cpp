@@ -1,0 +1,67 @@
+#include "adapters/frontends/cli/progress.hpp"
+
+#include <fmt/format.h>
+
+#include "adapters/frontends/cli/console.hpp"
+#include "engine/numerics/portable_math.hpp"
+#include "engine/optimiser/internal.hpp"
+
+namespace dither::detail::cli {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+std::string bar(std::uint64_t pairs, std::uint64_t budget, double seconds_left) {
+  constexpr std::size_t cells = 12;
+  if (budget == unlimited_pairs) return concat(pairs, " pairs");
+  const auto full =
+      static_cast<std::size_t>(cells * static_cast<double>(pairs) / static_cast<double>(budget));
+  const auto left = static_cast<std::int64_t>(std::min(seconds_left, 1e9));
+  return fmt::format("[{:.<{}}] {}/{}  {}:{:02}:{:02} left", std::string(full, '#'), cells, pairs,
+                     budget, left / 3600, left / 60 % 60, left % 60);
+}
+
+std::string worst_constraint(const Result& result, const Study& study) {
+  double worst = -infinity;
+  for (std::size_t k = 0; k < result.constraints.size(); ++k) {
+    const Constraint& limit = study.constraints[k];
+    const std::optional<double> value = result.constraints[k].value;
+    if (!value) continue;
+    worst = std::max(worst, limit.is_measured() ? std::max(*value - limit.max.value_or(infinity),
+                                                           limit.min.value_or(-infinity) - *value)
+                                                : *value);
+  }
+  return worst > -infinity ? fmt::format("  worst constraint {:+.2g}", worst) : "";
+}
+
+std::string first_settings(const Result& result, const Study& study) {
+  std::string text;
+  for (Index i = 0; i < std::min<Index>(result.estimate.size(), 20); ++i) {
+    text += concat(" ", study.parameters[static_cast<std::size_t>(i)].name, "=",
+                   rounded(result.estimate[i], 3));
+  }
+  return text;
+}
+
+}  // namespace
+
+std::function<void()> progress_of(const Optimiser& optimiser) {
+  if (!is_watched()) return {};
+  return
+      [&optimiser, began = Clock::now(), before = optimiser.pairs(), due = Clock::now()]() mutable {
+        const auto now = Clock::now();
+        if (now < due || optimiser.pairs() == before) return;
+        const Result result = optimiser.result();
+        const double each = std::chrono::duration<double>(now - began).count() /
+                            static_cast<double>(result.pairs - before);
+        show_progress(concat(bar(result.pairs, optimiser.budget(),
+                                 each * static_cast<double>(optimiser.budget() - result.pairs)),
+                             worst_constraint(result, optimiser.study()), " ",
+                             first_settings(result, optimiser.study())));
+        // A large model takes a while to conclude, and showing it must not slow the run.
+        due = now +
+              std::max<Clock::duration>(std::chrono::milliseconds(100), 20 * (Clock::now() - now));
+      };
+}
+
+}  // namespace dither::detail::cli

@@ -1,0 +1,105 @@
+#include "adapters/frontends/cli/summary.hpp"
+
+#include <fmt/format.h>
+
+#include "adapters/frontends/cli/console.hpp"
+#include "adapters/frontends/cli/signals.hpp"
+
+namespace dither::detail::cli {
+namespace {
+
+constexpr std::size_t most_rows = 40;
+
+std::string shortened(Rows rows) {
+  if (rows.size() <= most_rows + 1) return aligned(rows);
+  const std::size_t more = rows.size() - most_rows - 1;
+  rows.resize(most_rows + 1);
+  return concat(aligned(rows), "  and ", more, " more; --json gives all\n");
+}
+
+/// Enough digits to show the first two of the interval's width.
+int digits_for(double value, const std::optional<Interval>& interval) {
+  if (!interval || !(interval->high > interval->low)) return 7;
+  const double size = std::max(std::abs(value), interval->high - interval->low);
+  return std::min(3 + static_cast<int>(std::log10(size / (interval->high - interval->low))), 12);
+}
+
+std::string estimate_table(const Result& result, const Study& study) {
+  Rows rows{{"parameter", "estimate", "95% interval"}};
+  for (std::size_t i = 0; const double value : result.estimate) {
+    const auto interval = i < result.interval.size() ? result.interval[i] : std::nullopt;
+    const int digits = digits_for(value, interval);
+    const Parameter& parameter = study.parameters[i++];
+    rows.push_back(
+        {parameter.name, parameter.resolution ? rounded(value, 15) : rounded(value, digits),
+         interval ? concat(rounded(interval->low, digits), " to ", rounded(interval->high, digits))
+                  : "none"});
+  }
+  return shortened(std::move(rows));
+}
+
+std::string constraint_table(const Result& result) {
+  Rows rows{{"constraint", "value", "multiplier", "holds"}};
+  for (const ConstraintResult& one : result.constraints) {
+    rows.push_back({one.name, one.value ? rounded(*one.value) : "unknown", rounded(one.multiplier),
+                    one.satisfied ? "yes" : "NO"});
+  }
+  return shortened(std::move(rows));
+}
+
+Rows facts(const Result& result, const Study& study) {
+  Rows rows;
+  if (result.loss) rows.push_back({"loss", rounded(*result.loss, 6)});
+  if (result.noise_sd) rows.push_back({"noise sd", rounded(*result.noise_sd, 3)});
+  if (!result.constraints.empty()) rows.push_back({"feasible", result.feasible ? "yes" : "NO"});
+  if (result.failed > 0) rows.push_back({"failed", concat(result.failed, " (measured again)")});
+  if (result.rejected > 0) rows.push_back({"rejected", concat(result.rejected, " (outliers)")});
+  if (!result.no_effect.empty()) {
+    const auto names =
+        std::span(result.no_effect).first(std::min(result.no_effect.size(), most_rows));
+    rows.push_back({"no effect seen", fmt::to_string(fmt::join(names, ", "))});
+  }
+  std::string gains;
+  for (const auto& [name, value] : result.gains)
+    gains += concat(gains.empty() ? "" : ", ", name, " = ", rounded(value));
+  if (!gains.empty()) rows.push_back({"gains", gains});
+  if (study.seed) rows.push_back({"seed", to_text(*study.seed)});
+  return rows;
+}
+
+}  // namespace
+
+std::string summary(const Result& result, const Study& study) {
+  std::string text = concat(to_string(result.state), " after ", result.pairs,
+                            result.pairs == 1 ? " pair" : " pairs");
+  if (result.reason != StopReason::none) {
+    text += concat(": ", result.message.empty() ? to_string(result.reason) : result.message,
+                   result.message.empty() ? " reached" : "");
+  }
+  text += "\n";
+  if (result.estimate.size() > 0) {
+    text += "\n" + estimate_table(result, study);
+    if (!result.constraints.empty()) text += "\n" + constraint_table(result);
+  }
+  if (const Rows rows = facts(result, study); !rows.empty()) text += "\n" + aligned(rows);
+  for (const std::string& warning : result.warnings) text += concat("\nwarning: ", warning, "\n");
+  return text;
+}
+
+Exit exit_status(const Result& result) {
+  if (result.state == State::failed) return exit_failed;
+  return interrupted() && result.state != State::finished ? exit_interrupted : exit_finished;
+}
+
+Exit conclude(const Result& result, const Study& study, const Arguments& arguments) {
+  // A terminal shows the summary, which has the cause in it already.
+  if (result.state == State::failed && (arguments.json || !is_watched())) notice(result.message);
+  if (arguments.json) {
+    print_json(to_json(result, study));
+  } else {
+    print(summary(result, study));
+  }
+  return exit_status(result);
+}
+
+}  // namespace dither::detail::cli

@@ -1,0 +1,207 @@
+// dither._core. Studies and results cross as JSON, so Python shares the study file's reader.
+#include <pybind11/eigen.h>
+#include <pybind11/functional.h>
+#include <pybind11/stl.h>
+
+#include <asio/co_spawn.hpp>
+#include <asio/io_context.hpp>
+
+#include "adapters/formats/study/study_codec.hpp"
+#include "adapters/running/driver/pair_seed.hpp"
+#include "adapters/running/session/session_core.hpp"
+#include "adapters/system/waiting.hpp"
+#include "dither/study_file.hpp"
+#include "engine/optimiser/internal.hpp"
+
+namespace py = pybind11;
+
+namespace dither::detail {
+namespace {
+
+/// Its place among the study's constraints, its name, q, q's gradient, equality, hard.
+using CodedConstraint = std::tuple<std::size_t, std::string, std::function<double(Vector)>,
+                                   std::function<Vector(Vector)>, bool, bool>;
+using Values = std::vector<double>;
+using Logged = std::vector<std::pair<Vector, Values>>;
+
+Reading reading_of(const Values& values) {
+  return {values.at(0), Values(values.begin() + 1, values.end())};
+}
+
+Values values_of(const Reading& reading) {
+  Values values = reading.measured;
+  values.insert(values.begin(), reading.loss);
+  return values;
+}
+
+Study study_of(const std::string& document, const std::vector<CodedConstraint>& coded) {
+  Study study = study_from_json(parse_json(document));
+  for (const auto& [place, name, q, gradient, equality, hard] : coded) {
+    Constraint constraint(name, q);
+    if (gradient)
+      constraint.gradient = [slope = gradient](const Vector& x, Vector& out) { out = slope(x); };
+    constraint.equality = equality;
+    constraint.hard = hard;
+    const auto at = static_cast<std::ptrdiff_t>(std::min(place, study.constraints.size()));
+    study.constraints.insert(study.constraints.begin() + at, std::move(constraint));
+  }
+  return study;
+}
+
+/// A session that Python may call from any thread, and from within a constraint.
+class Core {
+ public:
+  Core(const std::string& document, const std::vector<CodedConstraint>& coded,
+       const std::string& journal, bool sync, bool mid_study, const Logged& earlier)
+      : session_(study_of(document, coded), options_of(journal, sync, earlier),
+                 mid_study ? SessionCore::Reopen::mid_study : SessionCore::Reopen::afresh) {}
+
+  /// Runs `action` alone, and commits what it recorded.
+  auto with(auto action) {
+    if (busy_) throw Error("busy", "the optimiser is in the middle of another call");
+    busy_ = true;
+    const auto release = [](bool* flag) { *flag = false; };
+    const std::unique_ptr<bool, decltype(release)> held(&busy_, release);
+    auto outcome = action(session_);
+    session_.commit();
+    return outcome;
+  }
+
+ private:
+  static SessionOptions options_of(const std::string& journal, bool sync, const Logged& earlier) {
+    SessionOptions options(journal.c_str());
+    options.sync = sync;
+    for (const auto& [setting, values] : earlier)
+      options.earlier.emplace_back(setting, reading_of(values));
+    return options;
+  }
+
+  SessionCore session_;
+  bool busy_ = false;
+};
+
+/// Makes a function of a SessionCore into a method of Core.
+template <typename Outcome, typename... Parameters>
+auto method(Outcome (*action)(SessionCore&, Parameters...)) {
+  return [action](Core& core, Parameters... arguments) {
+    return core.with([&](SessionCore& session) {
+      if constexpr (std::is_void_v<Outcome>) {
+        action(session, arguments...);
+        return py::none();
+      } else {
+        return action(session, arguments...);
+      }
+    });
+  };
+}
+
+py::object ask_pair(SessionCore& session) {
+  const Pair* pair = session.ask();
+  if (pair == nullptr) return py::none();
+  return py::make_tuple(pair->id, Vector(pair->plus), Vector(pair->minus),
+                        pair_seed(session.optimiser.study().seed.value_or(0), pair->id));
+}
+
+void tell_pair(SessionCore& session, PairId id, const std::optional<Values>& plus,
+               const std::optional<Values>& minus) {
+  const std::array sides{reading_of(plus.value_or(Values(1))),
+                         reading_of(minus.value_or(Values(1)))};
+  session.tell(id, plus ? &sides.front() : nullptr, minus ? &sides.back() : nullptr);
+}
+
+/// What a journal does not hold: which pairs are with someone, and a stop that was asked for.
+std::pair<std::vector<PairId>, bool> unrecorded(SessionCore& session) {
+  std::vector<PairId> waiting;
+  for (const PendingPair& one : Internals::pending(session.optimiser)) {
+    if (one.asked && !one.out) waiting.push_back(one.pair->id);
+  }
+  return {waiting, Internals::halt(session.optimiser) == StopReason::request};
+}
+
+asio::awaitable<void> measure_into(Source* source, const Probe* probe, Reading* reading) {
+  *reading = co_await source->measure(*probe);
+}
+
+/// Takes one reading with the source of a study file.
+Values measure_once(const std::string& path, PairId id, bool minus, std::uint32_t seed,
+                    const Vector& setting) {
+  const StudyFile file = load_study(path);
+  if (!file.source || !(std::holds_alternative<CommandOptions>(*file.source) ||
+                        std::holds_alternative<ExpressionOptions>(*file.source))) {
+    throw Error(
+        "bad-study",
+        path + ": Python runs a command or an expression source; use dither run for others");
+  }
+  if (setting.size() != std::ssize(file.study.parameters))
+    throw Error("study-changed", path + " has other parameters now");
+  const std::unique_ptr<Source> source = make_source(*file.source, file.study);
+  const Probe probe(id, minus ? Side::minus : Side::plus, seed, setting);
+  Reading reading;
+  asio::io_context loop(1);  // Its destructor kills a program that is still running.
+  const Duration limit = file.retry.timeout.value_or(std::chrono::years(100));
+  asio::co_spawn(loop, within(limit, measure_into(source.get(), &probe, &reading)),
+                 [](const std::exception_ptr& error, bool in_time) {
+                   if (error) std::rethrow_exception(error);
+                   if (!in_time) throw Error("timeout", "the measurement timed out");
+                 });
+  while (!loop.stopped()) {
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    const py::gil_scoped_release unlocked;
+    loop.run_for(std::chrono::milliseconds(50));
+  }
+  return values_of(reading);
+}
+
+Logged observations(const std::string& log, const std::string& document,
+                    const std::map<std::string, std::string>& columns) {
+  Logged logged;
+  for (const auto& [setting, reading] :
+       load_observations(log, study_of(document, {}), {.columns = columns})) {
+    logged.emplace_back(setting, values_of(reading));
+  }
+  return logged;
+}
+
+// NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 sets the signature
+void translate(std::exception_ptr thrown) {
+  try {
+    if (thrown) std::rethrow_exception(thrown);
+  } catch (const Error& error) {
+    const py::object made = py::module_::import("dither._errors")
+                                .attr("error_for")(error.code(), py::bytes(error.what()));
+    PyErr_SetObject(py::type::of(made).ptr(), made.ptr());
+  }
+}
+
+void define(py::module_& module) {
+  py::register_local_exception_translator(translate);
+  module.def("load", [](const std::string& path) {
+    const StudyFile file = load_study(path);
+    return std::pair(dump(to_json(file.study)), file.retry.retries);
+  });
+  module.def("measure", measure_once);
+  module.def("observations", observations);
+  py::class_<Core>(module, "Core")
+      .def(py::init<const std::string&, const std::vector<CodedConstraint>&, const std::string&,
+                    bool, bool, const Logged&>())
+      .def("ask", method(ask_pair))
+      .def("tell", method(tell_pair))
+      .def("unrecorded", method(unrecorded))
+      .def("fail",
+           method(+[](SessionCore& s, PairId id, const std::string& why) { s.fail(id, why); }))
+      .def("release", method(+[](SessionCore& s, PairId id) { s.optimiser.release(id); }))
+      .def("finish", method(+[](SessionCore& s, const std::string& why) {
+             s.finish(StopReason::request, why);
+           }))
+      .def("done", method(+[](SessionCore& s) { return s.optimiser.done(); }))
+      .def("centre", method(+[](SessionCore& s) { return s.optimiser.centre(); }))
+      .def("notices", method(+[](SessionCore& s) { return s.notices; }))
+      .def("result", method(+[](SessionCore& s) {
+             return dump(to_json(s.optimiser.result(), s.optimiser.study()));
+           }));
+}
+
+}  // namespace
+}  // namespace dither::detail
+
+PYBIND11_MODULE(_core, module) { dither::detail::define(module); }

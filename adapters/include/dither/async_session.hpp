@@ -1,0 +1,89 @@
+#pragma once
+
+#include <concepts>
+#include <memory>
+#include <optional>
+#include <string>
+#include <type_traits>
+
+#include "dither/async.hpp"
+#include "dither/session.hpp"
+
+namespace dither {
+
+/// A pair that has been asked, or null once the run is over. If the last copy goes before the pair
+/// is told, as when its holder throws or is cancelled, the pair goes to the next who asks.
+using PairLease = std::shared_ptr<const Pair>;
+
+namespace detail {
+class SessionStrand;
+
+/// A Reading needs a name: g++ 12 frees some temporaries in a `co_await` twice.
+template <typename T>
+concept NumberOrNamedReading =
+    std::is_arithmetic_v<std::remove_cvref_t<T>> ||
+    (std::is_lvalue_reference_v<T> && std::same_as<std::remove_cvref_t<T>, Reading>);
+}  // namespace detail
+
+/// A Session that many coroutines, on any threads, may share. Each operation takes any completion
+/// token and completes with an std::exception_ptr first. One that is cancelled gives
+/// std::system_error (`operation_aborted`). The journal is synced on a thread of its own.
+class AsyncSession {
+ public:
+  AsyncSession(const asio::any_io_executor& executor, Session session);
+  AsyncSession(const AsyncSession&) = delete;
+  AsyncSession& operator=(const AsyncSession&) = delete;
+  /// Aborts the asks that wait; tells under way still complete. As with a socket, the executor's
+  /// context must outlive this object.
+  ~AsyncSession();
+
+  /// Waits until there is a pair, or the run is over. Gives a PairLease.
+  template <typename Token>
+  auto async_ask(Token&& token) {
+    return detail::initiate<PairLease>(executor_, ask(), std::forward<Token>(token));
+  }
+
+  /// Completes once the readings are on disk. Cancelling ends the wait, but they still count.
+  template <detail::NumberOrNamedReading Plus, detail::NumberOrNamedReading Minus, typename Token>
+  auto async_tell(PairId id, Plus&& plus, Minus&& minus, Token&& token) {
+    return detail::initiate<>(executor_, tell(id, Reading(plus), Reading(minus)),
+                              std::forward<Token>(token));
+  }
+
+  template <detail::NumberOrNamedReading One, typename Token>
+  auto async_tell(PairId id, Side side, One&& reading, Token&& token) {
+    std::optional<Reading> plus;
+    std::optional<Reading> minus;
+    (side == Side::plus ? plus : minus).emplace(reading);
+    return detail::initiate<>(executor_, tell(id, std::move(plus), std::move(minus)),
+                              std::forward<Token>(token));
+  }
+
+  template <typename Token>
+  auto async_fail(PairId id, std::string_view reason, Token&& token) {
+    return detail::initiate<>(executor_, fail(id, std::string(reason)), std::forward<Token>(token));
+  }
+
+  /// Gives the Result so far.
+  template <typename Token>
+  auto async_status(Token&& token) {
+    return detail::initiate<Result>(executor_, conclude(false), std::forward<Token>(token));
+  }
+
+  /// Stops the run, unless it is over already, and records and gives its Result.
+  template <typename Token>
+  auto async_finish(Token&& token) {
+    return detail::initiate<Result>(executor_, conclude(true), std::forward<Token>(token));
+  }
+
+ private:
+  detail::StarterOf<PairLease> ask();
+  detail::StarterOf<> tell(PairId id, std::optional<Reading> plus, std::optional<Reading> minus);
+  detail::StarterOf<> fail(PairId id, std::string reason);
+  detail::StarterOf<Result> conclude(bool finish);
+
+  asio::any_io_executor executor_;
+  std::shared_ptr<detail::SessionStrand> shared_;
+};
+
+}  // namespace dither

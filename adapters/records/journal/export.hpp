@@ -1,0 +1,15 @@
+#pragma once
+
+#include <functional>
+#include <string_view>
+
+#include "adapters/records/journal/reader.hpp"
+
+namespace dither::detail {
+
+/// Streams a journal as CSV, a row a measurement, in the order told. Every double round-trips.
+/// With `failures`, a failed pair gets a row too, with no loss.
+void export_csv(JournalReader& reader, bool failures,
+                const std::function<void(std::string_view)>& write);
+
+}  // namespace dither::detail

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <optional>
+
+#include "adapters/records/journal/reader.hpp"
+#include "dither/optimiser.hpp"
+
+namespace dither::detail {
+
+/// Rebuilds a run by feeding a journal's records to a fresh optimiser.
+/// Where the recorded pairs are not the ones that it would ask, it takes the recorded ones.
+class Playback {
+ public:
+  /// With the journal's own study, less any part that was code.
+  explicit Playback(const JournalReader& reader);
+  /// With `study`, which may hold code. Throws Error ("study-changed") unless it is the journal's.
+  Playback(const JournalReader& reader, Study study);
+
+  /// Applies the record that `reader` has just pulled.
+  void apply(const JournalReader& reader);
+  void apply_all(JournalReader& reader);
+
+  /// Whether the latest records are from this version of the study's method.
+  [[nodiscard]] bool is_current() const;
+
+  Optimiser optimiser;
+  int method;            ///< The version that wrote the latest records.
+  bool complete = true;  ///< False if code that the run had is missing here.
+  bool closed = false;   ///< Whether the latest record is an end.
+  bool verify_ends = false;
+  /// The first record of this method version that differs from what it gives now; empty if none.
+  std::string difference;
+
+ private:
+  void apply_ask(const JournalReader& reader);
+  void apply_end(const JournalReader& reader);
+};
+
+/// Tells whichever sides are not null, together.
+void tell_sides(Optimiser& optimiser, PairId id, const Reading* plus, const Reading* minus);
+
+/// Throws Error ("study-changed"), with the differences, unless `study` is the journal's.
+void require_same_study(const JournalReader& reader, const Study& study);
+
+}  // namespace dither::detail

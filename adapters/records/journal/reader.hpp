@@ -1,0 +1,58 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "adapters/formats/text/line_reader.hpp"
+#include "adapters/records/journal/record.hpp"
+
+namespace dither::detail {
+
+/// Streams a journal's records, checking each one's checksum and place in the sequence.
+/// Damage throws Error ("bad-journal") with its line; a torn last record is the end.
+class JournalReader {
+ public:
+  explicit JournalReader(LineReader lines);
+  JournalReader(JournalReader&& other) noexcept;
+  JournalReader& operator=(JournalReader&& other) noexcept;
+  ~JournalReader();
+
+  /// `end` means that the file is empty, or was cut within its header.
+  Pull pull_header();
+  /// Blocks for the header, and throws if there is none.
+  const Header& require_header();
+  [[nodiscard]] const Header& header() const { return header_; }
+
+  Pull pull();
+  /// Blocks for the next record. Null at the end.
+  const Record* next();
+  [[nodiscard]] const Record& record() const { return record_; }
+
+  [[nodiscard]] const LineReader& lines() const { return lines_; }
+  [[nodiscard]] std::uint64_t records() const { return records_; }
+  /// Says where a torn record was dropped; empty if none was.
+  [[nodiscard]] const std::string& torn() const { return torn_; }
+
+  [[noreturn]] void refuse(const std::string& cause) const;
+
+ private:
+  class Parser;
+
+  Pull pull_line();
+  void read_header();
+
+  LineReader lines_;
+  std::unique_ptr<Parser> parser_;
+  Header header_;
+  Record record_;
+  std::uint64_t records_ = 0;
+  std::string torn_;
+};
+
+/// Whether the first line that `lines` gives opens a journal. The line is left to be read.
+Pull peek_journal(LineReader& lines, bool& is_journal);
+
+/// A reader for `path`, if that is a regular file that opens as a journal does.
+std::optional<JournalReader> open_if_journal(const std::filesystem::path& path);
+
+}  // namespace dither::detail

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <span>
+#include <string>
+
+#include "adapters/records/journal/record.hpp"
+#include "adapters/system/posix.hpp"
+
+namespace dither::detail {
+
+/// Appends records. They gather in memory until write() or commit().
+class JournalWriter {
+ public:
+  /// Opens or creates the file, and holds its lock until it is destroyed or the process dies.
+  JournalWriter(std::filesystem::path path, bool sync);
+
+  /// Goes on after `records` whole records, cutting off a torn one that follows them.
+  void continue_after(std::uint64_t records, bool torn);
+
+  void header(const Study& study, std::span<const Observation> earlier);
+  void ask(const Pair& pair);
+  void tell(PairId id, const Reading* plus, const Reading* minus);
+  void fail(PairId id, std::string_view reason);
+  void resume(std::uint64_t budget, int method);
+  void end(const Result& result);
+
+  /// Hands the records to the system, so that they outlive the process.
+  void write();
+  /// Also waits for the disk, if anything but asks is new: those can be worked out again.
+  void commit();
+  [[nodiscard]] bool needs_sync() const { return sync_ && precious_; }
+
+  /// commit()'s wait in parts, after a write(). Another thread may call the function, while more is
+  /// recorded; what it returns goes to end_sync().
+  [[nodiscard]] std::function<int()> begin_sync();
+  void end_sync(int error_number);
+
+ private:
+  void begin(std::string_view type, PairId id = 0);
+  void add_list(std::string_view key, const Vector& values);
+  void add_members(const Json& object);
+  void seal();
+
+  std::filesystem::path path_;
+  Descriptor file_;
+  bool sync_;
+  std::string buffer_;
+  std::size_t record_begin_ = 0;
+  std::uint64_t records_ = 0;
+  bool precious_ = false;
+  std::string failure_;  ///< After a failed write the end of the file is unknown, so all stop.
+};
+
+}  // namespace dither::detail

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "adapters/formats/text/line_reader.hpp"
+#include "dither/source_options.hpp"
+#include "dither/study.hpp"
+
+namespace dither::detail {
+
+/// One measurement as a log has it.
+struct Logged {
+  std::optional<PairId> id;
+  std::optional<Side> side;
+  bool failed = false;
+  Reading reading;
+  Vector setting;    ///< NaN for each parameter that the log does not hold.
+  Vector tolerance;  ///< Half a unit in each setting's last printed place.
+  std::optional<double> time;
+  std::string place;
+};
+
+/// The measurements of a table or a journal, one by one, matched to a study's names.
+class Log {
+ public:
+  Log() = default;
+  Log(const Log&) = delete;
+  Log& operator=(const Log&) = delete;
+  virtual ~Log() = default;
+
+  /// Appends the measurements of the next row or record, if it has any.
+  virtual Pull pull(std::vector<Logged>& out) = 0;
+  [[nodiscard]] virtual const LineReader& lines() const = 0;
+};
+
+/// `study` must outlive the log.
+std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options);
+std::unique_ptr<Log> journal_log(LineReader lines, const Study& study);
+
+/// Takes `lines` and returns the right kind of log, or null until its first line has arrived.
+std::unique_ptr<Log> open_log(LineReader& lines, const Study& study, const TableOptions& options);
+
+}  // namespace dither::detail

@@ -1,0 +1,189 @@
+#include "adapters/running/network/protocol.hpp"
+
+#include <simdjson.h>
+
+#include "adapters/formats/study/study_codec.hpp"
+#include "adapters/formats/text/named_reading.hpp"
+#include "adapters/formats/text/numbers.hpp"
+#include "adapters/system/address.hpp"
+#include "engine/optimiser/internal.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither::detail {
+
+class Protocol::Handler {
+ public:
+  Handler(SessionCore& session, std::string token)
+      : session_(session),
+        token_(std::move(token)),
+        channels_(channel_names(session.optimiser.study())),
+        readings_{blank_reading(channels_.size()), blank_reading(channels_.size())} {
+    constexpr std::size_t deepest_request = 16;
+    if (parser_.allocate(1 << 12, deepest_request) != simdjson::SUCCESS) throw std::bad_alloc();
+    for (const Parameter& parameter : session.optimiser.study().parameters) {
+      keys_.push_back(concat(keys_.empty() ? "{" : ",", dump(parameter.name), ":"));
+    }
+  }
+
+  Outcome handle(std::string_view line, bool may_wait, bool& trusted, std::string& out) {
+    // Any web page can make a browser send a request here, with lines of its choice in the body.
+    if (line.ends_with(" HTTP/1.1") || line.ends_with(" HTTP/1.0")) {
+      append_error("bad-request", "this port speaks JSON lines, not HTTP", out);
+      return {Outcome::Kind::hang_up};
+    }
+    const Request request = parse(line);
+    if (!token_.empty() && !trusted) {
+      std::string_view given;
+      trusted = request["token"].get(given) == simdjson::SUCCESS && same_secret(given, token_);
+      if (!trusted)
+        throw Error("unauthorised",
+                    R"(first send {"op":"hello","token":"..."} with the right token)");
+    }
+    std::string_view op;
+    if (request["op"].get(op) != simdjson::SUCCESS)
+      throw Error("bad-request", R"(a request needs an "op")");
+    if (op == "ask") return ask(request, may_wait, out);
+    if (op == "tell") return tell(request, out);
+    if (op == "fail") return fail(request, out);
+    const Optimiser& optimiser = session_.optimiser;
+    if (op == "status") {
+      out += dump(to_json(optimiser.result(), optimiser.study()));
+    } else if (op == "query") {
+      out += dump(describe(id_of(request)));
+    } else if (op == "hello") {
+      out += dump({{"ok", true},
+                   {"protocol", 1},
+                   {"done", optimiser.done()},
+                   {"study", to_json(optimiser.study())}});
+    } else {
+      throw Error("unknown-op",
+                  in_quotes(op) + " is not one of ask, tell, fail, status, query and hello");
+    }
+    out += '\n';
+    return {};
+  }
+
+ private:
+  using Request = simdjson::dom::object;
+
+  Request parse(std::string_view line) {
+    padded_.reserve(line.size() + simdjson::SIMDJSON_PADDING);
+    padded_ = line;
+    Request request;
+    const auto error = parser_.parse(padded_.data(), line.size(), false).get(request);
+    if (error == simdjson::SUCCESS) return request;
+    if (error == simdjson::DEPTH_ERROR)
+      throw Error("bad-json", "the request is nested more than 16 deep");
+    if (error == simdjson::INCORRECT_TYPE) throw Error("bad-request", "a request is a JSON object");
+    const bool not_finite = line.find("NaN") != line.npos || line.find("Infinity") != line.npos;
+    if (not_finite)
+      throw Error("bad-reading", R"(JSON has no NaN or Infinity; send "fail" for the pair)");
+    throw Error("bad-json", concat("the request is not JSON: ", simdjson::error_message(error)));
+  }
+
+  static PairId id_of(const Request& request) {
+    double id = -1;
+    if (request["id"].get(id) != simdjson::SUCCESS || id != std::floor(id)) {
+      throw Error("bad-request", R"("id" must be the whole number that ask gave)");
+    }
+    if (id < 1 || id > 0x1p53)
+      throw Error("unknown-id", concat("pair ", id, " has not been asked"));
+    return static_cast<PairId>(id);
+  }
+
+  Outcome ask(const Request& request, bool may_wait, std::string& out) {
+    const Pair* pair = session_.ask();
+    if (pair == nullptr) {
+      bool wait = false;
+      const bool done = session_.optimiser.done();
+      if (!done && may_wait && request["wait"].get(wait) == simdjson::SUCCESS && wait) {
+        return {Outcome::Kind::must_wait};
+      }
+      out += done ? "{\"done\":true}\n" : "{\"wait\":true}\n";
+      return {};
+    }
+    out.append("{\"id\":").append(std::to_string(pair->id));
+    for (const Side side : {Side::plus, Side::minus}) {
+      out += side == Side::plus ? ",\"plus\":" : ",\"minus\":";
+      for (Index i = 0; const std::string& key : keys_)
+        append_number(out += key, (*pair)[side][i++]);
+      out += '}';
+    }
+    out += "}\n";
+    return {Outcome::Kind::asked, pair->id};
+  }
+
+  Outcome tell(const Request& request, std::string& out) {
+    const PairId id = id_of(request);
+    static_cast<void>(Internals::asked(session_.optimiser, id));
+    const Reading* plus = read_side(request, Side::plus);
+    session_.tell(id, plus, read_side(request, Side::minus));
+    out += "{\"ok\":true}\n";
+    if (!Internals::is_complete(session_.optimiser, id)) return {};
+    return {Outcome::Kind::settled, id};
+  }
+
+  const Reading* read_side(const Request& request, Side side) {
+    simdjson::dom::element given;
+    if (request[to_string(side)].get(given) != simdjson::SUCCESS) return nullptr;
+    Reading& reading = readings_[static_cast<std::size_t>(side)];
+    for (std::size_t k = 0; k < channels_.size(); ++k) {
+      double& value = channel_of(reading, k);
+      const auto error =
+          k == 0 && !given.is_object() ? given.get(value) : given[channels_[k]].get(value);
+      if (error == simdjson::SUCCESS && is_usable(value)) continue;
+      throw Error(
+          "bad-reading",
+          concat("the ", to_string(side), " side needs a number for ", in_quotes(channels_[k]),
+                 error == simdjson::SUCCESS ? R"(, not an overload code; send "fail")" : ""));
+    }
+    return &reading;
+  }
+
+  Outcome fail(const Request& request, std::string& out) {
+    const PairId id = id_of(request);
+    std::string_view reason;
+    if (request["reason"].get(reason) != simdjson::SUCCESS) reason = "";
+    session_.fail(id, reason);
+    out += "{\"ok\":true}\n";
+    return {Outcome::Kind::settled, id};
+  }
+
+  [[nodiscard]] Json describe(PairId id) const {
+    const Optimiser& optimiser = session_.optimiser;
+    if (Internals::is_complete(optimiser, id)) return {{"id", id}, {"plus", true}, {"minus", true}};
+    const auto [plus, minus] = Internals::asked(optimiser, id).told;
+    return {{"id", id}, {"plus", plus}, {"minus", minus}};
+  }
+
+  SessionCore& session_;
+  std::string token_;
+  std::vector<std::string> channels_, keys_;
+  std::array<Reading, 2> readings_;
+  simdjson::dom::parser parser_;
+  std::string padded_;
+};
+
+Protocol::Protocol(SessionCore& session, std::string token)
+    : handler_(std::make_unique<Handler>(session, std::move(token))) {}
+Protocol::~Protocol() = default;
+
+Protocol::Outcome Protocol::handle(std::string_view line, bool may_wait, bool& trusted,
+                                   std::string& out) {
+  try {
+    return handler_->handle(line, may_wait, trusted, out);
+  } catch (const Error& error) {
+    append_error(error.code(), error.what(), out);
+    return {};
+  }
+}
+
+void Protocol::append_error(std::string_view code, std::string_view message, std::string& out) {
+  out += dump({{"error", {{"code", code}, {"message", message}}}}) + "\n";
+}
+
+void Protocol::append_too_long(std::string& out) {
+  append_error("too-long", "the request is longer than 1 MiB, and was skipped", out);
+}
+
+}  // namespace dither::detail

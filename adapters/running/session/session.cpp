@@ -1,0 +1,162 @@
+#include <random>
+
+#include "adapters/records/journal/playback.hpp"
+#include "adapters/running/session/session_core.hpp"
+#include "engine/optimiser/internal.hpp"
+
+namespace dither {
+namespace detail {
+namespace {
+
+Optimiser begin_run(Study study, const SessionOptions& options) {
+  if (!study.seed) study.seed = std::random_device()();
+  return Optimiser(std::move(study), options.earlier);
+}
+
+void note_method(const Playback& playback, std::vector<std::string>& notices) {
+  if (!playback.is_current()) {
+    notices.push_back(concat("the journal was written by version ", playback.method,
+                             " of the method; version ", method_version(playback.optimiser.study()),
+                             " continues from its measurements"));
+  } else if (!playback.difference.empty()) {
+    notices.push_back(playback.difference + "; the run continues from the recorded settings");
+  }
+}
+
+}  // namespace
+
+SessionCore::SessionCore(Study study, const SessionOptions& options, Reopen reopen)
+    : optimiser(open(std::move(study), options, reopen)) {
+  commit();
+}
+
+Optimiser SessionCore::open(Study study, const SessionOptions& options, Reopen reopen) {
+  if (options.journal.empty()) return begin_run(std::move(study), options);
+  if (auto findings = check(study); any_mistake(findings)) throw StudyError(std::move(findings));
+  JournalWriter& journal = writer.emplace(options.journal, options.sync);
+  JournalReader reader{LineReader(absolute(options.journal))};
+  resumed = reader.pull_header() == Pull::item;
+  if (reader.lines().is_wide()) reader.refuse("a journal must be in UTF-8 to be continued");
+  if (!resumed) {
+    Optimiser fresh = begin_run(std::move(study), options);
+    if (!reader.torn().empty()) notices.push_back(reader.torn());
+    journal.continue_after(0, !reader.torn().empty());
+    journal.header(fresh.study(), options.earlier);
+    return fresh;
+  }
+
+  const std::uint64_t budget = budget_of(study);
+  Playback playback(reader, std::move(study));
+  playback.apply_all(reader);
+  Optimiser& run = playback.optimiser;
+  if (budget < run.budget()) {
+    throw Error("study-changed",
+                concat("study.pairs was ", run.budget(), " in ", reader.lines().name(),
+                       ", and is now ", budget, "; a budget can only be raised"));
+  }
+  if (!reader.torn().empty()) notices.push_back(reader.torn());
+  note_method(playback, notices);
+  journal.continue_after(reader.records(), !reader.torn().empty());
+  closed = playback.closed;
+  const StopReason halt = Internals::halt(run);
+  const bool stands = reopen == Reopen::mid_study && halt == StopReason::interlock;
+  if (!stands && (halt != StopReason::none || budget > run.budget() || !playback.is_current())) {
+    run.resume(budget);
+    journal.resume(budget, method_version(run.study()));
+    closed = false;
+  }
+  if (reopen == Reopen::afresh) Internals::release_all(run);
+  return std::move(run);
+}
+
+const Pair* SessionCore::ask() {
+  const Pair* pair = optimiser.ask();
+  if (pair != nullptr && writer) writer->ask(*pair);
+  return pair;
+}
+
+void SessionCore::tell(PairId id, const Reading* plus, const Reading* minus) {
+  tell_sides(optimiser, id, plus, minus);
+  closed = false;
+  if (writer) writer->tell(id, plus, minus);
+}
+
+void SessionCore::fail(PairId id, std::string_view reason) {
+  optimiser.fail(id);
+  closed = false;
+  if (writer) writer->fail(id, reason);
+}
+
+Result SessionCore::end(StopReason reason, std::string message) {
+  if (!optimiser.done()) optimiser.stop(reason, std::move(message));
+  Result result = optimiser.result();
+  if (writer && !std::exchange(closed, true)) writer->end(result);
+  return result;
+}
+
+Result SessionCore::finish(StopReason reason, std::string message) {
+  Result result = end(reason, std::move(message));
+  commit();
+  return result;
+}
+
+void SessionCore::write() {
+  if (writer) writer->write();
+}
+
+void SessionCore::keep(PairId told, bool costly) {
+  // A reading that can be made again need only not pile up in memory.
+  constexpr std::uint64_t cheap_pairs_per_write = 256;
+  constexpr std::size_t most_parameters_buffered = 100;
+  if (costly && Internals::is_complete(optimiser, told)) {
+    commit();
+  } else if (costly || told % cheap_pairs_per_write == 0 ||
+             optimiser.study().parameters.size() > most_parameters_buffered) {
+    write();
+  }
+}
+
+void SessionCore::commit() {
+  if (writer) writer->commit();
+}
+
+}  // namespace detail
+
+Session::Session(Study study, const SessionOptions& options)
+    : core_(std::make_unique<detail::SessionCore>(std::move(study), options)) {}
+Session::Session(Session&& other) noexcept = default;
+Session& Session::operator=(Session&& other) noexcept = default;
+Session::~Session() = default;
+
+const Pair* Session::ask() {
+  const Pair* pair = core_->ask();
+  core_->write();
+  return pair;
+}
+
+void Session::tell(PairId id, const Reading& plus, const Reading& minus) {
+  core_->tell(id, &plus, &minus);
+  core_->commit();
+}
+
+void Session::tell(PairId id, Side side, const Reading& reading) {
+  core_->tell(id, side == Side::plus ? &reading : nullptr,
+              side == Side::minus ? &reading : nullptr);
+  core_->commit();
+}
+
+void Session::fail(PairId id, std::string_view reason) {
+  core_->fail(id, reason);
+  core_->commit();
+}
+
+void Session::release(PairId id) { core_->optimiser.release(id); }
+
+Result Session::finish(StopReason reason, std::string message) {
+  return core_->finish(reason, std::move(message));
+}
+
+const Optimiser& Session::optimiser() const { return core_->optimiser; }
+const std::vector<std::string>& Session::notices() const { return core_->notices; }
+
+}  // namespace dither

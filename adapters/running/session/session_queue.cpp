@@ -1,0 +1,64 @@
+#include "adapters/running/driver/pair_seed.hpp"
+#include "adapters/running/driver/work_queue.hpp"
+#include "adapters/running/session/session_core.hpp"
+#include "engine/optimiser/internal.hpp"
+
+namespace dither::detail {
+namespace {
+
+class SessionQueue final : public WorkQueue {
+ public:
+  SessionQueue(Session& session, Source& source)
+      : core_(SessionCore::of(session)), source_(source), costly_(source.traits().costly) {}
+
+  [[nodiscard]] const Study& study() const override { return core_.optimiser.study(); }
+  [[nodiscard]] std::uint64_t most_at_once() const override { return study().in_flight; }
+  asio::awaitable<bool> open() override { co_return !core_.optimiser.done(); }
+  Source& source() override { return source_; }
+
+  asio::awaitable<bool> take(Job& job) override {
+    const Pair* pair = core_.ask();
+    if (pair == nullptr) co_return false;
+    job.pair = *pair;
+    job.seed = pair_seed(study().seed.value_or(0), pair->id);
+    // A source that costs nothing, such as a log, gives both sides again.
+    job.told = costly_ ? Internals::asked(core_.optimiser, pair->id).told : std::array<bool, 2>{};
+    if (costly_) core_.write();
+    co_return true;
+  }
+
+  asio::awaitable<void> tell(PairId id, const Reading* plus, const Reading* minus) override {
+    core_.tell(id, plus, minus);
+    core_.keep(id, costly_);
+    co_return;
+  }
+
+  asio::awaitable<void> fail(PairId id, const std::string& cause) override {
+    core_.fail(id, cause);
+    core_.write();
+    co_return;
+  }
+
+  asio::awaitable<Result> finish(StopReason reason, const std::string& message) override {
+    Internals::release_all(core_.optimiser);
+    co_return core_.finish(reason == StopReason::none ? StopReason::request : reason, message);
+  }
+
+ private:
+  SessionCore& core_;
+  Source& source_;
+  bool costly_;
+};
+
+}  // namespace
+
+Starter driver_starter(asio::any_io_executor executor, Session& session, Source& source,
+                       DriverOptions options) {
+  return [executor = std::move(executor), &session, &source,
+          options = std::move(options)](Completion done) {
+    return start_driver(executor, std::make_shared<SessionQueue>(session, source), options,
+                        std::move(done));
+  };
+}
+
+}  // namespace dither::detail

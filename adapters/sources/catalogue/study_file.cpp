@@ -1,0 +1,67 @@
+#include "dither/study_file.hpp"
+
+#include <algorithm>
+#include <unordered_set>
+
+#include "adapters/formats/study/study_codec.hpp"
+#include "adapters/formats/study/toml_document.hpp"
+#include "adapters/sources/catalogue/catalogue.hpp"
+#include "engine/optimiser/internal.hpp"
+
+namespace dither {
+namespace detail {
+namespace {
+
+constexpr std::size_t most_findings = 100;
+
+/// Adds findings of meaning, but not those that only follow from a mistake of form.
+void merge(std::vector<Finding>& findings, const std::vector<Finding>& more) {
+  std::unordered_set<std::string> places;
+  for (const Finding& finding : findings) places.insert(finding.place);
+  for (const Finding& finding : more) {
+    const std::string table = finding.place.substr(0, finding.place.rfind('.'));
+    if (!places.contains(finding.place) && !places.contains(table)) findings.push_back(finding);
+  }
+}
+
+void place_in_file(std::vector<Finding>& findings, const TomlDocument& document,
+                   const std::filesystem::path& path) {
+  std::vector<std::pair<std::uint32_t, Finding>> placed;
+  placed.reserve(findings.size());
+  for (Finding& one : findings) placed.emplace_back(document.line_of(one.place), std::move(one));
+  std::ranges::stable_sort(placed, {}, &std::pair<std::uint32_t, Finding>::first);
+  findings.clear();
+  for (const auto& [line, finding] : placed) {
+    if (findings.size() == most_findings) {
+      findings.emplace_back(path.string(), concat("and ", placed.size() - most_findings, " more"),
+                            finding.warning);
+      break;
+    }
+    findings.emplace_back(concat(path.string(), ":", line), finding.message, finding.warning);
+  }
+}
+
+}  // namespace
+}  // namespace detail
+
+StudyFile load_study(const std::filesystem::path& path) {
+  using namespace detail;
+  const TomlDocument document(path);
+  std::vector<Finding> findings;
+  Section root(document.root, "", findings);
+  StudyFile file(read_study(root));
+  const Section source = root.table("source");
+  if (root.has_table("source")) {
+    read_source(source, std::filesystem::absolute(path).parent_path(), file);
+  }
+  root.finish();
+  merge(findings, check(file.study));
+  if (file.source) merge(findings, check_source(*file.source, file.study));
+  const bool refused = any_mistake(findings);
+  place_in_file(findings, document, path);
+  if (refused) throw StudyError(std::move(findings));
+  file.warnings = std::move(findings);
+  return file;
+}
+
+}  // namespace dither

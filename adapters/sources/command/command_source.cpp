@@ -1,0 +1,155 @@
+#include "adapters/sources/command/command_source.hpp"
+
+#include <unistd.h>
+
+#include "adapters/formats/text/encoding.hpp"
+#include "adapters/formats/text/named_reading.hpp"
+#include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/placeholders.hpp"
+#include "adapters/sources/command/child.hpp"
+#include "adapters/sources/kind/source_kind.hpp"
+#include "adapters/system/posix.hpp"
+#include "engine/optimiser/internal.hpp"
+
+namespace dither::detail {
+namespace {
+
+/// The placeholders that follow the parameters' own.
+enum Extra : std::uint8_t { seed_extra, id_extra, side_extra, file_extra };
+
+Names placeholder_names(const Study& study) {
+  std::vector<std::string> names = parameter_names(study);
+  names.insert(names.end(), {"seed", "id", "side", "file"});
+  return Names(std::move(names));
+}
+
+std::string error_excerpt(std::string_view text) {
+  constexpr std::size_t longest = 1000;
+  text = trimmed(text);
+  if (text.empty()) return "";
+  std::string excerpt = as_utf8(text.substr(text.size() - std::min(text.size(), longest)));
+  std::erase_if(excerpt, [](unsigned char c) { return c < 0x20 && c != '\n' && c != '\t'; });
+  return "; its standard error ends: " + excerpt;
+}
+
+class CommandSource final : public Source {
+ public:
+  CommandSource(const CommandOptions& options, const Study& study)
+      : folder_(options.folder), channels_(channel_names(study)) {
+    const Names names = placeholder_names(study);
+    for (const std::string& argument : options.command) arguments_.emplace_back(argument, names);
+  }
+
+  [[nodiscard]] Traits traits() const override { return {.concurrent = true}; }
+
+  asio::awaitable<Reading> measure(const Probe& probe) override {
+    std::optional<TemporaryFile> point_file;
+    const std::vector<std::string> arguments = fill(probe, point_file);
+    const Finished finished = co_await run_child(arguments, folder_);
+    std::string failure = finished.failure;
+    const std::string_view output = trimmed(finished.out);
+    if (failure.empty() && output.empty()) failure = "printed nothing";
+    try {
+      if (failure.empty()) {
+        co_return parse_reading_line(output.substr(output.find_last_of("\r\n") + 1), channels_);
+      }
+    } catch (const Error& error) {
+      failure = concat("gave no reading on its last line: ", error.what());
+    }
+    throw Error("bad-reading", concat(arguments[0], " ", failure, error_excerpt(finished.err)));
+  }
+
+  std::vector<std::string> fill(const Probe& probe,
+                                std::optional<TemporaryFile>& point_file) const {
+    const auto value = [&](Index k) -> std::string {
+      if (k < probe.setting.size()) return number_text(probe.setting[k]);
+      const Index extra = k - probe.setting.size();
+      if (extra == seed_extra) return to_text(probe.seed);
+      if (extra == id_extra) return to_text(probe.id);
+      if (extra == side_extra) return to_string(probe.side);
+      std::string line;
+      for (const double one : probe.setting) append_number(line.empty() ? line : line += ' ', one);
+      if (!point_file) point_file.emplace(line + "\n");
+      return point_file->path();
+    };
+    std::vector<std::string> arguments;
+    arguments.reserve(arguments_.size());
+    for (const Template& argument : arguments_) arguments.push_back(argument.fill(value));
+    return arguments;
+  }
+
+ private:
+  std::filesystem::path folder_;
+  std::vector<std::string> channels_;
+  std::vector<Template> arguments_;
+};
+
+void check_program(const CommandOptions& options, Findings& found) {
+  const std::string& program = options.command[0];
+  const auto runnable = [&](const std::filesystem::path& path) {
+    return ::access((options.folder / path).c_str(), X_OK) == 0;
+  };
+  if (program.find('/') != std::string::npos) {
+    if (!runnable(program)) {
+      found.doubt("command", concat(in_quotes(program), " is missing or not executable, in ",
+                                    options.folder.string()));
+    }
+    return;
+  }
+  const char* path = std::getenv("PATH");  // NOLINT(concurrency-mt-unsafe): nothing here sets it
+  for (const std::string_view folder : split_words(path != nullptr ? path : "/usr/bin:/bin", ":")) {
+    if (runnable(std::filesystem::path(folder) / program)) return;
+  }
+  const bool spaced = program.find(' ') != std::string::npos;
+  found.doubt("command", concat(in_quotes(program), " is not on the PATH; ",
+                                spaced ? "give each argument as an item of its own"
+                                       : "write ./ before a program in the study's folder"));
+}
+
+CommandOptions read_command(Section& section, const std::filesystem::path& folder) {
+  CommandOptions options{.command = {}, .folder = folder};
+  section.require("command", options.command, R"(["./simulate", "{x1}"])");
+  return options;
+}
+
+void check_command(const CommandOptions& options, const Study& study, Findings& found) {
+  if (options.command.empty() || options.command[0].empty()) {
+    found.mistake("command", "command needs a program, such as [\"./simulate\", \"{x1}\"]");
+    return;
+  }
+  const Names names = placeholder_names(study);
+  std::vector<bool> passed(names.list().size());
+  for (const std::string& argument : options.command) {
+    try {
+      const Template parsed(argument, names);
+      for (const Index k : parsed.uses()) passed[static_cast<std::size_t>(k)] = true;
+    } catch (const Error& error) {
+      found.mistake("command", error.what());
+    }
+  }
+  const auto missing = static_cast<std::size_t>(std::ranges::find(passed, false) - passed.begin());
+  if (!passed.back() && missing < study.parameters.size()) {
+    found.doubt("command", concat("the program is never given {", names.list()[missing], "}"));
+  }
+  check_program(options, found);
+}
+
+}  // namespace
+
+std::vector<std::string> command_line(const CommandOptions& options, const Study& study,
+                                      const Probe& probe) {
+  std::optional<TemporaryFile> point_file;
+  return CommandSource(options, study).fill(probe, point_file);
+}
+
+template <>
+SourceKind<CommandOptions> source_kind() {
+  return {.name = "command",
+          .read = read_command,
+          .check = check_command,
+          .make = [](const CommandOptions& options, const Study& study) -> std::unique_ptr<Source> {
+            return std::make_unique<CommandSource>(options, study);
+          }};
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,164 @@
+#include <random>
+
+#include "adapters/formats/text/line_reader.hpp"
+#include "adapters/formats/text/named_reading.hpp"
+#include "adapters/formats/text/numbers.hpp"
+#include "adapters/sources/file/exchange_format.hpp"
+#include "adapters/sources/kind/source_kind.hpp"
+#include "adapters/system/waiting.hpp"
+#include "engine/optimiser/internal.hpp"
+
+namespace dither::detail {
+namespace {
+
+namespace fs = std::filesystem;
+using namespace std::chrono_literals;
+using Answer = std::map<std::string, std::string>;
+
+/// Writes a request file and waits for an answer file.
+///
+/// M-LOOP's answers do not say which request they are for. So a marker file records that a request
+/// was taken and is still owed its answer, and that answer is waited out before the next request.
+class FileSource final : public Source {
+ public:
+  FileSource(FileOptions options, const Study& study)
+      : options_(std::move(options)),
+        numbered_(options_.format == FileOptions::Format::numbered),
+        owed_(options_.answer.parent_path() /
+              concat(".", options_.answer.filename().string(), ".owed")),
+        parameters_(parameter_names(study)),
+        channels_(channel_names(study)),
+        number_(std::random_device()() % 1'000'000'000) {}
+
+  [[nodiscard]] Traits traits() const override { return {.drifts = true}; }
+
+  asio::awaitable<Reading> measure(const Probe& probe) override {
+    withdraw();
+    if (fs::exists(owed_)) co_await wait_out_late_answer();
+    set_aside_stale_answer();
+    if (!numbered_) write_atomically(owed_, "");
+    write_atomically(options_.request, numbered_ ? numbered_request(++number_, probe.id, probe.side,
+                                                                    parameters_, probe.setting)
+                                                 : mloop_request(probe.setting));
+    asked_at_ = std::chrono::steady_clock::now();
+    Answer answer;
+    for (co_await read_answer(answer); is_stale(answer); co_await read_answer(answer)) {
+      set_aside_stale_answer();
+    }
+    fs::remove(options_.answer);
+    fs::remove(owed_);
+    asked_at_.reset();
+    if (is_marked_bad(answer)) throw Error("bad-reading", "the rig answered bad = True");
+    co_return pick_reading(answer, channels_);
+  }
+
+  asio::awaitable<void> close(const Vector* /*answer*/) override {
+    withdraw();
+    co_return;
+  }
+
+ private:
+  /// A request that the rig has not taken yet is owed nothing.
+  void withdraw() {
+    if (fs::remove(options_.request)) fs::remove(owed_);
+  }
+
+  asio::awaitable<void> wait_out_late_answer() {
+    // The rig gets most of another timeout; after a restart, which has none to go by, ten seconds.
+    Duration patience = 10s;
+    if (asked_at_) patience = (std::chrono::steady_clock::now() - *asked_at_) * 3 / 4;
+    Answer ignored;
+    const bool came = co_await within(patience, read_answer(ignored));
+    doubtful_ = !came;
+    fs::remove(owed_);
+  }
+
+  bool is_stale(const Answer& answer) {
+    if (numbered_) {
+      const auto number = answer.find("request");
+      return number == answer.end() || parse_number(number->second) != static_cast<double>(number_);
+    }
+    // While an answer may still be owed, one that comes before the request is taken is that one.
+    return std::exchange(doubtful_, false) && request_was_waiting_;
+  }
+
+  void set_aside_stale_answer() const {
+    std::error_code absent;
+    fs::rename(options_.answer, fs::path(options_.answer) += ".stale", absent);
+  }
+
+  /// Waits until the answer has stopped changing: briefly if it looks whole, longer if it does not.
+  asio::awaitable<void> read_answer(Answer& answer) {
+    constexpr std::size_t largest_answer = 1 << 20;
+    std::optional<std::string> seen;
+    auto changed = std::chrono::steady_clock::now();
+    for (;; co_await sleep_for(options_.poll)) {
+      const bool waiting = fs::exists(options_.request);
+      if (!fs::exists(options_.answer)) continue;
+      if (!seen) request_was_waiting_ = waiting;
+      std::string text = read_text(options_.answer, largest_answer);
+      if (seen != text) {
+        seen = std::move(text);
+        changed = std::chrono::steady_clock::now();
+        continue;
+      }
+      answer = parse_answer(text);
+      const auto present = [&](const std::string& name) {
+        return answer.contains(lower_case(name));
+      };
+      const bool whole = is_marked_bad(answer) || (std::ranges::all_of(channels_, present) &&
+                                                   (!numbered_ || present("request")));
+      const Duration quiet = !whole ? 5s : text.ends_with('\n') ? 0s : 1s;
+      if (std::chrono::steady_clock::now() - changed >= quiet) co_return;
+    }
+  }
+
+  FileOptions options_;
+  bool numbered_;
+  fs::path owed_;
+  std::vector<std::string> parameters_, channels_;
+  std::uint64_t number_;
+  std::optional<std::chrono::steady_clock::time_point> asked_at_;
+  bool doubtful_ = false, request_was_waiting_ = false;
+};
+
+FileOptions read_file_exchange(Section& section, const std::filesystem::path& folder) {
+  FileOptions options;
+  const bool numbered = section.choice("format", {"m-loop", "numbered"}) == 1;
+  if (numbered) options.format = FileOptions::Format::numbered;
+  std::string request = numbered ? "request.txt" : options.request.string();
+  std::string answer = numbered ? "answer.txt" : options.answer.string();
+  section.read("request", request);
+  section.read("answer", answer);
+  section.read("poll", options.poll);
+  options.request = folder / request;
+  options.answer = folder / answer;
+  return options;
+}
+
+void check_file_exchange(const FileOptions& options, const Study& /*study*/, Findings& found) {
+  if (options.request.lexically_normal() == options.answer.lexically_normal()) {
+    found.mistake("answer", "the request and the answer need different files");
+  }
+  if (options.poll <= Duration()) found.mistake("poll", "poll must be above 0");
+  for (const auto& [key, path] :
+       {std::pair("request", options.request), {"answer", options.answer}}) {
+    std::error_code ignored;
+    if (fs::is_directory(fs::absolute(path).parent_path(), ignored)) continue;
+    found.doubt(key, concat("the folder of ", path.string(), " does not exist"));
+  }
+}
+
+}  // namespace
+
+template <>
+SourceKind<FileOptions> source_kind() {
+  return {.name = "file",
+          .read = read_file_exchange,
+          .check = check_file_exchange,
+          .make = [](const FileOptions& options, const Study& study) -> std::unique_ptr<Source> {
+            return std::make_unique<FileSource>(options, study);
+          }};
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "adapters/sources/kind/source_kind.hpp"
+
+namespace dither::detail {
+
+RigOptions read_rig(Section& section, const std::filesystem::path& folder);
+void check_rig(const RigOptions& options, const Study& study, Findings& found);
+
+}  // namespace dither::detail

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <utility>
+
+#include "engine/numerics/portable_math.hpp"
+
+namespace dither::detail {
+
+/// A channel's value at the centre. Probes lie around it, so with many parameters they read far
+/// higher, by the mean curvature times their extent. Rounds of different extents separate the two.
+class LevelFilter {
+ public:
+  [[nodiscard]] double value() const { return state_[0]; }
+  /// Whether the last round read higher than the one before, beyond doubt.
+  [[nodiscard]] bool rose() const { return rose_; }
+
+  /// `extent` is half the probes' mean square distance; `curvature` is a guess at its mean.
+  void observe(double reading, double extent, double noise, double curvature) {
+    const Eigen::Vector2d row(1, extent);
+    const double surprise = square(reading - row.dot(state_));
+    const double limit = 16 * (row.dot(covariance_ * row) + noise);
+    rose_ = reading - row.dot(state_) + std::exchange(promised_, 0) > std::sqrt(limit);
+    if (!(surprise <= limit)) {
+      // The model has failed, so it begins again from this round.
+      const double doubt = square(curvature) + square(reading / extent) * 1e-6;
+      state_ << reading - extent * curvature, curvature;
+      covariance_ << noise + doubt * square(extent), -doubt * extent, -doubt * extent, doubt;
+      return;
+    }
+    const Eigen::Vector2d shared = covariance_ * row;
+    const Eigen::Vector2d gain = shared / (row.dot(shared) + noise);
+    state_ += gain * (reading - row.dot(state_));
+    covariance_ -= gain * shared.transpose();
+  }
+
+  void move(double change, double variance) {
+    state_[0] += change;
+    promised_ += change;
+    covariance_(0, 0) += variance;
+  }
+
+ private:
+  Eigen::Vector2d state_ = Eigen::Vector2d::Zero();  ///< The value, and the mean curvature.
+  Eigen::Matrix2d covariance_ = Eigen::Matrix2d::Zero();
+  double promised_ = -infinity;  ///< The change that the model expects of the latest move.
+  bool rose_ = false;
+};
+
+}  // namespace dither::detail

@@ -1,0 +1,87 @@
+#include "engine/methods/auto/wide/pattern.hpp"
+
+#include <algorithm>
+
+namespace dither::detail {
+
+Pattern::Pattern(const SharedProblem& problem)
+    : problem_(problem),
+      known_(problem),
+      placement_(problem),
+      hadamard_(problem->size()),
+      random_(problem->seed) {
+  for (Vector* vector :
+       {&widths_, &base_, &wander_, &signs_, &half_, &middle_, &setting_, &unshifted_})
+    vector->setZero(problem->size());
+}
+
+void Pattern::begin(const Round& next, const Vector& centre, const Eigen::ArrayXd& force,
+                    double noise) {
+  const Space& space = problem_->space;
+  const double radius = next.radius;
+  const double reach = next.offset ? 2 : 1;
+  round_ = next;
+  hadamard_.reserve(next.rows, random_);
+  second_ = true;
+  for (Index i = 0; i < centre.size(); ++i) {
+    wander_[i] = random_.sign();
+    const double room = std::min(centre[i] - space.low[i], space.high[i] - centre[i]);
+    double width = std::clamp(room / 2, radius / 2, radius);
+    if (room <= 0 && force[i] != 0) {
+      // On a bound that presses hard, a narrow pair is enough, and disturbs the others less.
+      const double enough = 8 * std::sqrt(noise / static_cast<double>(next.rows));
+      width = std::clamp(enough / std::abs(force[i]), radius / 20, width);
+    }
+    const double cell = space.resolution[i] / space.slope(i, space.to_x(i, centre[i]));
+    widths_[i] = std::min(std::max(width, std::min(cell, 1.0)), (space.high[i] - space.low[i]) / 4);
+    base_[i] = std::min(std::max(centre[i], space.low[i] + reach * widths_[i]),
+                        space.high[i] - reach * widths_[i]);
+  }
+  if (problem_->any_hard) retreat_from_hard_constraints();
+}
+
+// Placement would make each pair safe by itself, but a round is only orthogonal if all move alike.
+void Pattern::retreat_from_hard_constraints() {
+  constexpr double narrowest = 1e-3;
+  unshifted_ = base_;
+  for (safe_scale_ = std::min(1.2 * safe_scale_, 1.0);
+       !shift_inside(safe_scale_) && safe_scale_ > narrowest; safe_scale_ *= 0.7) {
+    base_ = unshifted_;
+  }
+  widths_ *= safe_scale_;
+}
+
+/// Moves the base, by no more than the pairs' width, until many trial probes in a row are safe.
+bool Pattern::shift_inside(double scale) {
+  constexpr int trials_wanted = 16;
+  constexpr double margin = 1.2;
+  const Space& space = problem_->space;
+  for (int trial = 0, safe = 0; trial < 8 * trials_wanted; ++trial) {
+    for (double& sign : signs_) sign = random_.sign();
+    if (round_.offset) signs_ += random_.sign() * wander_;
+    half_ = base_ + margin * scale * signs_.cwiseProduct(widths_);
+    space.to_x(half_, setting_);
+    if (known_.all_hold(setting_, Which::hard)) {
+      if (++safe == trials_wanted) return true;
+      continue;
+    }
+    safe = 0;
+    space.to_z(setting_, half_);
+    middle_ = half_;
+    if (!known_.project(middle_, Which::hard)) return false;
+    base_ += 1.5 * (middle_ - half_);
+    if ((base_ - unshifted_).norm() > scale * widths_.norm()) return false;
+  }
+  return false;
+}
+
+void Pattern::place(Pair& pair) {
+  second_ = !second_;
+  if (!second_ || !round_.offset) hadamard_.next(signs_, random_);
+  middle_ = base_;
+  if (round_.offset) middle_ += (second_ ? -1.0 : 1.0) * wander_.cwiseProduct(widths_);
+  half_ = signs_.cwiseProduct(widths_);
+  placement_.place(middle_, half_, pair);
+}
+
+}  // namespace dither::detail

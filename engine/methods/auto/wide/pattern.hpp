@@ -1,0 +1,45 @@
+#pragma once
+
+#include "engine/methods/auto/wide/hadamard.hpp"
+#include "engine/problem/placement.hpp"
+
+namespace dither::detail {
+
+/// Lays out a round's pairs. An offset round measures each sign vector twice, at the centre plus
+/// and minus one offset: the mean of the two gives the slopes, and their difference the curvatures.
+class Pattern {
+ public:
+  struct Round {
+    std::size_t rows = 0;  ///< Sign vectors.
+    double radius = 1;
+    bool offset = false;
+  };
+
+  explicit Pattern(const SharedProblem& problem);
+
+  /// `force` is the Lagrangian's slope, and `noise` the variance of a half-difference.
+  void begin(const Round& next, const Vector& centre, const Eigen::ArrayXd& force, double noise);
+  void place(Pair& pair);
+
+  [[nodiscard]] const Round& round() const { return round_; }
+  [[nodiscard]] std::size_t block() const { return hadamard_.block(); }
+  /// The signs of the round's offset.
+  [[nodiscard]] const Vector& wander() const { return wander_; }
+
+ private:
+  void retreat_from_hard_constraints();
+  bool shift_inside(double scale);
+
+  SharedProblem problem_;
+  KnownConstraints known_;
+  Placement placement_;
+  HadamardSigns hadamard_;
+  Random random_;
+  Round round_;
+  Vector widths_, base_, wander_, signs_, half_, middle_;
+  Vector setting_, unshifted_;
+  double safe_scale_ = 1;  ///< The share of their width that the hard constraints left the pairs.
+  bool second_ = true;
+};
+
+}  // namespace dither::detail

@@ -1,0 +1,144 @@
+#include "engine/methods/auto/wide/trend.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+
+#include "engine/numerics/portable_math.hpp"
+
+namespace dither::detail {
+namespace {
+
+constexpr double tiny = 1e-290;
+
+}  // namespace
+
+Trend::Trend(Index size) : SlopeFilter(size) {
+  for (Eigen::ArrayXd* array :
+       {&spread_, &curvature, &weight_, &offset_, &leverage_, &slope_moment_, &curvature_moment_,
+        &innovation_, &raw_curvature_}) {
+    array->setZero(size);
+  }
+}
+
+void Trend::observe(const Vector& half, const Vector& middle, double half_difference, double mean) {
+  const auto h = half.array();
+  const auto u = middle.array();
+  const double raw =
+      half_difference - (h * (slope + curvature * u + skew * (h.square() + 3 * u.square()))).sum();
+  const double residual = screened(raw);
+  weight_ += h.square();
+  offset_ += h.square() * u;
+  spread_ += h.square() * (h.square() + 3 * u.square());
+  leverage_ += (h * u).square();
+  slope_moment_ += h * residual;
+  curvature_moment_ += h * u * residual;
+  if (residual != raw) return;
+  level_sum_ += mean - (slope * u + curvature * (u.square() + h.square()) / 2).sum();
+  extent_sum_ += (u.square() + h.square()).sum() / 2;
+  ++count_;
+}
+
+// A spike is dropped. The limit grows quickly if it was no spike but the first sign of a change.
+double Trend::screened(double residual) {
+  const double limit = ++residuals_ > 4 && residual_scale_ > 0 ? 25 * residual_scale_ : infinity;
+  const double size = square(residual);
+  rejected += size > 4 * limit && noise_ > residual_scale_ / 100 ? 1 : 0;
+  residual_scale_ += (std::min(size, limit / 2) - residual_scale_) / std::min(residuals_, 16.0);
+  return size > limit ? 0.0 : residual;
+}
+
+void Trend::observe_repeat(double gap) { gaps_[repeats_++ % gaps_.size()] = square(gap) / 2; }
+
+// The mean of the recent gaps, less those that the median marks as spikes.
+void Trend::update_noise() {
+  auto copy = gaps_;
+  const auto recent = std::span(copy).first(std::min(repeats_, gaps_.size()));
+  if (recent.empty()) return;
+  const auto upper = recent.begin() + std::ssize(recent) * 2 / 3;
+  std::ranges::nth_element(recent, upper);
+  const double limit = *upper > 0 ? 20 * *upper : infinity;
+  double count = 0;
+  for (const double variance : recent) {
+    if (variance <= limit) noise_ += (variance - noise_) / ++count;
+  }
+}
+
+void Trend::update(double cross_talk, double least_gain, bool offset) {
+  const auto size = static_cast<double>(slope.size());
+  update_noise();
+  weight_ = weight_.max(tiny);
+  offset_ /= weight_;
+  spread_ /= weight_;
+  innovation_ = slope_moment_ / weight_;
+  const double mean_weight = weight_.mean();
+  const double seen = (innovation_.square() * weight_).mean();
+  look_for_skew(innovation_, spread_, weight_,
+                std::max(seen, noise_ + doubt(spread_, weight_) * (1 + cross_talk)) + tiny);
+  const double known = doubt(spread_, weight_) * (1 + cross_talk);
+  const double chance = std::sqrt(8 * (1 + cross_talk) / size +
+                                  8 / std::clamp(static_cast<double>(repeats_), 8.0, 256.0));
+  // A false alarm throws away all that a settled filter has averaged, so it must be surer.
+  const bool surprised = seen > (noise_ + known) * (1 + chance * (known < noise_ / 4 ? 2 : 1));
+  if (surprised || known == 0) {
+    slope_variance += std::max(seen - noise_ - known, seen / 10) / (1 + cross_talk) / mean_weight;
+  }
+  const double leak = cross_talk * doubt(spread_, weight_);
+  slope_variance = slope_variance.max(least_gain * noise_ / weight_.max(mean_weight / 100));
+  const double assumed_curvature = curvature.mean();
+  if (offset) update_curvature(cross_talk);
+  correct(innovation_, spread_, weight_, noise_ + leak + tiny);
+  if (count_ > 0) update_level(assumed_curvature, offset);
+  for (Eigen::ArrayXd* sum :
+       {&weight_, &offset_, &spread_, &leverage_, &slope_moment_, &curvature_moment_}) {
+    sum->setZero();
+  }
+  level_sum_ = extent_sum_ = count_ = 0;
+}
+
+void Trend::update_level(double assumed_curvature, bool offset) {
+  const double reading = level_sum_ / count_;
+  const double extent = extent_sum_ / count_ + tiny;
+  // Coupling scatters the means within a round, and shifts all those of an offset round alike.
+  const double coupled = coupling_ * square(extent) / static_cast<double>(slope.size());
+  const double variance = (noise_ + 2 * coupled) / count_;
+  // A little doubt is let in each round, to follow a slow drift.
+  level.move(0, noise_ / count_ / 4);
+  level.observe(reading + assumed_curvature * extent, extent,
+                variance + (offset ? coupled : 0.0) + tiny, curvature.mean());
+}
+
+// Averages each parameter's readings of its curvature, then shrinks them towards their common mean
+// by as much as their spread could be chance (James and Stein).
+void Trend::update_curvature(double cross_talk) {
+  leverage_ -= weight_ * offset_.square();
+  const double mean_leverage = leverage_.mean();
+  if (!(mean_leverage > 1e-3 * (weight_ * offset_.square()).mean())) return;
+  Eigen::ArrayXd& change = curvature_moment_;
+  change = (change - offset_ * slope_moment_) / leverage_.max(mean_leverage / 4);
+  const double scatter = change.square().mean() + tiny;
+  const double unexplained = (scatter - 1.3 * noise_ / mean_leverage) / (1 + cross_talk);
+  coupling_ += (std::max(unexplained - curvature_variance, 0.0) - coupling_) / 2;
+  curvature_precision_ = 0.97 * curvature_precision_ + 1 / scatter;
+  raw_curvature_ += (curvature + change - raw_curvature_) / (scatter * curvature_precision_);
+  const double mean = raw_curvature_.mean();
+  const double spread = (raw_curvature_ - mean).square().mean() + tiny;
+  const double kept = std::max(1 - 1 / (curvature_precision_ * spread), 0.0);
+  change = mean + kept * (raw_curvature_ - mean) - curvature;
+  curvature += change;
+  curvature_variance = (kept + 1 / static_cast<double>(slope.size())) / curvature_precision_;
+  // Pairs pushed off the centre by a bound read the slope out there, so it is brought back.
+  slope -= change * offset_;
+}
+
+void Trend::move(const Vector& step) {
+  const auto s = step.array();
+  level.move(
+      (s * (slope + curvature * s / 2)).sum(),
+      (slope_variance * s.square()).sum() + curvature_variance * square(s.square().sum() / 2));
+  slope += curvature * s;
+  SlopeFilter::move(step);
+  slope_variance += curvature_variance * s.square() + coupling_ * s.square().mean();
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,129 @@
+#include "engine/methods/spsa/spsa.hpp"
+
+#include "engine/methods/spsa/calibration.hpp"
+#include "engine/methods/spsa/penalty.hpp"
+#include "engine/methods/spsa/perturbations.hpp"
+#include "engine/problem/grid.hpp"
+
+namespace dither::detail {
+namespace {
+
+/// The weight of each new pair in the loss that is reported.
+constexpr double loss_smoothing = 0.05;
+
+/// Wang and Spall's method, in units of each parameter's step.
+class SpsaStrategy final : public Strategy {
+ public:
+  explicit SpsaStrategy(const SharedProblem& problem)
+      : problem_(problem),
+        options_(std::get<Spsa>(problem->study.method)),
+        gains_(options_, budget_of(problem->study)),
+        calibration_(*problem),
+        penalty_(problem, options_),
+        perturbations_(problem, options_.perturbation),
+        iterate_(problem->space, problem->study.tolerance.has_value()),
+        penalty_gradient_(Vector::Zero(problem->rows.empty() ? 0 : problem->size())) {}
+
+  [[nodiscard]] std::unique_ptr<Strategy> clone() const override {
+    return std::make_unique<SpsaStrategy>(*this);
+  }
+
+  void propose(Slot& slot) override { perturbations_.place(iterate_.theta, gains_.c_at(n_), slot); }
+
+  [[nodiscard]] Vector centre() const override { return iterate_.theta; }
+
+ private:
+  StopReason step(const Slot& slot) override {
+    recent_loss_ += (slot.mean() - recent_loss_) * (measured_ ? loss_smoothing : 1.0);
+    measured_ = true;
+    const double c = perturbations_.recall(slot);
+    if (!calibration_.observe(slot.half_difference(), c, gains_)) return StopReason::none;
+    recur(slot, c);
+    if (problem_->any_hard) perturbations_.keep_safe(iterate_.theta);
+    if (iterate_.has_run_away()) return StopReason::diverged;
+    const std::optional<double>& tolerance = problem_->study.tolerance;
+    return tolerance && iterate_.has_settled(n_, *tolerance) ? StopReason::precision
+                                                             : StopReason::none;
+  }
+
+  ///   g_i = (y+ - y-) / (2 c_n Δ_i)           (8)
+  ///   θ  -= a_n (g + Σ_j w_j ∇q_j(θ))         (7)
+  void recur(const Slot& y, double c_n) {
+    const double half_difference = y.half_difference() + weigh_constraints(y);  // (y+ - y-) / 2
+    const double a_n = gains_.a_at(n_++);
+    descend_penalty(a_n);                     // θ -= a_n Σ_j w_j ∇q_j(θ)
+    descend_loss(a_n, half_difference, c_n);  // θ -= a_n g
+  }
+
+  /// Sets the w_j. Returns the share of the penalty that has no gradient and so is differenced.
+  double weigh_constraints(const Slot& slot) {
+    if (problem_->rows.empty()) return 0;
+    const Vector& theta = iterate_.theta;
+    penalty_.evaluate(theta);
+    if (gains_.calibrates_r()) penalty_.calibrate(gains_, n_, theta, calibration_.loss_slope());
+    const double r_n = gains_.r_at(n_);
+    penalty_.weigh(r_n);
+    const double measured = penalty_.absorb_measured(slot);
+    return options_.perturb_penalty ? measured + penalty_.half_difference(slot.pair, r_n)
+                                    : measured;
+  }
+
+  void descend_penalty(double a_n) {
+    if (problem_->rows.empty() || options_.perturb_penalty) return;
+    if (!penalty_.add_gradient(iterate_.theta, penalty_gradient_)) return;
+    iterate_.descend(calibration_.clip_gain(a_n, penalty_gradient_, iterate_.theta, gains_),
+                     penalty_gradient_);
+  }
+
+  void descend_loss(double a_n, double half_difference, double c_n) {
+    perturbations_.descend(a_n * Calibration::clip_difference(half_difference, a_n, c_n, gains_),
+                           iterate_);
+  }
+
+  void write_result(Result& result) override {
+    result.estimate = applicable_setting(problem_, iterate_.theta);
+    if (measured_) result.loss = recent_loss_;
+    for (ConstraintResult& constraint : result.constraints) constraint.satisfied = measured_;
+    for (Index j = 0; j < problem_->row_count(); ++j) {
+      const Row& row = problem_->row(j);
+      ConstraintResult& constraint = result.constraints[row.constraint];
+      constraint.multiplier += penalty_.weights()[j];
+      if (!row.measured() || !measured_) continue;
+      constraint.value = row.limit + row.sign * penalty_.values()[j];
+      constraint.satisfied &= row.violation(penalty_.values()[j]) <= 0;
+    }
+    report_gains(result.gains);
+    Findings found("method");
+    check_gains(options_, problem_->study, found);
+    for (const Finding& doubt : found.list) result.warnings.push_back(doubt.message);
+  }
+
+  void report_gains(std::map<std::string, double>& gains) const {
+    if (!options_.a_schedule) {
+      gains.insert({{"A", gains_.A}, {"alpha", options_.alpha}});
+      if (gains_.a > 0) gains["a"] = gains_.a;
+    }
+    if (!options_.c_schedule) gains.insert({{"c", options_.c}, {"gamma", options_.gamma}});
+    if (!options_.r_schedule && gains_.r > 0) gains.insert({{"r", gains_.r}, {"eta", gains_.eta}});
+  }
+
+  SharedProblem problem_;
+  const Spsa& options_;
+  Gains gains_;
+  Calibration calibration_;
+  PenaltyTerm penalty_;
+  Perturbations perturbations_;
+  Iterate iterate_;
+  Vector penalty_gradient_;
+  std::uint64_t n_ = 1;
+  double recent_loss_ = 0;
+  bool measured_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Strategy> make_spsa(const SharedProblem& problem) {
+  return std::make_unique<SpsaStrategy>(problem);
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dither/optimiser.hpp"
+#include "engine/expression/expression.hpp"  // IWYU pragma: export
+#include "engine/problem/findings.hpp"       // IWYU pragma: export
+#include "engine/problem/space.hpp"          // IWYU pragma: export
+#include "engine/problem/study_facts.hpp"    // IWYU pragma: export
+
+// What the adapters may use of the engine, beyond its public headers, numerics/ and text/text.hpp.
+namespace dither::detail {
+
+std::string method_name(const Study& study);
+
+/// Each method raises its own with any change that gives other pairs for the same readings.
+int method_version(const Study& study);
+
+struct GainRange {
+  double first_a, last_a;  ///< 0 if a is still to be calibrated.
+  double first_c, last_c;
+};
+
+/// Where the gains of `spsa` begin and end. Unset for any other method.
+std::optional<GainRange> gain_range(const Study& study);
+
+/// A pair that has been proposed and is not yet complete.
+struct PendingPair {
+  const Pair* pair;
+  bool asked;  ///< At any time.
+  bool out;    ///< With someone now.
+  std::array<bool, 2> told;
+  std::array<double, 2> loss;  ///< Of each side that is told.
+};
+
+/// What a journal, a server or a driver needs to know of a run, and to do to it.
+struct Internals {
+  static std::optional<PendingPair> find(const Optimiser& optimiser, PairId id);
+  /// Throws as tell() does unless the pair has been asked and is still pending.
+  static PendingPair asked(const Optimiser& optimiser, PairId id);
+  static std::vector<PendingPair> pending(const Optimiser& optimiser);
+  static bool is_complete(const Optimiser& optimiser, PairId id);
+  /// Null if no pair is out.
+  static const Pair* oldest_out(const Optimiser& optimiser);
+  static void release_all(Optimiser& optimiser);
+
+  /// The result's `reason`, without the work of a result.
+  static StopReason reason(const Optimiser& optimiser);
+  /// The stop or trip that resume() would lift.
+  static StopReason halt(const Optimiser& optimiser);
+
+  /// Marks the pair `recorded.id` as out and, if its settings differ, takes the recorded ones.
+  /// That lets a run continue from the log of another version of the method.
+  static void adopt(Optimiser& optimiser, const Pair& recorded);
+};
+
+}  // namespace dither::detail

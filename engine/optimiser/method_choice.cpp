@@ -1,0 +1,89 @@
+// The one file that knows every method.
+#include "engine/optimiser/method_choice.hpp"
+
+#include <algorithm>
+
+#include "engine/methods/auto/auto.hpp"
+#include "engine/methods/spsa/gains.hpp"
+#include "engine/methods/spsa/spsa.hpp"
+#include "engine/optimiser/internal.hpp"
+#include "engine/problem/check.hpp"
+
+namespace dither {
+namespace detail {
+namespace {
+
+const Spsa* spsa_of(const Study& study) {
+  return study.custom_method ? nullptr : std::get_if<Spsa>(&study.method);
+}
+
+void check_observations(const Problem& problem, std::span<const Observation> earlier) {
+  if (!earlier.empty() && (problem.study.custom_method || spsa_of(problem.study) != nullptr)) {
+    throw Error("bad-reading", "a warm start needs the auto method");
+  }
+  for (std::size_t k = 0; k < earlier.size(); ++k) {
+    const auto& [setting, reading] = earlier[k];
+    const auto finite = [](double value) { return std::isfinite(value); };
+    if (setting.size() != problem.size() || std::ssize(reading.measured) != problem.channels - 1) {
+      throw Error("bad-reading", concat("observation ", k, " has the wrong size for the study"));
+    }
+    if (!setting.allFinite() || !finite(reading.loss) ||
+        !std::ranges::all_of(reading.measured, finite) ||
+        (problem.space.log && setting.array() <= 0).any()) {
+      throw Error("bad-reading", concat("observation ", k, " is not finite on the study's scales"));
+    }
+  }
+}
+
+}  // namespace
+
+std::unique_ptr<Run> start_run(Study study, std::span<const Observation> earlier) {
+  std::vector<Finding> findings = check(study);
+  if (any_mistake(findings)) throw StudyError(std::move(findings));
+  const auto problem = std::make_shared<const Problem>(std::move(study));
+  check_observations(*problem, earlier);
+  const std::optional<Vector> start = feasible_start(problem, earlier);
+  const auto make = [&](const SearchSpace& space) -> std::unique_ptr<Algorithm> {
+    if (const auto& custom = problem->study.custom_method) return custom->make(space);
+    if (spsa_of(problem->study) != nullptr) return make_spsa(problem);
+    return make_auto(problem, start.value_or(Vector::Zero(problem->size())), earlier);
+  };
+  return std::make_unique<Run>(problem, make, start ? StopReason::none : StopReason::infeasible);
+}
+
+std::string method_name(const Study& study) {
+  if (study.custom_method) return study.custom_method->name;
+  return spsa_of(study) != nullptr ? "spsa" : "auto";
+}
+
+int method_version(const Study& study) {
+  if (study.custom_method) return study.custom_method->version;
+  return spsa_of(study) != nullptr ? spsa_version : auto_version;
+}
+
+std::optional<GainRange> gain_range(const Study& study) {
+  const Spsa* spsa = spsa_of(study);
+  if (spsa == nullptr) return std::nullopt;
+  const std::uint64_t last = budget_of(study);
+  Gains gains(*spsa, last);
+  return GainRange{gains.a_at(1), gains.a_at(last), gains.c_at(1), gains.c_at(last)};
+}
+
+}  // namespace detail
+
+std::vector<Finding> check(const Study& study) {
+  detail::Findings found("study");
+  if (!check_problem(study, found)) return found.list;
+  const Spsa* spsa = detail::spsa_of(study);
+  if (study.track && spsa != nullptr) {
+    found.mistake("track", "tracking needs the auto method; with spsa, set alpha = gamma = 0");
+  }
+  found.enter("method");
+  if (spsa != nullptr) check_gains(*spsa, study, found);
+  if (study.custom_method && (study.custom_method->name.empty() || !study.custom_method->make)) {
+    found.mistake("name", "a custom method needs a name, and a function that makes it");
+  }
+  return found.list;
+}
+
+}  // namespace dither

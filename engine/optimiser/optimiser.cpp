@@ -1,0 +1,109 @@
+#include "dither/optimiser.hpp"
+
+#include <cmath>
+
+#include "engine/optimiser/method_choice.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither {
+namespace detail {
+namespace {
+
+void check_reading(const Problem& problem, const Slot& slot, Side side, const Reading& reading) {
+  bool finite = std::isfinite(reading.loss);
+  for (const double value : reading.measured) finite &= std::isfinite(value);
+  const bool repeated = slot.has(side) && !slot.replaceable[static_cast<std::size_t>(side)];
+  const bool sized = std::ssize(reading.measured) == problem.channels - 1;
+  if (finite && sized && !repeated) [[likely]] {
+    return;
+  }
+  const std::string subject = concat("the ", to_string(side), " side of pair ", slot.pair.id);
+  if (repeated) throw Error("already-told", subject + " has already been told");
+  if (!finite) throw Error("bad-reading", subject + " is not finite; fail the pair instead");
+  throw Error("bad-reading",
+              concat(subject, " has ", reading.measured.size(), " measured values; the study has ",
+                     problem.channels - 1, " measured constraints"));
+}
+
+void record(Run& run, Slot& slot, Side side, const Reading& reading) {
+  const auto column = static_cast<Index>(side);
+  slot.readings(0, column) = run.problem->loss_sign * reading.loss;
+  for (Index row = 1; const double value : reading.measured) slot.readings(row++, column) = value;
+  slot.told[static_cast<std::size_t>(side)] = true;
+  slot.replaceable[static_cast<std::size_t>(side)] = false;
+  if (!run.problem->any_trip) return;
+  if (auto trip = tripped(run.problem->study, reading)) {
+    run.halt = StopReason::interlock;
+    run.message = std::move(*trip);
+  }
+}
+
+}  // namespace
+}  // namespace detail
+
+using detail::check_reading;
+using detail::record;
+using detail::Slot;
+
+Optimiser::Optimiser(Study study, std::span<const Observation> earlier)
+    : run_(detail::start_run(std::move(study), earlier)) {}
+Optimiser::Optimiser(const Optimiser& other) : run_(std::make_unique<detail::Run>(*other.run_)) {}
+Optimiser::Optimiser(Optimiser&& other) noexcept = default;
+Optimiser::~Optimiser() = default;
+
+Optimiser& Optimiser::operator=(Optimiser other) noexcept {
+  run_.swap(other.run_);
+  return *this;
+}
+
+bool Optimiser::ready() const {
+  return !done() && run_->ledger.oldest(Slot::Status::waiting) != nullptr;
+}
+
+const Pair* Optimiser::ask() {
+  Slot* slot = done() ? nullptr : run_->ledger.oldest(Slot::Status::waiting);
+  if (slot == nullptr) return nullptr;
+  slot->hand_out();
+  return &slot->pair;
+}
+
+void Optimiser::tell(PairId id, const Reading& plus, const Reading& minus) {
+  Slot& slot = run_->ledger.asked(id);
+  check_reading(*run_->problem, slot, Side::plus, plus);
+  check_reading(*run_->problem, slot, Side::minus, minus);
+  record(*run_, slot, Side::plus, plus);
+  record(*run_, slot, Side::minus, minus);
+  run_->complete(slot);
+}
+
+void Optimiser::tell(PairId id, Side side, const Reading& reading) {
+  Slot& slot = run_->ledger.asked(id);
+  check_reading(*run_->problem, slot, side, reading);
+  record(*run_, slot, side, reading);
+  if (slot.has(Side::plus) && slot.has(Side::minus)) run_->complete(slot);
+}
+
+void Optimiser::fail(PairId id) {
+  Slot& slot = run_->ledger.asked(id);
+  slot.told = {};
+  slot.status = Slot::Status::waiting;
+  ++run_->failed;
+}
+
+void Optimiser::release(PairId id) { run_->ledger.asked(id).status = Slot::Status::waiting; }
+
+void Optimiser::stop(StopReason reason, std::string message) {
+  if (run_->halt != StopReason::none) return;
+  run_->halt = reason;
+  run_->message = std::move(message);
+}
+
+void Optimiser::resume(std::uint64_t pairs) { run_->resume(pairs); }
+bool Optimiser::done() const { return run_->reason() != StopReason::none; }
+std::uint64_t Optimiser::pairs() const { return run_->ledger.completed(); }
+std::uint64_t Optimiser::budget() const { return run_->budget; }
+const Study& Optimiser::study() const { return run_->problem->study; }
+Vector Optimiser::centre() const { return run_->centre(); }
+Result Optimiser::result() const { return run_->result(); }
+
+}  // namespace dither

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dither/study.hpp"
+
+// What follows from a study without running it.
+namespace dither::detail {
+
+inline constexpr std::uint64_t unlimited_pairs = std::numeric_limits<std::int64_t>::max();
+
+std::uint64_t budget_of(const Study& study);
+std::vector<std::string> parameter_names(const Study& study);
+/// "loss", then the names of the measured constraints.
+std::vector<std::string> channel_names(const Study& study);
+
+/// What is wrong, if a value in `reading` is past a trip limit.
+std::optional<std::string> tripped(const Study& study, const Reading& reading);
+
+}  // namespace dither::detail

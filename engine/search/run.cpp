@@ -1,0 +1,114 @@
+#include "engine/search/run.hpp"
+
+#include "engine/text/text.hpp"
+
+namespace dither::detail {
+namespace {
+
+std::unique_ptr<Algorithm> copy_of(const Strategy* strategy) {
+  if (strategy != nullptr) return strategy->clone();
+  throw Error("not-copyable",
+              "a run of a custom method cannot be copied, since a coroutine's frame cannot; "
+              "resume a copy of its journal instead");
+}
+
+}  // namespace
+
+Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason first_verdict)
+    : problem(std::move(shared)),
+      ledger(problem->study.in_flight, problem->size(), problem->channels),
+      budget(budget_of(problem->study)),
+      verdict(first_verdict),
+      space_(problem),
+      algorithm_(make(space_)),
+      strategy_(dynamic_cast<Strategy*>(algorithm_.get())) {
+  if (!algorithm_) throw Error("bad-method", "the custom method made no algorithm");
+  if (strategy_ == nullptr) guard_.emplace(problem);
+  open_lanes();
+  advance(nullptr);
+}
+
+Run::Run(const Run& other)
+    : problem(other.problem),
+      ledger(other.ledger),
+      budget(other.budget),
+      failed(other.failed),
+      verdict(other.verdict),
+      halt(other.halt),
+      message(other.message),
+      space_(problem),
+      algorithm_(copy_of(other.strategy_)),
+      strategy_(static_cast<Strategy*>(algorithm_.get())),
+      broken_(other.broken_) {
+  open_lanes();
+}
+
+void Run::open_lanes() {
+  lanes_.reserve(ledger.slots().size());
+  while (lanes_.size() < ledger.slots().size()) lanes_.push_back({algorithm_->search()});
+}
+
+void Run::complete(Slot& measured) {
+  if (!broken_) advance(&measured);
+}
+
+void Run::resume(std::uint64_t pairs) {
+  if (broken_) throw Error("broken", message);
+  if (pairs < ledger.proposed()) {
+    throw Error("bad-budget", concat("a budget of ", pairs, " is below the ", ledger.proposed(),
+                                     " pairs already proposed"));
+  }
+  budget = pairs;
+  halt = StopReason::none;
+  message.clear();
+  advance(nullptr);
+}
+
+StopReason Run::reason() const {
+  if (halt == StopReason::interlock || halt == StopReason::error) return halt;
+  if (verdict != StopReason::none) return verdict;
+  return ledger.completed() >= budget ? StopReason::budget : halt;
+}
+
+void Run::advance(Slot* measured) try {
+  if (measured != nullptr) {
+    ledger.close(*measured);
+    Lane& lane = lanes_[ledger.index_of(*measured)];
+    if (verdict != StopReason::diverged && start(lane)) resume(lane, measured);
+  }
+  while (verdict == StopReason::none && ledger.proposed() < budget && ledger.has_room()) propose();
+} catch (...) {
+  broken_ = true;
+  halt = StopReason::error;
+  message = "a constraint function, a schedule or a custom method threw an exception";
+  throw;
+}
+
+void Run::propose() {
+  Slot& slot = ledger.first_free();
+  Lane& lane = lanes_[ledger.index_of(slot)];
+  if (!start(lane)) return;
+  if (guard_ && !guard_->place(*lane.search.yielded(), slot.pair)) {
+    verdict = StopReason::diverged;
+    return;
+  }
+  ledger.open(slot);
+  if (strategy_ != nullptr) strategy_->propose(slot);
+}
+
+/// Brings the lane to a `co_yield`. Returns false if it ends first.
+bool Run::start(Lane& lane) {
+  if (lane.stage == Lane::Stage::yielding) return true;
+  if (lane.stage == Lane::Stage::returned) lane.search = algorithm_->search();
+  return resume(lane, nullptr);
+}
+
+bool Run::resume(Lane& lane, const Slot* measured) {
+  const bool yielding = lane.search.resume(measured);
+  lane.stage = yielding ? Lane::Stage::yielding : Lane::Stage::returned;
+  if (!yielding) verdict = strategy_ != nullptr ? strategy_->verdict() : StopReason::precision;
+  if (guard_ && guard_->has_run_away(algorithm_->centre())) verdict = StopReason::diverged;
+  return yielding;
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "engine/search/pair_guard.hpp"
+#include "engine/search/strategy.hpp"
+
+namespace dither::detail {
+
+/// Drives an Algorithm's coroutines, one for each slot of the ledger.
+///
+/// A pair is proposed as soon as there is room for it, not when someone asks. The run then depends
+/// on the order of tells alone, which is all that a log of measurements records.
+class Run {
+ public:
+  /// A `first_verdict` other than `none` ends the run before it has begun.
+  Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason first_verdict);
+  /// Throws Error ("not-copyable") unless the algorithm is a Strategy.
+  Run(const Run& other);
+  Run& operator=(const Run&) = delete;
+
+  /// Resumes the coroutine that yielded this pair, which has both of its sides.
+  void complete(Slot& measured);
+
+  /// Lifts a stop from outside, and goes on up to `pairs` in all.
+  void resume(std::uint64_t pairs);
+
+  [[nodiscard]] StopReason reason() const;
+  [[nodiscard]] Vector centre() const { return algorithm_->centre(); }
+  [[nodiscard]] Result result() const;
+
+  SharedProblem problem;
+  Ledger ledger;
+  std::uint64_t budget;
+  std::uint64_t failed = 0;
+  StopReason verdict;                  ///< The mathematics' own end, which is final.
+  StopReason halt = StopReason::none;  ///< An end from outside, which resume() lifts.
+  std::string message;
+
+ private:
+  struct Lane {
+    Search search;
+    enum class Stage : std::uint8_t { fresh, yielding, returned } stage = Stage::fresh;
+  };
+
+  void open_lanes();
+  void advance(Slot* measured);
+  void propose();
+  bool start(Lane& lane);
+  bool resume(Lane& lane, const Slot* measured);
+
+  SearchSpace space_;  ///< The algorithm may keep a reference to it.
+  std::unique_ptr<Algorithm> algorithm_;
+  Strategy* strategy_;              ///< The same object, if it is one of ours.
+  std::optional<PairGuard> guard_;  ///< Otherwise this keeps its pairs safe.
+  std::vector<Lane> lanes_;         ///< Their frames refer to the algorithm, so they go first.
+  bool broken_ = false;             ///< User code threw in mid-step, so the state is unknown.
+};
+
+}  // namespace dither::detail
