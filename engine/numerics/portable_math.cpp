@@ -52,4 +52,9 @@ double portable_pow(double base, double exponent) {
   return portable_exp(exponent * portable_log(base));
 }
 
+double chi_squared_deviate(double chi_squared, double freedom) {
+  const double variance = 2 / (9 * freedom);
+  return (portable_pow(chi_squared / freedom, 1.0 / 3) - 1 + variance) / std::sqrt(variance);
+}
+
 }  // namespace dither::detail

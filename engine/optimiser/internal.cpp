@@ -9,11 +9,8 @@ PendingPair describe(const Run& run, const Slot& slot) {
   const auto loss = [&](Side side) {
     return slot.has(side) ? run.problem->loss_sign * slot.reading(side) : 0.0;
   };
-  return {&slot.pair,
-          slot.ever_asked,
-          slot.status == Slot::Status::out,
-          slot.told,
-          {loss(Side::plus), loss(Side::minus)}};
+  return {&slot.pair, slot.ever_asked,  slot.status == Slot::Status::out,
+          slot.told,  !slot.is_whole(), {loss(Side::plus), loss(Side::minus)}};
 }
 
 }  // namespace

@@ -30,9 +30,10 @@ std::optional<GainRange> gain_range(const Study& study);
 /// A pair that has been proposed and is not yet complete.
 struct PendingPair {
   const Pair* pair;
-  bool asked;  ///< At any time.
-  bool out;    ///< With someone now.
-  std::array<bool, 2> told;
+  bool asked;                ///< At any time.
+  bool out;                  ///< With someone now.
+  std::array<bool, 2> told;  ///< Or skipped.
+  bool any_skipped;
   std::array<double, 2> loss;  ///< Of each side that is told.
 };
 

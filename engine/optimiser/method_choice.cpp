@@ -6,6 +6,7 @@
 #include "engine/methods/auto/auto.hpp"
 #include "engine/methods/spsa/gains.hpp"
 #include "engine/methods/spsa/spsa.hpp"
+#include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/problem/check.hpp"
 
@@ -15,6 +16,18 @@ namespace {
 
 const Spsa* spsa_of(const Study& study) {
   return study.custom_method ? nullptr : std::get_if<Spsa>(&study.method);
+}
+
+void check_global(const Study& study, Findings& found) {
+  if (spsa_of(study) != nullptr) found.mistake("search", "a global search needs the auto method");
+  std::vector<std::string> unbounded;
+  for (const Parameter& one : study.parameters) {
+    if (!std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity)))
+      unbounded.push_back(one.name);
+  }
+  if (unbounded.empty()) return;
+  found.mistake("search",
+                "a global search needs a box; give a min and a max to " + listed(unbounded));
 }
 
 void check_observations(const Problem& problem, std::span<const Observation> earlier) {
@@ -77,6 +90,11 @@ std::vector<Finding> check(const Study& study) {
   const Spsa* spsa = detail::spsa_of(study);
   if (study.track && spsa != nullptr) {
     found.mistake("track", "tracking needs the auto method; with spsa, set alpha = gamma = 0");
+  }
+  if (study.search == SearchScope::global) detail::check_global(study, found);
+  if (study.outliers == Outliers::reject && spsa != nullptr) {
+    found.mistake("outliers",
+                  "spsa uses every reading; setting outliers aside needs the auto method");
   }
   found.enter("method");
   if (spsa != nullptr) check_gains(*spsa, study, found);

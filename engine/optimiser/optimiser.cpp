@@ -9,17 +9,25 @@ namespace dither {
 namespace detail {
 namespace {
 
+std::string name_of(const Slot& slot, Side side) {
+  return concat("the ", to_string(side), " side of pair ", slot.pair.id);
+}
+
+void require_open(const Slot& slot, Side side) {
+  if (!slot.has(side) || slot.replaceable[static_cast<std::size_t>(side)]) return;
+  throw Error("already-told", name_of(slot, side) + " has already been told");
+}
+
 void check_reading(const Problem& problem, const Slot& slot, Side side, const Reading& reading) {
   bool finite = std::isfinite(reading.loss);
   for (const double value : reading.measured) finite &= std::isfinite(value);
-  const bool repeated = slot.has(side) && !slot.replaceable[static_cast<std::size_t>(side)];
+  require_open(slot, side);
   const bool sized = std::ssize(reading.measured) == problem.channels - 1;
-  if (finite && sized && !repeated) [[likely]] {
+  if (finite && sized) [[likely]] {
     return;
   }
-  const std::string subject = concat("the ", to_string(side), " side of pair ", slot.pair.id);
-  if (repeated) throw Error("already-told", subject + " has already been told");
-  if (!finite) throw Error("bad-reading", subject + " is not finite; fail the pair instead");
+  const std::string subject = name_of(slot, side);
+  if (!finite) throw Error("bad-reading", subject + " is not finite; fail or skip it instead");
   throw Error("bad-reading",
               concat(subject, " has ", reading.measured.size(), " measured values; the study has ",
                      problem.channels - 1, " measured constraints"));
@@ -29,8 +37,7 @@ void record(Run& run, Slot& slot, Side side, const Reading& reading) {
   const auto column = static_cast<Index>(side);
   slot.readings(0, column) = run.problem->loss_sign * reading.loss;
   for (Index row = 1; const double value : reading.measured) slot.readings(row++, column) = value;
-  slot.told[static_cast<std::size_t>(side)] = true;
-  slot.replaceable[static_cast<std::size_t>(side)] = false;
+  slot.settle(side, false);
   if (!run.problem->any_trip) return;
   if (auto trip = tripped(run.problem->study, reading)) {
     run.halt = StopReason::interlock;
@@ -83,9 +90,24 @@ void Optimiser::tell(PairId id, Side side, const Reading& reading) {
   if (slot.has(Side::plus) && slot.has(Side::minus)) run_->complete(slot);
 }
 
+void Optimiser::skip(PairId id) {
+  Slot& slot = run_->ledger.asked(id);
+  for (const Side side : {Side::plus, Side::minus}) {
+    if (!slot.has(side)) slot.settle(side, true);
+  }
+  run_->complete(slot);
+}
+
+void Optimiser::skip(PairId id, Side side) {
+  Slot& slot = run_->ledger.asked(id);
+  detail::require_open(slot, side);
+  slot.settle(side, true);
+  if (slot.has(Side::plus) && slot.has(Side::minus)) run_->complete(slot);
+}
+
 void Optimiser::fail(PairId id) {
   Slot& slot = run_->ledger.asked(id);
-  slot.told = {};
+  slot.told = slot.skipped = {};
   slot.status = Slot::Status::waiting;
   ++run_->failed;
 }

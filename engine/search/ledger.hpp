@@ -17,6 +17,13 @@ struct Slot : MeasuredPair {
   using MeasuredPair::MeasuredPair;
   [[nodiscard]] bool has(Side side) const { return told[static_cast<std::size_t>(side)]; }
 
+  void settle(Side side, bool unmeasurable) {
+    const auto k = static_cast<std::size_t>(side);
+    told[k] = true;
+    skipped[k] = unmeasurable;
+    replaceable[k] = false;
+  }
+
   void hand_out() {
     status = Status::out;
     ever_asked = true;
@@ -56,7 +63,7 @@ class Ledger {
   void open(Slot& slot) {
     slot.pair.id = ++proposed_;
     slot.status = Slot::Status::waiting;
-    slot.told = slot.replaceable = {};
+    slot.told = slot.replaceable = slot.skipped = {};
     slot.ever_asked = false;
     slot.tag = 0;
   }

@@ -33,6 +33,7 @@ Run::Run(const Run& other)
       ledger(other.ledger),
       budget(other.budget),
       failed(other.failed),
+      skipped(other.skipped),
       verdict(other.verdict),
       halt(other.halt),
       message(other.message),
@@ -49,7 +50,14 @@ void Run::open_lanes() {
 }
 
 void Run::complete(Slot& measured) {
-  if (!broken_) advance(&measured);
+  if (broken_) return;
+  if (!measured.is_whole()) {
+    ++skipped;
+    if (measured.skipped[0] && measured.skipped[1]) measured.readings.setZero();
+    const Index missing = measured.skipped[0] ? 0 : 1;
+    measured.readings.col(missing) = measured.readings.col(1 - missing);
+  }
+  advance(&measured);
 }
 
 void Run::resume(std::uint64_t pairs) {

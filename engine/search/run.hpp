@@ -35,7 +35,7 @@ class Run {
   SharedProblem problem;
   Ledger ledger;
   std::uint64_t budget;
-  std::uint64_t failed = 0;
+  std::uint64_t failed = 0, skipped = 0;
   StopReason verdict;                  ///< The mathematics' own end, which is final.
   StopReason halt = StopReason::none;  ///< An end from outside, which resume() lifts.
   std::string message;

@@ -30,10 +30,6 @@ class Strategy : public Algorithm {
   /// Fills in the settings of `slot`, whose id is set.
   virtual void propose(Slot& slot) = 0;
 
-  /// Why search() has just returned.
-  [[nodiscard]] StopReason verdict() const { return verdict_; }
-
- private:
   /// Learns from a measured pair. Returns `none`, `precision` or `diverged`.
   virtual StopReason step(const Slot& slot) = 0;
 
@@ -41,6 +37,10 @@ class Strategy : public Algorithm {
   /// Multipliers, and the values of measured constraints, go into `result.constraints`.
   virtual void write_result(Result& result) = 0;
 
+  /// Why search() has just returned.
+  [[nodiscard]] StopReason verdict() const { return verdict_; }
+
+ private:
   StopReason verdict_ = StopReason::none;
 };
 

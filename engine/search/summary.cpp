@@ -34,6 +34,31 @@ State state_after(StopReason reason) {
   }
 }
 
+/// Once a run has finished, its slots still hold its last pairs.
+bool is_far_from_pairs(const Space& space, const Ledger& ledger, const Vector& x) {
+  constexpr double far = 4;  // In steps: well beyond the reach of any pair around the last centre.
+  if (x.size() != space.size()) return false;
+  return std::ranges::all_of(ledger.slots(), [&](const Slot& slot) {
+    for (Index i = 0; i < x.size() && slot.pair.id != 0; ++i) {
+      if (std::abs(space.to_z(i, x[i]) - space.to_z(i, slot.pair.plus[i])) > far) return true;
+    }
+    return slot.pair.id == 0;
+  });
+}
+
+std::vector<std::string> held_by_bounds(const Problem& problem, const Vector& x) {
+  constexpr double touching = 0.01;  // In steps.
+  const Space& space = problem.space;
+  std::vector<std::string> names;
+  for (Index i = 0; i < x.size() && space.any_bound; ++i) {
+    const double z = space.to_z(i, x[i]);
+    if (space.low[i] < space.high[i] && std::min(z - space.low[i], space.high[i] - z) < touching) {
+      names.push_back(problem.study.parameters[static_cast<std::size_t>(i)].name);
+    }
+  }
+  return names;
+}
+
 void judge_constraints(const SharedProblem& problem, Result& result) {
   KnownConstraints known(problem);
   for (const Row& row : problem->rows) {
@@ -53,6 +78,7 @@ Result Run::result() const {
   result.message = result.reason == halt ? message : "";
   result.pairs = ledger.completed();
   result.failed = failed;
+  result.skipped = skipped;
   result.interval.resize(problem->study.parameters.size());
   for (const Constraint& constraint : problem->study.constraints) {
     result.constraints.emplace_back(constraint.label());
@@ -64,14 +90,25 @@ Result Run::result() const {
     return result;
   }
   result.estimate = centre();
+  result.extrapolated =
+      result.state == State::finished && is_far_from_pairs(problem->space, ledger, result.estimate);
   algorithm_->conclude(result);
   if (guard_) {
     result.estimate = PairGuard(*guard_).answer(result.estimate);
     result.interval.resize(problem->study.parameters.size());
     result.constraints.resize(problem->study.constraints.size(), ConstraintResult(""));
   }
-  if (result.loss) *result.loss *= problem->loss_sign;
+  for (auto* loss : {&result.loss, &result.start_loss, &result.measured_loss}) {
+    if (*loss) **loss = **loss * problem->loss_sign + 0.0;  // Adding turns -0 into 0.
+  }
   judge_constraints(problem, result);
+  result.at_bound = held_by_bounds(*problem, result.estimate);
+  if (result.pairs > 0 && result.skipped == result.pairs && !result.measured_loss && !guard_) {
+    result.extrapolated = true;
+    result.warnings.emplace_back("no pair could be measured, so the estimate means nothing");
+  } else if (result.extrapolated) {
+    result.warnings.emplace_back("the estimate lies far from the settings that were measured");
+  }
   if (verdict == StopReason::infeasible) {
     result.message =
         "the feasible set appears to be empty: no setting was found that satisfies "

@@ -56,6 +56,15 @@ std::string in_quotes(std::string_view text) {
   return result + (end < text.size() ? "...'" : "'");
 }
 
+std::string listed(std::span<const std::string> names) {
+  constexpr std::size_t most_named = 8;
+  std::string text;
+  for (const std::string& name : names.first(std::min(names.size(), most_named)))
+    text += (text.empty() ? "" : ", ") + name;
+  return names.size() > most_named ? concat(text, " and ", names.size() - most_named, " more")
+                                   : text;
+}
+
 std::string lower_case(std::string_view text) {
   std::string result(text);
   for (char& c : result) {

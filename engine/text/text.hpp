@@ -14,7 +14,9 @@ std::string to_text(std::integral auto value) { return std::to_string(value); }
 
 template <typename... Parts>
 std::string concat(const Parts&... parts) {
-  return (to_text(parts) + ...);
+  std::string text;
+  (text.append(to_text(parts)), ...);
+  return text;
 }
 
 /// `value` to a few significant digits.
@@ -22,6 +24,9 @@ std::string rounded(double value, int digits = 4);
 
 /// `text` in quotes for a message: shortened, with control characters made visible.
 std::string in_quotes(std::string_view text);
+
+/// The first few of `names`, and how many more there are.
+std::string listed(std::span<const std::string> names);
 
 std::string lower_case(std::string_view text);
 

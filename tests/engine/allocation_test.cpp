@@ -55,4 +55,22 @@ BOOST_AUTO_TEST_CASE(ask_and_tell_allocate_nothing) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(nor_do_a_global_search_and_skips) {
+  Study study = free_study(3, 1000);
+  study.search = SearchScope::global;
+  for (Parameter& parameter : study.parameters) parameter.min = -*(parameter.max = 5);
+  Optimiser run(study);
+  const std::uint64_t after_start = allocations;
+  while (const Pair* pair = run.ask()) {
+    const PairId id = pair->id;
+    for (const Side side : {Side::plus, Side::minus}) {
+      const Vector& x = (*pair)[side];
+      x[0] > 0.8 ? run.skip(id, side) : run.tell(id, side, bowl(x));
+    }
+  }
+  const std::uint64_t in_run = allocations - after_start;
+  BOOST_TEST(in_run == 0U);
+  BOOST_TEST(run.result().skipped > 0U);
+}
+
 }  // namespace dither::test

@@ -98,6 +98,12 @@ inline std::string refusal(const std::function<void()>& action) {
   return "nothing was thrown";
 }
 
+inline std::string warnings_of(const Result& result) {
+  std::string all;
+  for (const std::string& warning : result.warnings) all += warning + "\n";
+  return all;
+}
+
 inline boost::test_tools::assertion_result mentions(const std::string& text,
                                                     std::string_view part) {
   boost::test_tools::assertion_result found(text.find(part) != std::string::npos);

@@ -8,6 +8,8 @@
 namespace dither::detail {
 namespace {
 
+const std::vector<std::string> search_names{"local", "global"};
+const std::vector<std::string> outlier_names{"judge", "keep", "reject"};
 const std::vector<std::string> penalty_names{"augmented-lagrangian", "quadratic", "absolute"};
 const std::vector<std::string> perturbation_names{"bernoulli", "segmented-uniform"};
 
@@ -157,6 +159,8 @@ Study read_study(Section& root) {
     study.goal = Goal::maximise;
   }
   each_study_key(study, reader_of(head));
+  study.search = static_cast<SearchScope>(head.choice("search", search_names).value_or(0));
+  study.outliers = static_cast<Outliers>(head.choice("outliers", outlier_names).value_or(0));
   if (study.track) {
     head.read("pairs", study.pairs);
   } else {
@@ -188,6 +192,11 @@ Json to_json(const Study& study) {
   Json head{{"goal", study.goal == Goal::maximise ? "maximise" : "minimise"}};
   if (study.pairs || !study.track) head["pairs"] = budget_of(study);
   each_study_key(study, writer_to(head));
+  // At their defaults these are left out, so that a journal without them has the same study.
+  if (study.search != SearchScope::local)
+    head["search"] = search_names[static_cast<std::size_t>(study.search)];
+  if (study.outliers != Outliers::judge)
+    head["outliers"] = outlier_names[static_cast<std::size_t>(study.outliers)];
   Json parameters = Json::array();
   for (const Parameter& parameter : study.parameters) {
     Json table{{"name", parameter.name}, {"start", parameter.start}};

@@ -71,6 +71,8 @@ Json to_json(const Result& result, const Study& study) {
           {"interval", intervals_of(result, study)},
           {"feasible", result.feasible},
           {"loss", or_null(result.loss)},
+          {"start_loss", or_null(result.start_loss)},
+          {"measured_loss", or_null(result.measured_loss)},
           {"noise_sd", or_null(result.noise_sd)},
           {"constraints", constraints},
           {"method", method_name(study)},
@@ -78,6 +80,9 @@ Json to_json(const Result& result, const Study& study) {
           {"seed", or_null(study.seed)},
           {"failed", result.failed},
           {"rejected", result.rejected},
+          {"skipped", result.skipped},
+          {"at_bound", result.at_bound},
+          {"extrapolated", result.extrapolated},
           {"no_effect", result.no_effect},
           {"warnings", result.warnings}};
 }

@@ -27,6 +27,7 @@ struct Arguments {
 
   std::uint64_t id = 0;
   std::string plus, minus, reason;
+  std::optional<Side> side;
   bool resume = false;
 
   TableOptions table;
@@ -51,6 +52,7 @@ Exit worker_command(const Arguments& arguments);
 Exit ask_command(const Arguments& arguments);
 Exit tell_command(const Arguments& arguments);
 Exit fail_command(const Arguments& arguments);
+Exit skip_command(const Arguments& arguments);
 Exit status_command(const Arguments& arguments);
 Exit replay_command(const Arguments& arguments);
 Exit inspect_command(const Arguments& arguments);

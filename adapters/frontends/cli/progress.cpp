@@ -43,10 +43,7 @@ std::string first_settings(const Result& result, const Study& study) {
   return text;
 }
 
-}  // namespace
-
-std::function<void()> progress_of(const Optimiser& optimiser) {
-  if (!is_watched()) return {};
+std::function<void()> progress_bar(const Optimiser& optimiser) {
   return
       [&optimiser, began = Clock::now(), before = optimiser.pairs(), due = Clock::now()]() mutable {
         const auto now = Clock::now();
@@ -62,6 +59,26 @@ std::function<void()> progress_of(const Optimiser& optimiser) {
         due = now +
               std::max<Clock::duration>(std::chrono::milliseconds(100), 20 * (Clock::now() - now));
       };
+}
+
+/// A run that sees nothing may be left overnight, so that is said at once and not only at its end.
+void warn_of_no_signal(const Optimiser& optimiser) {
+  for (const std::string& warning : optimiser.result().warnings) {
+    if (warning.starts_with("no reading has varied"))
+      notice(concat("after ", optimiser.pairs(), " pairs, ", warning));
+  }
+}
+
+}  // namespace
+
+std::function<void()> progress_of(const Optimiser& optimiser) {
+  // Enough for a weak signal to show in most runs, and few beside most budgets.
+  const std::uint64_t early = 30 + 5 * optimiser.study().parameters.size();
+  return [&optimiser, early, checked = optimiser.pairs() >= early,
+          bar = is_watched() ? progress_bar(optimiser) : nullptr]() mutable {
+    if (optimiser.pairs() >= early && !std::exchange(checked, true)) warn_of_no_signal(optimiser);
+    if (bar) bar();
+  };
 }
 
 }  // namespace dither::detail::cli

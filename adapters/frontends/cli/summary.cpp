@@ -50,14 +50,22 @@ std::string constraint_table(const Result& result) {
 Rows facts(const Result& result, const Study& study) {
   Rows rows;
   if (result.loss) rows.push_back({"loss", rounded(*result.loss, 6)});
+  if (result.measured_loss) {
+    rows.push_back({"measured", concat(rounded(*result.measured_loss), " near the estimate",
+                                       result.start_loss ? concat(", ", rounded(*result.start_loss),
+                                                                  " at the start")
+                                                         : "")});
+  }
   if (result.noise_sd) rows.push_back({"noise sd", rounded(*result.noise_sd, 3)});
   if (!result.constraints.empty()) rows.push_back({"feasible", result.feasible ? "yes" : "NO"});
   if (result.failed > 0) rows.push_back({"failed", concat(result.failed, " (measured again)")});
   if (result.rejected > 0) rows.push_back({"rejected", concat(result.rejected, " (outliers)")});
-  if (!result.no_effect.empty()) {
-    const auto names =
-        std::span(result.no_effect).first(std::min(result.no_effect.size(), most_rows));
-    rows.push_back({"no effect seen", fmt::to_string(fmt::join(names, ", "))});
+  if (result.skipped > 0)
+    rows.push_back({"skipped", concat(result.skipped, " (could not be measured)")});
+  for (const auto& [label, all] :
+       {std::pair("held by a bound", &result.at_bound), {"no effect seen", &result.no_effect}}) {
+    const auto names = std::span(*all).first(std::min(all->size(), most_rows));
+    if (!names.empty()) rows.push_back({label, fmt::to_string(fmt::join(names, ", "))});
   }
   std::string gains;
   for (const auto& [name, value] : result.gains)

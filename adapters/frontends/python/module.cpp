@@ -189,6 +189,11 @@ void define(py::module_& module) {
       .def("unrecorded", method(unrecorded))
       .def("fail",
            method(+[](SessionCore& s, PairId id, const std::string& why) { s.fail(id, why); }))
+      .def("skip", method(+[](SessionCore& s, PairId id, std::optional<bool> minus,
+                              const std::string& why) {
+             s.skip(id, minus ? std::optional(*minus ? Side::minus : Side::plus) : std::nullopt,
+                    why);
+           }))
       .def("release", method(+[](SessionCore& s, PairId id) { s.optimiser.release(id); }))
       .def("finish", method(+[](SessionCore& s, const std::string& why) {
              s.finish(StopReason::request, why);

@@ -1,20 +1,10 @@
 #include "adapters/frontends/report/advice.hpp"
 
-#include <fmt/format.h>
-
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
-
-std::string listed(std::span<const std::string> names) {
-  constexpr std::size_t most_named = 8;
-  const std::string first =
-      fmt::to_string(fmt::join(names.first(std::min(names.size(), most_named)), ", "));
-  return names.size() > most_named ? concat(first, " and ", names.size() - most_named, " more")
-                                   : first;
-}
 
 /// Those that went on in one direction through the run's second half, by a fair part of a step.
 std::vector<std::string> still_moving(const Study& study, const Space& space,
@@ -31,17 +21,6 @@ std::vector<std::string> still_moving(const Study& study, const Space& space,
   return names;
 }
 
-std::vector<std::string> pinned(const Result& result, const Study& study, const Space& space) {
-  std::vector<std::string> names;
-  for (Index i = 0; i < result.estimate.size(); ++i) {
-    const double z = space.to_z(i, result.estimate[i]);
-    const bool at_bound = z - space.low[i] < 0.01 || space.high[i] - z < 0.01;
-    if (at_bound && space.low[i] < space.high[i])
-      names.push_back(study.parameters[static_cast<std::size_t>(i)].name);
-  }
-  return names;
-}
-
 }  // namespace
 
 std::vector<std::string> advice(const Result& result, const Study& study,
@@ -54,9 +33,9 @@ std::vector<std::string> advice(const Result& result, const Study& study,
         "Still improving: ", listed(names),
         " kept moving to the end. More pairs should help; raising the budget continues the run."));
   }
-  if (const auto names = pinned(result, study, space); !names.empty()) {
+  if (!result.at_bound.empty()) {
     notes.push_back(
-        concat("Pinned at a bound: ", listed(names),
+        concat("Pinned at a bound: ", listed(result.at_bound),
                ". A better setting may lie beyond it; widen the bound if that is safe."));
   }
   for (std::string warning : result.warnings) {

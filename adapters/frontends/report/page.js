@@ -122,9 +122,11 @@ function showHead(run) {
   fillTable("answer", ["parameter", "estimate", "95% interval"], run.parameters.map(showAnswer));
   fillTable("facts", null, [
     [`loss (${run.goal})`, figure(run.loss, 6)],
+    ["measured near it", figure(run.measured_loss, 4)],
+    ["measured at the start", figure(run.start_loss, 4)],
     ["noise sd", figure(run.noise_sd, 3)],
     ["constraints hold", run.feasible ? "yes" : "no"],
-    ["failed, rejected", `${run.failed}, ${run.rejected}`],
+    ["failed, skipped, rejected", `${run.failed}, ${run.skipped}, ${run.rejected}`],
     ["method, seed", `${run.method}, ${run.seed}`],
   ]);
 }

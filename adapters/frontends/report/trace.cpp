@@ -24,7 +24,8 @@ void Trace::add(const JournalReader& reader) {
   const Optimiser& optimiser = playback_.optimiser;
   const auto pending =
       record.type == Record::Type::tell ? Internals::find(optimiser, record.pair.id) : std::nullopt;
-  if (pending && (pending->told[0] || record.has[0]) && (pending->told[1] || record.has[1])) {
+  if (pending && !pending->any_skipped && (pending->told[0] || record.has[0]) &&
+      (pending->told[1] || record.has[1])) {
     // The tell makes way for the next pair, so this one is read first.
     const auto loss = [&record, earlier = pending->loss](Side side) {
       const Reading* told = record.side(side);
@@ -38,8 +39,11 @@ void Trace::add(const JournalReader& reader) {
   }
   playback_.apply(reader);
   if (!values_.empty() && optimiser.pairs() >= next_constraints_) add_constraints();
-  if (record.type != Record::Type::fail) return;
-  failures_.push_back({{"id", record.pair.id}, {"time", record.time}, {"reason", record.text}});
+  if (record.type != Record::Type::fail && record.type != Record::Type::skip) return;
+  failures_.push_back(
+      {{"id", record.pair.id},
+       {"time", record.time},
+       {"reason", (record.type == Record::Type::skip ? "skipped: " : "") + record.text}});
   if (failures_.size() > most_failures) failures_.pop_front();
 }
 

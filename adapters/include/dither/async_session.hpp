@@ -64,6 +64,13 @@ class AsyncSession {
     return detail::initiate<>(executor_, fail(id, std::string(reason)), std::forward<Token>(token));
   }
 
+  /// Without a side, every side that has not been told is skipped.
+  template <typename Token>
+  auto async_skip(PairId id, std::optional<Side> side, std::string_view reason, Token&& token) {
+    return detail::initiate<>(executor_, skip(id, side, std::string(reason)),
+                              std::forward<Token>(token));
+  }
+
   /// Gives the Result so far.
   template <typename Token>
   auto async_status(Token&& token) {
@@ -80,6 +87,7 @@ class AsyncSession {
   detail::StarterOf<PairLease> ask();
   detail::StarterOf<> tell(PairId id, std::optional<Reading> plus, std::optional<Reading> minus);
   detail::StarterOf<> fail(PairId id, std::string reason);
+  detail::StarterOf<> skip(PairId id, std::optional<Side> side, std::string reason);
   detail::StarterOf<Result> conclude(bool finish);
 
   asio::any_io_executor executor_;

@@ -41,6 +41,8 @@ class Session {
   void tell(PairId id, const Reading& plus, const Reading& minus);
   void tell(PairId id, Side side, const Reading& reading);
   void fail(PairId id, std::string_view reason);
+  void skip(PairId id, std::string_view reason);
+  void skip(PairId id, Side side, std::string_view reason);
   void release(PairId id);
 
   /// Stops the run, unless it is over already, and records its result.

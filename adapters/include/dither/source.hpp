@@ -34,6 +34,12 @@ class SourceStop : public Error {
   StopReason reason_;
 };
 
+/// Thrown by a source that knows that a setting cannot be measured. It is skipped, with no retry.
+class Unmeasurable : public Error {
+ public:
+  explicit Unmeasurable(const std::string& why) : Error("unmeasurable", why) {}
+};
+
 /// Where measurements come from. All calls of one run are made on one strand.
 class Source {
  public:

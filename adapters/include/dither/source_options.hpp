@@ -106,7 +106,7 @@ using SourceOptions =
 
 struct RetryPolicy {
   std::optional<Duration> timeout;  ///< For one measurement.
-  unsigned retries = 2;             ///< The run fails after this many more failures in a row.
+  unsigned retries = 2;             ///< Then it is skipped, if other settings still measure.
   Duration backoff{};               ///< Before the first retry; it doubles, up to 5 s.
 };
 

@@ -40,23 +40,25 @@ void export_csv(JournalReader& reader, bool failures,
     const PairId id = record->pair.id;
     if (record->type == Record::Type::ask) open[id].first = record->pair;
     const bool failed = record->type == Record::Type::fail;
-    if (record->type != Record::Type::tell && !failed) continue;
+    if (record->type != Record::Type::tell && record->type != Record::Type::skip && !failed)
+      continue;
     if (!open.contains(id)) reader.refuse(concat("pair ", id, " has not been asked"));
     auto& [pair, told] = open[id];
     for (const Side side : {Side::plus, Side::minus}) {
-      const Reading* reading = failed ? nullptr : record->side(side);
-      if (reading == nullptr && !(failed && failures && side == Side::plus)) continue;
+      const Reading* reading = record->side(side);
+      const bool skipped = record->skips(side);
+      if (reading == nullptr && !skipped && !(failed && failures && side == Side::plus)) continue;
       out += concat(id, ",", to_string(side));
       for (const double value : pair[side]) append_number(out += ',', value);
-      if (failed) {
-        out.append(channels, ',');
+      told[static_cast<std::size_t>(side)] = true;
+      if (reading == nullptr) {
+        out.append(skipped ? ",skipped" : ",").append(channels - 1, ',');
       } else {
-        told[static_cast<std::size_t>(side)] = true;
         append_number(out += ',', reading->loss);
         for (const double value : reading->measured) append_number(out += ',', value);
       }
       append_number(out += ',', record->time);
-      out += failures ? concat(",", failed ? text_cell(record->text) : "", "\n") : "\n";
+      out += failures ? concat(",", reading == nullptr ? text_cell(record->text) : "", "\n") : "\n";
     }
     if (failed) told = {};
     if (told[0] && told[1]) open.erase(id);

@@ -73,6 +73,13 @@ void Playback::apply(const JournalReader& reader) try {
     case Record::Type::fail:
       optimiser.fail(record.pair.id);
       break;
+    case Record::Type::skip:
+      if (record.has[0] && record.has[1]) {
+        optimiser.skip(record.pair.id);
+      } else {
+        optimiser.skip(record.pair.id, record.has[0] ? Side::plus : Side::minus);
+      }
+      break;
     case Record::Type::resume:
       method = record.method;
       optimiser.resume(record.budget);

@@ -31,6 +31,13 @@ class JournalReader::Parser {
       record.type = Record::Type::fail;
       record.pair.id = members["id"];
       record.text = members["reason"].get_string().value();
+    } else if (type == "skip") {
+      record.type = Record::Type::skip;
+      record.pair.id = members["id"];
+      record.text = members["reason"].get_string().value();
+      std::string_view side;
+      const bool both = members["side"].get(side) != simdjson::SUCCESS;
+      record.has = {both || side == "plus", both || side == "minus"};
     } else if (type == "resume") {
       record.type = Record::Type::resume;
       record.budget = members["pairs"];

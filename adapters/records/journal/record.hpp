@@ -23,19 +23,23 @@ struct Header {
 
 /// Any record after the header. Only the members of its type are meaningful.
 struct Record {
-  enum class Type : std::uint8_t { ask, tell, fail, resume, end };
+  enum class Type : std::uint8_t { ask, tell, fail, skip, resume, end };
 
   [[nodiscard]] const Reading* side(Side which) const {
     const auto k = static_cast<std::size_t>(which);
-    return has[k] ? &readings[k] : nullptr;
+    return type == Type::tell && has[k] ? &readings[k] : nullptr;
+  }
+
+  [[nodiscard]] bool skips(Side which) const {
+    return type == Type::skip && has[static_cast<std::size_t>(which)];
   }
 
   Type type = Type::ask;
-  double time = 0;  ///< Seconds since 1970.
-  Pair pair;        ///< Its id serves ask, tell and fail.
-  std::array<bool, 2> has{};
+  double time = 0;            ///< Seconds since 1970.
+  Pair pair;                  ///< Its id serves ask, tell, fail and skip.
+  std::array<bool, 2> has{};  ///< The sides that are told, or skipped.
   std::array<Reading, 2> readings;
-  std::string text;          ///< Why a pair failed, or a run ended.
+  std::string text;          ///< Why a pair failed or was skipped, or a run ended.
   std::uint64_t budget = 0;  ///< On resume.
   int method = 0;            ///< On resume.
   StopReason reason = StopReason::none;

@@ -16,6 +16,8 @@
 namespace dither::detail {
 namespace {
 
+constexpr std::size_t longest_reason = 4000;
+
 std::vector<double> as_list(const Vector& values) { return {values.begin(), values.end()}; }
 
 }  // namespace
@@ -83,8 +85,14 @@ void JournalWriter::tell(PairId id, const Reading* plus, const Reading* minus) {
 }
 
 void JournalWriter::fail(PairId id, std::string_view reason) {
-  constexpr std::size_t longest_reason = 4000;
   begin("fail", id);
+  add_members({{"reason", reason.substr(0, longest_reason)}});
+  seal();
+}
+
+void JournalWriter::skip(PairId id, std::optional<Side> side, std::string_view reason) {
+  begin("skip", id);
+  if (side) add_members({{"side", to_string(*side)}});
   add_members({{"reason", reason.substr(0, longest_reason)}});
   seal();
 }

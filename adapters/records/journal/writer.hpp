@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <functional>
+#include <optional>
 #include <span>
 #include <string>
 
@@ -23,6 +24,7 @@ class JournalWriter {
   void ask(const Pair& pair);
   void tell(PairId id, const Reading* plus, const Reading* minus);
   void fail(PairId id, std::string_view reason);
+  void skip(PairId id, std::optional<Side> side, std::string_view reason);
   void resume(std::uint64_t budget, int method);
   void end(const Result& result);
 

@@ -25,7 +25,9 @@ class JournalLog final : public Log {
     if (pulled != Pull::item) return pulled;
     const Record& record = reader_.record();
     if (record.type == Record::Type::ask) open_[record.pair.id].pair = record.pair;
-    if (record.type == Record::Type::fail || record.type == Record::Type::tell) take(record, out);
+    if (record.type == Record::Type::fail || record.type == Record::Type::tell ||
+        record.type == Record::Type::skip)
+      take(record, out);
     return pulled;
   }
 
@@ -53,12 +55,14 @@ class JournalLog final : public Log {
     Open& open = open_[record.pair.id];
     const bool failed = record.type == Record::Type::fail;
     for (const Side side : {Side::plus, Side::minus}) {
-      if (failed ? side == Side::minus : record.side(side) == nullptr) continue;
+      if (failed ? side == Side::minus : !record.has[static_cast<std::size_t>(side)]) continue;
       Logged& logged = out.emplace_back(
           Logged{record.pair.id, side, failed, blank_reading(channels_.size()),
                  open.pair[side](parameters_), Vector::Zero(std::ssize(parameters_)), record.time,
                  lines().place()});
-      if (failed) continue;
+      open.told[static_cast<std::size_t>(side)] = true;
+      logged.skipped = record.skips(side);
+      if (failed || logged.skipped) continue;
       Reading recorded = *record.side(side);
       for (std::size_t k = 0; k < channels_.size(); ++k) {
         if (channels_[k] > std::ssize(recorded.measured))
@@ -66,7 +70,6 @@ class JournalLog final : public Log {
         channel_of(logged.reading, k) =
             channel_of(recorded, static_cast<std::size_t>(channels_[k]));
       }
-      open.told[static_cast<std::size_t>(side)] = true;
     }
     if (failed) open.told = {};
     if (open.told[0] && open.told[1]) open_.erase(record.pair.id);

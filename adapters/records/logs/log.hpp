@@ -21,6 +21,7 @@ struct Logged {
   Vector tolerance;  ///< Half a unit in each setting's last printed place.
   std::optional<double> time;
   std::string place;
+  bool skipped = false;  ///< The setting could not be measured, and the run went on.
 };
 
 /// The measurements of a table or a journal, one by one, matched to a study's names.

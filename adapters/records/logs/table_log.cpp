@@ -111,7 +111,8 @@ class TableLog final : public Log {
     if (time_ && table_.peek(*time_).kind == CellValue::Kind::number)
       logged.time = table_.peek(*time_).value;
     logged.reading = blank_reading(channels_.size());
-    for (std::size_t k = 0; k < channels_.size(); ++k) {
+    logged.skipped = lower_case(table_.text(columns.channels[0].value_or(0))) == "skipped";
+    for (std::size_t k = 0; k < channels_.size() && !logged.skipped; ++k) {
       const CellValue cell = table_.number(columns.channels[k].value_or(0));
       logged.failed |= cell.kind == CellValue::Kind::failed;
       channel_of(logged.reading, k) = cell.value;

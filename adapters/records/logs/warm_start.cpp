@@ -41,8 +41,8 @@ std::vector<Observation> load_observations(const std::filesystem::path& log, con
   for (Pull pulled{}; (pulled = source->pull(batch)) != Pull::end; batch.clear()) {
     if (pulled == Pull::wait) source->lines().wait();
     for (Logged& logged : batch) {
-      failures += logged.failed ? 1 : 0;
-      if (logged.failed) continue;
+      failures += logged.failed || logged.skipped ? 1 : 0;
+      if (logged.failed || logged.skipped) continue;
       require_whole_setting(logged, study);
       if (random.below(stride) == 0)
         kept.emplace_back(std::move(logged.setting), std::move(logged.reading));

@@ -13,6 +13,20 @@
 namespace dither::detail {
 namespace {
 
+/// One call of the source.
+struct Attempt {
+  enum Outcome : std::uint8_t { read, failed, unmeasurable, interrupted };
+
+  Outcome outcome = interrupted;
+  Reading reading;
+  std::string cause;
+};
+
+struct Failure {
+  std::size_t side;
+  std::string cause;
+};
+
 /// Joins a source to a queue: a few tasks each take a pair, measure it and tell it, over and over.
 class Driver {
  public:
@@ -22,7 +36,8 @@ class Driver {
         queue_(std::move(queue)),
         options_(std::move(options)),
         idle_(strand),
-        channels_(channel_names(queue_->study()).size()) {}
+        channels_(channel_names(queue_->study()).size()),
+        last_measured_(Space(queue_->study().parameters).start) {}
 
   asio::awaitable<Result> run() {
     spawn(start());
@@ -87,11 +102,17 @@ class Driver {
     Job job;
     unsigned failures = 0;
     for (std::uint64_t pairs = 1; reason_ == StopReason::none; ++pairs) {
+      job.told = {};
       const bool taken = co_await queue_->take(job);
       if (!taken) break;
-      const std::optional<std::string> cause = co_await measure_pair(job);
-      if (cause) {
-        co_await after_failure(job.pair.id, *cause, ++failures);
+      std::optional<Failure> failure = co_await measure_pair(job);
+      if (failure && options_.on_failure) options_.on_failure(job.pair.id, failure->cause);
+      if (failure && ++failures > options_.retry.retries) {
+        const bool skipped = co_await skip_if_alive(job, *failure);
+        if (skipped) failure.reset();
+      }
+      if (failure) {
+        co_await after_failure(job.pair.id, failure->cause, failures);
         continue;
       }
       failures = 0;
@@ -101,50 +122,88 @@ class Driver {
     }
   }
 
-  /// Returns the cause if the pair has to be measured again.
-  asio::awaitable<std::optional<std::string>> measure_pair(const Job& job) {
+  static Probe probe_of(const Job& job, std::size_t k) {
+    return {job.pair.id, static_cast<Side>(k), job.seed, job.pair[static_cast<Side>(k)]};
+  }
+
+  /// Leaves in `job.told` the sides that are settled. Returns the failure, if there was one.
+  asio::awaitable<std::optional<Failure>> measure_pair(Job& job) {
     const bool together = traits_.drifts || !traits_.costly;
     const std::size_t first = traits_.drifts && job.pair.id % 2 == 0 ? 1 : 0;
-    std::array<Reading, 2> readings;
+    std::array<Attempt, 2> attempts;
     std::array<const Reading*, 2> untold{};
+    if (together) job.told = {};
     for (const std::size_t k : {first, 1 - first}) {
-      if (job.told[k] && !together) continue;
-      const Probe probe(job.pair.id, static_cast<Side>(k), job.seed,
-                        job.pair[static_cast<Side>(k)]);
-      std::optional<std::string> cause = co_await try_to_measure(probe, readings[k]);
-      if (cause || cancelled_without_reading(readings[k])) co_return cause;
-      untold[k] = &readings[k];
-      const std::optional<std::string> trip = tripped(queue_->study(), readings[k]);
-      if (trip) halt(StopReason::interlock, *trip, true);
-      if (together && k == first && !trip) continue;
-      co_await queue_->tell(job.pair.id, untold[0], untold[1]);
+      if (job.told[k]) continue;
+      Attempt& attempt = attempts[k];
+      const Probe probe = probe_of(job, k);
+      co_await try_to_measure(probe, attempt);
+      if (attempt.outcome == Attempt::interrupted) break;
+      if (attempt.outcome == Attempt::failed) {
+        const Failure failure{k, attempt.cause};
+        co_return failure;
+      }
+      if (attempt.outcome == Attempt::read) untold[k] = &attempt.reading;
+      if (attempt.outcome == Attempt::read && together && k == first && !cancelled_) continue;
+      if (untold[0] != nullptr || untold[1] != nullptr)
+        co_await queue_->tell(job.pair.id, untold[0], untold[1]);
+      if (attempt.outcome == Attempt::unmeasurable)
+        co_await queue_->skip(job.pair.id, probe.side, attempt.cause);
+      job.told[k] = true;
       untold = {};
       if (cancelled_) break;
     }
     co_return std::nullopt;
   }
 
-  static bool cancelled_without_reading(const Reading& reading) { return std::isnan(reading.loss); }
+  /// A setting is blamed for its failures only if the source can still measure another: the pair's
+  /// other side, or else one that it has measured before. Returns whether the pair was settled.
+  asio::awaitable<bool> skip_if_alive(const Job& job, const Failure& failure) {
+    const std::size_t other = 1 - failure.side;
+    const Probe beside = probe_of(job, other);
+    Attempt second;
+    if (!job.told[other]) co_await try_to_measure(beside, second);
+    if (second.outcome == Attempt::read) {
+      const Reading* plus = other == 0 ? &second.reading : nullptr;
+      const Reading* minus = other == 1 ? &second.reading : nullptr;
+      co_await queue_->tell(job.pair.id, plus, minus);
+    } else {
+      const Probe known(job.pair.id, beside.side, job.seed, last_measured_);
+      Attempt control;
+      if (reason_ == StopReason::none) co_await try_to_measure(known, control);
+      if (control.outcome != Attempt::read) co_return false;
+      if (!job.told[other]) co_await queue_->skip(job.pair.id, beside.side, second.cause);
+    }
+    co_await queue_->skip(job.pair.id, static_cast<Side>(failure.side), failure.cause);
+    co_return true;
+  }
 
-  /// Leaves a NaN loss, and gives no cause, if the run is ending instead.
-  asio::awaitable<std::optional<std::string>> try_to_measure(const Probe& probe, Reading& reading) {
-    std::optional<std::string> cause;
+  asio::awaitable<void> try_to_measure(const Probe& probe, Attempt& attempt) {
+    attempt.outcome = Attempt::failed;
     try {
-      if (!options_.retry.timeout) {
-        co_await measure_into(probe, reading);
-        co_return cause;
+      bool in_time = true;
+      if (options_.retry.timeout) {
+        in_time = co_await within(*options_.retry.timeout, measure_into(probe, attempt.reading));
+        attempt.cause = "timed out after " + duration_text(*options_.retry.timeout);
+      } else {
+        co_await measure_into(probe, attempt.reading);
       }
-      const bool in_time = co_await within(*options_.retry.timeout, measure_into(probe, reading));
-      if (in_time) co_return cause;
-      cause = "timed out after " + duration_text(*options_.retry.timeout);
+      if (in_time) attempt.outcome = Attempt::read;
     } catch (const SourceStop& stop) {
       halt(stop.reason(), stop.what(), true);
+    } catch (const Unmeasurable& error) {
+      attempt.outcome = Attempt::unmeasurable;
+      attempt.cause = error.what();
     } catch (const std::exception& error) {
-      cause = error.what();
+      attempt.cause = error.what();
     }
-    reading.loss = NAN;
-    if (cancelled_) cause.reset();
-    co_return cause;
+    if (attempt.outcome != Attempt::read) {
+      if (cancelled_) attempt.outcome = Attempt::interrupted;
+      co_return;
+    }
+    last_measured_ = probe.setting;
+    const std::optional<std::string> trip = tripped(queue_->study(), attempt.reading);
+    if (trip) halt(StopReason::interlock, *trip, true);
   }
 
   asio::awaitable<void> measure_into(const Probe& probe, Reading& reading) {
@@ -161,7 +220,6 @@ class Driver {
 
   asio::awaitable<void> after_failure(PairId id, const std::string& cause, unsigned in_a_row) {
     constexpr Duration longest_backoff = std::chrono::seconds(5);
-    if (options_.on_failure) options_.on_failure(id, cause);
     if (in_a_row > options_.retry.retries) {
       halt(StopReason::error,
            concat("pair ", id, " failed ", in_a_row,
@@ -176,7 +234,8 @@ class Driver {
   }
 
   asio::awaitable<void> close_source(Result& result) {
-    const bool succeeded = !fatal_ && result.state == State::finished && result.feasible;
+    const bool succeeded =
+        !fatal_ && result.state == State::finished && result.feasible && !result.extrapolated;
     const Vector* answer = succeeded ? &result.estimate : nullptr;
     try {
       co_await queue_->source().close(answer);
@@ -193,6 +252,7 @@ class Driver {
   Source::Traits traits_;
   Event idle_;
   std::size_t channels_;
+  Vector last_measured_;  ///< The start, until something has been.
   std::shared_ptr<std::deque<asio::cancellation_signal>> signals_ =
       std::make_shared<std::deque<asio::cancellation_signal>>();
   int running_ = 0;

@@ -36,6 +36,7 @@ class WorkQueue {
   /// Either side may be null.
   virtual asio::awaitable<void> tell(PairId id, const Reading* plus, const Reading* minus) = 0;
   virtual asio::awaitable<void> fail(PairId id, const std::string& cause) = 0;
+  virtual asio::awaitable<void> skip(PairId id, Side side, const std::string& cause) = 0;
   /// `reason` is `none` if the driver simply ran out of work.
   virtual asio::awaitable<Result> finish(StopReason reason, const std::string& message) = 0;
 };

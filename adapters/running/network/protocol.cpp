@@ -45,6 +45,7 @@ class Protocol::Handler {
     if (op == "ask") return ask(request, may_wait, out);
     if (op == "tell") return tell(request, out);
     if (op == "fail") return fail(request, out);
+    if (op == "skip") return skip(request, out);
     const Optimiser& optimiser = session_.optimiser;
     if (op == "status") {
       out += dump(to_json(optimiser.result(), optimiser.study()));
@@ -57,7 +58,7 @@ class Protocol::Handler {
                    {"study", to_json(optimiser.study())}});
     } else {
       throw Error("unknown-op",
-                  in_quotes(op) + " is not one of ask, tell, fail, status, query and hello");
+                  in_quotes(op) + " is not one of ask, tell, fail, skip, status, query and hello");
     }
     out += '\n';
     return {};
@@ -77,7 +78,7 @@ class Protocol::Handler {
     if (error == simdjson::INCORRECT_TYPE) throw Error("bad-request", "a request is a JSON object");
     const bool not_finite = line.find("NaN") != line.npos || line.find("Infinity") != line.npos;
     if (not_finite)
-      throw Error("bad-reading", R"(JSON has no NaN or Infinity; send "fail" for the pair)");
+      throw Error("bad-reading", R"(JSON has no NaN or Infinity; send "fail" or "skip")");
     throw Error("bad-json", concat("the request is not JSON: ", simdjson::error_message(error)));
   }
 
@@ -118,9 +119,7 @@ class Protocol::Handler {
     static_cast<void>(Internals::asked(session_.optimiser, id));
     const Reading* plus = read_side(request, Side::plus);
     session_.tell(id, plus, read_side(request, Side::minus));
-    out += "{\"ok\":true}\n";
-    if (!Internals::is_complete(session_.optimiser, id)) return {};
-    return {Outcome::Kind::settled, id};
+    return acknowledge(id, out);
   }
 
   const Reading* read_side(const Request& request, Side side) {
@@ -140,11 +139,36 @@ class Protocol::Handler {
     return &reading;
   }
 
+  static std::string_view reason_of(const Request& request) {
+    std::string_view reason;
+    return request["reason"].get(reason) == simdjson::SUCCESS ? reason : "";
+  }
+
+  Outcome skip(const Request& request, std::string& out) {
+    const PairId id = id_of(request);
+    std::optional<Side> side;
+    if (simdjson::dom::element given;
+        request["side"].get(given) == simdjson::SUCCESS && !given.is_null()) {
+      std::string_view word;
+      if (given.get(word) != simdjson::SUCCESS || (word != "plus" && word != "minus")) {
+        throw Error("bad-request",
+                    R"("side" must be "plus" or "minus"; leave it out to skip both)");
+      }
+      side = word == "plus" ? Side::plus : Side::minus;
+    }
+    session_.skip(id, side, reason_of(request));
+    return acknowledge(id, out);
+  }
+
+  Outcome acknowledge(PairId id, std::string& out) const {
+    out += "{\"ok\":true}\n";
+    if (!Internals::is_complete(session_.optimiser, id)) return {};
+    return {Outcome::Kind::settled, id};
+  }
+
   Outcome fail(const Request& request, std::string& out) {
     const PairId id = id_of(request);
-    std::string_view reason;
-    if (request["reason"].get(reason) != simdjson::SUCCESS) reason = "";
-    session_.fail(id, reason);
+    session_.fail(id, reason_of(request));
     out += "{\"ok\":true}\n";
     return {Outcome::Kind::settled, id};
   }

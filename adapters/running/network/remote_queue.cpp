@@ -61,6 +61,11 @@ class RemoteQueue final : public WorkQueue {
     co_await call(request);
   }
 
+  asio::awaitable<void> skip(PairId id, Side side, const std::string& cause) override {
+    const Json request = {{"op", "skip"}, {"id", id}, {"side", to_string(side)}, {"reason", cause}};
+    co_await call(request);
+  }
+
   asio::awaitable<Result> finish(StopReason reason, const std::string& message) override {
     Result result(reason == StopReason::request ? State::stopped : State::failed);
     result.reason = reason;
@@ -86,6 +91,9 @@ class RemoteQueue final : public WorkQueue {
     result.pairs = reply_.at("pairs");
     result.failed = reply_.at("failed");
     result.feasible = reply_.at("feasible");
+    result.skipped = reply_.value("skipped", 0U);
+    result.extrapolated = reply_.value("extrapolated", false);
+    result.warnings = reply_.at("warnings");
     if (!reply_.at("estimate").is_null()) result.estimate = setting_from(reply_["estimate"]);
     if (result.reason != StopReason::none) co_return;
     result.state = reply_.at("state") == "finished" ? State::finished : State::failed;

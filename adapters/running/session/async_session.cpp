@@ -185,6 +185,11 @@ detail::StarterOf<> AsyncSession::fail(PairId id, std::string reason) {
                            [id, why = std::move(reason)](auto& core) { core.fail(id, why); });
 }
 
+detail::StarterOf<> AsyncSession::skip(PairId id, std::optional<Side> side, std::string reason) {
+  return detail::recording(
+      shared_, [id, side, why = std::move(reason)](auto& core) { core.skip(id, side, why); });
+}
+
 detail::StarterOf<Result> AsyncSession::conclude(bool finish) {
   using namespace detail;
   const auto begin = [finish](SessionStrand& self, const OperationPtr& one) {

@@ -87,6 +87,15 @@ void SessionCore::fail(PairId id, std::string_view reason) {
   if (writer) writer->fail(id, reason);
 }
 
+void SessionCore::skip(PairId id, std::optional<Side> side, std::string_view reason) {
+  const std::array<bool, 2> told = Internals::asked(optimiser, id).told;
+  side ? optimiser.skip(id, *side) : optimiser.skip(id);
+  closed = false;
+  // The record names just the sides that were skipped.
+  if (!side && (told[0] || told[1])) side = told[0] ? Side::minus : Side::plus;
+  if (writer) writer->skip(id, side, reason);
+}
+
 Result SessionCore::end(StopReason reason, std::string message) {
   if (!optimiser.done()) optimiser.stop(reason, std::move(message));
   Result result = optimiser.result();
@@ -147,6 +156,16 @@ void Session::tell(PairId id, Side side, const Reading& reading) {
 
 void Session::fail(PairId id, std::string_view reason) {
   core_->fail(id, reason);
+  core_->commit();
+}
+
+void Session::skip(PairId id, std::string_view reason) {
+  core_->skip(id, std::nullopt, reason);
+  core_->commit();
+}
+
+void Session::skip(PairId id, Side side, std::string_view reason) {
+  core_->skip(id, side, reason);
   core_->commit();
 }
 

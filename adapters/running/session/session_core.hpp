@@ -24,6 +24,8 @@ struct SessionCore {
   /// Either side may be null.
   void tell(PairId id, const Reading* plus, const Reading* minus);
   void fail(PairId id, std::string_view reason);
+  /// Without a side, all that are not yet told.
+  void skip(PairId id, std::optional<Side> side, std::string_view reason);
   Result end(StopReason reason, std::string message);
   /// end(), and commit().
   Result finish(StopReason reason, std::string message);

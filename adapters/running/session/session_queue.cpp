@@ -39,6 +39,12 @@ class SessionQueue final : public WorkQueue {
     co_return;
   }
 
+  asio::awaitable<void> skip(PairId id, Side side, const std::string& cause) override {
+    core_.skip(id, side, cause);
+    core_.keep(id, costly_);
+    co_return;
+  }
+
   asio::awaitable<Result> finish(StopReason reason, const std::string& message) override {
     Internals::release_all(core_.optimiser);
     co_return core_.finish(reason == StopReason::none ? StopReason::request : reason, message);

@@ -111,12 +111,14 @@ class ReplaySource final : public Source {
                   "readings were rounded; a warm start can use it all the same"));
     }
     Reading reading = logged.reading;
+    const std::string skipped = logged.skipped ? logged.place + ": skipped in the log" : "";
     if (!first) {
       ++completed_;
       told_ahead_.insert(pair.id);
       while (told_ahead_.erase(told_through_ + 1) == 1) ++told_through_;
       advance();
     }
+    if (!skipped.empty()) throw Unmeasurable(skipped);
     return reading;
   }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <coroutine>
 #include <cstdint>
 #include <memory>
@@ -37,8 +38,12 @@ struct MeasuredPair {
     return readings(channel, 0) / 2 + readings(channel, 1) / 2;
   }
 
+  [[nodiscard]] bool is_whole() const { return !skipped[0] && !skipped[1]; }
+
   Pair pair;
   Eigen::MatrixX2d readings;  ///< A row for each channel: plus, then minus.
+  /// Sides that could not be measured. Such a side holds the other's readings, or else zeros.
+  std::array<bool, 2> skipped{};
 };
 
 /// A lazy, move-only coroutine in which `co_yield pair` gives that pair's MeasuredPair, valid until

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <concepts>
 #include <utility>
 
@@ -8,13 +10,28 @@
 namespace dither {
 
 /// Runs `study` to its end. `measure` takes a Vector and returns a number or a Reading.
+/// A reading that is not finite is taken again, twice at most, and then its setting is skipped.
+/// After two dozen such readings in a row the run ends as failed, with its result so far.
 template <std::invocable<const Vector&> Measure>
 [[nodiscard]] Result minimise(Measure&& measure, Study study) {
+  constexpr int attempts = 3;
+  constexpr int most_in_a_row = 24;
   Optimiser optimiser(std::move(study));
+  int in_a_row = 0;
+  const auto settle = [&](PairId id, Side side, const Vector& setting) {
+    const auto finite = [](double value) { return std::isfinite(value); };
+    for (int attempt = 0; attempt < attempts; ++attempt, ++in_a_row) {
+      const Reading reading = measure(setting);
+      if (!finite(reading.loss) || !std::ranges::all_of(reading.measured, finite)) continue;
+      in_a_row = 0;
+      return optimiser.tell(id, side, reading);
+    }
+    if (in_a_row < most_in_a_row) return optimiser.skip(id, side);
+    optimiser.stop(StopReason::error, "24 readings in a row were not finite");
+  };
   while (const Pair* pair = optimiser.ask()) {
-    const Reading plus = measure(pair->plus);
-    const Reading minus = measure(pair->minus);
-    optimiser.tell(pair->id, plus, minus);
+    settle(pair->id, Side::plus, pair->plus);
+    if (!optimiser.done()) settle(pair->id, Side::minus, pair->minus);
   }
   return optimiser.result();
 }

@@ -42,6 +42,12 @@ class Optimiser {
   /// Counts a failed measurement. The pair is asked again, whole, under the same id.
   void fail(PairId id);
 
+  /// Says that a setting cannot be measured, so that the method learns to avoid it. The pair ends,
+  /// and counts toward the budget, once each side is told or skipped. Without a side, every side
+  /// that has not been told is skipped.
+  void skip(PairId id);
+  void skip(PairId id, Side side);
+
   /// Takes back a pair whose holder has gone. It is asked again; a late tell is still accepted.
   void release(PairId id);
 

@@ -62,6 +62,12 @@ struct Result {
   std::uint64_t rejected = 0;          ///< Pairs set aside as outliers.
   std::vector<std::string> no_effect;  ///< Parameters with no detectable effect on the loss.
   std::vector<std::string> warnings;
+  std::uint64_t skipped = 0;         ///< Pairs with a side that could not be measured.
+  std::optional<double> start_loss;  ///< The mean of the readings nearest the start,
+  std::optional<double>
+      measured_loss;                  ///< and of those nearest the estimate. No model enters them.
+  std::vector<std::string> at_bound;  ///< Parameters that a bound holds.
+  bool extrapolated = false;          ///< Nothing near the estimate has been measured.
 };
 
 }  // namespace dither

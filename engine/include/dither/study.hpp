@@ -16,6 +16,16 @@ namespace dither {
 enum class Goal : std::uint8_t { minimise, maximise };
 enum class Scale : std::uint8_t { linear, log };
 
+/// `global` first looks over the whole box, so every parameter needs both bounds.
+enum class SearchScope : std::uint8_t { local, global };
+
+/// What becomes of readings that lie far from the rest and do not repeat.
+enum class Outliers : std::uint8_t {
+  judge,  ///< Set aside, unless they turn out to depend on the setting.
+  keep,   ///< They are real, and belong in the mean.
+  reject  ///< They are glitches.
+};
+
 struct Parameter {
   Parameter(std::string label, double first, std::optional<double> half_width = {},
             std::optional<double> lowest = {}, std::optional<double> highest = {})
@@ -24,7 +34,7 @@ struct Parameter {
   std::string name;
   double start;
   /// The largest half-distance between a pair's points; on a log scale, in natural logarithms.
-  /// A tenth of the range if left out, else 1.
+  /// If left out it is a tenth of the range, else 1, and `auto` may go beyond it.
   std::optional<double> step;
   std::optional<double> min;
   std::optional<double> max;
@@ -80,6 +90,8 @@ struct Study {
   bool track = false;                   ///< Forget old readings, to follow an optimum that moves.
   std::optional<std::uint64_t> memory;  ///< Pairs over which tracking forgets.
   Method method;
+  SearchScope search = SearchScope::local;
+  Outliers outliers = Outliers::judge;
   std::optional<CustomMethod> custom_method;  ///< If set, it runs in place of `method`.
 };
 

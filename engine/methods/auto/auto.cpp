@@ -1,7 +1,8 @@
 #include "engine/methods/auto/auto.hpp"
 
-#include "engine/methods/auto/surrogate/feasibility.hpp"
-#include "engine/methods/auto/surrogate/surrogate.hpp"
+#include "engine/methods/auto/global/global.hpp"
+#include "engine/methods/auto/local/local.hpp"
+#include "engine/methods/auto/move/feasibility.hpp"
 #include "engine/methods/auto/wide/wide.hpp"
 #include "engine/numerics/dense.hpp"
 
@@ -14,8 +15,11 @@ std::optional<Vector> feasible_start(const SharedProblem& problem,
 
 std::unique_ptr<Strategy> make_auto(const SharedProblem& problem, const Vector& start,
                                     std::span<const Observation> earlier) {
-  if (problem->size() <= most_modelled) return make_surrogate(problem, start, earlier);
-  return make_wide(problem, start);
+  std::unique_ptr<Restartable> local = problem->size() <= most_modelled
+                                           ? make_local(problem, start, earlier)
+                                           : make_wide(problem, start);
+  if (problem->study.search == SearchScope::local) return local;
+  return make_global(problem, start, std::move(local));
 }
 
 }  // namespace dither::detail

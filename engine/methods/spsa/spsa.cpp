@@ -1,15 +1,13 @@
 #include "engine/methods/spsa/spsa.hpp"
 
 #include "engine/methods/spsa/calibration.hpp"
+#include "engine/methods/spsa/monitor.hpp"
 #include "engine/methods/spsa/penalty.hpp"
 #include "engine/methods/spsa/perturbations.hpp"
 #include "engine/problem/grid.hpp"
 
 namespace dither::detail {
 namespace {
-
-/// The weight of each new pair in the loss that is reported.
-constexpr double loss_smoothing = 0.05;
 
 /// Wang and Spall's method, in units of each parameter's step.
 class SpsaStrategy final : public Strategy {
@@ -34,8 +32,9 @@ class SpsaStrategy final : public Strategy {
 
  private:
   StopReason step(const Slot& slot) override {
-    recent_loss_ += (slot.mean() - recent_loss_) * (measured_ ? loss_smoothing : 1.0);
-    measured_ = true;
+    if (!slot.is_whole()) return back_off(slot);
+    if (has_skipped_) last_measured_ = iterate_.theta;
+    monitor_.observe(slot.pair.id, slot.mean(), slot.half_difference(), gains_.calibrates_a());
     const double c = perturbations_.recall(slot);
     if (!calibration_.observe(slot.half_difference(), c, gains_)) return StopReason::none;
     recur(slot, c);
@@ -51,8 +50,27 @@ class SpsaStrategy final : public Strategy {
   void recur(const Slot& y, double c_n) {
     const double half_difference = y.half_difference() + weigh_constraints(y);  // (y+ - y-) / 2
     const double a_n = gains_.a_at(n_++);
-    descend_penalty(a_n);                     // θ -= a_n Σ_j w_j ∇q_j(θ)
-    descend_loss(a_n, half_difference, c_n);  // θ -= a_n g
+    descend_penalty(a_n);                                // θ -= a_n Σ_j w_j ∇q_j(θ)
+    descend_loss(y.pair.id, a_n, half_difference, c_n);  // θ -= a_n g
+  }
+
+  /// The paper has no pair that cannot be measured. θ goes half of the way, and at most a step, to
+  /// the side that could, or else to where a pair last could.
+  StopReason back_off(const Slot& slot) {
+    const Space& space = problem_->space;
+    const bool neither = slot.skipped[0] && slot.skipped[1];
+    const Vector& towards = neither           ? last_measured_
+                            : slot.skipped[0] ? slot.pair.minus
+                                              : slot.pair.plus;
+    for (Index i = 0; i < space.size(); ++i) {
+      iterate_.move(
+          i, std::clamp((space.to_z(i, towards[i]) - space.to_z(i, iterate_.theta[i])) / 2, -1.0,
+                        1.0));
+    }
+    iterate_.theta = iterate_.theta.cwiseMax(space.min).cwiseMin(space.max);
+    if (problem_->any_hard) perturbations_.keep_safe(iterate_.theta);
+    has_skipped_ = true;
+    return StopReason::none;
   }
 
   /// Sets the w_j. Returns the share of the penalty that has no gradient and so is differenced.
@@ -75,23 +93,26 @@ class SpsaStrategy final : public Strategy {
                      penalty_gradient_);
   }
 
-  void descend_loss(double a_n, double half_difference, double c_n) {
-    perturbations_.descend(a_n * Calibration::clip_difference(half_difference, a_n, c_n, gains_),
-                           iterate_);
+  void descend_loss(PairId id, double a_n, double half_difference, double c_n) {
+    const double amount = a_n * Calibration::clip_difference(half_difference, a_n, c_n, gains_);
+    perturbations_.descend(amount, iterate_);
+    monitor_.note_move(id, std::abs(amount) / c_n);
   }
 
   void write_result(Result& result) override {
     result.estimate = applicable_setting(problem_, iterate_.theta);
-    if (measured_) result.loss = recent_loss_;
-    for (ConstraintResult& constraint : result.constraints) constraint.satisfied = measured_;
+    const bool measured = monitor_.has_readings();
+    for (ConstraintResult& constraint : result.constraints) constraint.satisfied = measured;
     for (Index j = 0; j < problem_->row_count(); ++j) {
       const Row& row = problem_->row(j);
       ConstraintResult& constraint = result.constraints[row.constraint];
       constraint.multiplier += penalty_.weights()[j];
-      if (!row.measured() || !measured_) continue;
+      if (!row.measured() || !measured) continue;
       constraint.value = row.limit + row.sign * penalty_.values()[j];
       constraint.satisfied &= row.violation(penalty_.values()[j]) <= 0;
     }
+    monitor_.report(*problem_, gains_.c_at(n_),
+                    KnownConstraints(problem_).all_hold(problem_->space.start), result);
     report_gains(result.gains);
     Findings found("method");
     check_gains(options_, problem_->study, found);
@@ -116,8 +137,9 @@ class SpsaStrategy final : public Strategy {
   Iterate iterate_;
   Vector penalty_gradient_;
   std::uint64_t n_ = 1;
-  double recent_loss_ = 0;
-  bool measured_ = false;
+  Monitor monitor_;
+  Vector last_measured_ = iterate_.theta;  ///< Kept up only once a pair has been skipped.
+  bool has_skipped_ = false;
 };
 
 }  // namespace

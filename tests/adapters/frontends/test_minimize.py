@@ -59,6 +59,39 @@ def test_failures_are_retried_and_then_raised():
         dither.minimize(lambda x: {}["missing"], [0])
 
 
+def fails_beyond(x):
+    if x[0] > 1.4:
+        raise RuntimeError("no lock")
+    return (x[0] - 1) ** 2 + (x[1] + 2) ** 2
+
+
+def test_settings_that_keep_failing_are_skipped_by_every_driver():
+    async def later(x):
+        return fails_beyond(x)
+
+    plan = dither.Study([dither.Parameter(name, 0) for name in "xy"], pairs=80, seed=1)
+    with ThreadPoolExecutor(2) as pool:
+        results = [
+            dither.minimize(fails_beyond, [0, 0], pairs=80, seed=1),
+            dither.minimize(fails_beyond, [0, 0], pairs=80, seed=1, executor=pool, in_flight=2),
+            asyncio.run(dither.optimise_async(dither.Optimiser(plan), later)),
+        ]
+    for found in results:
+        assert found.success and found.skipped > 0 and fails_beyond(found.x) < 1e-3
+
+
+def test_a_function_that_has_died_raises_within_a_few_calls():
+    calls = []
+
+    def dies(x):
+        calls.append(x)
+        return loss(x) if len(calls) <= 40 else 1 / 0
+
+    with pytest.raises(ZeroDivisionError):
+        dither.minimize(dies, [0, 0], pairs=1000, seed=1)
+    assert len(calls) < 50
+
+
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
 def test_any_executor_runs_a_function_or_a_command(tmp_path, pool):
     with pool(2) as executor:

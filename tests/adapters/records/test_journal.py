@@ -99,6 +99,17 @@ def test_a_stored_journal_exports_reports_and_continues(tmp_path, fixture, older
     assert near_best(result("run", path)) and journal.read_text().startswith(kept)
 
 
+@pytest.mark.parametrize("method", ["auto", "spsa"])
+def test_a_run_that_release_1_left_half_done_is_finished(tmp_path, method):
+    for suffix in ("toml", "journal"):
+        shutil.copy(ROOT / f"tests/fixtures/half-{method}.{suffix}", tmp_path / f"study.{suffix}")
+    assert near_best(result("status", tmp_path / "study.toml"), 0.05)
+    outcome = result("run", tmp_path / "study.toml")
+    assert outcome["pairs"] == 80 and near_best(outcome, 0.05)
+    if method == "spsa":  # Where that release itself ended.
+        assert outcome["estimate"] == {"x": 0.9871132230134221, "y": -1.997597422351213}
+
+
 def test_export_round_trips_and_keeps_text_as_text(tmp_path):
     path = study(tmp_path, "")
     path.write_text(path.read_text().replace('"y"', """'=SUM(A1,"b")'"""))

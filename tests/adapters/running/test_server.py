@@ -4,6 +4,7 @@ import random
 import signal
 import socket
 import struct
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -103,9 +104,9 @@ def test_a_worker_outlasts_a_killed_server(tmp_path, serve, start):
     path = study(tmp_path, slow, each="min = -3")
     server, address = serve(path)
     worker = start("worker", path, "--connect", address)
-    watcher = Client(address)
+    watcher, deadline = Client(address), time.monotonic() + 60
     while watcher.call(op="status")["pairs"] < 5:
-        pass
+        assert time.monotonic() < deadline
     server.kill()
     server.wait()
     serve(path, address=address)

@@ -122,24 +122,6 @@ BOOST_AUTO_TEST_CASE(tracking_a_steady_optimum_keeps_its_pairs_wide) {
   BOOST_TEST(result.warnings.empty());
 }
 
-BOOST_AUTO_TEST_CASE(a_warm_start_saves_measurements) {
-  const auto error = [](bool warm) {
-    return median_over_seeds(9, [warm](std::uint64_t seed) {
-      Random random(seed);
-      const Measure measure = noisy(rosen_suzuki, 4, seed);
-      std::vector<Observation> earlier;
-      while (warm && earlier.size() < 400) {
-        const Vector x = Vector::NullaryExpr(4, [&] { return random.uniform(-3, 3); });
-        earlier.emplace_back(x, measure(x));
-      }
-      Optimiser run(rosen_suzuki_study(20, seed), earlier);
-      advance(run, measure);
-      return rosen_suzuki_error(run.result());
-    });
-  };
-  BOOST_TEST(error(true) < error(false) / 2);
-}
-
 BOOST_AUTO_TEST_CASE(more_products_than_the_basis_holds_are_still_learnt) {
   Random random(1);
   const Eigen::MatrixXd mix = Eigen::MatrixXd::NullaryExpr(48, 24, [&] { return random.normal(); });

@@ -27,7 +27,8 @@ struct Schedules {
 
   double first = 1, last = 1;
   std::string note =
-      "These are upper limits: auto narrows a pair where the loss is far from quadratic.";
+      "auto narrows a pair where the loss is far from a polynomial, and never widens one beyond a "
+      "step that is stated.";
 };
 
 }  // namespace

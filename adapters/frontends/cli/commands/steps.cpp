@@ -9,7 +9,7 @@
 #include "adapters/running/session/session_core.hpp"
 #include "engine/optimiser/internal.hpp"
 
-// ask, tell, fail and status: one step a call, with the state in the journal.
+// ask, tell, fail, skip and status: one step a call, with the state in the journal.
 namespace dither::detail::cli {
 namespace {
 
@@ -97,6 +97,12 @@ Exit tell_command(const Arguments& arguments) {
 Exit fail_command(const Arguments& arguments) {
   return record(arguments,
                 [&](SessionCore& session) { session.fail(arguments.id, arguments.reason); });
+}
+
+Exit skip_command(const Arguments& arguments) {
+  return record(arguments, [&](SessionCore& session) {
+    session.skip(arguments.id, arguments.side, arguments.reason);
+  });
 }
 
 Exit status_command(const Arguments& arguments) {

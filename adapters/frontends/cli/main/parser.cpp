@@ -170,22 +170,32 @@ class Parser {
   void add_step_commands() {
     CLI::App& ask = add("ask", ask_command, "Give the next pair to measure", "study.toml");
     CLI::App& tell = add("tell", tell_command, "Record a pair's readings", "study.toml 1 2.5 3.1");
-    CLI::App& fail = add("fail", fail_command, "Record that a pair could not be measured",
+    CLI::App& fail = add("fail", fail_command, "Record a failed measurement, to be made again",
                          "study.toml 1 'lost lock'");
+    CLI::App& skip = add("skip", skip_command, "Record that a pair's settings cannot be measured",
+                         "study.toml 1 'no lock' --side minus");
+    skip.add_option_function<std::string>(
+            "--side",
+            [this](const std::string& word) {
+              given_.side = word == "plus" ? Side::plus : Side::minus;
+            },
+            "Only this side; without it, all that are not yet told")
+        ->check(CLI::IsMember({"plus", "minus"}));
     CLI::App& status = add("status", status_command, "Show the result so far", "study.toml --json");
-    for (CLI::App* sub : {&ask, &tell, &fail, &status}) {
+    for (CLI::App* sub : {&ask, &tell, &fail, &skip, &status}) {
       add_study(*sub);
       add_journal(*sub);
     }
     ask.add_flag("--resume", given_.resume, "Go on after an interlock has tripped");
     add_new_run(ask);
-    for (CLI::App* sub : {&tell, &fail})
+    for (CLI::App* sub : {&tell, &fail, &skip})
       add_whole<std::uint64_t>(*sub, "ID", given_.id, "The id that ask gave")->required();
     tell.add_option("PLUS", given_.plus,
                     "The loss, or loss=2.5,temperature=41, or - to leave it out")
         ->required();
     tell.add_option("MINUS", given_.minus, "The same for the other side")->required();
-    fail.add_option("REASON", given_.reason, "Kept in the journal");
+    for (CLI::App* sub : {&fail, &skip})
+      sub->add_option("REASON", given_.reason, "Kept in the journal");
   }
 
   void add_log_commands() {

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from . import _core
+from ._attempt import Attempt, Sides, Skipped, describe
 from ._errors import Error, InputError
 from ._optimiser import Optimiser, Pair, Reading
 from ._result import Result
@@ -17,7 +18,6 @@ from ._study import Array
 
 Measure = Callable[[Array], Reading]
 Callback = Callable[[Array], object]
-Sides = tuple[Reading, Reading]
 
 
 class DaskClient(Protocol):
@@ -25,34 +25,44 @@ class DaskClient(Protocol):
         ...
 
 
-def _measure_pair(measure: Measure | str, pair: Pair, _unique: str = "") -> Sides:
-    """`_unique` keeps Dask from answering a repeated pair with an earlier result."""
+def _reader(measure: Measure | str, pair: Pair) -> Callable[[int, Array], Reading]:
     if isinstance(measure, str):
-        return (
-            _core.measure(measure, pair.id, False, pair.seed, pair.plus),
-            _core.measure(measure, pair.id, True, pair.seed, pair.minus),
-        )
-    return measure(pair.plus), measure(pair.minus)
+        return lambda side, x: _core.measure(measure, pair.id, side == 1, pair.seed, x)
+    return lambda _, x: measure(x)
+
+
+def _measure_pair(
+    measure: Measure | str, pair: Pair, control: Array | None, _unique: str = ""
+) -> Sides:
+    """`_unique` keeps Dask from answering a repeated pair with an earlier result."""
+    read, attempt = _reader(measure, pair), Attempt(pair, control)
+    for side, setting in attempt:
+        with attempt:
+            attempt.take(read(side, setting))
+    return attempt.sides()
 
 
 class _Recorder:
-    """Tells or fails each pair, and gives up on one that fails too often."""
+    """Tells, fails or skips each pair, and gives up if nothing can be measured."""
 
     def __init__(self, optimiser: Optimiser, retries: int, callback: Callback | None) -> None:
         self._optimiser, self._retries, self._callback = optimiser, retries, callback
         self._failures: Counter[int] = Counter()
+        self._measured = optimiser.result().x
+
+    def control(self, pair: Pair) -> Array | None:
+        """For a pair's last attempt, a setting that should measure if the source is alive."""
+        return self._measured if self._failures[pair.id] >= self._retries else None
 
     def record(self, pair: Pair, readings: Callable[[], Sides]) -> None:
         try:
-            plus, minus = readings()
-            if plus is None or minus is None:
-                raise InputError("bad-reading", "the measurement returned None")
+            sides = readings()
         except BrokenExecutor:
             raise
         except Exception as error:
             return self._fail(pair, error)
         try:
-            self._optimiser.tell(pair, plus, minus)
+            self._settle(pair, sides)
         except Error as error:
             if error.code != "bad-reading":
                 raise
@@ -64,8 +74,17 @@ class _Recorder:
             except StopIteration:
                 self._optimiser.stop("the callback asked to stop")
 
+    def _settle(self, pair: Pair, sides: Sides) -> None:
+        plus, minus = (None if isinstance(one, Skipped) else one for one in sides)
+        if plus is not None or minus is not None:
+            self._optimiser.tell(pair, plus, minus)
+            self._measured = pair.plus if plus is not None else pair.minus
+        for name, one in zip(("plus", "minus"), sides):
+            if isinstance(one, Skipped):
+                self._optimiser.skip(pair, one.reason, side=name)
+
     def _fail(self, pair: Pair, error: Exception) -> None:
-        self._optimiser.fail(pair, f"{type(error).__name__}: {error}")
+        self._optimiser.fail(pair, describe(error))
         self._failures[pair.id] += 1
         if self._failures[pair.id] > self._retries:
             raise error
@@ -98,7 +117,8 @@ def optimise(
     """Measure until the run is over: with `measure`, or else with the study file's [source].
 
     An `executor` keeps `in_flight` pairs running. A pair that raises or reads NaN is tried
-    `retries` more times (default: 2, or the file's), and then its exception is raised.
+    `retries` more times (default: 2, or the file's), and then what failed is skipped. If a
+    setting that measured before fails as well, the exception is raised.
     """
     task = measure if measure is not None else optimiser.study.path
     if task is None:
@@ -113,7 +133,7 @@ def optimise(
         _run_on(pool, optimiser, task, recorder)
     while (pair := optimiser.ask()) is not None:
         try:
-            recorder.record(pair, partial(_measure_pair, task, pair))
+            recorder.record(pair, partial(_measure_pair, task, pair, recorder.control(pair)))
         except BaseException:
             with contextlib.suppress(Error):
                 optimiser.release(pair)
@@ -126,7 +146,8 @@ def _run_on(pool: Executor, optimiser: Optimiser, task: Measure | str, recorder:
     with _out(optimiser, recorder) as futures:
         while True:
             while (pair := optimiser.ask()) is not None:
-                future = pool.submit(_measure_pair, task, pair, uuid.uuid4().hex)
+                control = recorder.control(pair)
+                future = pool.submit(_measure_pair, task, pair, control, uuid.uuid4().hex)
                 futures[future] = pair
                 future.add_done_callback(finished.put)
             if not futures or optimiser.done:
@@ -146,10 +167,11 @@ async def optimise_async(
     """As optimise(), with `in_flight` tasks. `timeout` is in seconds, for one measurement."""
 
     async def measure_pair(pair: Pair) -> Sides:
-        return (
-            await asyncio.wait_for(measure(pair.plus), timeout),
-            await asyncio.wait_for(measure(pair.minus), timeout),
-        )
+        attempt = Attempt(pair, recorder.control(pair))
+        for _, setting in attempt:
+            with attempt:
+                attempt.take(await asyncio.wait_for(measure(setting), timeout))
+        return attempt.sides()
 
     recorder = _Recorder(optimiser, retries, callback)
     with _out(optimiser, recorder) as tasks:

@@ -117,6 +117,13 @@ class Optimiser:
         """Record that a pair could not be measured. It is asked again."""
         self._run.fail(_id_of(pair), reason.encode(errors="replace").decode())
 
+    def skip(self, pair: Pair | int, reason: str = "", *, side: str | None = None) -> None:
+        """Record that a side, "plus" or "minus", cannot be measured; or all not yet told."""
+        if side not in (None, "plus", "minus"):
+            raise InputError("bad-request", f"side is {side!r}; it must be 'plus' or 'minus'")
+        minus = None if side is None else side == "minus"
+        self._run.skip(_id_of(pair), minus, reason.encode(errors="replace").decode())
+
     def release(self, pair: Pair | int) -> None:
         """Take back a pair whose holder has gone. It is asked again."""
         self._run.release(_id_of(pair))

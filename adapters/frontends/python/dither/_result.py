@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,11 @@ class Result:
     rejected: int
     no_effect: list[str]
     warnings: list[str]
+    skipped: int = 0
+    start_loss: float | None = None
+    measured_loss: float | None = None
+    at_bound: list[str] = field(default_factory=list)
+    extrapolated: bool = False
 
     @property
     def fun(self) -> float | None:

@@ -92,6 +92,8 @@ def minimize(
     pairs: int | None = None,
     seed: int | None = None,
     tol: float | None = None,
+    search: str | None = None,
+    outliers: str | None = None,
     executor: Executor | DaskClient | None = None,
     in_flight: int | None = None,
     journal: PathLike | None = None,
@@ -136,6 +138,8 @@ def minimize(
         "seed": seed,
         "tolerance": tol,
         "in_flight": in_flight,
+        "search": search,
+        "outliers": outliers,
     }
     study = replace(study, **{key: value for key, value in chosen.items() if value is not None})
     with Optimiser(study, journal or False) as optimiser:

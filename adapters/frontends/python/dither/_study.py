@@ -67,6 +67,8 @@ class Study:
     tolerance: float | None = None
     track: bool = False
     memory: int | None = None
+    search: str = "local"
+    outliers: str = "judge"
     method: Mapping[str, Any] = field(default_factory=dict)
     path: str | None = None
 

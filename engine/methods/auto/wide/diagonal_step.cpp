@@ -26,9 +26,16 @@ const Vector& DiagonalStep::solve(const std::vector<Trend>& trends, const Vector
   const Space& space = problem_->space;
   const Trend& loss = trends[0];
   linearise(trends, centre, probe);
-  const double least = std::max({0.05 * curvature.mean(), std::sqrt(loss.curvature_variance),
-                                 0.01 * loss.slope.abs().mean() / trust, 1e-200});
-  compliance_ = 1 / (stiffness * curvature.max(least) + 0.3 * loss.slope_variance.sqrt() / trust);
+  // Floors and damping for the curvature. More is safer along a flat parameter, and slower.
+  constexpr double of_mean_curvature = 0.05;
+  constexpr double of_mean_slope = 0.01;
+  constexpr double of_slope_doubt = 0.3;
+  constexpr double invertible = 1e-200;
+  const double least =
+      std::max({of_mean_curvature * curvature.mean(), std::sqrt(loss.curvature_variance),
+                of_mean_slope * loss.slope.abs().mean() / trust, invertible});
+  compliance_ =
+      1 / (stiffness * curvature.max(least) + of_slope_doubt * loss.slope_variance.sqrt() / trust);
   low_ = (space.low - centre).array().max(-trust);
   high_ = (space.high - centre).array().min(trust);
   force = loss.slope;
@@ -72,10 +79,12 @@ void DiagonalStep::linearise(const std::vector<Trend>& trends, const Vector& cen
 
 void DiagonalStep::find_multipliers() {
   constexpr int most_sweeps = 60;
+  constexpr double converged = 1e-9;  // In steps.
+  constexpr double most_of_box = 0.8;
   for (Index j = 0; j < values_.size(); ++j) {
     // Asking for more than the box allows would only wind the multiplier up.
     const auto normal = normals_.col(j).array();
-    values_[j] = std::min(values_[j], -0.8 * (normal * low_).min(normal * high_).sum());
+    values_[j] = std::min(values_[j], -most_of_box * (normal * low_).min(normal * high_).sum());
   }
   for (int sweep = 0; sweep < most_sweeps; ++sweep) {
     double largest_move = 0;
@@ -93,7 +102,7 @@ void DiagonalStep::find_multipliers() {
       largest_move =
           std::max(largest_move, std::abs(change) * (normal.abs() * compliance_).maxCoeff());
     }
-    if (largest_move < 1e-9) return;
+    if (largest_move < converged) return;
   }
 }
 
@@ -101,6 +110,7 @@ void DiagonalStep::half_widths(const std::vector<Trend>& trends, const Vector& c
                                Vector& widths) const {
   const Trend& loss = trends[0];
   const Space& space = problem_->space;
+  constexpr double sure = 3;  // Standard deviations.
   widths = loss.slope_variance;
   for (Index j = 0; j < values_.size(); ++j) {
     const auto channel = static_cast<std::size_t>(problem_->row(j).channel);
@@ -108,9 +118,9 @@ void DiagonalStep::half_widths(const std::vector<Trend>& trends, const Vector& c
   }
   for (Index i = 0; i < widths.size(); ++i) {
     const double doubt = std::sqrt(widths[i]);
-    const bool pinned = (centre[i] <= space.low[i] && force[i] > 3 * doubt) ||
-                        (centre[i] >= space.high[i] && force[i] < -3 * doubt);
-    const bool curved = curvature[i] > 3 * std::sqrt(loss.curvature_variance);
+    const bool pinned = (centre[i] <= space.low[i] && force[i] > sure * doubt) ||
+                        (centre[i] >= space.high[i] && force[i] < -sure * doubt);
+    const bool curved = curvature[i] > sure * std::sqrt(loss.curvature_variance);
     const double lag = force[i] / curvature[i] + step_[i];
     widths[i] = infinity;
     if (curved) widths[i] = z95 * std::sqrt(square(doubt / curvature[i]) + square(lag));

@@ -17,13 +17,15 @@ class LevelFilter {
 
   /// `extent` is half the probes' mean square distance; `curvature` is a guess at its mean.
   void observe(double reading, double extent, double noise, double curvature) {
+    constexpr double failing_z_squared = 16;
+    constexpr double least_doubt = 1e-6;  // So that a curvature of zero can still be learnt.
     const Eigen::Vector2d row(1, extent);
     const double surprise = square(reading - row.dot(state_));
-    const double limit = 16 * (row.dot(covariance_ * row) + noise);
+    const double limit = failing_z_squared * (row.dot(covariance_ * row) + noise);
     rose_ = reading - row.dot(state_) + std::exchange(promised_, 0) > std::sqrt(limit);
     if (!(surprise <= limit)) {
       // The model has failed, so it begins again from this round.
-      const double doubt = square(curvature) + square(reading / extent) * 1e-6;
+      const double doubt = square(curvature) + square(reading / extent) * least_doubt;
       state_ << reading - extent * curvature, curvature;
       covariance_ << noise + doubt * square(extent), -doubt * extent, -doubt * extent, doubt;
       return;

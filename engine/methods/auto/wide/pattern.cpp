@@ -29,8 +29,10 @@ void Pattern::begin(const Round& next, const Vector& centre, const Eigen::ArrayX
     double width = std::clamp(room / 2, radius / 2, radius);
     if (room <= 0 && force[i] != 0) {
       // On a bound that presses hard, a narrow pair is enough, and disturbs the others less.
-      const double enough = 8 * std::sqrt(noise / static_cast<double>(next.rows));
-      width = std::clamp(enough / std::abs(force[i]), radius / 20, width);
+      constexpr double clear_of_noise = 8;  // Standard deviations.
+      constexpr double narrowest_share = 0.05;
+      const double enough = clear_of_noise * std::sqrt(noise / static_cast<double>(next.rows));
+      width = std::clamp(enough / std::abs(force[i]), narrowest_share * radius, width);
     }
     const double cell = space.resolution[i] / space.slope(i, space.to_x(i, centre[i]));
     widths_[i] = std::min(std::max(width, std::min(cell, 1.0)), (space.high[i] - space.low[i]) / 4);
@@ -43,9 +45,12 @@ void Pattern::begin(const Round& next, const Vector& centre, const Eigen::ArrayX
 // Placement would make each pair safe by itself, but a round is only orthogonal if all move alike.
 void Pattern::retreat_from_hard_constraints() {
   constexpr double narrowest = 1e-3;
+  // The scale tries to grow each round, and gives way faster than it grows.
+  constexpr double regrowth = 1.2;
+  constexpr double retreat = 0.7;
   unshifted_ = base_;
-  for (safe_scale_ = std::min(1.2 * safe_scale_, 1.0);
-       !shift_inside(safe_scale_) && safe_scale_ > narrowest; safe_scale_ *= 0.7) {
+  for (safe_scale_ = std::min(regrowth * safe_scale_, 1.0);
+       !shift_inside(safe_scale_) && safe_scale_ > narrowest; safe_scale_ *= retreat) {
     base_ = unshifted_;
   }
   widths_ *= safe_scale_;
@@ -54,9 +59,11 @@ void Pattern::retreat_from_hard_constraints() {
 /// Moves the base, by no more than the pairs' width, until many trial probes in a row are safe.
 bool Pattern::shift_inside(double scale) {
   constexpr int trials_wanted = 16;
+  constexpr int most_trials = 8 * trials_wanted;
   constexpr double margin = 1.2;
+  constexpr double overshoot = 1.5;  // The next trial may lean further out than this one.
   const Space& space = problem_->space;
-  for (int trial = 0, safe = 0; trial < 8 * trials_wanted; ++trial) {
+  for (int trial = 0, safe = 0; trial < most_trials; ++trial) {
     for (double& sign : signs_) sign = random_.sign();
     if (round_.offset) signs_ += random_.sign() * wander_;
     half_ = base_ + margin * scale * signs_.cwiseProduct(widths_);
@@ -69,7 +76,7 @@ bool Pattern::shift_inside(double scale) {
     space.to_z(setting_, half_);
     middle_ = half_;
     if (!known_.project(middle_, Which::hard)) return false;
-    base_ += 1.5 * (middle_ - half_);
+    base_ += overshoot * (middle_ - half_);
     if ((base_ - unshifted_).norm() > scale * widths_.norm()) return false;
   }
   return false;

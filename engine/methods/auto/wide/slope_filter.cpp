@@ -71,10 +71,11 @@ double SlopeFilter::worth(double spread, double noise) const {
 }
 
 void SlopeFilter::move(const Vector& step) {
+  constexpr double on_the_move = 0.05;  // A mean square, in steps.
   const auto squared = step.array().square();
   slope += 3 * skew * squared;
   // On the move, rounds disagree for other reasons.
-  if (squared.mean() > 0.05) drop_evidence();
+  if (squared.mean() > on_the_move) drop_evidence();
   // Over a step or two, a skew may change by as much as it is large.
   skew_variance_ += skew.square().mean() * squared.min(4) / 4;
 }

@@ -9,7 +9,37 @@
 namespace dither::detail {
 namespace {
 
-constexpr double tiny = 1e-290;
+// In variances. A residual beyond the first is dropped, and one beyond the second is also reported.
+constexpr double spike_ratio = 25;
+constexpr double reported_spike_ratio = 4;  ///< Of the first.
+constexpr double spike_over_upper_gap =
+    20;  ///< Of the gap that two thirds of the repeats stay under.
+
+// In residuals: their scale is used after the first number, and follows the second.
+constexpr double residuals_to_judge = 4;
+constexpr double residual_memory = 16;
+
+/// Residuals this many times the noise's variance are misfit, not bad readings.
+constexpr double misfit_over_noise = 100;
+
+/// Twice the square of two standard deviations, since a variance has twice its square as variance.
+constexpr double surprise = 8;
+constexpr double fewest_repeats_assumed = 8;
+
+/// Of what a round showed: the least doubt that a surprise lets in.
+constexpr double least_renewal = 0.1;
+
+// Shares of the mean, so that a parameter that has hardly moved is not read as if it had.
+constexpr double least_weight = 0.01;
+constexpr double least_leverage = 0.25;
+
+/// Of a round's variance: the doubt let into the level each round, to follow a slow drift.
+constexpr double level_wander = 0.25;
+
+/// Scatter in the curvatures counts as coupling only beyond this many times what noise explains.
+constexpr double noise_allowance = 1.3;
+/// Of the curvature's precision, each round. More averages longer, and follows a change later.
+constexpr double curvature_retention = 0.97;
 
 }  // namespace
 
@@ -41,10 +71,14 @@ void Trend::observe(const Vector& half, const Vector& middle, double half_differ
 
 // A spike is dropped. The limit grows quickly if it was no spike but the first sign of a change.
 double Trend::screened(double residual) {
-  const double limit = ++residuals_ > 4 && residual_scale_ > 0 ? 25 * residual_scale_ : infinity;
+  const double limit = ++residuals_ > residuals_to_judge && residual_scale_ > 0 && !keeps_outliers
+                           ? spike_ratio * residual_scale_
+                           : infinity;
   const double size = square(residual);
-  rejected += size > 4 * limit && noise_ > residual_scale_ / 100 ? 1 : 0;
-  residual_scale_ += (std::min(size, limit / 2) - residual_scale_) / std::min(residuals_, 16.0);
+  rejected +=
+      size > reported_spike_ratio * limit && noise_ > residual_scale_ / misfit_over_noise ? 1 : 0;
+  residual_scale_ +=
+      (std::min(size, limit / 2) - residual_scale_) / std::min(residuals_, residual_memory);
   return size > limit ? 0.0 : residual;
 }
 
@@ -57,7 +91,7 @@ void Trend::update_noise() {
   if (recent.empty()) return;
   const auto upper = recent.begin() + std::ssize(recent) * 2 / 3;
   std::ranges::nth_element(recent, upper);
-  const double limit = *upper > 0 ? 20 * *upper : infinity;
+  const double limit = *upper > 0 && !keeps_outliers ? spike_over_upper_gap * *upper : infinity;
   double count = 0;
   for (const double variance : recent) {
     if (variance <= limit) noise_ += (variance - noise_) / ++count;
@@ -76,19 +110,26 @@ void Trend::update(double cross_talk, double least_gain, bool offset) {
   look_for_skew(innovation_, spread_, weight_,
                 std::max(seen, noise_ + doubt(spread_, weight_) * (1 + cross_talk)) + tiny);
   const double known = doubt(spread_, weight_) * (1 + cross_talk);
-  const double chance = std::sqrt(8 * (1 + cross_talk) / size +
-                                  8 / std::clamp(static_cast<double>(repeats_), 8.0, 256.0));
+  const double repeats =
+      std::max(static_cast<double>(std::min(repeats_, gaps_.size())), fewest_repeats_assumed);
+  const double chance = std::sqrt(surprise * ((1 + cross_talk) / size + 1 / repeats));
   // A false alarm throws away all that a settled filter has averaged, so it must be surer.
   const bool surprised = seen > (noise_ + known) * (1 + chance * (known < noise_ / 4 ? 2 : 1));
   if (surprised || known == 0) {
-    slope_variance += std::max(seen - noise_ - known, seen / 10) / (1 + cross_talk) / mean_weight;
+    slope_variance +=
+        std::max(seen - noise_ - known, least_renewal * seen) / (1 + cross_talk) / mean_weight;
   }
   const double leak = cross_talk * doubt(spread_, weight_);
-  slope_variance = slope_variance.max(least_gain * noise_ / weight_.max(mean_weight / 100));
+  slope_variance =
+      slope_variance.max(least_gain * noise_ / weight_.max(least_weight * mean_weight));
   const double assumed_curvature = curvature.mean();
   if (offset) update_curvature(cross_talk);
   correct(innovation_, spread_, weight_, noise_ + leak + tiny);
   if (count_ > 0) update_level(assumed_curvature, offset);
+  discard_round();
+}
+
+void Trend::discard_round() {
   for (Eigen::ArrayXd* sum :
        {&weight_, &offset_, &spread_, &leverage_, &slope_moment_, &curvature_moment_}) {
     sum->setZero();
@@ -102,8 +143,7 @@ void Trend::update_level(double assumed_curvature, bool offset) {
   // Coupling scatters the means within a round, and shifts all those of an offset round alike.
   const double coupled = coupling_ * square(extent) / static_cast<double>(slope.size());
   const double variance = (noise_ + 2 * coupled) / count_;
-  // A little doubt is let in each round, to follow a slow drift.
-  level.move(0, noise_ / count_ / 4);
+  level.move(0, level_wander * noise_ / count_);
   level.observe(reading + assumed_curvature * extent, extent,
                 variance + (offset ? coupled : 0.0) + tiny, curvature.mean());
 }
@@ -111,15 +151,17 @@ void Trend::update_level(double assumed_curvature, bool offset) {
 // Averages each parameter's readings of its curvature, then shrinks them towards their common mean
 // by as much as their spread could be chance (James and Stein).
 void Trend::update_curvature(double cross_talk) {
+  constexpr double cancelled = 1e-3;  // All of the offset was the same in every pair.
   leverage_ -= weight_ * offset_.square();
   const double mean_leverage = leverage_.mean();
-  if (!(mean_leverage > 1e-3 * (weight_ * offset_.square()).mean())) return;
+  if (!(mean_leverage > cancelled * (weight_ * offset_.square()).mean())) return;
   Eigen::ArrayXd& change = curvature_moment_;
-  change = (change - offset_ * slope_moment_) / leverage_.max(mean_leverage / 4);
+  change = (change - offset_ * slope_moment_) / leverage_.max(least_leverage * mean_leverage);
   const double scatter = change.square().mean() + tiny;
-  const double unexplained = (scatter - 1.3 * noise_ / mean_leverage) / (1 + cross_talk);
+  const double unexplained =
+      (scatter - noise_allowance * noise_ / mean_leverage) / (1 + cross_talk);
   coupling_ += (std::max(unexplained - curvature_variance, 0.0) - coupling_) / 2;
-  curvature_precision_ = 0.97 * curvature_precision_ + 1 / scatter;
+  curvature_precision_ = curvature_retention * curvature_precision_ + 1 / scatter;
   raw_curvature_ += (curvature + change - raw_curvature_) / (scatter * curvature_precision_);
   const double mean = raw_curvature_.mean();
   const double spread = (raw_curvature_ - mean).square().mean() + tiny;
@@ -129,6 +171,13 @@ void Trend::update_curvature(double cross_talk) {
   curvature_variance = (kept + 1 / static_cast<double>(slope.size())) / curvature_precision_;
   // Pairs pushed off the centre by a bound read the slope out there, so it is brought back.
   slope -= change * offset_;
+}
+
+void Trend::move(const Vector& step, const Vector& slope_change, double doubt) {
+  level.move((step.array() * (slope + slope_change.array() / 2)).sum(),
+             ((slope_variance + doubt) * step.array().square()).sum());
+  slope += slope_change.array();
+  slope_variance += doubt;
 }
 
 void Trend::move(const Vector& step) {

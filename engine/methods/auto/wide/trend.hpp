@@ -29,7 +29,11 @@ class Trend : public SlopeFilter {
   /// whole Hadamard block. `least_gain` keeps the filter awake when tracking. Only a round
   /// whose pairs were `offset` from the centre says anything of the curvature.
   void update(double cross_talk, double least_gain, bool offset);
+  /// Ends a round without learning from it.
+  void discard_round();
   void move(const Vector& step);
+  /// A move whose effect on the slope is known from elsewhere, to within `doubt`.
+  void move(const Vector& step, const Vector& slope_change, double doubt);
 
   [[nodiscard]] double noise() const { return noise_; }
   /// The mean square of a row of the Hessian without its diagonal, as far as it can be detected.
@@ -39,6 +43,7 @@ class Trend : public SlopeFilter {
   Eigen::ArrayXd curvature;
   double curvature_variance = 0;
   std::uint64_t rejected = 0;
+  bool keeps_outliers = false;
 
  private:
   double screened(double residual);

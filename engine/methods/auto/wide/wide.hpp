@@ -1,10 +1,10 @@
 #pragma once
 
-#include "engine/search/strategy.hpp"
+#include "engine/methods/auto/global/restartable.hpp"
 
 namespace dither::detail {
 
 /// `start` is in steps and satisfies the known constraints.
-std::unique_ptr<Strategy> make_wide(const SharedProblem& problem, const Vector& start);
+std::unique_ptr<Restartable> make_wide(const SharedProblem& problem, const Vector& start);
 
 }  // namespace dither::detail

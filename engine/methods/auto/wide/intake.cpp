@@ -1,0 +1,101 @@
+#include "engine/methods/auto/wide/intake.hpp"
+
+#include "engine/numerics/units.hpp"
+
+namespace dither::detail {
+namespace {
+
+/// The loss at the start, and of late, is a mean over about this many pairs.
+constexpr double pairs_averaged = 16;
+
+}  // namespace
+
+Intake::Intake(const Problem& problem)
+    : trends(static_cast<std::size_t>(problem.channels), Trend(problem.size())),
+      problem_(&problem),
+      quanta_(trends.size()),
+      first_readings_(Eigen::MatrixXd::Constant(
+          problem.channels, static_cast<Index>(problem.study.in_flight / repeat_period + 2),
+          not_a_number)),
+      half_(Vector::Zero(problem.size())),
+      middle_(half_) {}
+
+bool Intake::take(const Slot& slot, const Vector& centre) {
+  const bool usable = is_usable(slot);
+  const bool repeat = slot.tag != 0 && is_repeat(slot.pair.id);
+  if (slot.tag != 0 && (repeat || is_repeat(slot.pair.id + 1))) compare_repeat(slot, usable);
+  if (repeat) return false;
+  if (!usable) {
+    ++failures_;
+    return true;
+  }
+  recent_loss_ += (slot.mean() - recent_loss_) / std::min(++pairs_, pairs_averaged);
+  if (pairs_ <= pairs_averaged) start_loss_ = recent_loss_;
+  problem_->space.to_z(slot.pair.plus, half_);
+  problem_->space.to_z(slot.pair.minus, middle_);
+  half_ = (half_ - middle_) / 2;
+  middle_ += half_ - centre;
+  for (Index channel = 0; Trend & trend : trends) {
+    Quantum& quantum = quanta_[static_cast<std::size_t>(channel)];
+    for (const Side side : {Side::plus, Side::minus}) quantum.observe(slot.reading(side, channel));
+    const Outliers policy = problem_->study.outliers;
+    trend.keeps_outliers =
+        policy == Outliers::keep ||
+        (quantum.spacing() > 0 && quantum.explains(2 * slot.half_difference(channel)) &&
+         policy == Outliers::judge);
+    trend.observe(half_, middle_, scaled(channel, slot.half_difference(channel)),
+                  scaled(channel, slot.mean(channel)));
+    ++channel;
+  }
+  return true;
+}
+
+bool Intake::is_usable(const Slot& slot) {
+  if (!slot.is_whole()) return false;
+  for (const Side side : {Side::plus, Side::minus}) {
+    if (problem_->study.outliers != Outliers::keep) penalty_.observe(slot.reading(side));
+  }
+  return !penalty_.matches(slot.reading(Side::plus)) &&
+         !penalty_.matches(slot.reading(Side::minus));
+}
+
+// Measured constraints stay in the units of their limits.
+double Intake::scaled(Index channel, double value) {
+  return channel == 0 ? in_unit(value, loss_unit_) : value;
+}
+
+void Intake::compare_repeat(const Slot& slot, bool usable) {
+  const auto place = static_cast<Index>(slot.pair.id / repeat_period) % first_readings_.cols();
+  for (Index channel = 0; Trend & trend : trends) {
+    double& first = first_readings_(channel, place);
+    // Infinity holds the place of a pair that failed.
+    const double fresh = usable ? scaled(channel, slot.half_difference(channel)) : infinity;
+    if (std::isfinite(fresh - first)) trend.observe_repeat(fresh - first);
+    first = std::isnan(first) ? fresh : not_a_number;
+    ++channel;
+  }
+}
+
+Diagnosis Intake::report(Result& result) const {
+  constexpr double by_chance = 1000;  // One in so many pairs is set aside on a change of course.
+  const Trend& loss = trends[0];
+  result.loss = loss_unit_ * loss.level.value();
+  result.noise_sd = loss_unit_ * std::sqrt(2 * loss.noise());
+  result.start_loss = start_loss_;
+  result.measured_loss = recent_loss_;
+  for (const Trend& trend : trends) result.rejected += trend.rejected;
+  Diagnosis diagnosis;
+  diagnosis.no_signal = !quanta_[0].has_varied();
+  diagnosis.one_sided_outliers = problem_->study.outliers == Outliers::judge &&
+                                 static_cast<double>(result.rejected) > 2 + pairs_ / by_chance;
+  if (penalty_.value() < infinity) diagnosis.penalty_value = penalty_.value();
+  if (problem_->rows.empty() && !problem_->study.track &&
+      pairs_ > 2 * static_cast<double>(problem_->size())) {
+    // The probes of a round may all lie off the centre, which spreads their means as noise does.
+    diagnosis.gain_sd = loss_unit_ * std::sqrt(loss.noise());
+    diagnosis.gain_by_model = true;
+  }
+  return diagnosis;
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,88 @@
+#include "tests/support/field_problems.hpp"
+#include "tests/support/problems.hpp"
+
+namespace dither::test {
+BOOST_AUTO_TEST_SUITE(real_problems)
+
+double median_gap(const std::string& name, Outliers outliers = Outliers::judge) {
+  const FieldProblem problem = field_problem(name);
+  return median_over_seeds(5, [&](std::uint64_t seed) {
+    Study study = problem.study(seed);
+    study.outliers = outliers;
+    return problem.gap(problem.run(study));
+  });
+}
+
+// Five seeds place a median only to within a factor of about three. The benchmark has the figures.
+BOOST_AUTO_TEST_CASE(each_kind_of_trouble_ends_near_its_target) {
+  for (const FieldProblem& problem : field_problems()) {
+    if (problem.start.size() > 8 || problem.pairs > 4000) continue;
+    const double gap = median_gap(problem.name);
+    BOOST_TEST(gap < 3 * problem.target, problem.name << " leaves " << gap);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(rare_costs_count_unless_they_are_declared_glitches) {
+  BOOST_TEST(median_gap("rare-cost", Outliers::keep) < 0.03);
+  // Without the costs the optimum is a whole unit further on, where they are more frequent.
+  BOOST_TEST(median_gap("rare-cost", Outliers::reject) > 0.1);
+  const FieldProblem problem = field_problem("rare-cost");
+  for (std::uint64_t seed = 1; seed <= 3; ++seed) {
+    BOOST_TEST(mentions(warnings_of(problem.run(seed)), "set outliers = "));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_penalty_value_of_any_size_marks_where_not_to_go) {
+  for (const double penalty : {1e6, 1e20, 1e300}) {
+    FieldProblem problem = field_problem("penalty-value");
+    problem.meter = meters::breaks_down([](const Vector& x) { return x[0] - 2.2; }, penalty, 0.1);
+    const Result result = problem.run(1);
+    BOOST_TEST(problem.gap(result) < 1e-3);
+    BOOST_TEST(mentions(warnings_of(result), "cannot be measured"));
+    BOOST_TEST(std::abs(result.loss.value_or(9)) < 0.1);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(an_optimum_beyond_what_can_be_measured_ends_at_the_edge) {
+  FieldProblem problem = field_problem("penalty-value");
+  problem.meter = meters::breaks_down([](const Vector& x) { return x[0] - 1.5; }, NAN, 0.1);
+  for (std::uint64_t seed = 1; seed <= 5; ++seed) {
+    const Result result = problem.run(seed);
+    BOOST_TEST(result.estimate[0] <= 1.5);
+    BOOST_TEST((result.estimate - vector_of({1.5, 1})).norm() < 0.2);
+    BOOST_TEST(result.skipped < problem.pairs / 2);
+    BOOST_TEST(mentions(warnings_of(result), "edge of the settings"));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_stated_step_limits_every_pair) {
+  for (const char* name : {"timid-step", "dark-start", "side-lobes", "six-decades"}) {
+    const FieldProblem problem = field_problem(name);
+    Optimiser run(problem.study(1));
+    const Measure measure = noisy(problem.mean, 0.5);
+    double widest = 0;
+    while (const Pair* pair = run.ask()) {
+      widest = std::max(widest, (pair->plus - pair->minus).cwiseAbs().maxCoeff() / 2);
+      run.tell(pair->id, measure(pair->plus), measure(pair->minus));
+    }
+    BOOST_TEST(widest <= problem.step.value_or(0) * (1 + 1e-9), name << ": " << widest);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_global_search_needs_a_box_and_keeps_to_hard_constraints) {
+  Study study = field_problem("dark-start").study(1);
+  study.constraints.emplace_back("x0 + x1 <= 4").hard = true;
+  const Measure peak = noisy(field_problem("dark-start").mean, 0.02);
+  const Result result = minimise(
+      [&](const Vector& x) {
+        BOOST_REQUIRE(x.sum() <= 4);
+        return peak(x);
+      },
+      study);
+  BOOST_TEST((result.estimate - vector_of({5.5, -4})).norm() < 0.1);
+  study.parameters[1].max.reset();
+  BOOST_TEST(mentions(refusal([&] { static_cast<void>(Optimiser(study)); }), "a max to x1"));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+}  // namespace dither::test
