@@ -22,8 +22,9 @@ void check_global(const Study& study, Findings& found) {
   if (spsa_of(study) != nullptr) found.mistake("search", "a global search needs the auto method");
   std::vector<std::string> unbounded;
   for (const Parameter& one : study.parameters) {
-    if (!std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity)))
+    if (!std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity))) {
       unbounded.push_back(one.name);
+    }
   }
   if (unbounded.empty()) return;
   found.mistake("search",

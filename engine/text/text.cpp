@@ -59,8 +59,9 @@ std::string in_quotes(std::string_view text) {
 std::string listed(std::span<const std::string> names) {
   constexpr std::size_t most_named = 8;
   std::string text;
-  for (const std::string& name : names.first(std::min(names.size(), most_named)))
+  for (const std::string& name : names.first(std::min(names.size(), most_named))) {
     text += (text.empty() ? "" : ", ") + name;
+  }
   return names.size() > most_named ? concat(text, " and ", names.size() - most_named, " more")
                                    : text;
 }

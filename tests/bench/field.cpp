@@ -39,7 +39,8 @@ int main(int argc, char** argv) {
   const bool held_out = !names.empty() && names[0] == "held-out";
   fmt::print("| problem | gap left | target | worst | no better | intervals right |\n");
   for (const FieldProblem& problem : held_out ? held_out_problems() : field_problems()) {
-    if (held_out || names.empty() || std::ranges::count(names, problem.name) > 0)
+    if (held_out || names.empty() || std::ranges::count(names, problem.name) > 0) {
       print_row(problem, argc > 1 ? std::stoul(argv[1]) : 15);
+    }
   }
 }

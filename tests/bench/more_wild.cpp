@@ -140,8 +140,9 @@ Array bdqrtic(const Array& x) {
   const Index half = x.size() - 4;
   Array r(2 * half);
   r << 3 - 4 * x.head(half), Array::Constant(half, 5 * std::pow(x[x.size() - 1], 2));
-  for (Index k = 0; k < 4; ++k)
+  for (Index k = 0; k < 4; ++k) {
     r.tail(half) += static_cast<double>(k + 1) * x.segment(k, half).square();
+  }
   return r;
 }
 

@@ -57,8 +57,9 @@ struct Trial {
 
 Losses with_dither(Trial trial) {
   Study study;
-  for (const double start : trial.problem->start)
+  for (const double start : trial.problem->start) {
     study.parameters.emplace_back(fmt::format("x{}", study.parameters.size()), start, trial.step());
+  }
   study.pairs = trial.budget(budgets.size() - 1) / 2;
   study.seed = trial.seed;
   Optimiser optimiser(study);
@@ -151,8 +152,9 @@ void print_profiles(const std::vector<Trial>& trials, const std::vector<Outcome>
     const int runs = static_cast<int>(trials.size() / 2);
     fmt::print("| {} | {} |", relative ? "multiplicative" : "additive", solver_names[s]);
     for (const double tolerance : tolerances) {
-      for (std::size_t k = 0; k < budgets.size(); ++k)
+      for (std::size_t k = 0; k < budgets.size(); ++k) {
         fmt::print(" {:.0f}", 100.0 * count(k, tolerance) / runs);
+      }
       fmt::print(" |");
     }
     fmt::print(" {} of {} |\n", runs - count(budgets.size() - 1, 1), runs);
@@ -168,9 +170,10 @@ int main(int argc, char** argv) {
   const std::uint64_t seeds = argc > 1 ? std::stoul(argv[1]) : 5;
   std::vector<Trial> trials;
   for (const LeastSquares& problem : problems) {
-    for (std::uint64_t run = 0; run < 2 * seeds; ++run)
+    for (std::uint64_t run = 0; run < 2 * seeds; ++run) {
       trials.push_back(
           {&problem, run % 2 == 1, 1 + run / 2, dither::detail::Random(run, trials.size())});
+    }
   }
   const auto outcomes = in_parallel(trials.size(), [&](std::size_t t) {
     return Outcome{solvers[0](trials[t]), solvers[1](trials[t]), solvers[2](trials[t])};

@@ -112,8 +112,9 @@ Json constraint_to_json(const Constraint& constraint) {
   } else if (!constraint.is_measured()) {
     table["expression"] = constraint.expression;
   }
-  if (!constraint.name.empty())
+  if (!constraint.name.empty()) {
     table[constraint.is_measured() ? "measured" : "name"] = constraint.name;
+  }
   return table;
 }
 
@@ -178,8 +179,9 @@ Study study_from_json(Json document) {
     std::erase_if(document["constraint"].get_ref<Json::array_t&>(),
                   [](const Json& one) { return one.contains("code"); });
   }
-  if (document.contains("method") && document["method"].is_object())
+  if (document.contains("method") && document["method"].is_object()) {
     document["method"].erase("code");
+  }
   std::vector<Finding> findings;
   Section root(document, "", findings);
   Study study = read_study(root);
@@ -193,10 +195,12 @@ Json to_json(const Study& study) {
   if (study.pairs || !study.track) head["pairs"] = budget_of(study);
   each_study_key(study, writer_to(head));
   // At their defaults these are left out, so that a journal without them has the same study.
-  if (study.search != SearchScope::local)
+  if (study.search != SearchScope::local) {
     head["search"] = search_names[static_cast<std::size_t>(study.search)];
-  if (study.outliers != Outliers::judge)
+  }
+  if (study.outliers != Outliers::judge) {
     head["outliers"] = outlier_names[static_cast<std::size_t>(study.outliers)];
+  }
   Json parameters = Json::array();
   for (const Parameter& parameter : study.parameters) {
     Json table{{"name", parameter.name}, {"start", parameter.start}};

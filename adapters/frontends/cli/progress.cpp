@@ -64,8 +64,9 @@ std::function<void()> progress_bar(const Optimiser& optimiser) {
 /// A run that sees nothing may be left overnight, so that is said at once and not only at its end.
 void warn_of_no_signal(const Optimiser& optimiser) {
   for (const std::string& warning : optimiser.result().warnings) {
-    if (warning.starts_with("no reading has varied"))
+    if (warning.starts_with("no reading has varied")) {
       notice(concat("after ", optimiser.pairs(), " pairs, ", warning));
+    }
   }
 }
 

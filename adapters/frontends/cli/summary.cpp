@@ -60,16 +60,18 @@ Rows facts(const Result& result, const Study& study) {
   if (!result.constraints.empty()) rows.push_back({"feasible", result.feasible ? "yes" : "NO"});
   if (result.failed > 0) rows.push_back({"failed", concat(result.failed, " (measured again)")});
   if (result.rejected > 0) rows.push_back({"rejected", concat(result.rejected, " (outliers)")});
-  if (result.skipped > 0)
+  if (result.skipped > 0) {
     rows.push_back({"skipped", concat(result.skipped, " (could not be measured)")});
+  }
   for (const auto& [label, all] :
        {std::pair("held by a bound", &result.at_bound), {"no effect seen", &result.no_effect}}) {
     const auto names = std::span(*all).first(std::min(all->size(), most_rows));
     if (!names.empty()) rows.push_back({label, fmt::to_string(fmt::join(names, ", "))});
   }
   std::string gains;
-  for (const auto& [name, value] : result.gains)
+  for (const auto& [name, value] : result.gains) {
     gains += concat(gains.empty() ? "" : ", ", name, " = ", rounded(value));
+  }
   if (!gains.empty()) rows.push_back({"gains", gains});
   if (study.seed) rows.push_back({"seed", to_text(*study.seed)});
   return rows;

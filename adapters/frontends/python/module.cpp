@@ -38,8 +38,9 @@ Study study_of(const std::string& document, const std::vector<CodedConstraint>& 
   Study study = study_from_json(parse_json(document));
   for (const auto& [place, name, q, gradient, equality, hard] : coded) {
     Constraint constraint(name, q);
-    if (gradient)
+    if (gradient) {
       constraint.gradient = [slope = gradient](const Vector& x, Vector& out) { out = slope(x); };
+    }
     constraint.equality = equality;
     constraint.hard = hard;
     const auto at = static_cast<std::ptrdiff_t>(std::min(place, study.constraints.size()));
@@ -71,8 +72,9 @@ class Core {
   static SessionOptions options_of(const std::string& journal, bool sync, const Logged& earlier) {
     SessionOptions options(journal.c_str());
     options.sync = sync;
-    for (const auto& [setting, values] : earlier)
+    for (const auto& [setting, values] : earlier) {
       options.earlier.emplace_back(setting, reading_of(values));
+    }
     return options;
   }
 
@@ -132,8 +134,9 @@ Values measure_once(const std::string& path, PairId id, bool minus, std::uint32_
         "bad-study",
         path + ": Python runs a command or an expression source; use dither run for others");
   }
-  if (setting.size() != std::ssize(file.study.parameters))
+  if (setting.size() != std::ssize(file.study.parameters)) {
     throw Error("study-changed", path + " has other parameters now");
+  }
   const std::unique_ptr<Source> source = make_source(*file.source, file.study);
   const Probe probe(id, minus ? Side::minus : Side::plus, seed, setting);
   Reading reading;

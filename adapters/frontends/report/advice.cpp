@@ -15,8 +15,9 @@ std::vector<std::string> still_moving(const Study& study, const Space& space,
       return space.to_z(static_cast<Index>(k), paths[k].mean_at(share));
     };
     const double late = at(1) - at(0.75);
-    if (std::abs(late) > 0.1 && late * (at(0.75) - at(0.5)) > 0)
+    if (std::abs(late) > 0.1 && late * (at(0.75) - at(0.5)) > 0) {
       names.push_back(study.parameters[k].name);
+    }
   }
   return names;
 }
@@ -46,8 +47,9 @@ std::vector<std::string> advice(const Result& result, const Study& study,
     notes.push_back(concat("No effect seen from ", listed(result.no_effect),
                            ". Check the wiring, raise the step, or leave it out."));
   }
-  if (10 * result.failed > result.pairs)
+  if (10 * result.failed > result.pairs) {
     notes.emplace_back("More than one pair in ten failed; the reasons are listed below.");
+  }
   if (notes.empty() && result.state != State::failed) {
     notes.emplace_back(
         study.track

@@ -74,8 +74,9 @@ Json Trace::parameters(const Result& result) const {
                                        {"max", number_or_null(parameter.max)},
                                        {"log", parameter.scale == Scale::log}});
     if (result.estimate.size() > 0) one["estimate"] = result.estimate[static_cast<Index>(i)];
-    if (const auto& interval = result.interval[i])
+    if (const auto& interval = result.interval[i]) {
       one["interval"] = {interval->low, interval->high};
+    }
     if (i < paths_.size()) one["path"] = paths_[i].to_json();
     ++i;
   }

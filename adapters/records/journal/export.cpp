@@ -40,8 +40,9 @@ void export_csv(JournalReader& reader, bool failures,
     const PairId id = record->pair.id;
     if (record->type == Record::Type::ask) open[id].first = record->pair;
     const bool failed = record->type == Record::Type::fail;
-    if (record->type != Record::Type::tell && record->type != Record::Type::skip && !failed)
+    if (record->type != Record::Type::tell && record->type != Record::Type::skip && !failed) {
       continue;
+    }
     if (!open.contains(id)) reader.refuse(concat("pair ", id, " has not been asked"));
     auto& [pair, told] = open[id];
     for (const Side side : {Side::plus, Side::minus}) {

@@ -126,8 +126,9 @@ void JournalWriter::begin(std::string_view type, PairId id) {
 
 void JournalWriter::add_list(std::string_view key, const Vector& values) {
   buffer_.append(",\"").append(key).append("\":[");
-  for (Index i = 0; i < values.size(); ++i)
+  for (Index i = 0; i < values.size(); ++i) {
     append_number(i > 0 ? buffer_ += ',' : buffer_, values[i]);
+  }
   buffer_ += ']';
 }
 

@@ -26,8 +26,9 @@ class JournalLog final : public Log {
     const Record& record = reader_.record();
     if (record.type == Record::Type::ask) open_[record.pair.id].pair = record.pair;
     if (record.type == Record::Type::fail || record.type == Record::Type::tell ||
-        record.type == Record::Type::skip)
+        record.type == Record::Type::skip) {
       take(record, out);
+    }
     return pulled;
   }
 
@@ -50,8 +51,9 @@ class JournalLog final : public Log {
   }
 
   void take(const Record& record, std::vector<Logged>& out) {
-    if (!open_.contains(record.pair.id))
+    if (!open_.contains(record.pair.id)) {
       reader_.refuse(concat("pair ", record.pair.id, " has not been asked"));
+    }
     Open& open = open_[record.pair.id];
     const bool failed = record.type == Record::Type::fail;
     for (const Side side : {Side::plus, Side::minus}) {
@@ -65,8 +67,9 @@ class JournalLog final : public Log {
       if (failed || logged.skipped) continue;
       Reading recorded = *record.side(side);
       for (std::size_t k = 0; k < channels_.size(); ++k) {
-        if (channels_[k] > std::ssize(recorded.measured))
+        if (channels_[k] > std::ssize(recorded.measured)) {
           reader_.refuse("a measured value is missing");
+        }
         channel_of(logged.reading, k) =
             channel_of(recorded, static_cast<std::size_t>(channels_[k]));
       }

@@ -73,8 +73,9 @@ class TableLog final : public Log {
     for (std::size_t s = 0; s < shapes_.size(); ++s) {
       Columns& columns = shapes_[s];
       if (by_pair) columns.side = static_cast<Side>(s);
-      for (const std::string& name : parameters_)
+      for (const std::string& name : parameters_) {
         columns.settings.push_back(find(name, columns.side));
+      }
       const bool positional = (bare || (names.size() == 1 && !is_ours(names[0]))) &&
                               names.size() == shapes_.size() * channels_.size();
       for (const std::string& name : channels_) {
@@ -105,11 +106,13 @@ class TableLog final : public Log {
     if (id_) {
       const CellValue id = table_.peek(*id_);
       // Another experiment's ids may be anything; a replay notices that they are missing.
-      if (id.value >= 1 && id.value < 1e18 && id.value == std::floor(id.value))
+      if (id.value >= 1 && id.value < 1e18 && id.value == std::floor(id.value)) {
         logged.id = id.value;
+      }
     }
-    if (time_ && table_.peek(*time_).kind == CellValue::Kind::number)
+    if (time_ && table_.peek(*time_).kind == CellValue::Kind::number) {
       logged.time = table_.peek(*time_).value;
+    }
     logged.reading = blank_reading(channels_.size());
     logged.skipped = lower_case(table_.text(columns.channels[0].value_or(0))) == "skipped";
     for (std::size_t k = 0; k < channels_.size() && !logged.skipped; ++k) {

@@ -44,15 +44,17 @@ std::vector<Observation> load_observations(const std::filesystem::path& log, con
       failures += logged.failed || logged.skipped ? 1 : 0;
       if (logged.failed || logged.skipped) continue;
       require_whole_setting(logged, study);
-      if (random.below(stride) == 0)
+      if (random.below(stride) == 0) {
         kept.emplace_back(std::move(logged.setting), std::move(logged.reading));
+      }
       if (kept.size() < most) continue;
       std::erase_if(kept, [&](const Observation& /*one*/) { return random.sign() > 0; });
       stride *= 2;
     }
   }
-  if (kept.empty())
+  if (kept.empty()) {
     throw Error("bad-table", source->lines().name() + " holds no usable measurement");
+  }
   if (failed != nullptr) *failed = failures;
   return kept;
 }

@@ -145,10 +145,12 @@ class Driver {
       }
       if (attempt.outcome == Attempt::read) untold[k] = &attempt.reading;
       if (attempt.outcome == Attempt::read && together && k == first && !cancelled_) continue;
-      if (untold[0] != nullptr || untold[1] != nullptr)
+      if (untold[0] != nullptr || untold[1] != nullptr) {
         co_await queue_->tell(job.pair.id, untold[0], untold[1]);
-      if (attempt.outcome == Attempt::unmeasurable)
+      }
+      if (attempt.outcome == Attempt::unmeasurable) {
         co_await queue_->skip(job.pair.id, probe.side, attempt.cause);
+      }
       job.told[k] = true;
       untold = {};
       if (cancelled_) break;

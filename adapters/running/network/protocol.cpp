@@ -35,13 +35,15 @@ class Protocol::Handler {
     if (!token_.empty() && !trusted) {
       std::string_view given;
       trusted = request["token"].get(given) == simdjson::SUCCESS && same_secret(given, token_);
-      if (!trusted)
+      if (!trusted) {
         throw Error("unauthorised",
                     R"(first send {"op":"hello","token":"..."} with the right token)");
+      }
     }
     std::string_view op;
-    if (request["op"].get(op) != simdjson::SUCCESS)
+    if (request["op"].get(op) != simdjson::SUCCESS) {
       throw Error("bad-request", R"(a request needs an "op")");
+    }
     if (op == "ask") return ask(request, may_wait, out);
     if (op == "tell") return tell(request, out);
     if (op == "fail") return fail(request, out);
@@ -73,12 +75,14 @@ class Protocol::Handler {
     Request request;
     const auto error = parser_.parse(padded_.data(), line.size(), false).get(request);
     if (error == simdjson::SUCCESS) return request;
-    if (error == simdjson::DEPTH_ERROR)
+    if (error == simdjson::DEPTH_ERROR) {
       throw Error("bad-json", "the request is nested more than 16 deep");
+    }
     if (error == simdjson::INCORRECT_TYPE) throw Error("bad-request", "a request is a JSON object");
     const bool not_finite = line.find("NaN") != line.npos || line.find("Infinity") != line.npos;
-    if (not_finite)
+    if (not_finite) {
       throw Error("bad-reading", R"(JSON has no NaN or Infinity; send "fail" or "skip")");
+    }
     throw Error("bad-json", concat("the request is not JSON: ", simdjson::error_message(error)));
   }
 
@@ -87,8 +91,9 @@ class Protocol::Handler {
     if (request["id"].get(id) != simdjson::SUCCESS || id != std::floor(id)) {
       throw Error("bad-request", R"("id" must be the whole number that ask gave)");
     }
-    if (id < 1 || id > 0x1p53)
+    if (id < 1 || id > 0x1p53) {
       throw Error("unknown-id", concat("pair ", id, " has not been asked"));
+    }
     return static_cast<PairId>(id);
   }
 
@@ -106,8 +111,9 @@ class Protocol::Handler {
     out.append("{\"id\":").append(std::to_string(pair->id));
     for (const Side side : {Side::plus, Side::minus}) {
       out += side == Side::plus ? ",\"plus\":" : ",\"minus\":";
-      for (Index i = 0; const std::string& key : keys_)
+      for (Index i = 0; const std::string& key : keys_) {
         append_number(out += key, (*pair)[side][i++]);
+      }
       out += '}';
     }
     out += "}\n";

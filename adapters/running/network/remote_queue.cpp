@@ -152,10 +152,12 @@ class RemoteQueue final : public WorkQueue {
   /// Bounds are checked here too: the rig is on this side, whatever the server says.
   [[nodiscard]] Vector setting_from(const Json& values) const {
     Vector setting(space_.size());
-    for (Index i = 0; const Parameter& parameter : study_.parameters)
+    for (Index i = 0; const Parameter& parameter : study_.parameters) {
       setting[i++] = values.at(parameter.name);
-    if ((setting.array() >= space_.min.array() && setting.array() <= space_.max.array()).all())
+    }
+    if ((setting.array() >= space_.min.array() && setting.array() <= space_.max.array()).all()) {
       return setting;
+    }
     throw Error("unsafe", "the server asked for a setting outside the bounds");
   }
 

@@ -31,16 +31,18 @@ class ReplaySource final : public Source {
       }
     }
     const std::optional<double> time = pairing_.ready.front().sides[1].time;
-    if (options_.pace && !time)
+    if (options_.pace && !time) {
       stop(StopReason::error, "to keep its pace, a log needs a time column, in seconds");
+    }
     if (options_.pace && time) co_await sleep_for(pacer_.due(*time) - Pacer::Clock::now());
     co_return answer(probe);
   }
 
   asio::awaitable<void> close(const Vector* /*answer*/) override {
     turn_.reset();
-    if (ended_ && !pairing_.unpaired().empty())
+    if (ended_ && !pairing_.unpaired().empty()) {
       notify(pairing_.unpaired() + ": this reading has no partner");
+    }
     co_return;
   }
 

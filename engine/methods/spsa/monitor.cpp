@@ -58,8 +58,9 @@ void Monitor::report(const Problem& problem, double c, bool start_feasible, Resu
   }
   for (std::size_t k = 0; k < result.constraints.size(); ++k) {
     const ConstraintResult& constraint = result.constraints[k];
-    if (!problem.study.constraints[k].is_measured() || constraint.satisfied || !constraint.value)
+    if (!problem.study.constraints[k].is_measured() || constraint.satisfied || !constraint.value) {
       continue;
+    }
     warnings.push_back(concat(
         "the measured limit on ", in_quotes(constraint.name), " does not hold: it reads ",
         rounded(*constraint.value),

@@ -103,7 +103,7 @@ def test_a_stored_journal_exports_reports_and_continues(tmp_path, fixture, older
 def test_a_run_that_release_1_left_half_done_is_finished(tmp_path, method):
     for suffix in ("toml", "journal"):
         shutil.copy(ROOT / f"tests/fixtures/half-{method}.{suffix}", tmp_path / f"study.{suffix}")
-    assert near_best(result("status", tmp_path / "study.toml"), 0.05)
+    assert near_best(result("status", tmp_path / "study.toml"))
     outcome = result("run", tmp_path / "study.toml")
     assert outcome["pairs"] == 80 and near_best(outcome, 0.05)
     if method == "spsa":  # Where that release itself ended.

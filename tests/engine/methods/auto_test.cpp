@@ -11,8 +11,9 @@ BOOST_AUTO_TEST_CASE(the_papers_problem_ends_near_the_noise_floor) {
     BOOST_TEST(result.feasible);
     BOOST_TEST(std::abs(result.loss.value_or(0) + 44) < 1);
     BOOST_TEST(std::abs(result.noise_sd.value_or(0) - 4) < 0.4);
-    for (int k = 0; const double expected : {2, 1, 0})
+    for (int k = 0; const double expected : {2, 1, 0}) {
       BOOST_TEST(std::abs(result.constraints[k++].multiplier - expected) < 0.4);
+    }
     return rosen_suzuki_error(result);
   });
   BOOST_TEST(error < 0.010);

@@ -48,18 +48,21 @@ BOOST_AUTO_TEST_CASE(a_switch_has_its_effect_and_its_bound_is_named) {
 }
 
 BOOST_AUTO_TEST_CASE(a_limit_that_no_model_can_follow_is_met_by_a_measured_setting) {
-  for (std::uint64_t seed = 1; seed <= 5; ++seed) {
+  const double typical = median_over_seeds(5, [](std::uint64_t seed) {
     Study study;
-    for (int i = 0; i < 5; ++i)
+    for (int i = 0; i < 5; ++i) {
       study.parameters.emplace_back(concat("x", i), 4.0, 2.0, -30.0, 30.0);
+    }
     for (Parameter& parameter : study.parameters) parameter.resolution = 1;
     study.constraints = {Constraint::measured("volume", {}, 5000.0)};
     const Result result = maximise([](const Vector& x) { return Reading(x.prod(), {x.prod()}); },
                                    budgeted(study, 250, seed));
     BOOST_TEST(result.feasible);
     BOOST_TEST(result.estimate.prod() <= 5000 * 1.05);
-    BOOST_TEST(result.estimate.prod() > 3000);
-  }
+    BOOST_TEST(!result.warnings.empty());
+    return result.estimate.prod();
+  });
+  BOOST_TEST(typical > 4500);
 }
 
 BOOST_AUTO_TEST_CASE(a_chance_constraint_is_called_met_only_when_it_is) {

@@ -55,7 +55,23 @@ BOOST_AUTO_TEST_CASE(a_stale_coarse_or_dark_log_is_about_as_good_as_none) {
   for (const Log& log :
        {Log{shapes::peak_at({2.2, 1.8}, 2), 0, 4}, Log{shapes::peak_at({4, 0}, 2), 0, 4},
         Log{peak, -10, 10}, Log{peak, -20, -16}}) {
-    BOOST_TEST(error(log, 150) < 1.6 * cold);  // Two such medians differ by up to this by chance.
+    // Two such medians differ by up to this factor by chance.
+    const double ratio = error(log, 150) / cold;
+    BOOST_TEST(ratio < 1.6, "a log from " << log.low << " gives " << ratio);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_wild_logged_reading_sends_no_probe_out_of_bounds) {
+  for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+    Study study({{"x", 5.0, 1.0, 4.0, 8.0}, {"y", 5.0, 1.0, 4.0, 8.0}});
+    const Measure measure = noisy(shapes::bowl_at({6, 6}), 0.1, seed);
+    std::vector<Observation> log = log_of(measure, 2, 5, 7, 60, seed);
+    log.back().reading.loss += 100;
+    Optimiser run(budgeted(study, 40, seed), log);
+    advance(run, [&](const Vector& x) {
+      BOOST_REQUIRE((x.minCoeff() >= 4 && x.maxCoeff() <= 8));
+      return measure(x);
+    });
   }
 }
 

@@ -69,8 +69,9 @@ Vector scrambled_run(const Study& study, std::uint64_t order_seed, bool eager) {
   for (PairId oldest = 1; !run.done();) {
     const PairId wanted = std::min(oldest + order.below(study.in_flight), run.budget());
     for (const Pair* pair = nullptr;
-         (eager || !out.contains(wanted)) && (pair = run.ask()) != nullptr;)
+         (eager || !out.contains(wanted)) && (pair = run.ask()) != nullptr;) {
       out.emplace(pair->id, *pair);
+    }
     Pair& pair = out.at(wanted);
     if (pair.id == 0) continue;
     run.tell(wanted, Side::minus, rosen_suzuki(pair.minus));

@@ -46,6 +46,17 @@ BOOST_AUTO_TEST_CASE(minimise_goes_on_past_readings_that_are_not_finite) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(among_many_parameters_the_one_that_fails_is_fenced_off) {
+  for (std::uint64_t seed = 1; seed <= 3; ++seed) {
+    const Result result =
+        minimise(noisy([](const Vector& x) { return x[5] > 0.7 ? NAN : bowl(x); }, 0.3, seed),
+                 free_study(70, 5000, seed));
+    BOOST_TEST(bowl(result.estimate) < 0.3);
+    BOOST_TEST(result.estimate[5] <= 0.7);
+    BOOST_TEST(result.skipped < result.pairs / 5);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(minimise_stops_soon_after_its_source_dies_and_keeps_its_result) {
   int calls = 0;
   const Result result =

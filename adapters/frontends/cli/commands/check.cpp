@@ -38,8 +38,9 @@ Exit check_command(const Arguments& arguments) {
   try {
     file = load_study(arguments.study);
   } catch (const StudyError& error) {
-    if (arguments.json)
+    if (arguments.json) {
       print_json({{"ok", false}, {"findings", findings_to_json(error.findings())}});
+    }
     throw;
   }
   const Study& study = file.study;

@@ -65,8 +65,9 @@ Exit ask_command(const Arguments& arguments) {
   const bool for_a_person = !arguments.json && ::isatty(STDOUT_FILENO) == 1;
   if (session.optimiser.done()) {
     const Result result = session.finish(StopReason::request, {});
-    if (result.reason == StopReason::interlock)
+    if (result.reason == StopReason::interlock) {
       notice("once the rig is safe, go on with ask --resume");
+    }
     if (for_a_person) return conclude(result, study, arguments);
     if (result.state == State::failed) notice(result.message);
     print_json({{"done", true}});
@@ -110,8 +111,9 @@ Exit status_command(const Arguments& arguments) {
   const Study study = open_study(arguments, journal).study;
   std::optional<JournalReader> reader;
   if (exists(journal)) reader.emplace(LineReader(absolute(journal)));
-  if (!reader || reader->pull_header() != Pull::item)
+  if (!reader || reader->pull_header() != Pull::item) {
     return conclude(Optimiser(study).result(), study, arguments);
+  }
   Playback playback(*reader, study);
   playback.apply_all(*reader);
   Optimiser& optimiser = playback.optimiser;

@@ -51,8 +51,9 @@ class Parser {
     std::vector<std::string> reversed(words.rbegin(), words.rend());
     for (std::string& word : reversed) {
       // CLI11 would take -.5 for an option.
-      if (std::string_view rest = word; word.starts_with("-.") && take_number(rest))
+      if (std::string_view rest = word; word.starts_with("-.") && take_number(rest)) {
         word.insert(1, "0");
+      }
     }
     try {
       app_.parse(reversed);
@@ -104,8 +105,9 @@ class Parser {
     const auto column = [this](const std::vector<std::string>& texts) {
       for (const std::string& text : texts) {
         const std::size_t equals = text.find('=');
-        if (equals == std::string::npos)
+        if (equals == std::string::npos) {
           throw CLI::ValidationError("--column", in_quotes(text) + " is not NAME=COLUMN");
+        }
         given_.table.columns[text.substr(0, equals)] = text.substr(equals + 1);
       }
     };
@@ -188,14 +190,16 @@ class Parser {
     }
     ask.add_flag("--resume", given_.resume, "Go on after an interlock has tripped");
     add_new_run(ask);
-    for (CLI::App* sub : {&tell, &fail, &skip})
+    for (CLI::App* sub : {&tell, &fail, &skip}) {
       add_whole<std::uint64_t>(*sub, "ID", given_.id, "The id that ask gave")->required();
+    }
     tell.add_option("PLUS", given_.plus,
                     "The loss, or loss=2.5,temperature=41, or - to leave it out")
         ->required();
     tell.add_option("MINUS", given_.minus, "The same for the other side")->required();
-    for (CLI::App* sub : {&fail, &skip})
+    for (CLI::App* sub : {&fail, &skip}) {
       sub->add_option("REASON", given_.reason, "Kept in the journal");
+    }
   }
 
   void add_log_commands() {
@@ -223,8 +227,9 @@ class Parser {
                         "study.journal > readings.csv");
     CLI::App& report = add("report", report_command, "Write one self-contained page",
                            "study.journal -o report.html");
-    for (CLI::App* sub : {&csv, &report})
+    for (CLI::App* sub : {&csv, &report}) {
       sub->add_option("JOURNAL", given_.log, "The journal")->required();
+    }
     csv.add_option("-o,--output", given_.output, "Where to write (default: standard output)")
         ->type_name("FILE");
     csv.add_flag("--failures", given_.failures, "Give each failure a row too, with its reason");

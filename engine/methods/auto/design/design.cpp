@@ -40,8 +40,9 @@ Design::Design(const SharedProblem& problem, const Region& region, const Basis& 
       rows_(Eigen::MatrixX2d::Zero(basis.size(), 2)),
       level_row_(Vector::Zero(basis.size())),
       work_(level_row_) {
-  for (Index i = 0; const Parameter& one : problem->study.parameters)
+  for (Index i = 0; const Parameter& one : problem->study.parameters) {
     widest_half_[i++] = one.step ? 1 : infinity;
+  }
 }
 
 void Design::begin(Fit& loss, const Region& region, const Eigen::MatrixXd& response,

@@ -63,8 +63,9 @@ bool has_walls(const Archive& archive, const Region& region, const Fit& loss) {
        ++serial) {
     const Entry& entry = archive[serial];
     for (Index side = 0; side < 2 && entry.kept.count > 0; ++side) {
-      if (region.reach(entry.side(side)) < sampled_reach)
+      if (region.reach(entry.side(side)) < sampled_reach) {
         readings[count++] = entry.kept.sides(0, side);
+      }
     }
   }
   if (count < fewest_readings) return false;
@@ -90,8 +91,9 @@ RegionControl::RegionControl(const Problem& problem)
   const auto& parameters = problem.study.parameters;
   if (problem.channels > 1 || problem.study.track ||
       std::ranges::any_of(parameters,
-                          [](const Parameter& one) { return one.max_move.has_value(); }))
+                          [](const Parameter& one) { return one.max_move.has_value(); })) {
     return;
+  }
   for (Index i = 0; i < widest_.size(); ++i) {
     const double range = problem.space.high[i] - problem.space.low[i];
     const bool bounded = parameters[static_cast<std::size_t>(i)].min &&
@@ -197,8 +199,9 @@ double RegionControl::scale_factor(const Region& region, Models& models, double 
   const Fit& loss = models.fit(0);
   double factor = growth;
   for (const Fit& fit : models.fits) {
-    if (fit.has_signal() && fit.coupling().is_settled())
+    if (fit.has_signal() && fit.coupling().is_settled()) {
       factor = std::min(factor, misfit_factor(fit, length, now));
+    }
   }
   if (length > travelling) return factor;
   const bool misplaced = loss.coupling().is_settled() && loss.central_misfit() > convincing;
@@ -211,14 +214,16 @@ double RegionControl::scale_factor(const Region& region, Models& models, double 
   }
   // The last half of the run is left to fill the narrowest region with readings.
   if (!kink_.is_kink()) kink_seen_at_ = now;
-  if (kink_.is_kink())
+  if (kink_.is_kink()) {
     factor = now < (kink_seen_at_ + budget_) / 2
                  ? (rise_over_doubt > well_resolved ? firm_shrink : gentle_shrink)
                  : 1.0;
+  }
   // A region in which even the curvature is lost in the noise has nothing more to gain.
-  if (factor < 1)
+  if (factor < 1) {
     return rise_over_doubt > resolved || loss.typical_misfit() > loss.reading_noise() ? factor
                                                                                       : 1.0;
+  }
   return now < hold_until_ ? 1.0 : std::clamp(ceiling_ / region.radius(), 1.0, factor);
 }
 

@@ -47,8 +47,9 @@ Vector spacing_of(const Problem& problem) {
 Vector golden_strides(Index size) {
   constexpr int turns_to_converge = 40;
   double ratio = 2;
-  for (int turn = 0; turn < turns_to_converge; ++turn)
+  for (int turn = 0; turn < turns_to_converge; ++turn) {
     ratio = portable_pow(1 + ratio, 1 / static_cast<double>(size + 1));
+  }
   Vector strides(size);
   for (double power = 1; double& stride : strides) stride = power /= ratio;
   return strides;
@@ -98,8 +99,9 @@ class GlobalSearch final : public Strategy {
     for (const Side side : {Side::plus, Side::minus}) {
       if (!slot.skipped[static_cast<std::size_t>(side)]) record(slot, side);
     }
-    if (slot.is_whole())
+    if (slot.is_whole()) {
       within_pairs_ += (2 * square(slot.half_difference()) - within_pairs_) / (pairs_ + 1);
+    }
     if (++pairs_ >= stage_end()) next_stage();
     return StopReason::none;
   }
@@ -118,8 +120,9 @@ class GlobalSearch final : public Strategy {
       Vector z = sites_.best() != nullptr ? sites_.best()->place : start_;
       problem_->space.to_x(known_.project(z) ? z : start_, result.estimate);
       result.estimate = applicable_setting(problem_, result.estimate);
-      if (sites_.best() != nullptr)
+      if (sites_.best() != nullptr) {
         result.loss = result.measured_loss = sites_.best()->merit.second;
+      }
       result.warnings.emplace_back(
           "the survey of the box is not over, so the estimate is only its best reading so far");
     }
@@ -154,8 +157,9 @@ class GlobalSearch final : public Strategy {
     }
     if (first) plus_ = start_;
     for (Index i = 0; const Parameter& parameter : problem_->study.parameters) {
-      if (parameter.step)
+      if (parameter.step) {
         minus_[i] = plus_[i] + random_.sign() * std::min(2.0, sites_.spacing()[i] / 2);
+      }
       ++i;
     }
     keep_minus_in_box();
@@ -190,8 +194,9 @@ class GlobalSearch final : public Strategy {
   [[nodiscard]] Merit merit_of(const Slot& slot, Side side) const {
     double violation = 0;
     for (const Row& row : problem_->rows) {
-      if (row.measured() && !row.equality)
+      if (row.measured() && !row.equality) {
         violation += std::max(row.excess(slot.reading(side, row.channel)), 0.0);
+      }
     }
     return {violation, slot.reading(side)};
   }

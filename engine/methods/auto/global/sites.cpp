@@ -14,8 +14,9 @@ void Sites::offer(const Vector& place, const Merit& merit) {
     return ((site.place - place).array().abs() <= spacing_.array()).all();
   });
   Site* target = rival != held.end() ? &*rival : nullptr;
-  if (target == nullptr && count_ == capacity)
+  if (target == nullptr && count_ == capacity) {
     target = &*std::ranges::max_element(held, {}, &Site::merit);
+  }
   if (target != nullptr && !(merit < target->merit)) return;
   if (target == nullptr) target = &sites_[count_++];
   target->place = place;

@@ -25,8 +25,9 @@ void set_margins(Models& models, const SmallVector& z) {
 bool must_fall_back(Estimator& estimator, const SmallVector& minimum) {
   Models& models = estimator.models;
   const TrustRegion::Point& incumbent = estimator.trust_region.incumbent();
-  if (!estimator.trust_region.in_doubt() || incumbent.time < 0 || !models.margins.isZero(0))
+  if (!estimator.trust_region.in_doubt() || incumbent.time < 0 || !models.margins.isZero(0)) {
     return false;
+  }
   return square(models.loss(incumbent.centre) - models.loss(minimum)) >
              models.fit(0).reading_noise() ||
          estimator.region.length(minimum - incumbent.centre) > 1;
@@ -85,6 +86,7 @@ SmallVector final_answer(Estimator& estimator) {
   const TrustRegion& trust_region = estimator.trust_region;
   estimator.refit();
   set_margins(models, region.centre);
+  models.hidden.keep_clear(region);
   const SmallVector minimum = estimator.model_minimum(std::min(trust_region.trust(), last_trust));
   const bool falls_back = must_fall_back(estimator, minimum);
   region.centre = falls_back ? trust_region.incumbent().centre : minimum;

@@ -8,15 +8,17 @@ namespace dither::detail {
 namespace {
 
 NearestReadings readings_near(const Archive& archive, const SmallVector& z, Index channel) {
-  NearestReadings nearest;
+  NearestReadings own;
+  NearestReadings logged;
   for (std::uint64_t serial = archive.begin(); serial < archive.end(); ++serial) {
     const Entry& entry = archive[serial];
+    NearestReadings& nearest = entry.logged ? logged : own;
     for (Index side = 0; side < (entry.is_lone() ? 1 : 2) && entry.kept.count > 0; ++side) {
       nearest.add((entry.side(side) - z).norm(), entry.kept.sides(channel, side),
                   std::max(entry.kept.count, 1.0));
     }
   }
-  return nearest;
+  return own.mean(0) ? own : logged;  // The rig may have changed since its log.
 }
 
 /// How far the model misses the readings nearest to `z`, beyond what their noise explains.
@@ -28,7 +30,8 @@ double local_misfit(Estimator& estimator, const SmallVector& z, Index channel) {
   NearestReadings misses;
   for (std::uint64_t serial = archive.begin(); serial < archive.end(); ++serial) {
     const Entry& entry = archive[serial];
-    for (Index side = 0; side < 2 && entry.kept.count > 0 && !fit.suspects(serial); ++side) {
+    for (Index side = 0; side < 2 && entry.kept.count > 0 && !fit.suspects(serial) && !entry.logged;
+         ++side) {
       const double miss = entry.kept.sides(channel, side) - fit.model.value(entry.side(side));
       const double noise =
           std::max(fit.reading_noise(), square(fit.quantum.spacing())) / entry.kept.count;
@@ -61,6 +64,19 @@ bool report_constraints(Estimator& estimator, const SmallVector& answer, Result&
   return is_lost;
 }
 
+/// Mending a measured limit may cost loss, so a model that does not fit can lead the search far
+/// from the best that it has read, and no check refutes it.
+bool outranks_answer(Estimator& estimator, const MeasuredSetting& best, const SmallVector& answer,
+                     const Diagnosis& diagnosis) {
+  constexpr double beyond_noise = 10;  // Standard deviations: the best reading is a lucky one.
+  const Fit& loss = estimator.models.fit(0);
+  const double noise = loss.reading_noise();
+  // Otherwise it may be drift that made an old reading the best.
+  if (!diagnosis.misfit && !(diagnosis.creeping && loss.typical_misfit() > noise)) return false;
+  const auto nearby = readings_near(estimator.archive, answer, 0).mean(noise);
+  return nearby && nearby->value - best.reading[0] > beyond_noise * std::sqrt(noise);
+}
+
 void report_measured_setting(Models& models, const MeasuredSetting& best, Result& result) {
   const Problem& problem = *models.problem;
   problem.space.to_x(best.setting, result.estimate);
@@ -71,8 +87,8 @@ void report_measured_setting(Models& models, const MeasuredSetting& best, Result
     report_measured(problem, channel, models.unit[channel] * best.reading[channel], 0, 0, result);
   }
   result.warnings = {
-      "the model cannot place the measured limits, so the estimate is only the best setting that "
-      "was read within them; more pairs or a smaller step may help"};
+      "the model does not fit the readings, so the estimate is only the best setting that "
+      "was read within the limits; more pairs or a smaller step may help"};
 }
 
 /// A rise in the loss is no fault if the start broke a constraint, or if the optimum moves.
@@ -117,7 +133,8 @@ std::uint64_t count_outliers(const Estimator& estimator) {
     const auto suspects = [&](const Fit& fit) {
       return fit.suspects(serial) && fit.typical_misfit() == 0 && fit.pure_error.estimate() > 0;
     };
-    count += std::ranges::any_of(estimator.models.fits, suspects) ? 1 : 0;
+    count +=
+        !archive[serial].logged && std::ranges::any_of(estimator.models.fits, suspects) ? 1 : 0;
   }
   return count;
 }
@@ -146,10 +163,12 @@ void conclude_from(Estimator& estimator, Result& result) {
   result.rejected = count_outliers(estimator);
   report_losses(estimator, answer, diagnosis, result);
   const bool limits_are_lost = report_constraints(estimator, answer, result);
-  if (!has_enough_pairs(estimator.now, space.size()))
+  if (!has_enough_pairs(estimator.now, space.size())) {
     return advise(problem, diagnosis, Vector(), result);
+  }
 
-  if (const auto best = limits_are_lost ? best_within_limits(estimator) : std::nullopt) {
+  if (const auto best = problem.channels > 1 ? best_within_limits(estimator) : std::nullopt;
+      best && (limits_are_lost || outranks_answer(estimator, *best, answer, diagnosis))) {
     return report_measured_setting(models, *best, result);
   }
 
@@ -159,8 +178,9 @@ void conclude_from(Estimator& estimator, Result& result) {
                         : 0.0;
   const auto effective = estimator.effective_parameters();
   for (std::size_t i = 0; i < problem.study.parameters.size() && !diagnosis.misfit; ++i) {
-    if (!effective[i] && !estimator.ever_effective[i])
+    if (!effective[i] && !estimator.ever_effective[i]) {
       result.no_effect.push_back(problem.study.parameters[i].name);
+    }
   }
   const SmallVector widths = half_widths(estimator);
   if (!diagnosis.no_signal) report_intervals(problem, region.centre, widths, result);

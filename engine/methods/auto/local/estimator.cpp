@@ -44,8 +44,9 @@ void Estimator::record(const Slot& slot, Entry& entry, bool swapped) {
     const Index told = swapped ? 1 - side : side;
     const double loss = slot.readings(0, told);
     if (slot.skipped[static_cast<std::size_t>(told)]) continue;
-    if (models.problem->study.outliers != Outliers::keep && penalty.observe(loss))
+    if (models.problem->study.outliers != Outliers::keep && penalty.observe(loss)) {
       forget_penalties();
+    }
     if (penalty.matches(loss)) continue;
     usable[static_cast<std::size_t>(side)] = true;
     for (Index channel = 0; channel < fresh_.rows(); ++channel) {
@@ -60,8 +61,9 @@ void Estimator::record(const Slot& slot, Entry& entry, bool swapped) {
     }
     trust_region.offer(entry.side(side), fresh_, side, models, now);
   }
-  if (trust_region.is_check(slot.pair.id))
+  if (trust_region.is_check(slot.pair.id)) {
     trust_region.judge(usable[0] ? &fresh_ : nullptr, models, now);
+  }
   if (usable[0] && usable[1]) {
     screen.admit(entry, fresh_, models);
     entry.time = entry.kept.count == 1 ? now : entry.time + (now - entry.time) / entry.kept.count;
@@ -134,10 +136,11 @@ void Estimator::warm_start(std::span<const Observation> earlier) {
     refit();
     const SmallVector target = model_minimum(1);
     if (distance_to_readings(archive, target) <=
-        std::max(1.0, distance_to_readings(archive, region.centre)))
+        std::max(1.0, distance_to_readings(archive, region.centre))) {
       region.centre = target;
+    }
   }
-  trust_region = TrustRegion(region.centre, problem.channels);
+  trust_region.start_at(region.centre);
   // A log that shows no slope is either at the optimum or in the dark, and only a reading can tell.
   SmallVector own_start = SmallVector::Zero(start.size());
   const Fit& loss = models.fit(0);
@@ -164,14 +167,17 @@ void Estimator::note_effects() {
   constexpr int rounds_running = 3;  // One round's test is too often passed by chance.
   has_seen_effect |= trust_region.outcome() == TrustRegion::Outcome::confirmed;
   if (ever_effective.count() == static_cast<std::size_t>(start.size()) ||
-      !has_enough_pairs(now, start.size()))
+      !has_enough_pairs(now, start.size())) {
     return;
+  }
   const auto effective = effective_parameters();
   for (std::size_t i = 0; i < effective.size(); ++i) {
     effective_rounds_[i] = effective[i] ? effective_rounds_[i] + 1 : 0;
     // In a region of full width, a real effect will go on showing.
-    if (effective_rounds_[i] >= rounds_running && region.widths()[static_cast<Index>(i)] < 1.0 / 2)
+    if (effective_rounds_[i] >= rounds_running &&
+        region.widths()[static_cast<Index>(i)] < 1.0 / 2) {
       ever_effective.set(i);
+    }
     has_seen_effect |= ever_effective[i];
   }
 }
@@ -209,8 +215,9 @@ double Estimator::justified_length(const SmallVector& target) {
   Fit& loss = models.fit(0);
   const double fall = models.loss(region.centre) - models.loss(target);
   if (!(fall > 0) || now < fewest_pairs * static_cast<double>(target.size()) ||
-      loss.signal() > clear_signal * loss.reading_noise())
+      loss.signal() > clear_signal * loss.reading_noise()) {
     return infinity;
+  }
   const double by_chance =
       static_cast<double>(target.size()) * loss.change_variance(region.centre, target);
   const double kept = 1 - by_chance / square(fall);

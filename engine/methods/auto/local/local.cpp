@@ -58,7 +58,7 @@ class LocalSearch final : public Restartable {
   void restart_at(const Vector& z) override {
     estimator_.region.centre = estimator_.start = z;
     estimator_.is_handed_over = true;
-    estimator_.trust_region = TrustRegion(z, problem_->channels);
+    estimator_.trust_region.start_at(z);
     begin_round();
   }
 
@@ -75,8 +75,9 @@ class LocalSearch final : public Restartable {
     } else {
       const std::size_t lap = proposed_in_round_ / plan_.size();
       std::uint64_t& planned = plan_[proposed_in_round_++ % plan_.size()];
-      if (lap == 0 || !is_held(planned) || estimator_.archive[planned].failed)
+      if (lap == 0 || !is_held(planned) || estimator_.archive[planned].failed) {
         planned = plan_pair(false);
+      }
       hand_out(planned, lap % 2 == 1, slot);
     }
   }
@@ -84,8 +85,9 @@ class LocalSearch final : public Restartable {
   StopReason step(const Slot& slot) override {
     record(slot);
     if (estimator_.now < round_end_ &&
-        !(estimator_.trust_region.must_retreat() && estimator_.region.rotates()))
+        !(estimator_.trust_region.must_retreat() && estimator_.region.rotates())) {
       return StopReason::none;
+    }
 
     const SmallVector from = estimator_.region.centre;
     const bool informative = estimator_.trust_region.outcome() != TrustRegion::Outcome::untested;
@@ -99,8 +101,9 @@ class LocalSearch final : public Restartable {
     const double move = (centre - from).cwiseAbs().maxCoeff() /
                         std::max(estimator_.region.widths().maxCoeff(), 1.0);
     if (divergence_.runs_away(move, centre.cwiseAbs().maxCoeff())) return StopReason::diverged;
-    if (estimator_.trust_region.last_length() > long_move || reshaped)
+    if (estimator_.trust_region.last_length() > long_move || reshaped) {
       last_travel_ = estimator_.now;
+    }
     in_haste_ = informative;
     begin_round();
     return problem_->study.tolerance && is_precise(*problem_, half_widths(estimator_))
@@ -139,7 +142,7 @@ class LocalSearch final : public Restartable {
     for (; next_suspect_ < round_begin_ && rechecks_left_ > 0; ++next_suspect_) {
       Entry& entry = archive[next_suspect_];
       const auto suspects = [&](const Fit& fit) { return fit.suspects(next_suspect_); };
-      if (entry.rechecks > 2 || entry.failed ||
+      if (entry.rechecks > 2 || entry.failed || entry.is_lone() ||
           entry.kept.count >= estimator_.screen.confirmations() || !is_held(next_suspect_) ||
           std::ranges::none_of(estimator_.models.fits, suspects)) {
         continue;

@@ -134,8 +134,9 @@ void Coupling::remove_levels(const Archive& archive) {
       level += note(end).weight[of_mean] * note(end).value[of_mean];
       total += note(end).weight[of_mean];
     }
-    for (std::uint64_t serial = first; serial < end && total > 0; ++serial)
+    for (std::uint64_t serial = first; serial < end && total > 0; ++serial) {
       note(serial).value[of_mean] -= level / total;
+    }
   }
 }
 
@@ -152,8 +153,9 @@ void Coupling::correlate(const Archive& archive, const SmallVector& origin, Eige
                                (difference * middle[i] + mean * half[i]) * half.tail(rest);
     }
   }
-  for (Index i = 0, rest = out.rows() - 1; rest > 0; ++i, --rest)
+  for (Index i = 0, rest = out.rows() - 1; rest > 0; ++i, --rest) {
     out.row(i).tail(rest) = out.col(i).tail(rest).transpose();
+  }
 }
 
 }  // namespace dither::detail

@@ -48,6 +48,7 @@ std::uint64_t Equations::load(const Archive& archive, std::uint64_t serial, cons
   for (; end < archive.end() && archive[end].group == archive[serial].group; ++end) {
     const Entry& entry = archive[end];
     if (entry.kept.count == 0 || now - entry.time > forgotten * memory_) continue;
+    if (entry.logged && log.is_spent()) continue;
     const PairGeometry geometry = geometry_of(region, entry.plus, entry.minus);
     if (end < recent && !entry.logged && geometry.reach() > left_behind) continue;
     list_[entries++] = {.serial = end, .geometry = geometry};

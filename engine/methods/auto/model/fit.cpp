@@ -218,6 +218,9 @@ double Fit::typical_height_noise() const {
 }
 
 void Fit::distrust_outer(double variance) {
+  // A wrong log holds the first pairs in the wrong place, from where their number could bias the
+  // fit.
+  if (equations_.log.is_spent()) variance = components_[of_difference].plain();
   for (VarianceComponents& parts : components_) parts.distrust_outer(variance);
 }
 

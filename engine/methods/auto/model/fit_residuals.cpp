@@ -60,8 +60,9 @@ void Fit::assess(const Archive& archive, double now, bool only_new, FitWorkspace
       held.squared_height = expected.squared_height;
       held.contrast = expected.contrast;
       held.suspect = false;
-      if (list[k].geometry.reach() < sampled_reach)
+      if (list[k].geometry.reach() < sampled_reach) {
         heights += (held.squared_height - heights) / ++sampled;
+      }
       weigh(archive, list[k]);
       if (wanted(list[k])) assess(archive, list[k], infinity, work);
     }
@@ -113,8 +114,11 @@ void Fit::assess(const Archive& archive, const Equations::Equation& equation, do
   const Loadings loadings = loadings_of(archive, equation);
   const double expected = parts.variance(loadings) + offset;
 
-  // A reading in the region that has been repeated, and came out the same, outranks the model.
   const bool sampled = equation.geometry.reach() < sampled_reach;
+  if (entry.logged && sampled) {
+    equations_.log.observe(square(seen) / (2 * components_[of_difference].plain()));
+  }
+  // A reading in the region that has been repeated, and came out the same, outranks the model.
   const bool replicated = entry.kept.count >= confirmations &&
                           entry.kept.pure_error(channel_, equation.kind) <
                               square(residual) * entry.kept.gaps / outlier_z_squared;

@@ -87,8 +87,9 @@ void HiddenConstraints::gather(const Archive& archive, const Region& region) {
     points_.col(point_count_) << region.to_radii(z - region.centre), 1;
     label(point_count_++) = kind;
   };
-  for (Index k = 0; k < std::min(failure_count_, most_failures); ++k)
+  for (Index k = 0; k < std::min(failure_count_, most_failures); ++k) {
     add(failures_.col(k), Label::unexplained);
+  }
   for (std::uint64_t serial = archive.latest(most_entries); serial < archive.end(); ++serial) {
     const Entry& entry = archive[serial];
     if (entry.kept.count == 0) continue;
@@ -107,14 +108,15 @@ Index HiddenConstraints::seed_face() {
   for (Index k = 0; k < point_count_; ++k) {
     if (label(k) == Label::measured) inside += (points_.col(k).head(size) - inside) / ++measured;
     if (label(k) != Label::unexplained) continue;
-    if (nearest < 0 || points_.col(k).squaredNorm() < points_.col(nearest).squaredNorm())
+    if (nearest < 0 || points_.col(k).squaredNorm() < points_.col(nearest).squaredNorm()) {
       nearest = k;
+    }
   }
   if (nearest < 0) return nearest;
   const SmallVector outward = points_.col(nearest).head(size) - inside;
   for (Index k = 0; k < point_count_; ++k) {
-    const bool alongside =
-        outward.normalized().dot((points_.col(k).head(size) - inside).normalized()) >= same_side;
+    const SmallVector away = points_.col(k).head(size) - inside;
+    const bool alongside = outward.normalized().dot(away.normalized()) >= same_side;
     if (label(k) == Label::unexplained && alongside) label(k) = Label::in_face;
   }
   weights_.setZero();
@@ -139,6 +141,13 @@ void HiddenConstraints::regress() {
     back_substitute(information_, step_);
     // Where the classes can be separated, a full step may overshoot without limit.
     weights_ += std::min(1.0, (1 + weights_.norm()) / step_.norm()) * step_;
+  }
+}
+
+void HiddenConstraints::keep_clear(const Region& region) {
+  constexpr double clearance = 0.05;  // In radii: more than a face's tilt hides near the centre.
+  for (Index face = 0; face < faces_; ++face) {
+    offsets_[static_cast<std::size_t>(face)] += clearance * region.to_steps(gradient(face)).norm();
   }
 }
 

@@ -19,6 +19,8 @@ class HiddenConstraints {
 
   void add_failure(VectorIn z);
   void refit(const Archive& archive, const Region& region);
+  /// Moves each face a little inward, for an answer that no later reading will correct.
+  void keep_clear(const Region& region);
 
   [[nodiscard]] bool any() const { return faces_ > 0; }
   /// At most 0 where the setting is on the safe side of the face by a margin.

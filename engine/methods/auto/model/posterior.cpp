@@ -89,8 +89,9 @@ std::bitset<most_modelled> Posterior::effective_parameters(const SmallVector& z,
       SmallVector moved = z;
       moved[i] = end;
       const double change = model.value(moved) - model.value(z);
-      if (square(change / convincing) > change_variance(z, moved))
+      if (square(change / convincing) > change_variance(z, moved)) {
         effective.set(static_cast<std::size_t>(i));
+      }
     }
   }
   return effective;

@@ -161,8 +161,9 @@ void VarianceComponents::estimate(const Residuals& residuals, const Limits& rang
   constexpr int scoring_steps = 2;
   const auto list = std::span(residuals.store).first(residuals.count);
   if (list.empty()) return;
-  if (lacks_products_ && variances_[lost_products] > products_dominate * variances_[plain_noise])
+  if (lacks_products_ && variances_[lost_products] > products_dominate * variances_[plain_noise]) {
     return nudge(list, range, variances_);
+  }
   std::array<Likelihood, 4> fits;
   for (std::size_t k = 0; k < fits.size(); ++k) {
     candidates_[k] = variances_ * admitted(k) + candidates_[k] * (variances_ == 0).cast<double>();

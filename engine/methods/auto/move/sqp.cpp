@@ -62,10 +62,12 @@ void Sqp::evaluate(Models& models, const SmallVector& z, Vector& values) const {
 
 void Sqp::linearise(Models& models, const SmallVector& z) {
   evaluate(models, z, values_);
-  for (Index j = 0; j < penalties_.size(); ++j)
+  for (Index j = 0; j < penalties_.size(); ++j) {
     program_.normals.col(j) = models.constraint_gradient(j, z);
-  if (faces_ > 0)
+  }
+  if (faces_ > 0) {
     program_.normals.rightCols(faces_) << limits_.region->inverse(), -limits_.region->inverse();
+  }
 }
 
 bool Sqp::factorise_curvature(Models& models, const SmallVector& z) {

@@ -88,8 +88,9 @@ void TrustRegion::judge(const Readings* readings, Models& models, double now) {
   // Many rises, each within the noise, must not add up to a large one.
   const bool no_worse = candidate_.reading[0] - incumbent_.reading[0] <
                         intended_rise(models) + comparison_sd(models.fit(0));
-  if (!must_retreat() && (no_worse || models.problem->channels > 1 || !is_fresh(models, now)))
+  if (!must_retreat() && (no_worse || models.problem->channels > 1 || !is_fresh(models, now))) {
     incumbent_ = candidate_;
+  }
 }
 
 /// The model means the loss to rise only to mend a measured constraint, or in rounding to a grid.

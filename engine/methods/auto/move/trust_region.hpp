@@ -29,6 +29,8 @@ class TrustRegion {
   };
 
   TrustRegion(const SmallVector& start, Index channels);
+  /// For use before anything is measured.
+  void start_at(const SmallVector& z) { incumbent_.centre = incumbent_.setting = z; }
 
   [[nodiscard]] bool wants_check(Models& models, const Region& region) const;
   /// `setting` is the plus side of pair `id`: the centre, as nearly as it can be applied.

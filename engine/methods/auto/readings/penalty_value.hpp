@@ -15,6 +15,7 @@ class PenaltyValue {
   /// Returns true when the value has just been recognised, so that earlier readings may have it.
   bool observe(double loss) {
     if (matches(loss)) return false;
+    if (count_ == 0) first_ = loss;
     recent_[count_++ % recent_.size()] = loss;
     if (value_ < infinity) return false;
     const auto seen = std::span(recent_).first(std::min(count_, recent_.size()));
@@ -32,7 +33,9 @@ class PenaltyValue {
     }
     const bool stands_out = (ties >= agreeing && top > exact_ratio * others) ||
                             (peers >= agreeing && top > inexact_ratio * others);
-    if (!(others > 0) || !stands_out) return false;
+    // Near an optimum of 0, with no noise, a plain reading may dwarf the rest and repeat.
+    const bool worse_than_start = top >= first_ * (1 - band);
+    if (!(others > 0) || !stands_out || !worse_than_start) return false;
     value_ = top;
     return true;
   }
@@ -52,7 +55,7 @@ class PenaltyValue {
 
   std::array<double, 32> recent_{};
   std::size_t count_ = 0;
-  double value_ = infinity;
+  double first_ = 0, value_ = infinity;
 };
 
 }  // namespace dither::detail

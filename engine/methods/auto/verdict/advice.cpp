@@ -21,8 +21,9 @@ std::vector<std::string> vague_parameters(const Problem& problem, VectorIn half_
   for (Index i = 0; i < half_widths.size(); ++i) {
     const bool spanned = space.high[i] - space.low[i] <= 2;
     const bool on_bound = result.estimate[i] == space.min[i] || result.estimate[i] == space.max[i];
-    if (!(half_widths[i] < 1) && !spanned && !on_bound)
+    if (!(half_widths[i] < 1) && !spanned && !on_bound) {
       names.push_back(problem.study.parameters[static_cast<std::size_t>(i)].name);
+    }
   }
   return names;
 }
@@ -47,7 +48,11 @@ void advise_on_gain(const Problem& problem, const Diagnosis& diagnosis, Result& 
         concat("the readings near the estimate are worse than those at the start (", readings,
                "), so do not use it unless the measurement has drifted"));
   } else if (gain <= z95 * *diagnosis.gain_sd && !diagnosis.gain_by_model) {
-    result.warnings.push_back(concat("the readings show no gain on the start (", readings, ")"));
+    result.warnings.push_back(concat("the readings show no gain on the start (", readings, ")",
+                                     problem.study.search == SearchScope::global
+                                         ? ""
+                                         : "; if a better optimum may lie far away, bound every "
+                                           "parameter and set search = \"global\""));
   }
 }
 

@@ -22,8 +22,9 @@ std::optional<NearestReadings::Mean> NearestReadings::mean(double noise) const {
   for (const auto& [distance, next] : std::span(samples_).subspan(1, count_ - 1)) {
     const double variance = noise * (1 / mean.count + 1 / next.count);
     if (distance > 2 * samples_[0].distance + further ||
-        square(next.value - mean.value) > square(agreeing) * variance)
+        square(next.value - mean.value) > square(agreeing) * variance) {
       break;
+    }
     mean.count += next.count;
     mean.value += next.count / mean.count * (next.value - mean.value);
   }
@@ -33,8 +34,9 @@ std::optional<NearestReadings::Mean> NearestReadings::mean(double noise) const {
 double NearestReadings::mean_of(std::size_t count) const {
   const auto nearest = std::span(samples_).first(std::min(count, count_));
   double sum = 0;
-  for (const Sample& sample : nearest)
+  for (const Sample& sample : nearest) {
     sum += sample.reading.value / static_cast<double>(nearest.size());
+  }
   return sum;
 }
 

@@ -22,8 +22,8 @@ DiagonalStep::DiagonalStep(const SharedProblem& problem)
 }
 
 const Vector& DiagonalStep::solve(const std::vector<Trend>& trends, const Vector& centre,
-                                  const Vector& probe, double trust, double stiffness) {
-  const Space& space = problem_->space;
+                                  const Fences& fences, const Vector& probe, double trust,
+                                  double stiffness) {
   const Trend& loss = trends[0];
   linearise(trends, centre, probe);
   // Floors and damping for the curvature. More is safer along a flat parameter, and slower.
@@ -36,8 +36,8 @@ const Vector& DiagonalStep::solve(const std::vector<Trend>& trends, const Vector
                 of_mean_slope * loss.slope.abs().mean() / trust, invertible});
   compliance_ =
       1 / (stiffness * curvature.max(least) + of_slope_doubt * loss.slope_variance.sqrt() / trust);
-  low_ = (space.low - centre).array().max(-trust);
-  high_ = (space.high - centre).array().min(trust);
+  low_ = (fences.low - centre).array().max(-trust);
+  high_ = (fences.high - centre).array().min(trust);
   force = loss.slope;
   for (Index j = 0; j < values_.size(); ++j) force += multipliers[j] * normals_.col(j).array();
   find_multipliers();

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "engine/methods/auto/wide/fences.hpp"
 #include "engine/methods/auto/wide/trend.hpp"
 #include "engine/problem/constraints.hpp"
 
@@ -15,8 +16,8 @@ class DiagonalStep {
 
   /// Returns the move from `centre` to a point where the known constraints hold.
   /// `probe` holds signs; `stiffness` scales the model's curvature.
-  const Vector& solve(const std::vector<Trend>& trends, const Vector& centre, const Vector& probe,
-                      double trust, double stiffness);
+  const Vector& solve(const std::vector<Trend>& trends, const Vector& centre, const Fences& fences,
+                      const Vector& probe, double trust, double stiffness);
 
   /// The last step's widths of the 95% intervals, halved; infinite where there is none.
   void half_widths(const std::vector<Trend>& trends, const Vector& centre, Vector& widths) const;

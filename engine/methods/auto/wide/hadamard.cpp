@@ -28,8 +28,9 @@ HadamardSigns::HadamardSigns(Index size)
   if (std::has_single_bit(rows_.size())) return;
   const std::size_t prime = rows_.size() - 1;
   residues_.assign(2 * prime, -1);
-  for (std::size_t k = 1; k < prime; ++k)
+  for (std::size_t k = 1; k < prime; ++k) {
     residues_[k * k % prime] = residues_[k * k % prime + prime] = 1;
+  }
 }
 
 void HadamardSigns::reserve(std::size_t count, Random& random) {

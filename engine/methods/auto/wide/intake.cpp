@@ -12,6 +12,7 @@ constexpr double pairs_averaged = 16;
 
 Intake::Intake(const Problem& problem)
     : trends(static_cast<std::size_t>(problem.channels), Trend(problem.size())),
+      fences(problem.space),
       problem_(&problem),
       quanta_(trends.size()),
       first_readings_(Eigen::MatrixXd::Constant(
@@ -20,8 +21,8 @@ Intake::Intake(const Problem& problem)
       half_(Vector::Zero(problem.size())),
       middle_(half_) {}
 
-bool Intake::take(const Slot& slot, const Vector& centre) {
-  const bool usable = is_usable(slot);
+bool Intake::take(const Slot& slot, const Vector& centre, double now) {
+  const bool usable = sort_sides(slot, now);
   const bool repeat = slot.tag != 0 && is_repeat(slot.pair.id);
   if (slot.tag != 0 && (repeat || is_repeat(slot.pair.id + 1))) compare_repeat(slot, usable);
   if (repeat) return false;
@@ -50,13 +51,29 @@ bool Intake::take(const Slot& slot, const Vector& centre) {
   return true;
 }
 
-bool Intake::is_usable(const Slot& slot) {
-  if (!slot.is_whole()) return false;
+bool Intake::sort_sides(const Slot& slot, double now) {
+  const auto is_skipped = [&](Side side) { return slot.skipped[static_cast<std::size_t>(side)]; };
+  const auto is_read = [&](Side side) {
+    return !is_skipped(side) && !penalty_.matches(slot.reading(side));
+  };
   for (const Side side : {Side::plus, Side::minus}) {
-    if (problem_->study.outliers != Outliers::keep) penalty_.observe(slot.reading(side));
+    if (problem_->study.outliers != Outliers::keep && !is_skipped(side)) {
+      penalty_.observe(slot.reading(side));
+    }
   }
-  return !penalty_.matches(slot.reading(Side::plus)) &&
-         !penalty_.matches(slot.reading(Side::minus));
+  const bool whole = is_read(Side::plus) && is_read(Side::minus);
+  // If both sides failed, the pair does not point to any one parameter.
+  const bool telling = whole ? fences.is_alert() : is_read(Side::plus) || is_read(Side::minus);
+  for (const Side side : {Side::plus, Side::minus}) {
+    if (!telling) break;
+    problem_->space.to_z(slot.pair[side], half_);
+    if (is_read(side)) {
+      fences.observe_reading(half_);
+    } else {
+      has_new_fence_ |= fences.observe_failure(half_, now);
+    }
+  }
+  return whole;
 }
 
 // Measured constraints stay in the units of their limits.

@@ -5,6 +5,7 @@
 #include "engine/methods/auto/readings/penalty_value.hpp"
 #include "engine/methods/auto/readings/quantum.hpp"
 #include "engine/methods/auto/verdict/advice.hpp"
+#include "engine/methods/auto/wide/fences.hpp"
 #include "engine/methods/auto/wide/trend.hpp"
 #include "engine/search/ledger.hpp"
 
@@ -19,9 +20,11 @@ class Intake {
   static bool is_repeat(PairId id) { return id % repeat_period == 2; }
 
   /// Returns whether the pair counts in the round. A repeat would unbalance it.
-  bool take(const Slot& slot, const Vector& centre);
+  bool take(const Slot& slot, const Vector& centre, double now);
   /// How many of the round's pairs could not be measured. It starts the count again.
   std::size_t take_failures() { return std::exchange(failures_, 0); }
+  /// Whether a fence has gone up since this was last asked.
+  bool take_new_fence() { return std::exchange(has_new_fence_, false); }
 
   [[nodiscard]] double loss_unit() const { return loss_unit_; }
 
@@ -29,11 +32,13 @@ class Intake {
   Diagnosis report(Result& result) const;
 
   std::vector<Trend> trends;
+  Fences fences;
 
  private:
   static constexpr PairId repeat_period = 16;
 
-  [[nodiscard]] bool is_usable(const Slot& slot);
+  /// Returns whether both sides were read.
+  bool sort_sides(const Slot& slot, double now);
   double scaled(Index channel, double value);
   void compare_repeat(const Slot& slot, bool usable);
 
@@ -43,6 +48,7 @@ class Intake {
   Eigen::MatrixXd first_readings_;  ///< Of repeats whose partner is still out; else NaN.
   Vector half_, middle_;
   std::size_t failures_ = 0;
+  bool has_new_fence_ = false;
   double loss_unit_ = 0;
   double pairs_ = 0, start_loss_ = 0, recent_loss_ = 0;
 };

@@ -11,12 +11,13 @@ Pattern::Pattern(const SharedProblem& problem)
       hadamard_(problem->size()),
       random_(problem->seed) {
   for (Vector* vector :
-       {&widths_, &base_, &wander_, &signs_, &half_, &middle_, &setting_, &unshifted_})
+       {&widths_, &base_, &wander_, &signs_, &half_, &middle_, &setting_, &unshifted_}) {
     vector->setZero(problem->size());
+  }
 }
 
-void Pattern::begin(const Round& next, const Vector& centre, const Eigen::ArrayXd& force,
-                    double noise) {
+void Pattern::begin(const Round& next, const Vector& centre, const Fences& fences,
+                    const Eigen::ArrayXd& force, double noise) {
   const Space& space = problem_->space;
   const double radius = next.radius;
   const double reach = next.offset ? 2 : 1;
@@ -25,7 +26,7 @@ void Pattern::begin(const Round& next, const Vector& centre, const Eigen::ArrayX
   second_ = true;
   for (Index i = 0; i < centre.size(); ++i) {
     wander_[i] = random_.sign();
-    const double room = std::min(centre[i] - space.low[i], space.high[i] - centre[i]);
+    const double room = std::min(centre[i] - fences.low[i], fences.high[i] - centre[i]);
     double width = std::clamp(room / 2, radius / 2, radius);
     if (room <= 0 && force[i] != 0) {
       // On a bound that presses hard, a narrow pair is enough, and disturbs the others less.
@@ -35,9 +36,10 @@ void Pattern::begin(const Round& next, const Vector& centre, const Eigen::ArrayX
       width = std::clamp(enough / std::abs(force[i]), narrowest_share * radius, width);
     }
     const double cell = space.resolution[i] / space.slope(i, space.to_x(i, centre[i]));
-    widths_[i] = std::min(std::max(width, std::min(cell, 1.0)), (space.high[i] - space.low[i]) / 4);
-    base_[i] = std::min(std::max(centre[i], space.low[i] + reach * widths_[i]),
-                        space.high[i] - reach * widths_[i]);
+    widths_[i] =
+        std::min(std::max(width, std::min(cell, 1.0)), (fences.high[i] - fences.low[i]) / 4);
+    base_[i] = std::min(std::max(centre[i], fences.low[i] + reach * widths_[i]),
+                        fences.high[i] - reach * widths_[i]);
   }
   if (problem_->any_hard) retreat_from_hard_constraints();
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/methods/auto/wide/fences.hpp"
 #include "engine/methods/auto/wide/hadamard.hpp"
 #include "engine/problem/placement.hpp"
 
@@ -18,7 +19,8 @@ class Pattern {
   explicit Pattern(const SharedProblem& problem);
 
   /// `force` is the Lagrangian's slope, and `noise` the variance of a half-difference.
-  void begin(const Round& next, const Vector& centre, const Eigen::ArrayXd& force, double noise);
+  void begin(const Round& next, const Vector& centre, const Fences& fences,
+             const Eigen::ArrayXd& force, double noise);
   void place(Pair& pair);
 
   [[nodiscard]] const Round& round() const { return round_; }

@@ -51,12 +51,12 @@ void Secants::observe(const Vector& centre, const Eigen::ArrayXd& slope, double 
   has_last_ = true;
 }
 
-bool Secants::solve(const Vector& centre, const Eigen::ArrayXd& slope, const Space& space,
+bool Secants::solve(const Vector& centre, const Eigen::ArrayXd& slope, const Fences& fences,
                     double longest) {
   if (count_ == 0) return false;
   if (band_.predicts()) {
     band_.solve(slope, move_);
-    move_ = (centre + move_).cwiseMax(space.low).cwiseMin(space.high) - centre;
+    move_ = (centre + move_).cwiseMax(fences.low).cwiseMin(fences.high) - centre;
     band_.multiply(move_, slope_change_);
     doubt_ = band_.doubt() * move_.array().square().mean();
   } else {
@@ -64,9 +64,10 @@ bool Secants::solve(const Vector& centre, const Eigen::ArrayXd& slope, const Spa
   }
   double share = std::min(1.0, longest / move_.cwiseAbs().maxCoeff());
   for (Index i = 0; i < centre.size(); ++i) {
-    if (move_[i] != 0)
+    if (move_[i] != 0) {
       share =
-          std::min(share, ((move_[i] > 0 ? space.high[i] : space.low[i]) - centre[i]) / move_[i]);
+          std::min(share, ((move_[i] > 0 ? fences.high[i] : fences.low[i]) - centre[i]) / move_[i]);
+    }
   }
   move_ *= share;
   slope_change_ *= share;

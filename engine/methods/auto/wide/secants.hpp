@@ -1,6 +1,7 @@
 #pragma once
 
 #include "engine/methods/auto/wide/band.hpp"
+#include "engine/methods/auto/wide/fences.hpp"
 
 namespace dither::detail {
 
@@ -19,7 +20,8 @@ class Secants {
 
   /// Finds the best move that they know of, up to `longest` in any parameter and within the bounds.
   /// Returns false if there is none.
-  bool solve(const Vector& centre, const Eigen::ArrayXd& slope, const Space& space, double longest);
+  bool solve(const Vector& centre, const Eigen::ArrayXd& slope, const Fences& fences,
+             double longest);
   [[nodiscard]] const Vector& move() const { return move_; }
   [[nodiscard]] const Vector& slope_change() const { return slope_change_; }
   /// The variance of each entry of that change.

@@ -35,6 +35,9 @@ constexpr double slight_doubt = 0.01;
 /// The square of the deviate at which a slope or a curvature counts as seen.
 constexpr double convincing_chi_square = 9;
 
+/// A round that opens with this many pairs, neither side of which can be measured, is given up.
+constexpr std::size_t dark_opening = 2;
+
 /// The default method for many parameters, linear in their number. It works in rounds: measure a
 /// pattern of pairs, correct each channel's trend, and step to their constrained minimum.
 class WideSearch final : public Restartable {
@@ -49,6 +52,7 @@ class WideSearch final : public Restartable {
         repeated_(start.size()),
         centre_(start),
         last_centre_(start),
+        safe_centre_(start),
         last_step_(Vector::Zero(start.size())),
         doubt_(last_step_) {
     begin_round();
@@ -59,7 +63,7 @@ class WideSearch final : public Restartable {
   }
 
   void restart_at(const Vector& z) override {
-    centre_ = last_centre_ = z;
+    centre_ = last_centre_ = safe_centre_ = z;
     begin_round();
   }
 
@@ -79,21 +83,30 @@ class WideSearch final : public Restartable {
 
   StopReason step(const Slot& slot) override {
     ++now_;
-    if (!intake_.take(slot, centre_)) return StopReason::none;
+    if (!intake_.take(slot, centre_, now_)) return StopReason::none;
+    if (intake_.take_new_fence()) {
+      abandon_round_for(centre_.cwiseMax(fences().low).cwiseMin(fences().high));
+      begin_round();
+      return StopReason::none;
+    }
     const Pattern::Round& round = pattern_.round();
-    if (++told_in_round_ < (round.offset ? 2 : 1) * round.rows) return StopReason::none;
+    dark_pairs_ += slot.skipped[0] && slot.skipped[1] ? 1 : 0;
+    const bool is_dark = ++told_in_round_ == dark_opening && dark_pairs_ == dark_opening;
+    if (!is_dark && told_in_round_ < (round.offset ? 2 : 1) * round.rows) return StopReason::none;
 
     if (2 * intake_.take_failures() > told_in_round_) {
-      retreat();
+      retreat(is_dark && last_retreat_ > last_move_ ? 1.0 : 1.0 / 2);
     } else {
       update_trends();
       move();
     }
-    if (divergence_.runs_away(last_step_.cwiseAbs().maxCoeff(), centre_.cwiseAbs().maxCoeff()))
+    if (divergence_.runs_away(last_step_.cwiseAbs().maxCoeff(), centre_.cwiseAbs().maxCoeff())) {
       return StopReason::diverged;
+    }
     begin_round();
-    if (!problem_->study.tolerance || !has_enough_pairs(now_, centre_.size()))
+    if (!problem_->study.tolerance || !has_enough_pairs(now_, centre_.size())) {
       return StopReason::none;
+    }
     stepper_.half_widths(trends(), centre_, doubt_);
     return is_separable() && is_precise(*problem_, doubt_) ? StopReason::precision
                                                            : StopReason::none;
@@ -117,7 +130,8 @@ class WideSearch final : public Restartable {
     if (enough) report_idle(result);
     diagnosis.no_signal |= std::ssize(result.no_effect) == centre_.size();
     diagnosis.narrowed = control_.radius < 1;
-    if (enough && is_separable()) {
+    diagnosis.at_hidden_edge = last_retreat_ > now_ / 2 || fences().holds_back(space_, centre_);
+    if (enough && is_separable() && !diagnosis.at_hidden_edge) {
       stepper_.half_widths(trends(), centre_, doubt_);
       report_intervals(*problem_, centre_, doubt_, result);
     } else {
@@ -132,6 +146,7 @@ class WideSearch final : public Restartable {
   }
 
  private:
+  [[nodiscard]] const Fences& fences() const { return intake_.fences; }
   std::vector<Trend>& trends() { return intake_.trends; }
   [[nodiscard]] const Trend& loss() const { return intake_.trends[0]; }
 
@@ -175,9 +190,10 @@ class WideSearch final : public Restartable {
     const Pattern::Round round{rows,
                                wants_narrow_round(rows) ? control_.radius / 2 : control_.radius,
                                wants_offset_round(rows)};
-    pattern_.begin(round, centre_, stepper_.force, loss().noise());
+    intake_.fences.lapse(space_, now_);
+    pattern_.begin(round, centre_, fences(), stepper_.force, loss().noise());
     for (Trend& trend : trends()) trend.expect_offset(round.offset ? round.radius : 0.0);
-    told_in_round_ = 0;
+    told_in_round_ = dark_pairs_ = 0;
   }
 
   /// The share of the slopes that the round has not renewed.
@@ -192,24 +208,28 @@ class WideSearch final : public Restartable {
     const double cross_talk = unseen_share() * static_cast<double>(centre_.size()) / rows;
     const double explained = (last_step_.array().square() * stepper_.curvature).sum();
     const double by_chance = (last_step_.array().square() * loss().slope_variance).sum();
-    for (Trend& trend : trends())
+    for (Trend& trend : trends()) {
       trend.update(cross_talk, 2 * rows / problem_->memory, pattern_.round().offset);
+    }
     control_.adapt_stiffness(loss(), stepper_, last_step_, explained, by_chance * (1 + cross_talk));
     control_.adapt_radius(loss(), last_step_, rows);
   }
 
   void move() {
+    constexpr std::size_t by_chance = 8;  // One pair in so many may fail on both sides anywhere.
+    if (by_chance * dark_pairs_ <= told_in_round_) safe_centre_ = centre_;
+    last_move_ = now_;
     last_centre_ = centre_;
     if (uses_secants() && unseen_share() < 0.5) {
       follow_secants();
     } else {
       secants_.interrupt();
     }
-    const Vector& step =
-        stepper_.solve(trends(), centre_, pattern_.wander(), control_.trust, control_.stiffness);
+    const Vector& step = stepper_.solve(trends(), centre_, fences(), pattern_.wander(),
+                                        control_.trust, control_.stiffness);
     control_.adapt_trust(loss(), step, last_step_, 1 - unseen_share());
     for (Trend& trend : trends()) trend.move(step);
-    centre_ = (centre_ + step).cwiseMax(space_.low).cwiseMin(space_.high);
+    centre_ = (centre_ + step).cwiseMax(fences().low).cwiseMin(fences().high);
     last_step_ = step;
     ++rounds_;
   }
@@ -217,20 +237,29 @@ class WideSearch final : public Restartable {
   void follow_secants() {
     ++secant_rounds_;
     secants_.observe(centre_, loss().slope, loss().slope_variance.mean());
-    if (!secants_.solve(centre_, loss().slope, space_, secant_reach * control_.trust)) return;
+    if (!secants_.solve(centre_, loss().slope, fences(), secant_reach * control_.trust)) return;
     trends()[0].move(secants_.move(), secants_.slope_change(), secants_.doubt());
     centre_ += secants_.move();
   }
 
-  /// Most of the round could not be measured, so the last move is half undone and the pairs narrow.
-  void retreat() {
-    last_step_ = (last_centre_ - centre_) / 2;
+  /// Most of the round could not be measured, so the pairs narrow, and the centre goes a share of
+  /// the way back to where a round could be.
+  void retreat(double share) {
+    last_retreat_ = now_;
+    abandon_round_for((centre_ + share * (safe_centre_ - centre_))
+                          .cwiseMax(fences().low)
+                          .cwiseMin(fences().high));
+    control_.back_off();
+  }
+
+  void abandon_round_for(const auto& new_centre) {
+    last_step_ = new_centre - centre_;
     for (Trend& trend : trends()) {
       trend.discard_round();
       trend.move(last_step_);
     }
     centre_ += last_step_;
-    control_.back_off();
+    intake_.take_failures();
     secants_.interrupt();
   }
 
@@ -266,9 +295,9 @@ class WideSearch final : public Restartable {
   DivergenceTest divergence_;
   Pair repeated_;
   bool has_repeated_ = false;
-  Vector centre_, last_centre_, last_step_, doubt_;
-  std::size_t told_in_round_ = 0, rounds_ = 0, secant_rounds_ = 0;
-  double now_ = 0;
+  Vector centre_, last_centre_, safe_centre_, last_step_, doubt_;
+  std::size_t told_in_round_ = 0, dark_pairs_ = 0, rounds_ = 0, secant_rounds_ = 0;
+  double now_ = 0, last_move_ = 0, last_retreat_ = 0;
 };
 
 }  // namespace
