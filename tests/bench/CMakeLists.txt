@@ -10,10 +10,16 @@ find_package(fmt REQUIRED)
 find_package(Threads REQUIRED)
 find_package(Pagmo REQUIRED)
 
+# pagmo was built with Eigen's usual alignment and dither with its own, so they must share no code.
+add_library(cma_es SHARED cma_es.cpp)
+dither_configure(cma_es)
+set_target_properties(cma_es PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+target_link_libraries(cma_es PRIVATE Pagmo::pagmo)
+
 add_executable(field field.cpp)
 add_executable(more_wild more_wild.cpp more_wild_profiles.cpp)
 foreach(program field more_wild)
   dither_configure(${program})
   target_link_libraries(${program} PRIVATE dither::engine fmt::fmt-header-only Threads::Threads)
 endforeach()
-target_link_libraries(more_wild PRIVATE PkgConfig::nlopt Pagmo::pagmo)
+target_link_libraries(more_wild PRIVATE PkgConfig::nlopt cma_es)

@@ -6,10 +6,9 @@
 #include <array>
 #include <dither/dither.hpp>
 #include <map>
-#include <pagmo/algorithms/cmaes.hpp>
-#include <pagmo/population.hpp>
 
 #include "engine/numerics/random.hpp"
+#include "tests/bench/cma_es.hpp"
 #include "tests/bench/in_parallel.hpp"
 #include "tests/bench/more_wild.hpp"
 
@@ -100,28 +99,13 @@ Losses with_bobyqa(Trial trial) {
   return trial.luckiest_losses;
 }
 
-/// pagmo scales its first steps by the box, and is not held inside it.
-struct Boxed {
-  [[nodiscard]] pagmo::vector_double fitness(const pagmo::vector_double& x) const {
-    return {finite_reading(*trial, x.data())};
-  }
-  [[nodiscard]] std::pair<pagmo::vector_double, pagmo::vector_double> get_bounds() const {
-    const Vector low = trial->problem->start.array() - trial->step() / 2;
-    const Vector high = low.array() + trial->step();
-    return {{low.begin(), low.end()}, {high.begin(), high.end()}};
-  }
-  Trial* trial = nullptr;
-};
-
-/// With Hansen's usual population. Its answer, too, is the setting with the lowest reading.
+/// Its answer, too, is the setting with the lowest reading.
 Losses with_cma_es(Trial trial) {
   const Vector& start = trial.problem->start;
-  const auto size = 4 + static_cast<unsigned>(3 * std::log(start.size()));
-  const auto seed = static_cast<unsigned>(trial.seed);
-  pagmo::population population(Boxed{&trial}, size - 1, seed);
-  population.push_back({start.begin(), start.end()});
-  const auto generations = static_cast<unsigned>(trial.budget(budgets.size() - 1) / size);
-  pagmo::cmaes(generations, -1, -1, -1, -1, 1.0, 0, 0, false, false, seed).evolve(population);
+  run_cma_es([&](const double* x) { return finite_reading(trial, x); },
+             {start.begin(), start.end()}, trial.step(),
+             static_cast<unsigned>(trial.budget(budgets.size() - 1)),
+             static_cast<unsigned>(trial.seed));
   return trial.luckiest_losses;
 }
 
