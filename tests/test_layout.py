@@ -44,7 +44,7 @@ def test_no_folders_include_each_other(top):
 
 def test_the_engine_has_no_io_clock_or_thread():
     banned = re.compile(r"adapters|asio|chrono|thread|mutex|filesystem|[if]o?stream|cstdio|unistd")
-    assert not [(path, target) for path, target in includes_of("engine") if banned.match(str(target))]
+    assert not [one for one in includes_of("engine") if banned.match(str(one[1]))]
 
 
 def test_adapters_see_only_the_numerics_and_the_declared_internals():

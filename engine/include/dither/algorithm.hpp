@@ -159,9 +159,10 @@ class Algorithm {
 template <typename Own, typename... Options>
   requires std::is_base_of_v<Algorithm, Own>
 [[nodiscard]] CustomMethod make_method(std::string name, int version, Options... options) {
-  return CustomMethod(std::move(name), version, [options...](const SearchSpace& space) {
-    return std::make_unique<Own>(space, options...);
-  });
+  auto make = [... kept = std::move(options)](const SearchSpace& space) {
+    return std::make_unique<Own>(space, kept...);
+  };
+  return CustomMethod(std::move(name), version, std::move(make));
 }
 
 }  // namespace dither

@@ -49,7 +49,7 @@ struct Outcome {
   auto handler() {
     return asio::bind_cancellation_slot(signal.slot(),
                                         [this](const std::exception_ptr& error, auto... lease) {
-                                          ((pair = lease), ...);
+                                          ((pair = std::move(lease)), ...);
                                           text = "done";
                                           try {
                                             if (error) std::rethrow_exception(error);

@@ -27,8 +27,10 @@ class DaskClient(Protocol):
 
 def _reader(measure: Measure | str, pair: Pair) -> Callable[[int, Array], Reading]:
     if isinstance(measure, str):
-        return lambda side, x: _core.measure(measure, pair.id, side == 1, pair.seed, x)
-    return lambda _, x: measure(x)
+        path = measure
+        return lambda side, x: _core.measure(path, pair.id, side == 1, pair.seed, x)
+    function = measure
+    return lambda _, x: function(x)
 
 
 def _measure_pair(
