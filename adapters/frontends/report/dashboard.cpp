@@ -1,13 +1,14 @@
 #include "adapters/frontends/report/dashboard.hpp"
 
-#include <httplib.h>
-
 #include <mutex>
 #include <thread>
 
 #include "adapters/frontends/report/page.hpp"
 #include "adapters/frontends/report/trace.hpp"
 #include "engine/text/text.hpp"
+
+// Last, since it brings in a macro named _res, which is also a name in Eigen.
+#include <httplib.h>
 
 namespace dither::detail {
 namespace {
