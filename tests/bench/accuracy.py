@@ -166,7 +166,7 @@ class Tables:
         for pairs in (25, 50, 100, 200, 500, 1000, 2000, 4000):
             errors = [
                 math.nan
-                if method == "TPE" and pairs > 500
+                if method == "TPE" and pairs > 200
                 else self.median(peer_error, name, method, pairs)
                 for method in METHODS
             ]
