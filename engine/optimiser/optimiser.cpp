@@ -1,7 +1,5 @@
 #include "dither/optimiser.hpp"
 
-#include <cmath>
-
 #include "engine/optimiser/method_choice.hpp"
 #include "engine/text/text.hpp"
 
@@ -13,36 +11,47 @@ std::string name_of(const Slot& slot, Side side) {
   return concat("the ", to_string(side), " side of pair ", slot.pair.id);
 }
 
-void require_open(const Slot& slot, Side side) {
-  if (!slot.has(side) || slot.replaceable[static_cast<std::size_t>(side)]) return;
+// Refusals and trips are kept out of line, since a small study's tell is mostly these checks.
+[[noreturn, gnu::noinline]] void refuse_second_telling(const Slot& slot, Side side) {
   throw Error("already-told", name_of(slot, side) + " has already been told");
 }
 
-void check_reading(const Problem& problem, const Slot& slot, Side side, const Reading& reading) {
-  bool finite = std::isfinite(reading.loss);
-  for (const double value : reading.measured) finite &= std::isfinite(value);
-  require_open(slot, side);
-  const bool sized = std::ssize(reading.measured) == problem.channels - 1;
-  if (finite && sized) [[likely]] {
-    return;
-  }
+[[noreturn, gnu::noinline]] void refuse_reading(const Problem& problem, const Slot& slot, Side side,
+                                                const Reading& reading) {
   const std::string subject = name_of(slot, side);
-  if (!finite) throw Error("bad-reading", subject + " is not finite; fail or skip it instead");
+  if (!reading.is_finite()) {
+    throw Error("bad-reading", subject + " is not finite; fail or skip it instead");
+  }
   throw Error("bad-reading",
               concat(subject, " has ", reading.measured.size(), " measured values; the study has ",
                      problem.channels - 1, " measured constraints"));
 }
 
-void record(Run& run, Slot& slot, Side side, const Reading& reading) {
-  const auto column = static_cast<Index>(side);
-  slot.readings(0, column) = run.problem->loss_sign * reading.loss;
-  for (Index row = 1; const double value : reading.measured) slot.readings(row++, column) = value;
-  slot.settle(side, false);
-  if (!run.problem->any_trip) return;
+[[gnu::noinline]] void halt_if_tripped(Run& run, const Reading& reading) {
   if (auto trip = tripped(run.problem->study, reading)) {
     run.halt = StopReason::interlock;
     run.message = std::move(*trip);
   }
+}
+
+inline void require_open(const Slot& slot, Side side) {
+  if (!slot.is_open(side)) refuse_second_telling(slot, side);
+}
+
+inline void check_reading(const Problem& problem, const Slot& slot, Side side,
+                          const Reading& reading) {
+  require_open(slot, side);
+  if (!reading.is_finite() || std::ssize(reading.measured) != problem.channels - 1) {
+    refuse_reading(problem, slot, side, reading);
+  }
+}
+
+inline void record(Run& run, Slot& slot, Side side, const Reading& reading) {
+  const auto column = static_cast<Index>(side);
+  slot.readings(0, column) = run.problem->loss_sign * reading.loss;
+  for (Index row = 1; const double value : reading.measured) slot.readings(row++, column) = value;
+  slot.settle(side, false);
+  if (run.problem->any_trip) halt_if_tripped(run, reading);
 }
 
 }  // namespace

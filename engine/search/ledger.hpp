@@ -16,6 +16,9 @@ struct Slot : MeasuredPair {
 
   using MeasuredPair::MeasuredPair;
   [[nodiscard]] bool has(Side side) const { return told[static_cast<std::size_t>(side)]; }
+  [[nodiscard]] bool is_open(Side side) const {
+    return !has(side) || replaceable[static_cast<std::size_t>(side)];
+  }
 
   void settle(Side side, bool unmeasurable) {
     const auto k = static_cast<std::size_t>(side);
@@ -99,7 +102,7 @@ class Ledger {
   }
 
  private:
-  [[noreturn]] void refuse(PairId id) {
+  [[noreturn, gnu::noinline]] void refuse(PairId id) {
     if (is_complete(id)) throw Error("already-told", concat("pair ", id, " has already been told"));
     throw Error("unknown-id", concat("pair ", id, " has not been asked"));
   }

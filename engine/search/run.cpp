@@ -12,6 +12,12 @@ std::unique_ptr<Algorithm> copy_of(const Strategy* strategy) {
               "resume a copy of its journal instead");
 }
 
+[[gnu::noinline]] void fill_skipped_sides(MeasuredPair& measured) {
+  if (measured.skipped[0] && measured.skipped[1]) measured.readings.setZero();
+  const Index missing = measured.skipped[0] ? 0 : 1;
+  measured.readings.col(missing) = measured.readings.col(1 - missing);
+}
+
 }  // namespace
 
 Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason first_verdict)
@@ -53,9 +59,7 @@ void Run::complete(Slot& measured) {
   if (broken_) return;
   if (!measured.is_whole()) {
     ++skipped;
-    if (measured.skipped[0] && measured.skipped[1]) measured.readings.setZero();
-    const Index missing = measured.skipped[0] ? 0 : 1;
-    measured.readings.col(missing) = measured.readings.col(1 - missing);
+    fill_skipped_sides(measured);
   }
   advance(&measured);
 }
@@ -92,7 +96,7 @@ void Run::advance(Slot* measured) try {
   throw;
 }
 
-void Run::propose() {
+inline void Run::propose() {
   Slot& slot = ledger.first_free();
   Lane& lane = lanes_[ledger.index_of(slot)];
   if (!start(lane)) return;
@@ -105,18 +109,25 @@ void Run::propose() {
 }
 
 /// Brings the lane to a `co_yield`. Returns false if it ends first.
-bool Run::start(Lane& lane) {
-  if (lane.stage == Lane::Stage::yielding) return true;
+inline bool Run::start(Lane& lane) {
+  return lane.stage == Lane::Stage::yielding || start_afresh(lane);
+}
+
+[[gnu::noinline]] bool Run::start_afresh(Lane& lane) {
   if (lane.stage == Lane::Stage::returned) lane.search = algorithm_->search();
   return resume(lane, nullptr);
 }
 
-bool Run::resume(Lane& lane, const Slot* measured) {
+inline bool Run::resume(Lane& lane, const Slot* measured) {
   const bool yielding = lane.search.resume(measured);
   lane.stage = yielding ? Lane::Stage::yielding : Lane::Stage::returned;
   if (!yielding) verdict = strategy_ != nullptr ? strategy_->verdict() : StopReason::precision;
-  if (guard_ && guard_->has_run_away(algorithm_->centre())) verdict = StopReason::diverged;
+  if (guard_) watch_for_runaway();
   return yielding;
+}
+
+[[gnu::noinline]] void Run::watch_for_runaway() {
+  if (guard_->has_run_away(algorithm_->centre())) verdict = StopReason::diverged;
 }
 
 }  // namespace dither::detail

@@ -50,7 +50,9 @@ class Run {
   void advance(Slot* measured);
   void propose();
   bool start(Lane& lane);
+  bool start_afresh(Lane& lane);
   bool resume(Lane& lane, const Slot* measured);
+  void watch_for_runaway();
 
   SearchSpace space_;  ///< The algorithm may keep a reference to it.
   std::unique_ptr<Algorithm> algorithm_;

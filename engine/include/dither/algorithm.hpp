@@ -38,6 +38,7 @@ struct MeasuredPair {
     return readings(channel, 0) / 2 + readings(channel, 1) / 2;
   }
 
+  [[nodiscard]] bool is_skipped(Side side) const { return skipped[static_cast<std::size_t>(side)]; }
   [[nodiscard]] bool is_whole() const { return !skipped[0] && !skipped[1]; }
 
   Pair pair;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cmath>
 #include <cstdint>
 #include <utility>
 #include <vector>
@@ -30,6 +31,12 @@ struct Pair {
 struct Reading {
   Reading(double value = 0.0) : loss(value) {}
   Reading(double value, std::vector<double> others) : loss(value), measured(std::move(others)) {}
+
+  [[nodiscard]] bool is_finite() const {
+    bool finite = std::isfinite(loss);
+    for (const double value : measured) finite &= std::isfinite(value);
+    return finite;
+  }
 
   double loss;
   std::vector<double> measured;  ///< In the order of the study's measured constraints.

@@ -1,8 +1,7 @@
 #pragma once
 
-#include <algorithm>
-#include <cmath>
 #include <concepts>
+#include <string>
 #include <utility>
 
 #include "dither/optimiser.hpp"
@@ -19,15 +18,14 @@ template <std::invocable<const Vector&> Measure>
   Optimiser optimiser(std::move(study));
   int in_a_row = 0;
   const auto settle = [&](PairId id, Side side, const Vector& setting) {
-    const auto finite = [](double value) { return std::isfinite(value); };
     for (int attempt = 0; attempt < attempts; ++attempt, ++in_a_row) {
       const Reading reading = measure(setting);
-      if (!finite(reading.loss) || !std::ranges::all_of(reading.measured, finite)) continue;
+      if (!reading.is_finite()) continue;
       in_a_row = 0;
       return optimiser.tell(id, side, reading);
     }
     if (in_a_row < most_in_a_row) return optimiser.skip(id, side);
-    optimiser.stop(StopReason::error, "24 readings in a row were not finite");
+    optimiser.stop(StopReason::error, std::to_string(in_a_row) + " readings in a row were not finite");
   };
   while (const Pair* pair = optimiser.ask()) {
     settle(pair->id, Side::plus, pair->plus);

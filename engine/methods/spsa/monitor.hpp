@@ -23,6 +23,8 @@ class Monitor {
     recent_loss_ += (mean - recent_loss_) * smoothing;
     last_loss_ = mean;
     if (pairs_ <= opening_pairs) return observe_opening(id, size, sets_gain);
+    // Equal readings say nothing of a difference's size, and would decay it to a slow subnormal.
+    if (size == 0) return;
     if (size > spike_ratio * typical_size_ && typical_size_ > 0) spike_ = id;
     typical_size_ +=
         (std::min(size, typical_size_ > 0 ? most_pull * typical_size_ : size) - typical_size_) *

@@ -1,9 +1,5 @@
 #include "engine/methods/spsa/perturbations.hpp"
 
-#include <bit>
-
-#include "engine/numerics/random.hpp"
-
 namespace dither::detail {
 
 Perturbations::Perturbations(const SharedProblem& problem, Perturbation law)
@@ -20,13 +16,7 @@ Perturbations::Perturbations(const SharedProblem& problem, Perturbation law)
   }
 }
 
-void Perturbations::place(const Vector& theta, double c, Slot& slot) {
-  if (c <= widest_plain_) {
-    slot.tag = std::bit_cast<std::uint64_t>(c);
-    kernels_->perturb(lanes_for(slot.pair.id), theta.data(), c, slot.pair.plus.data(),
-                      slot.pair.minus.data());
-    return;
-  }
+void Perturbations::place_general(const Vector& theta, double c, Slot& slot) {
   Random random(problem_->seed, slot.pair.id);
   for (double& entry : offset_) {
     entry = c * random.sign();
@@ -36,10 +26,7 @@ void Perturbations::place(const Vector& theta, double c, Slot& slot) {
   placement_.place(centre_, offset_, slot.pair);
 }
 
-double Perturbations::recall(const Slot& slot) {
-  recalled_id_ = slot.pair.id;
-  recalled_c_ = std::bit_cast<double>(slot.tag);
-  if (slot.tag != 0) return recalled_c_;
+double Perturbations::recall_general(const Slot& slot) {
   const Space& space = problem_->space;
   for (Index i = 0; i < space.size(); ++i) {
     offset_[i] = (space.to_z(i, slot.pair.plus[i]) - space.to_z(i, slot.pair.minus[i])) / 2;
@@ -47,28 +34,11 @@ double Perturbations::recall(const Slot& slot) {
   return offset_.cwiseAbs().maxCoeff();
 }
 
-void Perturbations::descend(double amount, Iterate& iterate) {
-  if (recalled_c_ != 0) {
-    const double scale = amount / recalled_c_;
-    kernels_->descend(lanes_for(recalled_id_), iterate.theta.data(), scale);
-    iterate.note_move(std::abs(scale));
-    return;
-  }
+void Perturbations::descend_general(double amount, Iterate& iterate) {
   for (Index i = 0; i < offset_.size(); ++i) {
     if (offset_[i] != 0) iterate.move(i, -amount / offset_[i]);
   }
   iterate.theta = iterate.theta.cwiseMax(problem_->space.min).cwiseMin(problem_->space.max);
-}
-
-// The signs depend on the id alone, so they are drawn again rather than kept for each pair.
-Lanes Perturbations::lanes_for(PairId id) {
-  const Space& space = problem_->space;
-  if (std::exchange(signs_id_, id) != id) {
-    Random random(problem_->seed, id);
-    for (std::uint64_t& word : signs_) word = random.bits();
-  }
-  return {space.size(), signs_.data(), space.step.data(),
-          space.any_bound ? space.min.data() : nullptr, space.max.data()};
 }
 
 }  // namespace dither::detail

@@ -56,7 +56,7 @@ class SpsaStrategy final : public Strategy {
 
   /// The paper has no pair that cannot be measured. θ goes half of the way, and at most a step, to
   /// the side that could, or else to where a pair last could.
-  StopReason back_off(const Slot& slot) {
+  [[gnu::noinline]] StopReason back_off(const Slot& slot) {
     const Space& space = problem_->space;
     const bool neither = slot.skipped[0] && slot.skipped[1];
     const Vector& towards = neither           ? last_measured_

@@ -97,7 +97,7 @@ class GlobalSearch final : public Strategy {
   StopReason step(const Slot& slot) override {
     if (stage_ > race_stages) return slot.tag < own_tag ? local_->step(slot) : StopReason::none;
     for (const Side side : {Side::plus, Side::minus}) {
-      if (!slot.skipped[static_cast<std::size_t>(side)]) record(slot, side);
+      if (!slot.is_skipped(side)) record(slot, side);
     }
     if (slot.is_whole()) {
       within_pairs_ += (2 * square(slot.half_difference()) - within_pairs_) / (pairs_ + 1);

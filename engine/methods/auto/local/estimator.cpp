@@ -43,7 +43,7 @@ void Estimator::record(const Slot& slot, Entry& entry, bool swapped) {
   for (Index side = 0; side < 2; ++side) {
     const Index told = swapped ? 1 - side : side;
     const double loss = slot.readings(0, told);
-    if (slot.skipped[static_cast<std::size_t>(told)]) continue;
+    if (slot.is_skipped(static_cast<Side>(told))) continue;
     if (models.problem->study.outliers != Outliers::keep && penalty.observe(loss)) {
       forget_penalties();
     }

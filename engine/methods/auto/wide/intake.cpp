@@ -52,12 +52,11 @@ bool Intake::take(const Slot& slot, const Vector& centre, double now) {
 }
 
 bool Intake::sort_sides(const Slot& slot, double now) {
-  const auto is_skipped = [&](Side side) { return slot.skipped[static_cast<std::size_t>(side)]; };
   const auto is_read = [&](Side side) {
-    return !is_skipped(side) && !penalty_.matches(slot.reading(side));
+    return !slot.is_skipped(side) && !penalty_.matches(slot.reading(side));
   };
   for (const Side side : {Side::plus, Side::minus}) {
-    if (problem_->study.outliers != Outliers::keep && !is_skipped(side)) {
+    if (problem_->study.outliers != Outliers::keep && !slot.is_skipped(side)) {
       penalty_.observe(slot.reading(side));
     }
   }
