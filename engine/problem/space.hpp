@@ -27,6 +27,10 @@ struct Space {
   void to_x(VectorIn z, Vector& x) const;
   /// dx/dz.
   [[nodiscard]] double slope(Index i, double x) const { return log[i] ? x * step[i] : step[i]; }
+  /// The spacing of the grid at `z`, in steps; 0 for a continuous parameter.
+  [[nodiscard]] double cell(Index i, double z) const {
+    return resolution[i] / slope(i, to_x(i, z));
+  }
   /// The nearest setting that can be applied.
   [[nodiscard]] double snap(Index i, double x) const;
 

@@ -25,7 +25,8 @@ template <std::invocable<const Vector&> Measure>
       return optimiser.tell(id, side, reading);
     }
     if (in_a_row < most_in_a_row) return optimiser.skip(id, side);
-    optimiser.stop(StopReason::error, std::to_string(in_a_row) + " readings in a row were not finite");
+    optimiser.stop(StopReason::error,
+                   std::to_string(in_a_row) + " readings in a row were not finite");
   };
   while (const Pair* pair = optimiser.ask()) {
     settle(pair->id, Side::plus, pair->plus);

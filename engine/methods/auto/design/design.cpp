@@ -117,7 +117,7 @@ void Design::draw(Random& random, bool aimed) {
   const SmallVector half = width * draw_direction(random, aimed);
   SmallVector middle = region_.centre + wander * draw_direction(random, aimed);
   for (Index i = 0; i < middle.size() && space.any_grid; ++i) {
-    const double cell = space.resolution[i] / space.slope(i, space.to_x(i, region_.centre[i]));
+    const double cell = space.cell(i, region_.centre[i]);
     if (cell >= region_.widths()[i]) middle[i] += random.uniform(-0.5, 0.5) * cell;
   }
   place(middle, half);

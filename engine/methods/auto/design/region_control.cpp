@@ -165,8 +165,7 @@ void RegionControl::stretch(Region& region, const Axes& axes, double factor,
     const double catch_up = std::clamp(root(steepest / sizes[k], 2), 1.0, most_catch_up);
     factors[k] = std::min(factors[k], factor * (sizes[k] > 0 ? catch_up : 1.0));
     // However far the region shrinks, a quantised parameter has to visit its neighbouring cells.
-    const double cell = space.resolution[k] / space.slope(k, space.to_x(k, region.centre[k]));
-    narrowest[k] = std::clamp(cell, narrowest_radius, 1.0);
+    narrowest[k] = std::clamp(space.cell(k, region.centre[k]), narrowest_radius, 1.0);
   }
   region.stretch(axes.directions, factors, narrowest,
                  widened ? widest_ : SmallVector::Ones(factors.size()));

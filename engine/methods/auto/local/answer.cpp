@@ -87,7 +87,10 @@ SmallVector final_answer(Estimator& estimator) {
   estimator.refit();
   set_margins(models, region.centre);
   models.hidden.keep_clear(region);
-  const SmallVector minimum = estimator.model_minimum(std::min(trust_region.trust(), last_trust));
+  SmallVector minimum = estimator.model_minimum(std::min(trust_region.trust(), last_trust));
+  // No reading can check this last move.
+  if (!models.fit(0).is_plausible(models.loss(region.centre) - models.loss(minimum)))
+    minimum = region.centre;
   const bool falls_back = must_fall_back(estimator, minimum);
   region.centre = falls_back ? trust_region.incumbent().centre : minimum;
   estimator.sensitivity.analyse(models, region, estimator.sqp.multipliers());

@@ -7,14 +7,14 @@
 namespace dither::detail {
 namespace {
 
-NearestReadings readings_near(const Archive& archive, const SmallVector& z, Index channel) {
+NearestReadings readings_near(const Archive& archive, const SmallVector& z) {
   NearestReadings own;
   NearestReadings logged;
   for (std::uint64_t serial = archive.begin(); serial < archive.end(); ++serial) {
     const Entry& entry = archive[serial];
     NearestReadings& nearest = entry.logged ? logged : own;
     for (Index side = 0; side < (entry.is_lone() ? 1 : 2) && entry.kept.count > 0; ++side) {
-      nearest.add((entry.side(side) - z).norm(), entry.kept.sides(channel, side),
+      nearest.add((entry.side(side) - z).norm(), entry.kept.sides(0, side),
                   std::max(entry.kept.count, 1.0));
     }
   }
@@ -64,20 +64,26 @@ bool report_constraints(Estimator& estimator, const SmallVector& answer, Result&
   return is_lost;
 }
 
+/// The best setting that was read within the measured limits, if it outranks the model's answer.
 /// Mending a measured limit may cost loss, so a model that does not fit can lead the search far
 /// from the best that it has read, and no check refutes it.
-bool outranks_answer(Estimator& estimator, const MeasuredSetting& best, const SmallVector& answer,
-                     const Diagnosis& diagnosis) {
+std::optional<MeasuredSetting> better_than_answer(Estimator& estimator, const SmallVector& answer,
+                                                  const Diagnosis& diagnosis) {
   constexpr double beyond_noise = 10;  // Standard deviations: the best reading is a lucky one.
   const Fit& loss = estimator.models.fit(0);
   const double noise = loss.reading_noise();
   // Otherwise it may be drift that made an old reading the best.
-  if (!diagnosis.misfit && !(diagnosis.creeping && loss.typical_misfit() > noise)) return false;
-  const auto nearby = readings_near(estimator.archive, answer, 0).mean(noise);
-  return nearby && nearby->value - best.reading[0] > beyond_noise * std::sqrt(noise);
+  const bool in_doubt = diagnosis.misfit || diagnosis.creeping;
+  if (estimator.models.problem->channels == 1 || !in_doubt) return std::nullopt;
+  const auto best = best_within_limits(estimator);
+  const auto nearby = readings_near(estimator.archive, answer).mean(noise);
+  const bool outranks =
+      best && nearby && nearby->value - best->reading[0] > beyond_noise * std::sqrt(noise);
+  return outranks ? best : std::nullopt;
 }
 
-void report_measured_setting(Models& models, const MeasuredSetting& best, Result& result) {
+void report_measured_setting(Models& models, const MeasuredSetting& best,
+                             const Diagnosis& diagnosis, Result& result) {
   const Problem& problem = *models.problem;
   problem.space.to_x(best.setting, result.estimate);
   result.estimate = applicable_setting(models.problem, result.estimate);
@@ -89,6 +95,7 @@ void report_measured_setting(Models& models, const MeasuredSetting& best, Result
   result.warnings = {
       "the model does not fit the readings, so the estimate is only the best setting that "
       "was read within the limits; more pairs or a smaller step may help"};
+  advise_on_readings(problem, diagnosis, result);
 }
 
 /// A rise in the loss is no fault if the start broke a constraint, or if the optimum moves.
@@ -102,13 +109,13 @@ void report_losses(Estimator& estimator, const SmallVector& answer, Diagnosis& d
   Fit& loss = estimator.models.fit(0);
   const double unit = estimator.models.unit[0];
   const double noise = loss.reading_noise();
-  const auto last = readings_near(estimator.archive, answer, 0).mean(noise);
+  const auto last = readings_near(estimator.archive, answer).mean(noise);
   if (!last) return;
   result.measured_loss = unit * last->value;
   // A model that does not fit is no guide to the loss, which it may even put below zero.
   const double modelled = loss.level(estimator.archive, estimator.now) + loss.model.value(answer);
   const bool fits = loss.typical_misfit() < noise && !diagnosis.misfit && !diagnosis.kink &&
-                    std::isfinite(modelled);
+                    loss.is_plausible(modelled - last->value);
   result.loss = unit * (fits ? std::max(modelled, estimator.lowest_reading >= 0 ? 0.0 : -infinity)
                              : last->value);
 
@@ -167,10 +174,9 @@ void conclude_from(Estimator& estimator, Result& result) {
     return advise(problem, diagnosis, Vector(), result);
   }
 
-  if (const auto best = problem.channels > 1 ? best_within_limits(estimator) : std::nullopt;
-      best && (limits_are_lost || outranks_answer(estimator, *best, answer, diagnosis))) {
-    return report_measured_setting(models, *best, result);
-  }
+  const auto best = limits_are_lost ? best_within_limits(estimator)
+                                    : better_than_answer(estimator, answer, diagnosis);
+  if (best) return report_measured_setting(models, *best, diagnosis, result);
 
   const Fit& loss = models.fit(0);
   result.noise_sd = loss.has_signal()

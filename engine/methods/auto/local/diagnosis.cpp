@@ -15,13 +15,29 @@ bool is_creeping(const Estimator& estimator) {
                                          estimator.sensitivity.half_widths());
 }
 
-/// A long, thin region that misfit has shaped lies in a curved valley, and what the model knows of
-/// one stretch of it says nothing of the next.
-bool is_in_valley(const Region& region) {
+/// Whether some blend of the parameters is far flatter than any one of them, as along a valley.
+bool has_soft_blend(const SmallMatrix& curvature) {
+  constexpr double idle = 1e-3;  // Of the steepest: such a parameter is flat by itself.
+  constexpr double soft = 1e-2;  // The valley is then ten times as long as it is wide.
+  const auto own = curvature.diagonal();
+  const SmallVector scale =
+      (own.array() > idle * own.maxCoeff()).select(own.array().sqrt().inverse(), 0);
+  SmallMatrix correlation = scale.asDiagonal() * curvature * scale.asDiagonal();
+  correlation.diagonal().setOnes();
+  return Spectrum(correlation).values.minCoeff() < soft;
+}
+
+/// Misfit narrows the region in a valley if that is curved, and what the model knows of one stretch
+/// of it then says nothing of the next.
+bool is_in_valley(Estimator& estimator) {
   constexpr double most_aspect = 4;
+  const Region& region = estimator.region;
   const SmallVector radii = Spectrum(region.axes()).values;
-  return radii.minCoeff() < narrowed_radius / most_aspect &&
-         radii.maxCoeff() > most_aspect * radii.minCoeff();
+  if (radii.minCoeff() >= narrowed_radius) return false;
+  return (radii.minCoeff() < narrowed_radius / most_aspect &&
+          radii.maxCoeff() > most_aspect * radii.minCoeff()) ||
+         (estimator.sqp.multipliers().isZero(0) &&
+          has_soft_blend(estimator.models.fit(0).model.hessian(region.centre)));
 }
 
 }  // namespace
@@ -45,14 +61,14 @@ Diagnosis diagnose(Estimator& estimator) {
   return diagnosis;
 }
 
-SmallVector half_widths(const Estimator& estimator) {
+SmallVector half_widths(Estimator& estimator) {
   // At a kink the model's minimum is off by up to about this share of the region.
   constexpr double kink_bias = 0.7;
   // A region that misfit has narrowed stops where the bias is about as large as the noise.
   constexpr double with_bias = 1.4;
   const Region& region = estimator.region;
   if (!has_enough_pairs(estimator.now, region.centre.size()) || estimator.trust_region.in_doubt() ||
-      estimator.screen.is_doubtful() || is_creeping(estimator) || is_in_valley(region)) {
+      estimator.screen.is_doubtful() || is_creeping(estimator) || is_in_valley(estimator)) {
     return SmallVector::Constant(region.centre.size(), infinity);
   }
   return (region.radius() < narrowed_radius ? with_bias : 1) * estimator.sensitivity.half_widths() +

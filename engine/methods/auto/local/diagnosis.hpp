@@ -9,6 +9,6 @@ namespace dither::detail {
 Diagnosis diagnose(Estimator& estimator);
 
 /// Half the width of each 95% interval, in steps; infinite where none can be vouched for.
-SmallVector half_widths(const Estimator& estimator);
+SmallVector half_widths(Estimator& estimator);
 
 }  // namespace dither::detail

@@ -212,14 +212,20 @@ double Estimator::justified_length(const SmallVector& target) {
   // once the signal is this many times the noise, in variance.
   constexpr double fewest_pairs = 4;
   constexpr double clear_signal = 9;
+  // With this many pairs for each parameter in the budget, a slow start costs next to nothing.
+  constexpr double ample_pairs = 200;
   Fit& loss = models.fit(0);
   const double fall = models.loss(region.centre) - models.loss(target);
-  if (!(fall > 0) || now < fewest_pairs * static_cast<double>(target.size()) ||
-      loss.signal() > clear_signal * loss.reading_noise()) {
-    return infinity;
+  // Counts that differ by one are no clear signal, however few of them differ.
+  const bool is_clear = loss.signal() > clear_signal * loss.reading_noise() &&
+                        !loss.quantum.explains(std::sqrt(loss.signal()));
+  if (!(fall > 0) || is_clear) return infinity;
+  const auto size = static_cast<double>(target.size());
+  if (now < fewest_pairs * size) {
+    return static_cast<double>(budget_of(models.problem->study)) < ample_pairs * size ? infinity
+                                                                                      : always;
   }
-  const double by_chance =
-      static_cast<double>(target.size()) * loss.change_variance(region.centre, target);
+  const double by_chance = size * loss.change_variance(region.centre, target);
   const double kept = 1 - by_chance / square(fall);
   return kept > nearly_all ? infinity
                            : std::max(always, kept * region.length(target - region.centre));

@@ -34,6 +34,11 @@ class Fit : public Posterior {
   [[nodiscard]] bool has_signal() const { return has_signal_; }
   /// The mean square by which recent readings differ.
   [[nodiscard]] double signal() const { return signal_; }
+  /// Whether a change within the region is of a size that recent readings have shown.
+  [[nodiscard]] bool is_plausible(double change) const {
+    constexpr double most_signals = 400;  // In variance: ample for a move of a few radii.
+    return square(change) <= most_signals * signal_;
+  }
   [[nodiscard]] const Coupling& coupling() const { return coupling_; }
   [[nodiscard]] const VarianceComponents& components(Kind kind) const { return components_[kind]; }
 

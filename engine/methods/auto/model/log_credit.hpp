@@ -33,7 +33,9 @@ class LogCredit {
     // Once outnumbered, the log can add little precision, and could still add a bias that is too
     // small for any test to see.
     share_ = lean > suspicious || scatters ? 0 : 1 / (1 + square(square(own_readings / readings_)));
-    is_local_ |= misfits;
+    // The variances begin as guesses, which would condemn the far part of any log.
+    constexpr int reviews_to_settle = 6;
+    is_local_ |= ++reviews_ > reviews_to_settle && misfits;
   }
 
   [[nodiscard]] double weight_at(double reach) const {
@@ -47,6 +49,7 @@ class LogCredit {
   double readings_ = 0;
   double share_ = 1;
   double scatter_ = 0, judged_ = 0;
+  int reviews_ = 0;
   bool is_local_ = false;
 };
 

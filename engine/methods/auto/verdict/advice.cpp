@@ -86,25 +86,6 @@ void advise_on_precision(const Problem& problem, const Diagnosis& diagnosis, Vec
   }
 }
 
-void advise_on_readings(const Problem& problem, const Diagnosis& diagnosis, Result& result) {
-  if (diagnosis.one_sided_outliers) {
-    result.warnings.push_back(concat(
-        result.rejected,
-        " far readings were set aside as glitches, but they may be rare real costs, and then the "
-        "answer may be wrong; set outliers = \"keep\" if they are real, or \"reject\" if not"));
-  }
-  if (diagnosis.outliers_taken_back) {
-    result.warnings.emplace_back(
-        "far readings depend on the setting, so they were kept in the mean as real; set outliers = "
-        "\"reject\" if they are glitches");
-  }
-  if (diagnosis.penalty_value) {
-    result.warnings.push_back(concat("readings of ",
-                                     rounded(problem.loss_sign * *diagnosis.penalty_value),
-                                     " were taken to mean that the setting cannot be measured"));
-  }
-}
-
 }  // namespace
 
 bool is_precise(const Problem& problem, VectorIn half_widths) {
@@ -153,6 +134,25 @@ double report_measured(const Problem& problem, Index channel, double value, doub
     return shortfall;
   }
   return 0;
+}
+
+void advise_on_readings(const Problem& problem, const Diagnosis& diagnosis, Result& result) {
+  if (diagnosis.one_sided_outliers) {
+    result.warnings.push_back(concat(
+        result.rejected,
+        " far readings were set aside as glitches, but they may be rare real costs, and then the "
+        "answer may be wrong; set outliers = \"keep\" if they are real, or \"reject\" if not"));
+  }
+  if (diagnosis.outliers_taken_back) {
+    result.warnings.emplace_back(
+        "far readings depend on the setting, so they were kept in the mean as real; set outliers = "
+        "\"reject\" if they are glitches");
+  }
+  if (diagnosis.penalty_value) {
+    result.warnings.push_back(concat("readings of ",
+                                     rounded(problem.loss_sign * *diagnosis.penalty_value),
+                                     " were taken to mean that the setting cannot be measured"));
+  }
 }
 
 void advise(const Problem& problem, const Diagnosis& diagnosis, VectorIn half_widths,

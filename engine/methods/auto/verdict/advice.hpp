@@ -47,6 +47,9 @@ struct Diagnosis {
   bool gain_by_model = false;  ///< The model is sure of a gain that single readings cannot show.
 };
 
+/// Says what was set aside, kept or taken for a penalty. `advise` includes it.
+void advise_on_readings(const Problem& problem, const Diagnosis& diagnosis, Result& result);
+
 /// Puts the diagnosis into words. `half_widths` is empty where the method can give none.
 void advise(const Problem& problem, const Diagnosis& diagnosis, VectorIn half_widths,
             Result& result);

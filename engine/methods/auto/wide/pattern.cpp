@@ -35,7 +35,7 @@ void Pattern::begin(const Round& next, const Vector& centre, const Fences& fence
       const double enough = clear_of_noise * std::sqrt(noise / static_cast<double>(next.rows));
       width = std::clamp(enough / std::abs(force[i]), narrowest_share * radius, width);
     }
-    const double cell = space.resolution[i] / space.slope(i, space.to_x(i, centre[i]));
+    const double cell = space.cell(i, centre[i]);
     widths_[i] =
         std::min(std::max(width, std::min(cell, 1.0)), (fences.high[i] - fences.low[i]) / 4);
     base_[i] = std::min(std::max(centre[i], fences.low[i] + reach * widths_[i]),
