@@ -17,6 +17,12 @@ class KinkTest {
   /// it.
   void observe(const Region& region, double rise, double doubt);
 
+  /// Forgets its verdict, and what that rested on.
+  void withdraw() {
+    is_kink_ = false;
+    reference_radius_ = 0;
+  }
+
   [[nodiscard]] bool is_kink() const { return is_kink_; }
   /// How far the model's minimum is thought to lie from the kink, in steps.
   [[nodiscard]] SmallVector bias() const;

@@ -119,6 +119,7 @@ bool RegionControl::adapt(Region& region, Models& models, const Vector& multipli
   constexpr double marked_change = 0.2;  // In the logarithm of the radius.
   const Axes axes = principal_axes(region, models, multipliers);
   const double rise_over_doubt = axes.rise.mean() / axes.doubt.mean();
+  review_shrinking(models.fit(0), rise_over_doubt);
   if (length < settled && rise_over_doubt > resolved) {
     kink_.observe(region, axes.rise.mean(), axes.doubt.mean());
   }
@@ -126,6 +127,7 @@ bool RegionControl::adapt(Region& region, Models& models, const Vector& multipli
   if (now > lapses_at_ || region.length(region.centre - ceiling_centre_) > 2) ceiling_ = infinity;
 
   double factor = scale_factor(region, models, rise_over_doubt, length, now);
+  if (factor < 1) noise_at_shrink_ = std::min(noise_at_shrink_, models.fit(0).reading_noise());
   if (factor < 1 && length < travelling) hold_until_ = now * (1 + patience);
   if (outcome >= TrustRegion::Outcome::poor) factor = std::min(factor, 1.0);
   // Where products are missing from the basis, they are likelier than the size to spoil a move.
@@ -142,6 +144,17 @@ bool RegionControl::adapt(Region& region, Models& models, const Vector& multipli
   const double before = region.radius();
   stretch(region, axes, factor, useful_factors(region, models.fit(0), axes, now));
   return std::abs(portable_log(region.radius() / before)) > marked_change;
+}
+
+// The first few repeats may agree by luck. Noise then passes for misfit or a kink, and the region
+// shrinks until it holds nothing else.
+void RegionControl::review_shrinking(const Fit& loss, double rise_over_doubt) {
+  constexpr double far_noisier = 25;  // In variance.
+  if (rise_over_doubt > resolved || !(loss.reading_noise() > far_noisier * noise_at_shrink_))
+    return;
+  kink_.withdraw();
+  ceiling_ = noise_at_shrink_ = infinity;
+  hold_until_ = 0;
 }
 
 // The edge of what can be measured is placed only as finely as the probes lie about it.

@@ -21,6 +21,8 @@ class RegionControl {
   [[nodiscard]] const KinkTest& kink() const { return kink_; }
 
  private:
+  void review_shrinking(const Fit& loss, double rise_over_doubt);
+
   /// What the model says of each principal axis, at the region's edge.
   struct Axes {
     SmallMatrix directions;
@@ -47,6 +49,7 @@ class RegionControl {
   double ceiling_ = infinity;  ///< Nor beyond this, near a centre where a wider one misled.
   double lapses_at_ = 0;
   SmallVector ceiling_centre_;
+  double noise_at_shrink_ = infinity;  ///< The least that was believed while the region shrank.
   KinkTest kink_;
   double kink_seen_at_ = 0;
   bool biased_ = false;  ///< Wider pairs than the present ones have misled the model.
