@@ -35,7 +35,11 @@ file(GLOB source_folders CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} 
 list(REMOVE_ITEM source_folders sources/catalogue)
 dither_add_unit(dither_adapters files formats/text formats/study formats/table sources/catalogue)
 dither_add_unit(dither_adapters records records/journal records/logs)
-dither_add_unit(dither_adapters sources system ${source_folders})
+list(REMOVE_ITEM source_folders sources/rig)
+dither_add_unit(dither_adapters sources system safety ${source_folders})
+dither_add_unit(dither_adapters rig sources/rig)
+# The kernel's terminal header clashes with the C library's, and <regex> is slow to compile.
+set_source_files_properties(system/baud_rate.cpp formats/text/pattern.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 dither_add_unit(dither_adapters running running/driver running/session running/network)
 target_include_directories(dither_adapters PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)

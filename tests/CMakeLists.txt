@@ -19,7 +19,7 @@ dither_add_unit(engine_test methods engine/methods)
 dither_add_test(allocation_test dither::engine)
 target_sources(allocation_test PRIVATE engine/allocation_test.cpp)
 dither_add_test(adapters_test dither::adapters dither_internals)
-dither_add_unit(adapters_test adapters adapters/formats adapters/records adapters/sources)
+dither_add_unit(adapters_test adapters adapters/formats adapters/records adapters/safety adapters/sources)
 dither_add_test(running_test dither::adapters)
 dither_add_unit(running_test running adapters/running)
 

@@ -118,4 +118,13 @@ std::string Link::take_unread() {
   return std::exchange(unread_, {});
 }
 
+std::string Link::take_through(const std::string& end) {
+  std::string taken = take_unread();
+  const std::size_t last = taken.rfind(end);
+  const std::size_t length = last == std::string::npos ? 0 : last + end.size();
+  unread_ = taken.substr(length);
+  taken.resize(length);
+  return taken;
+}
+
 }  // namespace dither::detail

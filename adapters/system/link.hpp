@@ -28,6 +28,10 @@ class Link {
   asio::awaitable<void> read_more();
   /// Takes what has arrived, without waiting.
   std::string take_unread();
+  /// The same, but only up to and with the last `end`.
+  std::string take_through(const std::string& end);
+  /// What has been received and not yet taken.
+  [[nodiscard]] const std::string& unread() const { return unread_; }
 
  private:
   void require_open() const;

@@ -41,17 +41,36 @@ void write_all(int fd, std::string_view bytes, const std::filesystem::path& name
   }
 }
 
-void write_atomically(const std::filesystem::path& path, std::string_view bytes) {
+void sync_folder_of(const std::filesystem::path& path) {
+  const Descriptor folder(::open(absolute(path).parent_path().c_str(), O_RDONLY | O_CLOEXEC));
+  if (folder) ::fsync(folder.get());
+}
+
+namespace {
+
+void replace_file(const std::filesystem::path& path, std::string_view bytes, bool sync) {
   const auto draft = path.parent_path() / concat(".", path.filename().string(), ".", ::getpid());
   const Descriptor file(::open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666));
   if (!file) throw_errno("bad-path", "cannot write", path);
   try {
     write_all(file.get(), bytes, path);
+    if (sync && ::fdatasync(file.get()) != 0) throw_errno("io", "cannot sync", path);
     if (::rename(draft.c_str(), path.c_str()) != 0) throw_errno("bad-path", "cannot write", path);
   } catch (const Error&) {
     ::unlink(draft.c_str());
     throw;
   }
+}
+
+}  // namespace
+
+void write_atomically(const std::filesystem::path& path, std::string_view bytes) {
+  replace_file(path, bytes, false);
+}
+
+void write_durably(const std::filesystem::path& path, std::string_view bytes) {
+  replace_file(path, bytes, true);
+  sync_folder_of(path);
 }
 
 TemporaryFile::TemporaryFile(std::string_view content)

@@ -36,8 +36,14 @@ Descriptor open_file(const std::filesystem::path& path, int flags);
 
 void write_all(int fd, std::string_view bytes, const std::filesystem::path& name);
 
+/// Makes a new file's name outlast a power cut.
+void sync_folder_of(const std::filesystem::path& path);
+
 /// Readers see the old file or the new one, never a part.
 void write_atomically(const std::filesystem::path& path, std::string_view bytes);
+
+/// The same, and the new one outlasts a power cut.
+void write_durably(const std::filesystem::path& path, std::string_view bytes);
 
 /// A new empty file in the temporary folder, removed with this object.
 class TemporaryFile {

@@ -3,6 +3,8 @@
 #include <asio/experimental/awaitable_operators.hpp>
 #include <asio/redirect_error.hpp>
 
+#include "engine/text/text.hpp"
+
 namespace dither::detail {
 namespace {
 
@@ -34,6 +36,14 @@ asio::awaitable<bool> within(Duration limit, asio::awaitable<void> work) {
   const auto winner = co_await std::move(race);
   if (winner.index() == 0 && error) std::rethrow_exception(error);
   co_return finished;
+}
+
+asio::awaitable<void> in_time(std::optional<Duration> limit, asio::awaitable<void> work) {
+  if (!limit) co_return co_await std::move(work);
+  const bool finished = co_await within(*limit, std::move(work));
+  if (finished) co_return;
+  throw Error("timeout", concat("timed out after ",
+                                rounded(std::chrono::duration<double>(*limit).count()), " s"));
 }
 
 asio::awaitable<void> throw_if_cancelled() {

@@ -6,6 +6,7 @@
 #include <asio/steady_timer.hpp>
 #include <asio/this_coro.hpp>
 #include <asio/use_awaitable.hpp>
+#include <optional>
 
 #include "dither/source.hpp"
 
@@ -15,6 +16,9 @@ asio::awaitable<void> sleep_for(Duration duration);
 
 /// Runs `work`, cancelling it after `limit`. Returns whether it finished; its exceptions pass on.
 asio::awaitable<bool> within(Duration limit, asio::awaitable<void> work);
+
+/// As within(), but throws Error ("timeout") if it did not finish. With no limit it just waits.
+asio::awaitable<void> in_time(std::optional<Duration> limit, asio::awaitable<void> work);
 
 /// Throws if the calling coroutine has been cancelled.
 asio::awaitable<void> throw_if_cancelled();

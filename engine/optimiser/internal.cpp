@@ -51,12 +51,25 @@ void Internals::release_all(Optimiser& optimiser) {
 StopReason Internals::reason(const Optimiser& optimiser) { return optimiser.run_->reason(); }
 StopReason Internals::halt(const Optimiser& optimiser) { return optimiser.run_->halt; }
 
+void Internals::trip(Optimiser& optimiser, Trip fired) { optimiser.run_->trip(std::move(fired)); }
+std::span<const Trip> Internals::trips(const Optimiser& optimiser) {
+  return optimiser.run_->trips.all();
+}
+
+std::span<const Trip> Internals::standing_trips(const Optimiser& optimiser) {
+  return optimiser.run_->trips.standing();
+}
+
+void Internals::resume_without_bar(Optimiser& optimiser, std::uint64_t pairs) {
+  optimiser.run_->resume(pairs, false);
+}
+
 void Internals::adopt(Optimiser& optimiser, const Pair& recorded) {
   Run& run = *optimiser.run_;
   if (recorded.id > run.ledger.proposed() && run.verdict != StopReason::none) {
     // The recorded run went on where this version of the method would have ended.
     run.verdict = StopReason::none;
-    run.resume(run.budget);
+    run.resume(run.budget, false);
   }
   Slot* slot = run.ledger.find(recorded.id);
   if (slot == nullptr) throw Error("unknown-id", concat("pair ", recorded.id, " is not in flight"));

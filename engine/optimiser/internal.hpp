@@ -2,6 +2,7 @@
 
 #include <array>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -10,6 +11,7 @@
 #include "engine/problem/findings.hpp"       // IWYU pragma: export
 #include "engine/problem/space.hpp"          // IWYU pragma: export
 #include "engine/problem/study_facts.hpp"    // IWYU pragma: export
+#include "engine/problem/trip.hpp"           // IWYU pragma: export
 
 // What the adapters may use of the engine, beyond its public headers, numerics/ and text/text.hpp.
 namespace dither::detail {
@@ -52,6 +54,13 @@ struct Internals {
   static StopReason reason(const Optimiser& optimiser);
   /// The stop or trip that resume() would lift.
   static StopReason halt(const Optimiser& optimiser);
+
+  static void trip(Optimiser& optimiser, Trip fired);
+  /// All that the run has had, and those of them that have not been lifted.
+  static std::span<const Trip> trips(const Optimiser& optimiser);
+  static std::span<const Trip> standing_trips(const Optimiser& optimiser);
+  /// resume(), as journals did it before the setting of a trip was barred.
+  static void resume_without_bar(Optimiser& optimiser, std::uint64_t pairs);
 
   /// Marks the pair `recorded.id` as out and, if its settings differ, takes the recorded ones.
   /// That lets a run continue from the log of another version of the method.

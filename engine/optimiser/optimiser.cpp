@@ -1,5 +1,6 @@
 #include "dither/optimiser.hpp"
 
+#include "dither/minimise.hpp"
 #include "engine/optimiser/method_choice.hpp"
 #include "engine/text/text.hpp"
 
@@ -27,11 +28,15 @@ std::string name_of(const Slot& slot, Side side) {
                      problem.channels - 1, " measured constraints"));
 }
 
-[[gnu::noinline]] void halt_if_tripped(Run& run, const Reading& reading) {
-  if (auto trip = tripped(run.problem->study, reading)) {
-    run.halt = StopReason::interlock;
-    run.message = std::move(*trip);
-  }
+/// Comes before any check, so that no refusal can lose a trip. Returns whether the trip is all that
+/// there is to take from the reading.
+[[gnu::noinline]] bool takes_as_trip(Run& run, PairId id, Side side, const Reading& reading) {
+  std::optional<Trip> trip = tripped(run.problem->study, reading);
+  if (!trip) return false;
+  const Slot* slot = run.ledger.find(id);
+  if (slot != nullptr && slot->ever_asked) trip->setting = slot->pair[side];
+  run.trip(std::move(*trip));
+  return !is_usable(reading);
 }
 
 inline void require_open(const Slot& slot, Side side) {
@@ -51,10 +56,14 @@ inline void record(Run& run, Slot& slot, Side side, const Reading& reading) {
   slot.readings(0, column) = run.problem->loss_sign * reading.loss;
   for (Index row = 1; const double value : reading.measured) slot.readings(row++, column) = value;
   slot.settle(side, false);
-  if (run.problem->any_trip) halt_if_tripped(run, reading);
 }
 
 }  // namespace
+
+bool is_trip(const Study& study, const Reading& reading) {
+  return tripped(study, reading).has_value();
+}
+
 }  // namespace detail
 
 using detail::check_reading;
@@ -84,6 +93,11 @@ const Pair* Optimiser::ask() {
 }
 
 void Optimiser::tell(PairId id, const Reading& plus, const Reading& minus) {
+  if (run_->problem->any_trip) {
+    const bool plus_taken = detail::takes_as_trip(*run_, id, Side::plus, plus);
+    if (detail::takes_as_trip(*run_, id, Side::minus, minus)) return tell(id, Side::plus, plus);
+    if (plus_taken) return tell(id, Side::minus, minus);
+  }
   Slot& slot = run_->ledger.asked(id);
   check_reading(*run_->problem, slot, Side::plus, plus);
   check_reading(*run_->problem, slot, Side::minus, minus);
@@ -93,6 +107,7 @@ void Optimiser::tell(PairId id, const Reading& plus, const Reading& minus) {
 }
 
 void Optimiser::tell(PairId id, Side side, const Reading& reading) {
+  if (run_->problem->any_trip && detail::takes_as_trip(*run_, id, side, reading)) return;
   Slot& slot = run_->ledger.asked(id);
   check_reading(*run_->problem, slot, side, reading);
   record(*run_, slot, side, reading);
@@ -124,6 +139,9 @@ void Optimiser::fail(PairId id) {
 void Optimiser::release(PairId id) { run_->ledger.asked(id).status = Slot::Status::waiting; }
 
 void Optimiser::stop(StopReason reason, std::string message) {
+  if (reason == StopReason::interlock && run_->halt != reason) {
+    return run_->trip(detail::outside_trip(study(), std::move(message)));
+  }
   if (run_->halt != StopReason::none) return;
   run_->halt = reason;
   run_->message = std::move(message);

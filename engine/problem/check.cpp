@@ -80,6 +80,8 @@ void check_measured(const Constraint& c, Findings& found) {
                   "a measured value is known only after the probe, so it cannot be hard; "
                   "use trip_max or trip_min for an interlock");
   }
+  if (c.latch && !c.trip_min && !c.trip_max)
+    found.mistake("latch", "latch needs a trip_min or a trip_max");
   found.finite("min", c.min);
   found.finite("max", c.max);
   found.finite("trip_min", c.trip_min);
@@ -90,7 +92,7 @@ void check_measured(const Constraint& c, Findings& found) {
 }
 
 void check_known(const Constraint& c, const Names& names, Findings& found) {
-  if (c.min || c.max || c.trip_min || c.trip_max) {
+  if (c.min || c.max || c.trip_min || c.trip_max || c.latch) {
     found.mistake("expression", "min, max and trip limits belong to measured constraints");
   }
   try {

@@ -4,9 +4,6 @@
 #include <range/v3/view/filter.hpp>
 #include <range/v3/view/transform.hpp>
 
-#include "engine/numerics/portable_math.hpp"
-#include "engine/text/text.hpp"
-
 namespace dither::detail {
 
 std::uint64_t budget_of(const Study& study) {
@@ -22,21 +19,6 @@ std::vector<std::string> channel_names(const Study& study) {
                ranges::views::transform(&Constraint::name) | ranges::to<std::vector>();
   names.insert(names.begin(), "loss");
   return names;
-}
-
-std::optional<std::string> tripped(const Study& study, const Reading& reading) {
-  std::size_t channel = 0;
-  for (const Constraint& constraint : study.constraints) {
-    if (!constraint.is_measured() || channel == reading.measured.size()) continue;
-    const double value = reading.measured[channel++];
-    const double allowed = std::min(std::max(value, constraint.trip_min.value_or(-infinity)),
-                                    constraint.trip_max.value_or(infinity));
-    if (allowed < value || allowed > value) {
-      return concat("interlock: ", in_quotes(constraint.name), " read ", value,
-                    ", past its trip limit of ", allowed);
-    }
-  }
-  return std::nullopt;
 }
 
 }  // namespace dither::detail

@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <limits>
-#include <optional>
 #include <string>
 #include <vector>
 
@@ -17,8 +16,5 @@ std::uint64_t budget_of(const Study& study);
 std::vector<std::string> parameter_names(const Study& study);
 /// "loss", then the names of the measured constraints.
 std::vector<std::string> channel_names(const Study& study);
-
-/// What is wrong, if a value in `reading` is past a trip limit.
-std::optional<std::string> tripped(const Study& study, const Reading& reading);
 
 }  // namespace dither::detail

@@ -43,6 +43,7 @@ Run::Run(const Run& other)
       verdict(other.verdict),
       halt(other.halt),
       message(other.message),
+      trips(other.trips),
       space_(problem),
       algorithm_(copy_of(other.strategy_)),
       strategy_(static_cast<Strategy*>(algorithm_.get())),
@@ -64,7 +65,12 @@ void Run::complete(Slot& measured) {
   advance(&measured);
 }
 
-void Run::resume(std::uint64_t pairs) {
+void Run::trip(Trip fired) {
+  if (std::exchange(halt, StopReason::interlock) != StopReason::interlock) message = fired.message;
+  trips.add(std::move(fired));
+}
+
+void Run::resume(std::uint64_t pairs, bool bar) {
   if (broken_) throw Error("broken", message);
   if (pairs < ledger.proposed()) {
     throw Error("bad-budget", concat("a budget of ", pairs, " is below the ", ledger.proposed(),
@@ -73,7 +79,39 @@ void Run::resume(std::uint64_t pairs) {
   budget = pairs;
   halt = StopReason::none;
   message.clear();
+  trips.lift(bar);
+  close_barred_pairs();
   advance(nullptr);
+}
+
+// A pair is asked whole, so one that a trip cut short cannot be finished. It ends as a skip, from
+// which the method learns to keep away.
+void Run::close_barred_pairs() {
+  for (std::size_t k = 0; k < ledger.slots().size() && trips.bars_any(); ++k) {
+    const Slot& listed = ledger.slots()[k];
+    const auto is_barred = [&](Side side) { return trips.bars(problem->space, listed.pair[side]); };
+    if (listed.status == Slot::Status::free || halt != StopReason::none) continue;
+    if (!is_barred(Side::plus) && !is_barred(Side::minus)) continue;
+    Slot& slot = *ledger.find(listed.pair.id);
+    for (const Side side : {Side::plus, Side::minus}) {
+      if (is_barred(side) || !slot.has(side)) slot.settle(side, true);
+    }
+    complete(slot);
+  }
+}
+
+[[gnu::noinline]] void Run::avoid_barred_settings(Slot& slot) {
+  Pair& pair = slot.pair;
+  for (const auto& [setting, other] :
+       {std::pair(&pair.plus, &pair.minus), {&pair.minus, &pair.plus}}) {
+    if (!trips.bars(problem->space, *setting)) continue;
+    slot.tag = 0;  // So that the method learns from the settings as they now are.
+    if (trips.steer_clear(problem, *setting, *other)) continue;
+    halt = StopReason::error;
+    message =
+        "the next pair and the start lie at settings that have tripped, so the run cannot go "
+        "on; begin a new one from another start";
+  }
 }
 
 StopReason Run::reason() const {
@@ -106,6 +144,7 @@ inline void Run::propose() {
   }
   ledger.open(slot);
   if (strategy_ != nullptr) strategy_->propose(slot);
+  if (trips.bars_any()) avoid_barred_settings(slot);
 }
 
 /// Brings the lane to a `co_yield`. Returns false if it ends first.

@@ -7,6 +7,7 @@
 
 #include "engine/search/pair_guard.hpp"
 #include "engine/search/strategy.hpp"
+#include "engine/search/trip_log.hpp"
 
 namespace dither::detail {
 
@@ -25,8 +26,11 @@ class Run {
   /// Resumes the coroutine that yielded this pair, which has both of its sides.
   void complete(Slot& measured);
 
-  /// Lifts a stop from outside, and goes on up to `pairs` in all.
-  void resume(std::uint64_t pairs);
+  /// Halts the run, whatever else has.
+  void trip(Trip fired);
+
+  /// Lifts a stop from outside, and goes on up to `pairs` in all. See TripLog::lift for `bar`.
+  void resume(std::uint64_t pairs, bool bar = true);
 
   [[nodiscard]] StopReason reason() const;
   [[nodiscard]] Vector centre() const { return algorithm_->centre(); }
@@ -39,6 +43,7 @@ class Run {
   StopReason verdict;                  ///< The mathematics' own end, which is final.
   StopReason halt = StopReason::none;  ///< An end from outside, which resume() lifts.
   std::string message;
+  TripLog trips;
 
  private:
   struct Lane {
@@ -49,6 +54,8 @@ class Run {
   void open_lanes();
   void advance(Slot* measured);
   void propose();
+  void avoid_barred_settings(Slot& slot);
+  void close_barred_pairs();
   bool start(Lane& lane);
   bool start_afresh(Lane& lane);
   bool resume(Lane& lane, const Slot* measured);

@@ -109,7 +109,10 @@ Result Run::result() const {
   } else if (result.extrapolated) {
     result.warnings.emplace_back("the estimate lies far from the settings that were measured");
   }
-  if (verdict == StopReason::infeasible) {
+  if (trips.bars(problem->space, result.estimate)) {
+    result.feasible = false;
+    result.warnings.emplace_back("the estimate lies at a setting that has tripped an interlock");
+  } else if (verdict == StopReason::infeasible) {
     result.message =
         "the feasible set appears to be empty: no setting was found that satisfies "
         "the bounds and all known constraints together";

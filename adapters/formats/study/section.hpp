@@ -54,6 +54,9 @@ class Section {
 
   [[nodiscard]] bool has(const std::string& key) const { return table_->contains(key); }
   [[nodiscard]] bool has_table(const std::string& key) const;
+  [[nodiscard]] bool has_text(const std::string& key) const {
+    return has(key) && table_->at(key).is_string();
+  }
   [[nodiscard]] std::vector<std::string> keys() const;
   void mistake(const std::string& key, std::string message);
   void finish(std::string_view context = {});

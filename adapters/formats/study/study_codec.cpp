@@ -86,6 +86,7 @@ Constraint read_constraint(Section& section) {
     section.mistake("", "the expression is empty; write one such as \"x1 <= 5\"");
   }
   each_constraint_key(constraint, reader_of(section));
+  section.read("latch", constraint.latch);
   section.finish();
   return constraint;
 }
@@ -107,6 +108,7 @@ Method read_method(Section section) {
 Json constraint_to_json(const Constraint& constraint) {
   Json table;
   each_constraint_key(constraint, writer_to(table));
+  if (constraint.latch) table["latch"] = true;
   if (constraint.function) {
     table["code"] = constraint.equality ? "q == 0" : "q <= 0";
   } else if (!constraint.is_measured()) {
@@ -222,6 +224,8 @@ std::vector<std::string> differences(const Json& before, const Study& now) {
   for (Json* document : {&old, &fresh}) {
     (*document)["study"].erase("pairs");
     if (!now.seed) (*document)["study"].erase("seed");
+    // It changes no pair, so it may be added to a run that is under way.
+    for (Json& constraint : (*document)["constraint"]) constraint.erase("latch");
   }
   std::vector<std::string> lines;
   compare(old, fresh, "", lines);

@@ -8,16 +8,34 @@
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
+namespace {
+
+/// `text_of` gives a channel's text, if it has any.
+Reading read_channels(std::span<const std::string> channels, const auto& text_of) {
+  Reading reading = blank_reading(channels.size());
+  std::string fault;
+  for (std::size_t k = 0; k < channels.size(); ++k) {
+    const std::optional<std::string_view> text = text_of(k);
+    const std::optional<double> value = text ? parse_value(*text) : std::nullopt;
+    channel_of(reading, k) = value.value_or(NAN);
+    if (!fault.empty() || std::isfinite(channel_of(reading, k))) continue;
+    fault = !text ? in_quotes(channels[k]) + " is missing"
+                  : concat(channels[k], " is ", in_quotes(*text),
+                           value ? ", a failed reading" : ", which is not a number");
+  }
+  if (!fault.empty()) throw FailedReading(fault, std::move(reading));
+  return reading;
+}
+
+}  // namespace
 
 Reading pick_reading(const std::map<std::string, std::string>& values,
                      std::span<const std::string> channels) {
-  Reading reading = blank_reading(channels.size());
-  for (std::size_t k = 0; k < channels.size(); ++k) {
+  return read_channels(channels, [&](std::size_t k) -> std::optional<std::string_view> {
     const auto found = values.find(lower_case(channels[k]));
-    if (found == values.end()) throw Error("bad-reading", in_quotes(channels[k]) + " is missing");
-    channel_of(reading, k) = parse_reading(found->second, channels[k]);
-  }
-  return reading;
+    if (found == values.end()) return std::nullopt;
+    return found->second;
+  });
 }
 
 Reading parse_reading_line(std::string_view line, std::span<const std::string> channels) {
@@ -35,15 +53,9 @@ Reading parse_reading_line(std::string_view line, std::span<const std::string> c
                                            channels.size() == 1 ? "" : "s",
                                            fmt::join(channels, ", "), in_quotes(line)));
   }
-  Reading reading = blank_reading(channels.size());
-  for (std::size_t k = 0; k < words.size(); k += keyed ? 2 : 1) {
-    if (keyed) {
-      values[lower_case(words[k])] = words[k + 1];
-    } else {
-      channel_of(reading, k) = parse_reading(words[k], channels[k]);
-    }
-  }
-  return keyed ? pick_reading(values, channels) : reading;
+  if (!keyed) return read_channels(channels, [&](std::size_t k) { return words[k]; });
+  for (std::size_t k = 0; k < words.size(); k += 2) values[lower_case(words[k])] = words[k + 1];
+  return pick_reading(values, channels);
 }
 
 }  // namespace dither::detail

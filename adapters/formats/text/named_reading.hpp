@@ -1,10 +1,12 @@
 #pragma once
 
+#include <cmath>
 #include <map>
 #include <span>
 #include <string>
 #include <string_view>
 
+#include "dither/error.hpp"
 #include "dither/measurement.hpp"
 
 namespace dither::detail {
@@ -18,8 +20,22 @@ inline Reading blank_reading(std::size_t channels) {
   return {0.0, std::vector<double>(channels - 1)};
 }
 
+/// NaN in each channel until that is read.
+inline Reading unread_reading(std::size_t channels) {
+  return {NAN, std::vector<double>(channels - 1, NAN)};
+}
+
+/// A measurement that cannot be used. What there is of it may still be past a trip limit.
+class FailedReading : public Error {
+ public:
+  FailedReading(const std::string& cause, Reading what_there_is)
+      : Error("bad-reading", cause), partial(std::move(what_there_is)) {}
+
+  Reading partial;  ///< NaN where nothing was read, and infinite for an overload.
+};
+
 /// Reads one line: a number for each of `channels`, in order, or "name=value" for each, or a JSON
-/// object. Throws Error ("bad-reading").
+/// object. Throws Error ("bad-reading"), which is a FailedReading if any value was found.
 Reading parse_reading_line(std::string_view line, std::span<const std::string> channels);
 
 /// Picks each channel from `values`, whose keys are in lower case.

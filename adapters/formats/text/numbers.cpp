@@ -8,7 +8,6 @@
 #include <cmath>
 
 #include "adapters/formats/text/encoding.hpp"
-#include "dither/error.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
@@ -33,11 +32,6 @@ std::optional<double> parse_number(std::string_view text) {
   return text.empty() ? value : std::nullopt;
 }
 
-bool is_usable(double reading) {
-  const double size = std::abs(reading);
-  return std::isfinite(reading) && !(size > 9.8999e37 && size < 9.9101e37);
-}
-
 bool is_failure_word(std::string_view text) {
   constexpr auto words = std::to_array<std::string_view>(
       {"nan",      "-nan",  "inf",     "+inf",    "-inf",    "na",      "n/a",
@@ -46,12 +40,16 @@ bool is_failure_word(std::string_view text) {
   return text.size() < 10 && std::ranges::find(words, lower_case(text)) != words.end();
 }
 
-double parse_reading(std::string_view text, std::string_view what) {
-  const std::optional<double> value = parse_number(text);
-  if (value && is_usable(*value)) return *value;
-  const bool failed = value || is_failure_word(trimmed(text));
-  throw Error("bad-reading", concat(what, " is ", in_quotes(text),
-                                    failed ? ", a failed reading" : ", which is not a number"));
+std::optional<double> parse_value(std::string_view text) {
+  constexpr auto overloads = std::to_array<std::string_view>(
+      {"ovf", "ovld", "ol", "o.l", "overload", "overflow", "1.#inf"});
+  if (const std::optional<double> value = parse_number(text)) return decode_overload(*value);
+  text = trimmed(text);
+  const bool is_signed = text.starts_with('-') || text.starts_with('+');
+  if (std::ranges::find(overloads, lower_case(text.substr(is_signed ? 1 : 0))) != overloads.end()) {
+    return text.starts_with('-') ? -HUGE_VAL : HUGE_VAL;
+  }
+  return is_failure_word(text) ? std::optional<double>(NAN) : std::nullopt;
 }
 
 std::optional<Duration> parse_duration(std::string_view text) {

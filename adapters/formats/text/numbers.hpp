@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "dither/source_options.hpp"
+#include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
 
@@ -15,14 +16,12 @@ std::optional<double> take_number(std::string_view& text);
 /// The whole of `text` as a number. "nan" and "inf" count as numbers.
 std::optional<double> parse_number(std::string_view text);
 
-/// False for NaN, the infinities and SCPI's codes for them: ±9.9E37 and 9.91E37.
-bool is_usable(double reading);
-
 /// Whether `text` is a word for a reading that failed, such as "ovf" or "#N/A".
 bool is_failure_word(std::string_view text);
 
-/// A usable reading, or else throws Error ("bad-reading") naming `what`.
-double parse_reading(std::string_view text, std::string_view what);
+/// The whole of `text` as what was read: infinite for an overload's code or word, and NaN for any
+/// other sign of failure. Unset if it is none of those, and no number.
+std::optional<double> parse_value(std::string_view text);
 
 /// "20ms", "1.5 s", "2min", "1h", or a number of seconds.
 std::optional<Duration> parse_duration(std::string_view text);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <map>
 
 #include "dither/error.hpp"
 #include "engine/text/text.hpp"
@@ -17,23 +18,32 @@ bool looks_like_name(std::string_view text) {
          std::ranges::all_of(text, is_word);
 }
 
+/// Such as "x:.4f". JSON and shell text have other things after a colon.
+bool looks_like_formatted_name(std::string_view text) {
+  const std::size_t colon = text.find(":.");
+  return colon != text.npos && looks_like_name(text.substr(0, colon)) && text.ends_with('f');
+}
+
 }  // namespace
 
-Template::Template(std::string_view text, const Names& names) : literals_(1) {
+Template::Template(std::string_view text, const Names& names, std::size_t parameters)
+    : literals_(1) {
   while (!text.empty()) {
     const std::size_t braces = text.starts_with("{{") ? 2 : 1;
     const std::size_t close = text[0] == '{' ? text.substr(0, longest_placeholder).find('}') : 0;
     const bool closed = close >= braces && close != std::string_view::npos &&
                         text.substr(close).starts_with(std::string(braces, '}'));
     const std::string name(closed ? text.substr(braces, close - braces) : "");
-    const Eigen::Index index = closed ? names.find(name) : -1;
-    if (index < 0 && !looks_like_name(name)) {
-      if (const auto stem = name.substr(0, name.find(':')); closed && names.find(stem) >= 0) {
-        throw Error("bad-template", concat("{", name,
-                                           "}: a format would change the setting; "
-                                           "write {",
-                                           stem, "} and give it a resolution"));
+    Index index = closed ? names.find(name) : -1;
+    std::optional<NumberFormat> format;
+    if (const std::size_t colon = name.rfind(':'); index < 0 && colon != name.npos) {
+      index = names.find(name.substr(0, colon));
+      if (index >= static_cast<Index>(parameters)) {
+        throw Error("bad-template", concat("{", name, "}: only a parameter can have a format"));
       }
+      if (index >= 0 && braces == 1) format.emplace(name.substr(colon + 1));
+    }
+    if (index < 0 && !looks_like_name(name) && !looks_like_formatted_name(name)) {
       literals_.back() += text[0];
       text.remove_prefix(1);
       continue;
@@ -42,9 +52,10 @@ Template::Template(std::string_view text, const Names& names) : literals_(1) {
       literals_.back() += "{" + name + "}";
     } else if (index >= 0) {
       uses_.push_back(index);
+      formats_.push_back(format);
       literals_.emplace_back();
     } else {
-      const std::string hint = suggestion(name, names.list());
+      const std::string hint = suggestion(name.substr(0, name.find(':')), names.list());
       throw Error("bad-template", concat("{", name, "} is not a parameter",
                                          hint.empty() ? "; double the braces to keep them" : hint));
     }
@@ -52,10 +63,44 @@ Template::Template(std::string_view text, const Names& names) : literals_(1) {
   }
 }
 
-std::string Template::fill(const std::function<std::string(Eigen::Index)>& value) const {
+std::string Template::fill(const Vector& setting,
+                           const std::function<std::string(Index)>& unformatted) const {
   std::string text = literals_[0];
-  for (std::size_t k = 0; k < uses_.size(); ++k) text += value(uses_[k]) + literals_[k + 1];
+  for (std::size_t k = 0; k < uses_.size(); ++k) {
+    const std::optional<NumberFormat>& format = formats_[k];
+    text += (format ? format->apply(setting[uses_[k]]) : unformatted(uses_[k])) + literals_[k + 1];
+  }
   return text;
+}
+
+void Template::require_exact(const Study& study) const {
+  for (std::size_t k = 0; k < uses_.size(); ++k) {
+    const std::optional<NumberFormat>& format = formats_[k];
+    if (!format) continue;
+    const std::string objection =
+        format->objection(study.parameters[static_cast<std::size_t>(uses_[k])]);
+    if (!objection.empty()) throw Error("bad-template", objection);
+  }
+}
+
+void fit_resolutions(std::span<const std::string> texts, const Names& names, Study& study) {
+  std::map<std::size_t, double> coarsest;
+  for (const std::string& text : texts) {
+    try {
+      const Template parsed(text, names, study.parameters.size());
+      for (std::size_t k = 0; k < parsed.uses_.size(); ++k) {
+        const auto i = static_cast<std::size_t>(parsed.uses_[k]);
+        const std::optional<NumberFormat>& format = parsed.formats_[k];
+        const auto finest = format ? format->finest_resolution(study.parameters[i]) : std::nullopt;
+        if (finest) coarsest[i] = std::max(coarsest[i], *finest);
+      }
+    } catch (const Error&) {
+      continue;
+    }
+  }
+  for (const auto& [i, resolution] : coarsest) {
+    study.parameters[i].resolution = study.parameters[i].resolution.value_or(resolution);
+  }
 }
 
 }  // namespace dither::detail

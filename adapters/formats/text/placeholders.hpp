@@ -1,10 +1,13 @@
 #pragma once
 
 #include <functional>
+#include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "adapters/formats/text/number_format.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
@@ -13,15 +16,28 @@ namespace dither::detail {
 /// such as an awk program or JSON, stay as they are.
 class Template {
  public:
-  /// Throws Error for a name that is not in `names`.
-  Template(std::string_view text, const Names& names);
+  /// The first `parameters` of `names` may have a format, as in "{x:.4f}".
+  /// Throws Error ("bad-template") for a name that is not in `names`, or a format that is unsound.
+  Template(std::string_view text, const Names& names, std::size_t parameters);
 
-  [[nodiscard]] std::string fill(const std::function<std::string(Eigen::Index)>& value) const;
-  [[nodiscard]] const std::vector<Eigen::Index>& uses() const { return uses_; }
+  /// `unformatted` gives the text for a name that has no format.
+  [[nodiscard]] std::string fill(const Vector& setting,
+                                 const std::function<std::string(Index)>& unformatted) const;
+  [[nodiscard]] const std::vector<Index>& uses() const { return uses_; }
+
+  /// Throws Error ("bad-template") if a format would round a setting of this study.
+  void require_exact(const Study& study) const;
 
  private:
+  friend void fit_resolutions(std::span<const std::string> texts, const Names& names, Study& study);
+
   std::vector<std::string> literals_;  ///< One more than there are uses.
-  std::vector<Eigen::Index> uses_;
+  std::vector<Index> uses_;
+  std::vector<std::optional<NumberFormat>> formats_;  ///< One for each use.
 };
+
+/// Gives each parameter that has no resolution the finest one that its formats show exactly.
+/// Texts that are no templates are left for the checks to find.
+void fit_resolutions(std::span<const std::string> texts, const Names& names, Study& study);
 
 }  // namespace dither::detail

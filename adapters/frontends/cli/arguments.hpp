@@ -18,12 +18,15 @@ struct Arguments {
   bool no_journal = false, no_sync = false;
   std::optional<std::uint64_t> seed;
 
+  bool set_up = false;
+  std::optional<unsigned> count;
+
   bool dry_run = false, dashboard = false;
   std::uint16_t dashboard_port = 0;
 
   bool stdio = false;
   std::string address, token_file;
-  std::optional<Duration> lease, linger;
+  std::optional<Duration> lease, linger, patience;
 
   std::uint64_t id = 0;
   std::string plus, minus, reason;
@@ -46,6 +49,7 @@ using Command = Exit (*)(const Arguments&);
 
 Exit init_command(const Arguments& arguments);
 Exit check_command(const Arguments& arguments);
+Exit try_command(const Arguments& arguments);
 Exit run_command(const Arguments& arguments);
 Exit serve_command(const Arguments& arguments);
 Exit worker_command(const Arguments& arguments);

@@ -3,6 +3,7 @@
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/records/journal/reader.hpp"
+#include "engine/optimiser/internal.hpp"
 
 namespace dither::detail::cli {
 namespace {
@@ -50,6 +51,7 @@ SourceOptions& source_of(StudyFile& file, const Arguments& arguments) {
 SessionOptions session_options(const Arguments& arguments, const Study& study,
                                const std::filesystem::path& journal) {
   SessionOptions options(journal);
+  options.lift_latch = arguments.resume;
   options.sync = !arguments.no_sync && !arguments.no_journal;
   if (arguments.warm_start.empty() || recorded_study(journal)) return options;
   std::size_t failed = 0;
@@ -68,7 +70,8 @@ LiveRun::LiveRun(const Arguments& arguments, const Study& study)
                                             : nullptr),
       session_(study, session_options(arguments, study, journal_)) {
   for (const std::string& text : session_.notices()) notice(text);
-  if (const Optimiser& run = session_.optimiser(); run.pairs() > 0) {
+  if (const Optimiser& run = session_.optimiser();
+      run.pairs() > 0 && Internals::standing_trips(run).empty()) {
     notice(run.done()
                ? concat(journal_.string(),
                         " holds a run that is over; raise pairs to go on, or use another journal")

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <asio/co_spawn.hpp>
 #include <asio/io_context.hpp>
 #include <asio/signal_set.hpp>
 #include <atomic>
@@ -18,8 +19,8 @@ std::atomic<bool> was_interrupted{false};
 std::vector<int> interrupts() {
   struct sigaction hang_up{};
   ::sigaction(SIGHUP, nullptr, &hang_up);
-  if (hang_up.sa_handler == SIG_IGN) return {SIGINT, SIGTERM};
-  return {SIGINT, SIGTERM, SIGHUP};
+  if (hang_up.sa_handler == SIG_IGN) return {SIGINT, SIGTERM, SIGQUIT};
+  return {SIGINT, SIGTERM, SIGQUIT, SIGHUP};
 }
 
 void handle(const std::vector<int>& numbers, void (*handler)(int)) {
@@ -41,31 +42,54 @@ void note_interrupts() {
 
 bool interrupted() { return was_interrupted; }
 
-Result run_until_interrupted(
-    const std::function<Starter(const asio::any_io_executor&)>& operation) {
-  asio::io_context loop(1);
-  asio::signal_set signals(loop);
-  for (const int number : interrupts()) signals.add(number);
+struct GuardedLoop::Parts {
+  asio::io_context loop{1};
+  asio::signal_set signals{loop};
+
+  /// Later interrupts stay caught and unanswered, so that a ramp to safety is never cut short.
+  void run(const Canceller& cancel) {
+    signals.async_wait([&](std::error_code error, int /*number*/) {
+      if (error || was_interrupted.exchange(true)) return;
+      notice("interrupted; stopping safely");
+      cancel();
+    });
+    loop.restart();
+    loop.run();
+  }
+};
+
+GuardedLoop::GuardedLoop() : parts_(std::make_unique<Parts>()) {
+  for (const int number : interrupts()) parts_->signals.add(number);
+}
+
+GuardedLoop::~GuardedLoop() {
+  parts_.reset();
+  exit_on_interrupt();
+}
+
+Result GuardedLoop::run(const Operation& operation) {
   std::exception_ptr failure;
   Result result;
   const Canceller cancel =
-      operation(loop.get_executor())([&](std::exception_ptr error, Result last) {
+      operation(parts_->loop.get_executor())([&](std::exception_ptr error, Result last) {
         failure = std::move(error);
         result = std::move(last);
-        signals.cancel();
+        parts_->signals.cancel();
       });
-  // Later interrupts stay caught and unanswered, so that a ramp to safety is never cut short.
-  signals.async_wait([&](std::error_code error, int /*number*/) {
-    if (error) return;
-    was_interrupted = true;
-    notice("interrupted; stopping safely");
-    cancel();
-  });
-  loop.run();
-  signals.clear();
-  exit_on_interrupt();
+  if (was_interrupted) cancel();
+  parts_->run(cancel);
   if (failure) std::rethrow_exception(failure);
   return result;
+}
+
+void GuardedLoop::run_whole(asio::awaitable<void> task) {
+  std::exception_ptr failure;
+  asio::co_spawn(parts_->loop, std::move(task), [&](std::exception_ptr error) {
+    failure = std::move(error);
+    parts_->signals.cancel();
+  });
+  parts_->run([] {});
+  if (failure) std::rethrow_exception(failure);
 }
 
 }  // namespace dither::detail::cli

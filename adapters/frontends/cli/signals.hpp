@@ -1,10 +1,14 @@
 #pragma once
 
+#include <utility>
+
+#include <asio/awaitable.hpp>
 #include <functional>
+#include <memory>
 
 #include "dither/async.hpp"
 
-// An interrupt is SIGINT, SIGTERM or SIGHUP.
+// An interrupt is SIGINT, SIGTERM, SIGQUIT or SIGHUP.
 namespace dither::detail::cli {
 
 /// For all that has no rig to make safe: a journal survives being cut anywhere.
@@ -15,7 +19,29 @@ void exit_on_interrupt();
 void note_interrupts();
 bool interrupted();
 
-/// Runs an operation to its end on a loop of its own, and cancels it on an interrupt.
-Result run_until_interrupted(const std::function<Starter(const asio::any_io_executor&)>& operation);
+/// An event loop that catches interrupts for as long as it lives, so that none ends the program
+/// between two things that it runs.
+class GuardedLoop {
+ public:
+  using Operation = std::function<Starter(const asio::any_io_executor&)>;
+
+  GuardedLoop();
+  GuardedLoop(const GuardedLoop&) = delete;
+  GuardedLoop& operator=(const GuardedLoop&) = delete;
+  ~GuardedLoop();
+
+  /// Runs an operation to its end, and cancels it on an interrupt, past or future.
+  Result run(const Operation& operation);
+  /// An interrupt is only noted.
+  void run_whole(asio::awaitable<void> task);
+
+ private:
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
+inline Result run_until_interrupted(const GuardedLoop::Operation& operation) {
+  return GuardedLoop().run(operation);
+}
 
 }  // namespace dither::detail::cli

@@ -22,6 +22,7 @@ struct SessionOptions {
   /// False skips fdatasync: the journal then survives the process, but not a power cut.
   bool sync = true;
   std::vector<Observation> earlier;  ///< Warm-starts a new run; a resumed one has its own.
+  bool lift_latch = false;           ///< Goes on after a trip of a constraint with `latch`.
 };
 
 /// An Optimiser whose every ask, tell and failure is in a journal before the call returns.

@@ -21,9 +21,11 @@ struct Probe {
   Side side;
   std::uint32_t seed;  ///< The same for both sides of a pair, for common random numbers.
   Vector setting;
+  bool move_only = false;  ///< A step of a ramp. Its reading is only watched for a trip.
 };
 
-/// Thrown by a source to end the run at once. After any other exception the pair is tried again.
+/// Thrown by a source to end the run at once. After any other std::exception the pair is tried
+/// again.
 class SourceStop : public Error {
  public:
   SourceStop(StopReason reason, const std::string& message)
@@ -64,6 +66,13 @@ class Source {
   /// Let go of sockets and timers here: the source may outlive the run's io_context.
   virtual asio::awaitable<void> close(const Vector* /*answer*/) { co_return; }
 };
+
+/// Puts a source of your own under the safety layer: ramps by `max_move`, trips on the way, and
+/// parking. Each step of a ramp is one measure() whose Probe has `move_only`.
+/// Throws StudyError if the options do not suit the study.
+[[nodiscard]] std::unique_ptr<Source> with_safety(std::unique_ptr<Source> source,
+                                                  const Study& study,
+                                                  const SafetyOptions& options = {});
 
 /// One of the built-in sources. Throws StudyError if the options do not suit the study.
 [[nodiscard]] std::unique_ptr<Source> make_source(const SourceOptions& options, const Study& study);

@@ -11,7 +11,7 @@
 
 #include "dither/measurement.hpp"
 
-// The members are the study file's keys; docs/study-file.md explains each.
+// The members are the study file's keys; docs/study-file.md and docs/live-rigs.md explain each.
 namespace dither {
 
 using Duration = std::chrono::nanoseconds;
@@ -23,9 +23,22 @@ struct ExpressionOptions {
   double measured_noise_sd = 0.0;
 };
 
+/// How a source that drives hardware is moved, read and left. RigOptions has the same members.
+struct SafetyOptions {
+  Duration settle{};
+  std::optional<Duration> ramp_delay;  ///< `settle` if left out.
+  unsigned repeat = 1;
+  std::map<std::string, double> safe;  ///< The start, for each parameter left out.
+  /// Keeps the last settings sent, so that a run that was killed ramps from where it left the rig.
+  std::filesystem::path position_file;
+};
+
 struct CommandOptions {
   std::vector<std::string> command;
   std::filesystem::path folder = ".";
+  Duration grace = std::chrono::seconds(3);  ///< From SIGTERM to SIGKILL.
+  std::optional<Duration> timeout{};  ///< For one run of the program, of which a ramp has many.
+  SafetyOptions safety{};
 };
 
 struct FileOptions {
@@ -35,6 +48,8 @@ struct FileOptions {
   std::filesystem::path request = "exp_input.txt";
   std::filesystem::path answer = "exp_output.txt";
   Duration poll = std::chrono::milliseconds(10);
+  std::optional<Duration> timeout{};  ///< For one request, of which a ramp has many.
+  SafetyOptions safety{};
 };
 
 struct Query {
@@ -46,6 +61,12 @@ struct Query {
   std::string unit;       ///< Converts a reply in mW or uW, say, to this.
   std::optional<double> min;
   std::optional<double> max;
+  std::string pattern;  ///< A regular expression, whose one group holds the value.
+};
+
+/// A query, and the answer to it that means that all is well: `reply` whole, or else `pattern`.
+struct StatusQuery {
+  std::string query, reply, pattern;
 };
 
 struct InstrumentOptions {
@@ -69,6 +90,15 @@ struct InstrumentOptions {
   std::map<std::string, Query> read;
   std::map<std::string, Query> get;
   std::map<std::string, double> power_on;
+  std::string ack_text{};    ///< The acknowledgement, if it is known. It implies `ack`.
+  bool ack_queries = false;  ///< It follows the reply to a query, too.
+  std::string ignore{};      ///< A regular expression for lines that answer nothing.
+  StatusQuery done{};
+  StatusQuery error_status{};  ///< What `errors` asks, in place of SCPI's error queue.
+  std::optional<Duration> move_timeout{};
+  Duration gap{};
+  bool xonxoff = false;
+  std::optional<unsigned> gpib{};  ///< Its address behind a Prologix bridge.
 };
 
 struct RigOptions {

@@ -80,9 +80,13 @@ void Playback::apply(const JournalReader& reader) try {
         optimiser.skip(record.pair.id, record.has[0] ? Side::plus : Side::minus);
       }
       break;
+    case Record::Type::trip:
+      Internals::trip(optimiser, Trip(record.text, record.latches, record.setting));
+      break;
     case Record::Type::resume:
       method = record.method;
-      optimiser.resume(record.budget);
+      record.bars ? optimiser.resume(record.budget)
+                  : Internals::resume_without_bar(optimiser, record.budget);
       break;
     case Record::Type::end:
       apply_end(reader);

@@ -38,7 +38,13 @@ class JournalReader::Parser {
       std::string_view side;
       const bool both = members["side"].get(side) != simdjson::SUCCESS;
       record.has = {both || side == "plus", both || side == "minus"};
+    } else if (type == "trip") {
+      record.type = Record::Type::trip;
+      record.text = members["message"].get_string().value();
+      record.latches = members["latch"];
+      read_list_or_none(members["setting"], size, record.setting);
     } else if (type == "resume") {
+      if (members["bars"].get(record.bars) != simdjson::SUCCESS) record.bars = false;
       record.type = Record::Type::resume;
       record.budget = members["pairs"];
       record.method = static_cast<int>(members["method"].get_int64().value());
@@ -46,8 +52,7 @@ class JournalReader::Parser {
       record.type = Record::Type::end;
       record.reason = parse_stop_reason(members["reason"]);
       record.text = members["message"].get_string().value();
-      const simdjson::dom::array estimate = members["estimate"];
-      read_list(estimate, estimate.size() == 0 ? 0 : size, record.estimate);
+      read_list_or_none(members["estimate"], size, record.estimate);
     } else if (type != "header" || members["n"].get_uint64().value() != 1) {
       throw simdjson::simdjson_error(simdjson::INCORRECT_TYPE);
     }
@@ -61,6 +66,10 @@ class JournalReader::Parser {
     }
     values.resize(size);
     for (Eigen::Index i = 0; const double value : list) values[i++] = value;
+  }
+
+  static void read_list_or_none(simdjson::dom::array list, Eigen::Index size, Vector& values) {
+    read_list(list, list.size() == 0 ? 0 : size, values);
   }
 
   static bool read_side(simdjson::simdjson_result<simdjson::dom::element> side, Reading& reading) {

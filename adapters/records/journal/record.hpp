@@ -23,7 +23,7 @@ struct Header {
 
 /// Any record after the header. Only the members of its type are meaningful.
 struct Record {
-  enum class Type : std::uint8_t { ask, tell, fail, skip, resume, end };
+  enum class Type : std::uint8_t { ask, tell, fail, skip, trip, resume, end };
 
   [[nodiscard]] const Reading* side(Side which) const {
     const auto k = static_cast<std::size_t>(which);
@@ -39,9 +39,12 @@ struct Record {
   Pair pair;                  ///< Its id serves ask, tell, fail and skip.
   std::array<bool, 2> has{};  ///< The sides that are told, or skipped.
   std::array<Reading, 2> readings;
-  std::string text;          ///< Why a pair failed or was skipped, or a run ended.
+  std::string text;          ///< Why a pair failed or was skipped, or a run tripped or ended.
   std::uint64_t budget = 0;  ///< On resume.
   int method = 0;            ///< On resume.
+  bool bars = false;     ///< On resume: the settings of the trips so far are barred from here on.
+  bool latches = false;  ///< On a trip.
+  Vector setting;        ///< On a trip; empty if it is not known.
   StopReason reason = StopReason::none;
   Vector estimate;  ///< At an end.
 };

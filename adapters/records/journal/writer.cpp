@@ -46,8 +46,7 @@ void JournalWriter::continue_after(std::uint64_t records, bool torn) {
   // The last writer may have died before its sync, and what it wrote is about to be vouched for.
   precious_ = true;
   if (records > 0 || !sync_) return;
-  const Descriptor folder(::open(absolute(path_).parent_path().c_str(), O_RDONLY | O_CLOEXEC));
-  if (folder) ::fsync(folder.get());
+  sync_folder_of(path_);
 }
 
 void JournalWriter::header(const Study& study, std::span<const Observation> earlier) {
@@ -97,9 +96,17 @@ void JournalWriter::skip(PairId id, std::optional<Side> side, std::string_view r
   seal();
 }
 
-void JournalWriter::resume(std::uint64_t budget, int method) {
+void JournalWriter::trip(const Trip& fired) {
+  begin("trip");
+  add_members({{"message", fired.message.substr(0, longest_reason)}, {"latch", fired.latches}});
+  add_list("setting", fired.setting);
+  seal();
+}
+
+void JournalWriter::resume(std::uint64_t budget, int method, bool bars) {
   begin("resume");
   add_members({{"pairs", budget}, {"method", method}});
+  if (bars) add_members({{"bars", true}});
   seal();
 }
 

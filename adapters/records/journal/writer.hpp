@@ -8,6 +8,7 @@
 
 #include "adapters/records/journal/record.hpp"
 #include "adapters/system/posix.hpp"
+#include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
 
@@ -25,7 +26,8 @@ class JournalWriter {
   void tell(PairId id, const Reading* plus, const Reading* minus);
   void fail(PairId id, std::string_view reason);
   void skip(PairId id, std::optional<Side> side, std::string_view reason);
-  void resume(std::uint64_t budget, int method);
+  void trip(const Trip& fired);
+  void resume(std::uint64_t budget, int method, bool bars);
   void end(const Result& result);
 
   /// Hands the records to the system, so that they outlive the process.

@@ -6,7 +6,8 @@
 #include <asio/strand.hpp>
 #include <deque>
 
-#include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/named_reading.hpp"
+#include "adapters/safety/faults.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
 
@@ -20,11 +21,13 @@ struct Attempt {
   Outcome outcome = interrupted;
   Reading reading;
   std::string cause;
+  bool refused = false;  ///< A device has said no, so waiting will not help.
 };
 
 struct Failure {
   std::size_t side;
   std::string cause;
+  bool refused;
 };
 
 /// Joins a source to a queue: a few tasks each take a pair, measure it and tell it, over and over.
@@ -57,7 +60,7 @@ class Driver {
   /// Ends the run. Unless `at_once`, measurements under way are finished first, so none is lost.
   void halt(StopReason reason, std::string message, bool at_once) {
     if (finishing_) return;
-    if (reason_ == StopReason::none) {
+    if (reason_ == StopReason::none || (reason == StopReason::interlock && reason_ != reason)) {
       reason_ = reason;
       message_ = std::move(message);
     }
@@ -90,8 +93,10 @@ class Driver {
     opened_ = true;
     try {
       co_await queue_->source().open();
-    } catch (const std::exception& error) {
-      halt(StopReason::error, error.what(), false);
+    } catch (const SourceStop& stop) {
+      obey(stop, Vector());
+    } catch (...) {
+      halt(StopReason::error, current_cause(), false);
     }
     const std::uint64_t tasks = traits_.concurrent ? queue_->most_at_once() : 1;
     for (std::uint64_t task = 0; task < tasks; ++task) spawn(work());
@@ -99,6 +104,7 @@ class Driver {
 
   asio::awaitable<void> work() {
     constexpr std::uint64_t pairs_per_yield = 64;
+    constexpr unsigned retries_if_refused = 2;
     Job job;
     unsigned failures = 0;
     for (std::uint64_t pairs = 1; reason_ == StopReason::none; ++pairs) {
@@ -107,7 +113,10 @@ class Driver {
       if (!taken) break;
       std::optional<Failure> failure = co_await measure_pair(job);
       if (failure && options_.on_failure) options_.on_failure(job.pair.id, failure->cause);
-      if (failure && ++failures > options_.retry.retries) {
+      const unsigned retries = failure && failure->refused
+                                   ? std::min(options_.retry.retries, retries_if_refused)
+                                   : options_.retry.retries;
+      if (failure && ++failures > retries) {
         const bool skipped = co_await skip_if_alive(job, *failure);
         if (skipped) failure.reset();
       }
@@ -138,9 +147,13 @@ class Driver {
       Attempt& attempt = attempts[k];
       const Probe probe = probe_of(job, k);
       co_await try_to_measure(probe, attempt);
-      if (attempt.outcome == Attempt::interrupted) break;
+      if (attempt.outcome == Attempt::interrupted) {
+        const bool is_last_chance = reason_ == StopReason::interlock && untold[first] != nullptr;
+        if (is_last_chance) co_await queue_->tell(job.pair.id, untold[0], untold[1]);
+        break;
+      }
       if (attempt.outcome == Attempt::failed) {
-        const Failure failure{k, attempt.cause};
+        const Failure failure{k, attempt.cause, attempt.refused};
         co_return failure;
       }
       if (attempt.outcome == Attempt::read) untold[k] = &attempt.reading;
@@ -181,31 +194,53 @@ class Driver {
   }
 
   asio::awaitable<void> try_to_measure(const Probe& probe, Attempt& attempt) {
-    attempt.outcome = Attempt::failed;
+    attempt.outcome = cancelled_ ? Attempt::interrupted : Attempt::failed;
+    if (cancelled_) co_return;
     try {
-      bool in_time = true;
-      if (options_.retry.timeout) {
-        in_time = co_await within(*options_.retry.timeout, measure_into(probe, attempt.reading));
-        attempt.cause = "timed out after " + duration_text(*options_.retry.timeout);
-      } else {
-        co_await measure_into(probe, attempt.reading);
-      }
-      if (in_time) attempt.outcome = Attempt::read;
+      co_await in_time(options_.retry.timeout, measure_into(probe, attempt.reading));
+      attempt.outcome = Attempt::read;
     } catch (const SourceStop& stop) {
-      halt(stop.reason(), stop.what(), true);
+      obey(stop, probe.setting);
+    } catch (const FailedReading& error) {
+      attempt.cause = error.what();
+      watch_for_trip(error.partial, probe.setting);
     } catch (const Unmeasurable& error) {
       attempt.outcome = Attempt::unmeasurable;
       attempt.cause = error.what();
     } catch (const std::exception& error) {
       attempt.cause = error.what();
+      attempt.refused = current_code() == "refused";
+    } catch (...) {
+      halt(StopReason::error, current_cause(), true);
     }
     if (attempt.outcome != Attempt::read) {
       if (cancelled_) attempt.outcome = Attempt::interrupted;
       co_return;
     }
     last_measured_ = probe.setting;
-    const std::optional<std::string> trip = tripped(queue_->study(), attempt.reading);
-    if (trip) halt(StopReason::interlock, *trip, true);
+    watch_for_trip(attempt.reading, probe.setting);
+  }
+
+  void watch_for_trip(const Reading& reading, const Vector& setting) {
+    if (std::optional<Trip> fired = tripped(queue_->study(), reading)) {
+      fired->setting = setting;
+      trip(*fired);
+    }
+  }
+
+  void trip(const Trip& fired) {
+    halt(StopReason::interlock, fired.message, true);
+    try {
+      queue_->trip(fired);
+    } catch (...) {
+      fatal_ = std::current_exception();
+    }
+  }
+
+  void obey(const SourceStop& stop, const Vector& setting) {
+    if (stop.reason() != StopReason::interlock) return halt(stop.reason(), stop.what(), true);
+    const auto* placed = dynamic_cast<const Tripped*>(&stop);
+    trip(placed != nullptr ? placed->trip : outside_trip(queue_->study(), stop.what(), setting));
   }
 
   asio::awaitable<void> measure_into(const Probe& probe, Reading& reading) {
@@ -215,9 +250,9 @@ class Driver {
                        concat("the source gave ", reading.measured.size(),
                               " measured values; the study has ", channels_ - 1));
     }
-    if (!is_usable(reading.loss) || !std::ranges::all_of(reading.measured, is_usable)) {
-      throw Error("bad-reading", "the reading is not finite, or is an overload code");
-    }
+    if (is_usable(reading)) co_return;
+    for (double& value : reading.measured) value = decode_overload(value);
+    throw FailedReading("the reading is not finite, or is an overload code", reading);
   }
 
   asio::awaitable<void> after_failure(PairId id, const std::string& cause, unsigned in_a_row) {
@@ -241,11 +276,16 @@ class Driver {
     const Vector* answer = succeeded ? &result.estimate : nullptr;
     try {
       co_await queue_->source().close(answer);
-    } catch (const std::exception& error) {
-      result.message += concat(result.message.empty() ? "" : "; then ", error.what());
+      co_return;
+    } catch (const Tripped& stop) {
+      trip(stop.trip);
+      result.reason = StopReason::interlock;
+      result.message += concat(result.message.empty() ? "" : "; then ", stop.what());
+    } catch (...) {
       if (result.state != State::failed) result.reason = StopReason::error;
-      result.state = State::failed;
+      result.message += concat(result.message.empty() ? "" : "; then ", current_cause());
     }
+    result.state = State::failed;
   }
 
   asio::any_io_executor strand_;

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "dither/driver.hpp"
+#include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
 
@@ -37,6 +38,8 @@ class WorkQueue {
   virtual asio::awaitable<void> tell(PairId id, const Reading* plus, const Reading* minus) = 0;
   virtual asio::awaitable<void> fail(PairId id, const std::string& cause) = 0;
   virtual asio::awaitable<void> skip(PairId id, Side side, const std::string& cause) = 0;
+  /// Does not wait for anyone, since the rig is still at the setting that tripped.
+  virtual void trip(const Trip& fired) = 0;
   /// `reason` is `none` if the driver simply ran out of work.
   virtual asio::awaitable<Result> finish(StopReason reason, const std::string& message) = 0;
 };

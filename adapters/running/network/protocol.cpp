@@ -48,6 +48,7 @@ class Protocol::Handler {
     if (op == "tell") return tell(request, out);
     if (op == "fail") return fail(request, out);
     if (op == "skip") return skip(request, out);
+    if (op == "trip") return trip(request, out);
     const Optimiser& optimiser = session_.optimiser;
     if (op == "status") {
       out += dump(to_json(optimiser.result(), optimiser.study()));
@@ -59,8 +60,9 @@ class Protocol::Handler {
                    {"done", optimiser.done()},
                    {"study", to_json(optimiser.study())}});
     } else {
-      throw Error("unknown-op",
-                  in_quotes(op) + " is not one of ask, tell, fail, skip, status, query and hello");
+      throw Error(
+          "unknown-op",
+          in_quotes(op) + " is not one of ask, tell, fail, skip, trip, status, query and hello");
     }
     out += '\n';
     return {};
@@ -122,27 +124,74 @@ class Protocol::Handler {
 
   Outcome tell(const Request& request, std::string& out) {
     const PairId id = id_of(request);
-    static_cast<void>(Internals::asked(session_.optimiser, id));
-    const Reading* plus = read_side(request, Side::plus);
-    session_.tell(id, plus, read_side(request, Side::minus));
+    std::string fault;
+    const Reading* plus = read_side(request, Side::plus, fault);
+    const Reading* minus = read_side(request, Side::minus, fault);
+    if (!fault.empty()) refuse_tell(id, {plus, minus}, fault);
+    if (plus == nullptr && minus == nullptr)
+      static_cast<void>(Internals::asked(session_.optimiser, id));
+    session_.tell(id, plus, minus);
     return acknowledge(id, out);
   }
 
-  const Reading* read_side(const Request& request, Side side) {
+  /// One side's fault must not lose the other's trip.
+  [[noreturn]] void refuse_tell(PairId id, std::array<const Reading*, 2> sides,
+                                const std::string& fault) {
+    for (const Side side : {Side::plus, Side::minus}) {
+      const Reading* reading = sides[static_cast<std::size_t>(side)];
+      auto fired =
+          reading != nullptr ? tripped(session_.optimiser.study(), *reading) : std::nullopt;
+      if (!fired) continue;
+      fired->setting = setting_of(id, side);
+      session_.trip(std::move(*fired));
+    }
+    static_cast<void>(Internals::asked(session_.optimiser, id));
+    throw Error("bad-reading", fault);
+  }
+
+  /// Sets `fault` if the side is neither usable nor a trip.
+  const Reading* read_side(const Request& request, Side side, std::string& fault) {
     simdjson::dom::element given;
     if (request[to_string(side)].get(given) != simdjson::SUCCESS) return nullptr;
     Reading& reading = readings_[static_cast<std::size_t>(side)];
+    std::string lack;
     for (std::size_t k = 0; k < channels_.size(); ++k) {
       double& value = channel_of(reading, k);
       const auto error =
           k == 0 && !given.is_object() ? given.get(value) : given[channels_[k]].get(value);
-      if (error == simdjson::SUCCESS && is_usable(value)) continue;
-      throw Error(
-          "bad-reading",
-          concat("the ", to_string(side), " side needs a number for ", in_quotes(channels_[k]),
-                 error == simdjson::SUCCESS ? R"(, not an overload code; send "fail")" : ""));
+      value = error == simdjson::SUCCESS ? decode_overload(value) : NAN;
+      if (std::isfinite(value) || !lack.empty()) continue;
+      lack = concat("the ", to_string(side), " side needs a number for ", in_quotes(channels_[k]),
+                    error == simdjson::SUCCESS ? R"(, not an overload code; send "fail")" : "");
     }
+    if (fault.empty() && !lack.empty() && !tripped(session_.optimiser.study(), reading))
+      fault = lack;
     return &reading;
+  }
+
+  /// Empty unless the pair is in flight.
+  [[nodiscard]] Vector setting_of(PairId id, Side side) const {
+    const std::optional<PendingPair> pending = Internals::find(session_.optimiser, id);
+    return pending ? (*pending->pair)[side] : Vector();
+  }
+
+  /// Whatever is wrong with its keys, the run stops.
+  Outcome trip(const Request& request, std::string& out) {
+    const Study& study = session_.optimiser.study();
+    const std::string_view reason = reason_of(request);
+    Trip fired = outside_trip(
+        study, reason.empty() ? "interlock: a client reports a trip" : std::string(reason));
+    if (bool latches = false; request["latch"].get(latches) == simdjson::SUCCESS)
+      fired.latches = latches;
+    Vector setting(study.parameters.size());
+    bool is_whole = true;
+    for (Index i = 0; const Parameter& parameter : study.parameters) {
+      is_whole &= request["setting"][parameter.name].get(setting[i++]) == simdjson::SUCCESS;
+    }
+    if (is_whole) fired.setting = setting;
+    session_.trip(std::move(fired));
+    out += "{\"ok\":true}\n";
+    return {};
   }
 
   static std::string_view reason_of(const Request& request) {
@@ -167,8 +216,12 @@ class Protocol::Handler {
   }
 
   Outcome acknowledge(PairId id, std::string& out) const {
-    out += "{\"ok\":true}\n";
-    if (!Internals::is_complete(session_.optimiser, id)) return {};
+    const bool is_complete = Internals::is_complete(session_.optimiser, id);
+    // The client would otherwise go on to measure the other side.
+    const bool must_stop =
+        !is_complete && Internals::halt(session_.optimiser) == StopReason::interlock;
+    out += must_stop ? "{\"ok\":true,\"done\":true}\n" : "{\"ok\":true}\n";
+    if (!is_complete) return {};
     return {Outcome::Kind::settled, id};
   }
 

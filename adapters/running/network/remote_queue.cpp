@@ -1,12 +1,15 @@
+#include "adapters/running/network/remote_queue.hpp"
+
 #include <fmt/format.h>
 
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/line_reader.hpp"
+#include "adapters/formats/text/numbers.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/running/driver/work_queue.hpp"
 #include "adapters/system/link.hpp"
+#include "adapters/system/posix.hpp"
 #include "adapters/system/waiting.hpp"
-#include "dither/server.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
 
@@ -19,8 +22,9 @@ using namespace std::chrono_literals;
 /// counts no tell twice.
 class RemoteQueue final : public WorkQueue {
  public:
-  RemoteQueue(Address server, Study study, SourceOptions source)
+  RemoteQueue(Address server, Study study, SourceOptions source, WorkerOptions worker)
       : server_(std::move(server)),
+        worker_(std::move(worker)),
         study_(std::move(study)),
         options_(std::move(source)),
         channels_(channel_names(study_)),
@@ -33,13 +37,24 @@ class RemoteQueue final : public WorkQueue {
   asio::awaitable<bool> open() override {
     source_ = make_source(options_, study_);
     const Json request = {{"op", "hello"}};
+    if (!worker_.trip_file.empty() && exists(worker_.trip_file)) {
+      unsent_trip_ = parse_json(read_text(worker_.trip_file, LineReader::longest_line));
+      co_await send_trip();
+    }
     co_await call(request);
     co_return !reply_.value("done", false);
   }
 
   asio::awaitable<bool> take(Job& job) override {
-    const Json request = {{"op", "ask"}, {"wait", true}};
+    // An ask that waits could not be told from a server that has frozen.
+    constexpr Duration longest_pause = 200ms;
+    const Json request = {{"op", "ask"}};
     co_await call(request);
+    for (Duration pause = 1ms; reply_.contains("wait");
+         pause = std::min(2 * pause, longest_pause)) {
+      co_await sleep_for(pause);
+      co_await call(request);
+    }
     if (!reply_.contains("id")) co_return false;
     job.pair.id = reply_.at("id");
     job.pair.plus = setting_from(reply_.at("plus"));
@@ -66,25 +81,53 @@ class RemoteQueue final : public WorkQueue {
     co_await call(request);
   }
 
+  void trip(const Trip& fired) override {
+    if (!unsent_trip_.is_null()) return;
+    unsent_trip_ = {{"op", "trip"}, {"reason", fired.message}, {"latch", fired.latches}};
+    if (fired.setting.size() > 0) unsent_trip_["setting"] = named(study_, fired.setting);
+    try {
+      if (!worker_.trip_file.empty()) write_durably(worker_.trip_file, dump(unsent_trip_) + "\n");
+    } catch (const Error&) {
+      worker_.trip_file.clear();  // The server can still be told.
+    }
+  }
+
   asio::awaitable<Result> finish(StopReason reason, const std::string& message) override {
     Result result(reason == StopReason::request ? State::stopped : State::failed);
     result.reason = reason;
     result.message = message;
     // After a stop the rig is waiting to be made safe, so the server gets only a moment.
-    const Duration limit = reason == StopReason::none ? patience : Duration(1s);
+    const Duration limit = reason == StopReason::none ? worker_.patience : Duration(1s);
     try {
-      if (greeted_) co_await within(limit, last_words(result));
+      bool in_time = false;
+      if (greeted_) in_time = co_await within(limit, last_words(result));
+      if (!in_time && reason == StopReason::none) throw gone("it gives no result");
     } catch (const Error&) {
       if (reason == StopReason::none) throw;
     }
     link_.close();
+    if (!unsent_trip_.is_null()) {
+      result.message +=
+          concat("; the server does not know of this trip",
+                 worker_.trip_file.empty() ? "" : ", and the next worker here will tell it");
+    }
     co_return result;
   }
 
  private:
-  static constexpr Duration patience = 30s;
+  [[nodiscard]] Error gone(std::string_view how) const {
+    return {"link", concat("the server at ", server_.text, " is gone: ", how)};
+  }
+
+  asio::awaitable<void> send_trip() {
+    co_await call(unsent_trip_);
+    unsent_trip_ = nullptr;
+    std::error_code ignored;
+    if (!worker_.trip_file.empty()) remove(worker_.trip_file, ignored);
+  }
 
   asio::awaitable<void> last_words(Result& result) {
+    if (!unsent_trip_.is_null()) co_await send_trip();
     if (!unsent_.is_null()) co_await call(unsent_);
     const Json request = {{"op", "status"}};
     co_await call(request);
@@ -102,18 +145,20 @@ class RemoteQueue final : public WorkQueue {
   }
 
   asio::awaitable<void> call(const Json& request) {
-    std::optional<std::chrono::steady_clock::time_point> give_up;
+    std::string trouble = "it has not answered for " + duration_text(worker_.patience);
+    const bool answered = co_await within(worker_.patience, keep_trying(request, trouble));
+    if (!answered) throw gone(trouble);
+  }
+
+  asio::awaitable<void> keep_trying(const Json& request, std::string& trouble) {
     for (Duration pause = 20ms;; pause = std::min<Duration>(2 * pause, 1s)) {
       try {
         if (!in_step_) co_await greet();
         co_await exchange(request);
         co_return;
       } catch (const Error& error) {
-        if (!give_up) give_up = std::chrono::steady_clock::now() + patience;
         if (error.code() != "link") throw;
-        if (std::chrono::steady_clock::now() > *give_up) {
-          throw Error("link", concat("the server at ", server_.text, " is gone: ", error.what()));
-        }
+        trouble = error.what();
       }
       co_await sleep_for(pause);
     }
@@ -168,25 +213,33 @@ class RemoteQueue final : public WorkQueue {
   }
 
   Address server_;
+  WorkerOptions worker_;
   Study study_;
   SourceOptions options_;
   std::vector<std::string> channels_;
   Space space_;
   std::unique_ptr<Source> source_;
   Link link_;
-  Json reply_, unsent_;
+  Json reply_, unsent_, unsent_trip_;
   bool in_step_ = false, greeted_ = false;
 };
 
 }  // namespace
 
 Starter worker_starter(asio::any_io_executor executor, Address server, Study study,
-                       SourceOptions source, DriverOptions options) {
+                       SourceOptions source, DriverOptions options, WorkerOptions worker) {
   return [executor = std::move(executor), server = std::move(server), study = std::move(study),
-          source = std::move(source), options = std::move(options)](Completion done) {
-    return start_driver(executor, std::make_shared<RemoteQueue>(server, study, source), options,
-                        std::move(done));
+          source = std::move(source), options = std::move(options),
+          worker = std::move(worker)](Completion done) {
+    return start_driver(executor, std::make_shared<RemoteQueue>(server, study, source, worker),
+                        options, std::move(done));
   };
+}
+
+Starter worker_starter(asio::any_io_executor executor, Address server, Study study,
+                       SourceOptions source, DriverOptions options) {
+  return worker_starter(std::move(executor), std::move(server), std::move(study), std::move(source),
+                        std::move(options), WorkerOptions());
 }
 
 }  // namespace dither::detail

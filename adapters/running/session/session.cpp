@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <random>
 
 #include "adapters/records/journal/playback.hpp"
@@ -21,6 +22,23 @@ void note_method(const Playback& playback, std::vector<std::string>& notices) {
   } else if (!playback.difference.empty()) {
     notices.push_back(playback.difference + "; the run continues from the recorded settings");
   }
+}
+
+/// Says what becomes of a trip that the journal ends in, and returns whether it stands.
+bool keeps_trip(const Optimiser& run, bool lift_latch, std::vector<std::string>& notices) {
+  const auto trips = Internals::standing_trips(run);
+  if (trips.empty()) return false;
+  const auto latched = std::ranges::find_if(trips, &Trip::latches);
+  if (latched != trips.end() && !lift_latch) {
+    notices.push_back(concat("the trip is latched (", latched->message,
+                             "); once the rig is safe, go on with --resume"));
+    return true;
+  }
+  const bool placed =
+      std::ranges::any_of(trips, [](const Trip& one) { return one.setting.size() > 0; });
+  notices.push_back(concat("the trip is lifted (", trips.front().message, ")",
+                           placed ? "; the setting that tripped will not be asked again" : ""));
+  return false;
 }
 
 }  // namespace
@@ -59,10 +77,11 @@ Optimiser SessionCore::open(Study study, const SessionOptions& options, Reopen r
   journal.continue_after(reader.records(), !reader.torn().empty());
   closed = playback.closed;
   const StopReason halt = Internals::halt(run);
-  const bool stands = reopen == Reopen::mid_study && halt == StopReason::interlock;
+  const bool stands = halt == StopReason::interlock &&
+                      (reopen == Reopen::mid_study || keeps_trip(run, options.lift_latch, notices));
   if (!stands && (halt != StopReason::none || budget > run.budget() || !playback.is_current())) {
     run.resume(budget);
-    journal.resume(budget, method_version(run.study()));
+    journal.resume(budget, method_version(run.study()), !Internals::trips(run).empty());
     closed = false;
   }
   if (reopen == Reopen::afresh) Internals::release_all(run);
@@ -76,9 +95,33 @@ const Pair* SessionCore::ask() {
 }
 
 void SessionCore::tell(PairId id, const Reading* plus, const Reading* minus) {
-  tell_sides(optimiser, id, plus, minus);
+  try {
+    tell_sides(optimiser, id, plus, minus);
+  } catch (const Error&) {
+    record_new_trips();
+    throw;
+  }
   closed = false;
-  if (writer) writer->tell(id, plus, minus);
+  for (const Reading** side : {&plus, &minus}) {
+    if (*side != nullptr && trips_without_values(optimiser.study(), **side)) *side = nullptr;
+  }
+  if (writer && (plus != nullptr || minus != nullptr)) writer->tell(id, plus, minus);
+  record_new_trips();
+}
+
+void SessionCore::trip(Trip fired) {
+  Internals::trip(optimiser, std::move(fired));
+  record_new_trips();
+}
+
+void SessionCore::record_new_trips() {
+  const auto trips = Internals::trips(optimiser);
+  if (recorded_trips_ == trips.size()) return;
+  for (const Trip& fired : trips.subspan(std::exchange(recorded_trips_, trips.size()))) {
+    if (writer) writer->trip(fired);
+  }
+  closed = false;
+  commit();
 }
 
 void SessionCore::fail(PairId id, std::string_view reason) {
@@ -97,7 +140,9 @@ void SessionCore::skip(PairId id, std::optional<Side> side, std::string_view rea
 }
 
 Result SessionCore::end(StopReason reason, std::string message) {
-  if (!optimiser.done()) optimiser.stop(reason, std::move(message));
+  if (!optimiser.done() || reason == StopReason::interlock)
+    optimiser.stop(reason, std::move(message));
+  record_new_trips();
   Result result = optimiser.result();
   if (writer && !std::exchange(closed, true)) writer->end(result);
   return result;

@@ -13,7 +13,7 @@ namespace dither::detail {
 struct SessionCore {
   /// What opening a journal does with the state that it was left in.
   enum class Reopen : std::uint8_t {
-    afresh,    ///< Pairs that were out are asked again, and a stop or a trip is lifted.
+    afresh,    ///< Pairs that were out are asked again, and a stop or an unlatched trip is lifted.
     mid_study  ///< As one of many short calls: pairs stay out, and a trip stands.
   };
 
@@ -26,6 +26,8 @@ struct SessionCore {
   void fail(PairId id, std::string_view reason);
   /// Without a side, all that are not yet told.
   void skip(PairId id, std::optional<Side> side, std::string_view reason);
+  /// Unlike the others, this is on disk when it returns.
+  void trip(Trip fired);
   Result end(StopReason reason, std::string message);
   /// end(), and commit().
   Result finish(StopReason reason, std::string message);
@@ -44,6 +46,9 @@ struct SessionCore {
 
  private:
   Optimiser open(Study study, const SessionOptions& options, Reopen reopen);
+  void record_new_trips();
+
+  std::size_t recorded_trips_ = Internals::trips(optimiser).size();
 };
 
 }  // namespace dither::detail

@@ -1,3 +1,5 @@
+#include "adapters/running/session/session_queue.hpp"
+
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/running/driver/work_queue.hpp"
 #include "adapters/running/session/session_core.hpp"
@@ -8,8 +10,8 @@ namespace {
 
 class SessionQueue final : public WorkQueue {
  public:
-  SessionQueue(Session& session, Source& source)
-      : core_(SessionCore::of(session)), source_(source), costly_(source.traits().costly) {}
+  SessionQueue(SessionCore& session, Source& source)
+      : core_(session), source_(source), costly_(source.traits().costly) {}
 
   [[nodiscard]] const Study& study() const override { return core_.optimiser.study(); }
   [[nodiscard]] std::uint64_t most_at_once() const override { return study().in_flight; }
@@ -45,6 +47,8 @@ class SessionQueue final : public WorkQueue {
     co_return;
   }
 
+  void trip(const Trip& fired) override { core_.trip(fired); }
+
   asio::awaitable<Result> finish(StopReason reason, const std::string& message) override {
     Internals::release_all(core_.optimiser);
     co_return core_.finish(reason == StopReason::none ? StopReason::request : reason, message);
@@ -58,13 +62,18 @@ class SessionQueue final : public WorkQueue {
 
 }  // namespace
 
-Starter driver_starter(asio::any_io_executor executor, Session& session, Source& source,
+Starter driver_starter(asio::any_io_executor executor, SessionCore& session, Source& source,
                        DriverOptions options) {
   return [executor = std::move(executor), &session, &source,
           options = std::move(options)](Completion done) {
     return start_driver(executor, std::make_shared<SessionQueue>(session, source), options,
                         std::move(done));
   };
+}
+
+Starter driver_starter(asio::any_io_executor executor, Session& session, Source& source,
+                       DriverOptions options) {
+  return driver_starter(std::move(executor), SessionCore::of(session), source, std::move(options));
 }
 
 }  // namespace dither::detail

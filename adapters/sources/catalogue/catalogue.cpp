@@ -16,9 +16,7 @@ void for_each_kind(const std::optional<std::variant<Options...>>& /*any*/, const
 }
 
 void read_retries(Section& section, bool has_timeout, RetryPolicy& retry) {
-  if (has_timeout && section.read("timeout", retry.timeout) && retry.timeout == Duration()) {
-    section.mistake("timeout", "timeout must be above 0; leave it out to wait for ever");
-  }
+  if (has_timeout) read_timeout(section, retry.timeout);
   section.read("retries", retry.retries);
   section.read("backoff", retry.backoff);
 }
@@ -39,7 +37,9 @@ void read_source(Section section, const std::filesystem::path& folder, StudyFile
   if (!chosen) return;
   for_each_kind(file.source, [&, &name = names[*chosen]](const auto& kind) {
     if (kind.name != name) return;
-    file.source = kind.read(section, folder);
+    const auto options = kind.read(section, folder);
+    if (kind.adapt != nullptr) kind.adapt(options, file.study);
+    file.source = options;
     file.retry = kind.retry;
     read_retries(section, !kind.reads_timeout, file.retry);
   });
@@ -54,6 +54,15 @@ std::vector<Finding> check_source(const SourceOptions& options, const Study& stu
       },
       options);
   return found.list;
+}
+
+void keep_position_in(SourceOptions& options, const std::filesystem::path& path) {
+  std::visit(
+      [&](auto& own) {
+        if constexpr (requires { own.position_file; }) own.position_file = path;
+        if constexpr (requires { own.safety; }) own.safety.position_file = path;
+      },
+      options);
 }
 
 }  // namespace detail

@@ -13,4 +13,7 @@ void read_source(Section section, const std::filesystem::path& folder, StudyFile
 
 std::vector<Finding> check_source(const SourceOptions& options, const Study& study);
 
+/// Names the position file, for any kind of source that can have one.
+void keep_position_in(SourceOptions& options, const std::filesystem::path& path);
+
 }  // namespace dither::detail

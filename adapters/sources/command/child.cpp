@@ -1,15 +1,16 @@
 #include "adapters/sources/command/child.hpp"
 
 #include <fcntl.h>
-#include <spawn.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <asio/posix/stream_descriptor.hpp>
+#include <asio/redirect_error.hpp>
 #include <csignal>
-#include <cstring>
+#include <thread>
 
+#include "adapters/sources/command/spawn.hpp"
 #include "adapters/system/posix.hpp"
 #include "adapters/system/waiting.hpp"
 #include "engine/text/text.hpp"
@@ -61,56 +62,18 @@ class Tail : public std::enable_shared_from_this<Tail> {
   std::string text_;
 };
 
-pid_t spawn_process(const std::vector<std::string>& arguments, const std::filesystem::path& folder,
-                    int out, int err) {
-  std::vector<std::string> owned = arguments;
-  std::vector<char*> argv;
-  argv.reserve(owned.size() + 1);
-  for (std::string& argument : owned) argv.push_back(argument.data());
-  argv.push_back(nullptr);
-
-  posix_spawn_file_actions_t actions;
-  ::posix_spawn_file_actions_init(&actions);
-  ::posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
-  ::posix_spawn_file_actions_adddup2(&actions, out, STDOUT_FILENO);
-  ::posix_spawn_file_actions_adddup2(&actions, err, STDERR_FILENO);
-  ::posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
-  ::posix_spawn_file_actions_addchdir_np(&actions, folder.c_str());
-  posix_spawnattr_t attributes;
-  ::posix_spawnattr_init(&attributes);
-  sigset_t ignored_here;
-  ::sigemptyset(&ignored_here);
-  ::posix_spawnattr_setsigmask(&attributes, &ignored_here);
-  ::sigaddset(&ignored_here, SIGPIPE);
-  ::sigaddset(&ignored_here, SIGXFSZ);
-  ::posix_spawnattr_setsigdefault(&attributes, &ignored_here);
-  ::posix_spawnattr_setflags(
-      &attributes, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETSIGMASK);
-
-  pid_t pid = 0;
-  const int error = ::posix_spawnp(&pid, argv[0], &actions, &attributes, argv.data(), environ);
-  ::posix_spawn_file_actions_destroy(&actions);
-  ::posix_spawnattr_destroy(&attributes);
-  if (error == 0) return pid;
-  const std::string message =
-      concat("cannot start ", in_quotes(arguments[0]), " in ", folder.string(), ": ",
-             std::generic_category().message(error),
-             error == ENOEXEC || (error == ENOENT && exists(folder / arguments[0]))
-                 ? " (a script needs a #! line that names its interpreter)"
-                 : "");
-  if (error == EAGAIN || error == ENOMEM || error == ETXTBSY) throw Error("io", message);
-  throw SourceStop(StopReason::error, message);
-}
-
-/// A running child. If it is still running when this goes, its group is killed.
+/// A running child. If it is still running when this goes, its group is ended.
 class Child {
  public:
   Child(const asio::any_io_executor& executor, const std::vector<std::string>& arguments,
-        const std::filesystem::path& folder)
+        const std::filesystem::path& folder, std::shared_ptr<Keeper> keeper)
       : out(std::make_shared<Tail>(executor)),
         err(std::make_shared<Tail>(executor)),
-        pid_(spawn_process(arguments, folder, out->write_end.get(), err->write_end.get())),
-        exit_(executor) {
+        pid_(spawn_process(arguments, folder,
+                           {.out = out->write_end.get(), .err = err->write_end.get()})),
+        exit_(executor),
+        keeper_(std::move(keeper)) {
+    keeper_->watch(pid_);
     for (const auto& tail : {out, err}) {
       tail->write_end = Descriptor();
       tail->follow();
@@ -122,11 +85,8 @@ class Child {
   Child& operator=(const Child&) = delete;
 
   ~Child() {
-    if (reaped_) return;
-    ::kill(-pid_, SIGKILL);
-    ::kill(pid_, SIGKILL);
-    while (::waitpid(pid_, nullptr, 0) < 0 && errno == EINTR) {
-    }
+    while (!has_ended()) std::this_thread::sleep_for(ending_poll);
+    keeper_->forget(pid_);
     out->finish();
     err->finish();
   }
@@ -140,25 +100,75 @@ class Child {
         co_await sleep_for(std::chrono::milliseconds(1));
       }
     }
-    reaped_ = true;
+    reaped_ = is_over_ = true;
     co_return status;
+  }
+
+  /// As the destructor would, but without blocking the loop.
+  asio::awaitable<void> end() {
+    asio::steady_timer timer(exit_.get_executor());
+    std::error_code cancelled_again;
+    auto token = asio::redirect_error(asio::use_awaitable, cancelled_again);
+    while (!has_ended()) {
+      timer.expires_after(ending_poll);
+      co_await timer.async_wait(token);
+    }
   }
 
   std::shared_ptr<Tail> out, err;
 
  private:
+  using Clock = std::chrono::steady_clock;
+  static constexpr Duration ending_poll = std::chrono::milliseconds(5);
+
+  /// Sends SIGTERM the first time, and SIGKILL once the grace is up. Returns whether it is over.
+  bool has_ended() {
+    if (is_over_) return true;
+    if (!kill_at_) {
+      kill_at_ = Clock::now() + keeper_->grace;
+      signal_all(SIGTERM);
+    }
+    reaped_ = reaped_ || ::waitpid(pid_, nullptr, WNOHANG) != 0;
+    is_over_ = reaped_ && ::kill(-pid_, 0) != 0;
+    if (is_over_ || Clock::now() < *kill_at_) return is_over_;
+    signal_all(SIGKILL);
+    while (!reaped_ && ::waitpid(pid_, nullptr, 0) < 0 && errno == EINTR) {
+    }
+    return is_over_ = true;
+  }
+
+  void signal_all(int number) const {
+    if (!reaped_ && ::getpgid(pid_) != pid_) ::kill(pid_, number);  // It has left its group.
+    ::kill(-pid_, number);
+  }
+
   pid_t pid_;
   asio::posix::stream_descriptor exit_;
-  bool reaped_ = false;
+  std::shared_ptr<Keeper> keeper_;
+  std::optional<Clock::time_point> kill_at_;
+  bool reaped_ = false, is_over_ = false;
 };
 
 }  // namespace
 
 asio::awaitable<Finished> run_child(const std::vector<std::string>& arguments,
-                                    const std::filesystem::path& folder) {
+                                    const std::filesystem::path& folder,
+                                    std::shared_ptr<Keeper> keeper) {
   const asio::any_io_executor executor = co_await asio::this_coro::executor;
-  Child child(executor, arguments, folder);
-  const int status = co_await child.wait();
+  Child child(executor, arguments, folder, std::move(keeper));
+  int status = 0;
+  std::exception_ptr cancelled;
+  try {
+    status = co_await child.wait();
+  } catch (const std::system_error&) {
+    cancelled = std::current_exception();
+  }
+  if (cancelled) {
+    co_await asio::this_coro::throw_if_cancelled(false);
+    co_await child.end();
+    co_await asio::this_coro::throw_if_cancelled(true);
+    std::rethrow_exception(cancelled);
+  }
   Finished finished;
   if (WIFSIGNALED(status)) finished.failure = concat("was killed by signal ", WTERMSIG(status));
   if (WIFEXITED(status) && WEXITSTATUS(status) != 0) {

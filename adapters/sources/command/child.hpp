@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "adapters/sources/command/keeper.hpp"
 #include "dither/source.hpp"
 
 namespace dither::detail {
@@ -17,8 +18,10 @@ struct Finished {
 };
 
 /// Runs a program, with no shell and no input, in a process group of its own.
-/// Cancelling kills the whole group. Throws SourceStop if the program cannot be started.
+/// Cancelling sends the group SIGTERM, and SIGKILL after the keeper's grace.
+/// Throws SourceStop if the program cannot be started.
 asio::awaitable<Finished> run_child(const std::vector<std::string>& arguments,
-                                    const std::filesystem::path& folder);
+                                    const std::filesystem::path& folder,
+                                    std::shared_ptr<Keeper> keeper);
 
 }  // namespace dither::detail

@@ -6,9 +6,11 @@
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/formats/text/placeholders.hpp"
+#include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/command/child.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
 #include "adapters/system/posix.hpp"
+#include "adapters/system/waiting.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
@@ -35,9 +37,10 @@ std::string error_excerpt(std::string_view text) {
 class CommandSource final : public Source {
  public:
   CommandSource(const CommandOptions& options, const Study& study)
-      : folder_(options.folder), channels_(channel_names(study)) {
+      : options_(options), study_(study), channels_(channel_names(study)) {
     const Names names = placeholder_names(study);
-    for (const std::string& argument : options.command) arguments_.emplace_back(argument, names);
+    for (const std::string& argument : options.command)
+      arguments_.emplace_back(argument, names, study.parameters.size());
   }
 
   [[nodiscard]] Traits traits() const override { return {.concurrent = true}; }
@@ -45,18 +48,9 @@ class CommandSource final : public Source {
   asio::awaitable<Reading> measure(const Probe& probe) override {
     std::optional<TemporaryFile> point_file;
     const std::vector<std::string> arguments = fill(probe, point_file);
-    const Finished finished = co_await run_child(arguments, folder_);
-    std::string failure = finished.failure;
-    const std::string_view output = trimmed(finished.out);
-    if (failure.empty() && output.empty()) failure = "printed nothing";
-    try {
-      if (failure.empty()) {
-        co_return parse_reading_line(output.substr(output.find_last_of("\r\n") + 1), channels_);
-      }
-    } catch (const Error& error) {
-      failure = concat("gave no reading on its last line: ", error.what());
-    }
-    throw Error("bad-reading", concat(arguments[0], " ", failure, error_excerpt(finished.err)));
+    Finished finished;
+    co_await in_time(options_.timeout, run(arguments, finished));
+    co_return reading_of(finished, arguments[0]);
   }
 
   std::vector<std::string> fill(const Probe& probe,
@@ -66,7 +60,7 @@ class CommandSource final : public Source {
       const Index extra = k - probe.setting.size();
       if (extra == seed_extra) return to_text(probe.seed);
       if (extra == id_extra) return to_text(probe.id);
-      if (extra == side_extra) return to_string(probe.side);
+      if (extra == side_extra) return probe.move_only ? "move" : to_string(probe.side);
       std::string line;
       for (const double one : probe.setting) append_number(line.empty() ? line : line += ' ', one);
       if (!point_file) point_file.emplace(line + "\n");
@@ -74,12 +68,43 @@ class CommandSource final : public Source {
     };
     std::vector<std::string> arguments;
     arguments.reserve(arguments_.size());
-    for (const Template& argument : arguments_) arguments.push_back(argument.fill(value));
+    for (const Template& argument : arguments_)
+      arguments.push_back(argument.fill(probe.setting, value));
     return arguments;
   }
 
  private:
-  std::filesystem::path folder_;
+  asio::awaitable<void> run(const std::vector<std::string>& arguments, Finished& finished) {
+    if (!keeper_) keeper_ = std::make_shared<Keeper>(options_.grace);
+    finished = co_await run_child(arguments, options_.folder, keeper_);
+  }
+
+  /// A program that fails may still have printed a value that is past a trip limit.
+  [[nodiscard]] Reading reading_of(const Finished& finished, const std::string& program) const {
+    const std::string_view output = trimmed(finished.out);
+    std::string failure = finished.failure;
+    Reading reading = unread_reading(channels_.size());
+    try {
+      reading = parse_reading_line(output.substr(output.find_last_of("\r\n") + 1), channels_);
+    } catch (const Error& error) {
+      if (const auto* failed = dynamic_cast<const FailedReading*>(&error))
+        reading = failed->partial;
+      if (failure.empty()) {
+        failure = output.empty() ? "printed nothing"
+                                 : concat("gave no reading on its last line: ", error.what());
+      }
+    }
+    if (failure.empty()) return reading;
+    failure = concat(program, " ", failure, error_excerpt(finished.err));
+    reading.loss = NAN;
+    // One that crashed may not have made its move, which a ramp has to know.
+    if (!finished.failure.empty() && !tripped(study_, reading)) throw Error("bad-reading", failure);
+    throw FailedReading(failure, reading);
+  }
+
+  CommandOptions options_;
+  Study study_;
+  std::shared_ptr<Keeper> keeper_;
   std::vector<std::string> channels_;
   std::vector<Template> arguments_;
 };
@@ -108,6 +133,9 @@ void check_program(const CommandOptions& options, Findings& found) {
 
 CommandOptions read_command(Section& section, const std::filesystem::path& folder) {
   CommandOptions options{.command = {}, .folder = folder};
+  section.read("grace", options.grace);
+  read_timeout(section, options.timeout);
+  read_safety(section, options.safety);
   section.require("command", options.command, R"(["./simulate", "{x1}"])");
   return options;
 }
@@ -121,7 +149,8 @@ void check_command(const CommandOptions& options, const Study& study, Findings& 
   std::vector<bool> passed(names.list().size());
   for (const std::string& argument : options.command) {
     try {
-      const Template parsed(argument, names);
+      const Template parsed(argument, names, study.parameters.size());
+      parsed.require_exact(study);
       for (const Index k : parsed.uses()) passed[static_cast<std::size_t>(k)] = true;
     } catch (const Error& error) {
       found.mistake("command", error.what());
@@ -132,6 +161,12 @@ void check_command(const CommandOptions& options, const Study& study, Findings& 
     found.doubt("command", concat("the program is never given {", names.list()[missing], "}"));
   }
   check_program(options, found);
+  check_safety(options.safety, study, found);
+  if (study.in_flight > 1 && asks_for_safety(options.safety, study)) {
+    found.doubt("command",
+                "with max_move, safe, settle or repeat the program drives one rig, so only one "
+                "copy runs at a time");
+  }
 }
 
 }  // namespace
@@ -148,8 +183,15 @@ SourceKind<CommandOptions> source_kind() {
           .read = read_command,
           .check = check_command,
           .make = [](const CommandOptions& options, const Study& study) -> std::unique_ptr<Source> {
-            return std::make_unique<CommandSource>(options, study);
-          }};
+            auto source = std::make_unique<CommandSource>(options, study);
+            if (!asks_for_safety(options.safety, study)) return source;
+            return with_safety(std::move(source), study, options.safety);
+          },
+          .reads_timeout = true,
+          .adapt =
+              [](const CommandOptions& options, Study& study) {
+                fit_resolutions(options.command, placeholder_names(study), study);
+              }};
 }
 
 }  // namespace dither::detail

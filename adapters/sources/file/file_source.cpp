@@ -3,6 +3,7 @@
 #include "adapters/formats/text/line_reader.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/file/exchange_format.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
 #include "adapters/system/waiting.hpp"
@@ -37,19 +38,18 @@ class FileSource final : public Source {
     if (fs::exists(owed_)) co_await wait_out_late_answer();
     set_aside_stale_answer();
     if (!numbered_) write_atomically(owed_, "");
-    write_atomically(options_.request, numbered_ ? numbered_request(++number_, probe.id, probe.side,
-                                                                    parameters_, probe.setting)
+    write_atomically(options_.request, numbered_ ? numbered_request(++number_, probe, parameters_)
                                                  : mloop_request(probe.setting));
-    asked_at_ = std::chrono::steady_clock::now();
+    const auto asked_at = std::chrono::steady_clock::now();
+    asked_at_ = asked_at;
     Answer answer;
-    for (co_await read_answer(answer); is_stale(answer); co_await read_answer(answer)) {
-      set_aside_stale_answer();
-    }
+    co_await in_time(timeout_for(probe), await_answer(probe, answer));
+    slowest_ = std::max<Duration>(slowest_, std::chrono::steady_clock::now() - asked_at);
     fs::remove(options_.answer);
     fs::remove(owed_);
     asked_at_.reset();
-    if (is_marked_bad(answer)) throw Error("bad-reading", "the rig answered bad = True");
-    co_return pick_reading(answer, channels_);
+    says_bad_or_not_ = answer.contains("bad") && !is_marked_bad(answer);
+    co_return reading_of(answer);
   }
 
   asio::awaitable<void> close(const Vector* /*answer*/) override {
@@ -58,6 +58,35 @@ class FileSource final : public Source {
   }
 
  private:
+  /// The moves that park a rig cannot be interrupted, so they must not wait for ever.
+  [[nodiscard]] std::optional<Duration> timeout_for(const Probe& probe) const {
+    constexpr Duration least_for_a_move = 10s;
+    constexpr Duration before_any_answer = 60s;
+    constexpr int slowest_answers = 3;
+    if (options_.timeout || !probe.move_only) return options_.timeout;
+    return slowest_ == Duration() ? before_any_answer
+                                  : std::max(least_for_a_move, slowest_answers * slowest_);
+  }
+
+  asio::awaitable<void> await_answer(const Probe& probe, Answer& answer) {
+    is_move_ = probe.move_only;
+    for (co_await read_answer(answer); is_stale(answer); co_await read_answer(answer)) {
+      set_aside_stale_answer();
+    }
+  }
+
+  [[nodiscard]] Reading reading_of(const Answer& answer) const {
+    if (!is_marked_bad(answer)) return pick_reading(answer, channels_);
+    Reading reading;
+    try {
+      reading = pick_reading(answer, channels_);
+    } catch (const FailedReading& failed) {
+      reading = failed.partial;
+    }
+    reading.loss = NAN;
+    throw FailedReading("the rig answered bad = True", reading);
+  }
+
   /// A request that the rig has not taken yet is owed nothing.
   void withdraw() {
     if (fs::remove(options_.request)) fs::remove(owed_);
@@ -103,14 +132,24 @@ class FileSource final : public Source {
         continue;
       }
       answer = parse_answer(text);
-      const auto present = [&](const std::string& name) {
-        return answer.contains(lower_case(name));
-      };
-      const bool whole = is_marked_bad(answer) || (std::ranges::all_of(channels_, present) &&
-                                                   (!numbered_ || present("request")));
-      const Duration quiet = !whole ? 5s : text.ends_with('\n') ? 0s : 1s;
-      if (std::chrono::steady_clock::now() - changed >= quiet) co_return;
+      if (std::chrono::steady_clock::now() - changed >=
+          time_to_settle(answer, text.ends_with('\n')))
+        co_return;
     }
+  }
+
+  /// A rig may write its answer a line at a time, with "bad" last.
+  [[nodiscard]] Duration time_to_settle(const Answer& answer, bool ends_a_line) const {
+    constexpr Duration if_values_lack = 5s;
+    constexpr Duration if_cut_short = 1s;
+    constexpr Duration for_another_line = 150ms;  // M-LOOP gives its users 100.
+    const auto present = [&](const std::string& name) { return answer.contains(lower_case(name)); };
+    const bool has_all = std::ranges::all_of(channels_, present);
+    const bool is_enough = has_all || is_marked_bad(answer) || (numbered_ && is_move_);
+    if (!is_enough || (numbered_ && !present("request") && !is_marked_bad(answer)))
+      return if_values_lack;
+    if (!ends_a_line || (has_all && says_bad_or_not_ && !present("bad"))) return if_cut_short;
+    return has_all && present("bad") ? Duration() : for_another_line;
   }
 
   FileOptions options_;
@@ -120,6 +159,9 @@ class FileSource final : public Source {
   std::uint64_t number_;
   std::optional<std::chrono::steady_clock::time_point> asked_at_;
   bool doubtful_ = false, request_was_waiting_ = false;
+  bool says_bad_or_not_ = false;  ///< The last answer said that it was not bad, so this one may.
+  bool is_move_ = false;
+  Duration slowest_{};
 };
 
 FileOptions read_file_exchange(Section& section, const std::filesystem::path& folder) {
@@ -131,12 +173,15 @@ FileOptions read_file_exchange(Section& section, const std::filesystem::path& fo
   section.read("request", request);
   section.read("answer", answer);
   section.read("poll", options.poll);
+  read_timeout(section, options.timeout);
+  read_safety(section, options.safety);
   options.request = folder / request;
   options.answer = folder / answer;
   return options;
 }
 
-void check_file_exchange(const FileOptions& options, const Study& /*study*/, Findings& found) {
+void check_file_exchange(const FileOptions& options, const Study& study, Findings& found) {
+  check_safety(options.safety, study, found);
   if (options.request.lexically_normal() == options.answer.lexically_normal()) {
     found.mistake("answer", "the request and the answer need different files");
   }
@@ -157,8 +202,11 @@ SourceKind<FileOptions> source_kind() {
           .read = read_file_exchange,
           .check = check_file_exchange,
           .make = [](const FileOptions& options, const Study& study) -> std::unique_ptr<Source> {
-            return std::make_unique<FileSource>(options, study);
-          }};
+            auto source = std::make_unique<FileSource>(options, study);
+            if (!asks_for_safety(options.safety, study)) return source;
+            return with_safety(std::move(source), study, options.safety);
+          },
+          .reads_timeout = true};
 }
 
 }  // namespace dither::detail

@@ -26,7 +26,15 @@ struct SourceKind {
   std::unique_ptr<Source> (*make)(const Options& options, const Study& study) = nullptr;
   RetryPolicy retry{};         ///< Where the study file gives none.
   bool reads_timeout = false;  ///< True if `timeout` is its own key, and not the driver's.
+  /// Gives a study that was read from a file what the options imply, before either is checked.
+  void (*adapt)(const Options& options, Study& study) = nullptr;
 };
+
+inline void read_timeout(Section& section, std::optional<Duration>& timeout) {
+  if (section.read("timeout", timeout) && timeout == Duration()) {
+    section.mistake("timeout", "timeout must be above 0; leave it out to wait for ever");
+  }
+}
 
 /// Each source's folder defines this for its own options. The catalogue finds it through
 /// SourceOptions, so that variant is the only list of the sources.

@@ -1,253 +1,228 @@
 #include "adapters/sources/rig/instrument.hpp"
 
-#include <sys/file.h>
+#include <algorithm>
 
-#include "adapters/formats/text/encoding.hpp"
-#include "adapters/formats/text/numbers.hpp"
-#include "adapters/system/waiting.hpp"
-#include "engine/text/text.hpp"
+#include "adapters/formats/text/named_reading.hpp"
+#include "adapters/safety/faults.hpp"
+#include "adapters/safety/parking.hpp"
 
 namespace dither::detail {
 namespace {
 
-constexpr std::size_t longest_reply = 1 << 16;
-
-asio::serial_port open_port(const asio::any_io_executor& executor,
-                            const InstrumentOptions& options) {
-  using Port = asio::serial_port;
-  Port port(executor, options.address.substr(std::string_view("serial:").size()));
-  if (::flock(port.native_handle(), LOCK_EX | LOCK_NB) != 0) {
-    throw Error("link", "another program holds the port");
-  }
-  const char parity = options.framing[1];
-  port.set_option(Port::baud_rate(options.baud));
-  port.set_option(Port::character_size(static_cast<unsigned>(options.framing[0] - '0')));
-  port.set_option(Port::parity(parity == 'N'   ? Port::parity::none
-                               : parity == 'E' ? Port::parity::even
-                                               : Port::parity::odd));
-  port.set_option(
-      Port::stop_bits(options.framing[2] == '2' ? Port::stop_bits::two : Port::stop_bits::one));
-  port.set_option(
-      Port::flow_control(options.rtscts ? Port::flow_control::hardware : Port::flow_control::none));
-  return port;
+/// What a dry run reads: 0, unless that would trip.
+double value_within_trips(const Study& study, std::size_t channel) {
+  const Constraint* limits = constraint_of(study, channel);
+  if (limits == nullptr) return 0;
+  return std::min(std::max(0.0, limits->trip_min.value_or(0)), limits->trip_max.value_or(HUGE_VAL));
 }
 
 }  // namespace
 
-Instrument::Instrument(InstrumentOptions options, const RigOptions& rig)
-    : options_(std::move(options)), rig_(&rig) {}
-
-asio::awaitable<bool> Instrument::ready() {
-  if (mute_) co_return false;
-  // A new connection is the surest way to be rid of a late reply. A serial port has no such thing.
-  if (!in_step_ && !is_serial()) link_.close();
-  const bool reopened = !link_.is_open() && !is_dry();
-  if (reopened) {
-    in_step_ = false;
-    co_await open();
+Instrument::Instrument(const InstrumentOptions& options, std::shared_ptr<const RigOptions> rig,
+                       const Study& study, std::shared_ptr<Port> port)
+    : rig_(std::move(rig)),
+      options_(options),
+      study_(study),
+      talk_(options, *rig_, std::move(port)),
+      commander_(options, talk_) {
+  const Names names(parameter_names(study));
+  const Names channel_list(channel_names(study));
+  for (const std::string& text : options.set) {
+    setters_.push_back(
+        {Template(text, names, study.parameters.size()), AcknowledgementJudge(options.ack_text)});
+    for (const Index i : setters_.back().command.uses()) {
+      parameters.push_back(i);
+      is_limited_ |= study.parameters[static_cast<std::size_t>(i)].max_move.has_value();
+    }
   }
-  if (!in_step_ && !is_dry()) {
-    if (set_up_ && (is_serial() || !marker_.empty())) co_await resynchronise();
-    in_step_ = true;
+  std::ranges::sort(parameters);
+  parameters.erase(std::ranges::unique(parameters).begin(), parameters.end());
+  for (const auto& [name, query] : options.get)
+    getters_.push_back({names.find(name), ReplyReader(query)});
+  for (const auto& [name, query] : options.read) {
+    auto shared = std::ranges::find(measurements_, query.query, &Measurement::query);
+    if (shared == measurements_.end()) shared = measurements_.insert(shared, {query.query, {}});
+    shared->readers.push_back({channel_list.find(name), ReplyReader(query)});
+    channels.push_back(static_cast<std::size_t>(channel_list.find(name)));
+    shared->is_interlocked |= is_interlocked(study, channels.back());
   }
-  if (!set_up_) {
-    for (const std::string& text : options_.setup) co_await command(text);
-    if (!options_.sync.empty() && marker_.empty()) marker_ = co_await query(options_.sync);
-    set_up_ = true;
-  }
-  co_return reopened;
+  std::ranges::stable_sort(measurements_, {}, &Measurement::is_interlocked);
 }
 
-asio::awaitable<void> Instrument::stop_listening() {
-  if (!is_serial()) link_.close();
-  if (!link_.is_open() && !options_.banner.empty()) {
-    throw Error("link", options_.address + ": it does not answer, and reopening it would reset it");
+asio::awaitable<bool> Instrument::prepare(Vector& position) {
+  if (talk_.is_mute()) co_return false;
+  co_await talk_.ready(harmless_query());
+  const std::uint64_t restarts = talk_.restarts();
+  if (located_at_ != restarts && unconfirmed_moves_ > 1 && is_limited_) {
+    throw talk_.fault("unsafe", "its link failed during a ramp that it could not confirm, so where it is now is not known");
   }
-  if (!link_.is_open()) co_await open();
-  mute_ = true;
+  if (located_at_ == restarts) co_return false;
+  if (set_up_at_ != restarts) co_await set_up();
+  set_up_at_ = restarts;
+  if (!talk_.is_dry()) co_await locate(position);
+  located_at_ = restarts;
+  co_return true;
 }
 
-asio::awaitable<void> Instrument::open() {
-  const asio::any_io_executor executor = co_await asio::this_coro::executor;
+asio::awaitable<void> Instrument::set_up() {
+  owes_shutdown_ = true;
   try {
-    if (is_serial()) {
-      link_.adopt(open_port(executor, options_));
-    } else {
-      auto connecting = link_.connect(options_.address.substr(std::string_view("tcp://").size()));
-      co_await timed(std::move(connecting), rig_->timeout, "connection");
-    }
-    if (!options_.banner.empty()) {
-      std::string before;
-      std::string awaited = "banner " + in_quotes(options_.banner);
-      co_await timed(link_.read_until(options_.banner, longest_reply, before),
-                     options_.boot + rig_->timeout, awaited);
-    } else {
-      co_await sleep_for(options_.boot);
-    }
-  } catch (const std::exception& error) {
-    link_.close();
-    const bool placed = std::string_view(error.what()).starts_with(options_.address);
-    throw Error("link", placed ? error.what() : concat(options_.address, ": ", error.what()));
-  }
-  // A device with a banner has just been reset, so it needs its set-up again.
-  if (!options_.banner.empty()) set_up_ = false;
-  const bool greets = is_serial() || !options_.banner.empty() || !options_.prompt.empty();
-  const Duration greeting = std::min<Duration>(std::chrono::milliseconds(100), rig_->timeout);
-  if (greets) co_await drain(greeting);
-  link_.take_unread();
-}
-
-asio::awaitable<void> Instrument::resynchronise() {
-  link_.take_unread();
-  const std::string question = marker_.empty() ? harmless_query() : options_.sync;
-  const std::string line = question + options_.write_end;
-  if (!question.empty()) co_await timed(link_.write(line), rig_->timeout, "room to write");
-  if (!marker_.empty()) {
-    co_await timed(await_marker(), 2 * rig_->timeout, "reply to " + in_quotes(question));
-  } else if (!question.empty()) {
-    // Replies keep their order: once something has come and then nothing more, all owed are in.
-    co_await timed(link_.read_more(), 2 * rig_->timeout, "reply to " + in_quotes(question));
-  }
-  co_await drain(marker_.empty() ? rig_->timeout : rig_->timeout / 10);
-}
-
-asio::awaitable<void> Instrument::await_marker() {
-  std::string before;
-  co_await link_.read_until(marker_, longest_reply, before);
-}
-
-asio::awaitable<void> Instrument::drain(Duration quiet) {
-  const auto give_up = std::chrono::steady_clock::now() + 10 * rig_->timeout;
-  for (bool heard = true; heard; link_.take_unread()) {
-    if (std::chrono::steady_clock::now() > give_up) {
-      throw Error("link", options_.address + ": the device never stops sending");
-    }
-    heard = co_await within(quiet, link_.read_more());
-  }
-}
-
-asio::awaitable<void> Instrument::timed(asio::awaitable<void> work, Duration limit,
-                                        std::string awaited) {
-  try {
-    const bool in_time = co_await within(limit, std::move(work));
-    if (!in_time)
-      throw Error("timeout", concat("timed out: no ", awaited, " within ", duration_text(limit)));
+    // Whatever is in the error queue is from before.
+    if (!talk_.is_dry()) co_await commander_.take_errors();
+    for (const std::string& text : options_.setup) co_await commander_.carry_out(text);
   } catch (const Error& error) {
-    throw Error(error.code(), concat(options_.address, ": ", error.what()));
+    // Once the commands have been obeyed, a refusal is likelier to be a garbled reply than a typo.
+    if (error.code() != "refused") throw;
+    throw Error(set_up_at_ ? "link" : "setup",
+                concat("a setup command was refused: ", error.what()));
   }
+  // A command with no '?' in it may have been answered all the same.
+  if (!options_.setup.empty() && !hears_back(options_)) talk_.audit_next_reply();
+  if (!options_.setup.empty()) co_await commander_.await_standstill();
+  co_await talk_.learn_marker();
 }
 
-void Instrument::require_quiet() {
-  if (is_dry()) return;
-  std::string problem;
-  try {
-    const std::string unread = link_.take_unread();
-    if (trimmed(unread).empty()) return;
-    problem = concat("it sent ", in_quotes(trimmed(unread)),
-                     " unasked; see the keys ack, echo, prompt and banner");
-  } catch (const Error& error) {
-    problem = error.what();
-  }
-  in_step_ = false;
-  throw Error("link", concat(options_.address, ": ", problem));
-}
-
-asio::awaitable<void> Instrument::command(std::string text) {
-  if (is_dry()) {
-    rig_->dry_run(options_.address, text);
-    co_return;
-  }
-  if (mute_) {
-    text += options_.write_end;
-    co_await timed(link_.write(text), rig_->timeout, "room to write");
-    co_return;
-  }
-  std::string reply;
-  std::string* wanted = options_.ack || text.ends_with('?') ? &reply : nullptr;
-  require_quiet();
-  in_step_ = false;
-  co_await timed(exchange(text, wanted), rig_->timeout, "reply to " + in_quotes(text));
-  in_step_ = true;
-  if (lower_case(reply).starts_with("err")) {
-    throw Error("refused",
-                concat(options_.address, ": ", in_quotes(text), " gave ", in_quotes(reply)));
-  }
-}
-
-asio::awaitable<std::string> Instrument::query(std::string text) {
-  std::string reply;
-  if (is_dry()) {
-    rig_->dry_run(options_.address, text);
-    co_return reply;
-  }
-  require_quiet();
-  in_step_ = false;
-  co_await timed(exchange(text, &reply), rig_->timeout, "reply to " + in_quotes(text));
-  in_step_ = true;
-  co_return reply;
-}
-
-asio::awaitable<void> Instrument::exchange(const std::string& text, std::string* reply) {
-  const std::string line = text + options_.write_end;
-  co_await link_.write(line);
-  const std::size_t expected = (options_.echo ? 1 : 0) + (reply != nullptr ? 1 : 0);
-  std::vector<std::string> lines;
-  co_await read_lines(expected, lines);
-  if (lines.size() < expected)
-    throw Error("link", "no reply to " + in_quotes(text) + " before the prompt");
-  if (options_.echo && lines.front() != trimmed(text)) {
-    throw Error("link", concat(in_quotes(text), " was echoed as ", in_quotes(lines.front())));
-  }
-  if (reply != nullptr) *reply = lines.back();
-}
-
-asio::awaitable<void> Instrument::read_lines(std::size_t count, std::vector<std::string>& lines) {
-  const bool prompted = !options_.prompt.empty();
-  const std::string& end = prompted ? options_.prompt : options_.read_end;
-  const std::string separators = "\r\n" + options_.read_end;
-  for (std::string text; prompted || lines.size() < count;) {
-    co_await link_.read_until(end, longest_reply, text);
-    for (const std::string_view one : split_words(text, separators)) {
-      if (!trimmed(one).empty()) lines.push_back(as_utf8(trimmed(one)));
-    }
-    if (prompted) break;
-  }
-}
-
-asio::awaitable<void> Instrument::confirm(bool insist) {
-  if (mute_) co_return;
-  if (options_.opc) {
-    const std::string done = co_await query("*OPC?");
-    if (!is_dry() && parse_number(done) != 1) {
-      in_step_ = false;
-      throw Error("link", concat(options_.address, ": '*OPC?' gave ", in_quotes(done)));
+asio::awaitable<void> Instrument::locate(Vector& position) {
+  const Names names(parameter_names(study_));
+  for (const auto& [name, value] : options_.power_on) position[names.find(name)] = value;
+  for (Reader& getter : getters_) {
+    const std::string reply = co_await talk_.exchange(getter.reply.query().query, true);
+    try {
+      position[getter.index] = getter.reply.read_usable(reply);
+    } catch (const Error& error) {
+      if (error.code() == "bad-reply") talk_.distrust(reply);
+      throw talk_.fault("link", error.what());
     }
   }
-  if (options_.errors) co_await read_errors();
-  const bool answered =
-      options_.opc || options_.errors || options_.ack || options_.echo || !options_.prompt.empty();
+}
+
+asio::awaitable<void> Instrument::set(const Probe& step) {
+  const std::function<std::string(Index)> plain = [&step](Index i) {
+    return plain_decimal(step.setting[i]);
+  };
+  for (Setter& setter : setters_) {
+    std::string command = setter.command.fill(step.setting, plain);
+    co_await commander_.send(std::move(command), setter.judge);
+  }
+}
+
+asio::awaitable<void> Instrument::confirm(bool insist, Reading& seen) {
+  co_await commander_.await_completion();
+  co_await commander_.check_errors("a move");
+  co_await commander_.await_standstill();
+  if (!insist || hears_back(options_) || talk_.is_mute()) co_return;
   const std::string question = harmless_query();
-  if (insist && !answered && !question.empty()) co_await query(question);
+  if (question.empty()) {
+    unconfirmed_moves_ += may_measure_ || measurements_.empty() ? 0 : 1;
+  } else if (measurements_.empty() || question != measurements_.back().query) {
+    co_await talk_.exchange(question, true);
+  } else {
+    try {
+      co_await measure(measurements_.back(), seen);
+    } catch (const Error& error) {
+      if (error.code() != "bad-reading" && !tripped(study_, seen)) throw;
+    }
+  }
 }
 
-asio::awaitable<void> Instrument::read_errors() {
-  constexpr int longest_queue = 32;
-  std::string first;
-  for (int entry = 0; entry < longest_queue; ++entry) {
-    const std::string reply = co_await query("SYST:ERR?");
-    std::string_view text = reply;
-    if (is_dry() || take_number(text) == 0) break;
-    if (first.empty()) first = reply;
+asio::awaitable<void> Instrument::read(const Probe& /*probe*/, Reading& reading) {
+  // Another instrument on the same bridge may have failed since prepare().
+  if (options_.gpib) co_await talk_.ready("");
+  if (setters_.empty()) co_await commander_.await_completion();
+  std::exception_ptr failure;
+  for (Measurement& measurement : measurements_) {
+    try {
+      // A query that failed must not hide a trip in the next.
+      if (failure && measurement.is_interlocked) co_await talk_.ready(measurement.query);
+      if (!failure || measurement.is_interlocked) co_await measure(measurement, reading);
+    } catch (const Error&) {
+      if (!failure) failure = std::current_exception();
+    }
+    if (tripped(study_, reading)) break;
   }
-  if (!first.empty())
-    throw Error("refused", concat(options_.address, " reports the error ", in_quotes(first)));
+  if (failure) std::rethrow_exception(failure);
+  if (tripped(study_, reading)) co_return;
+  try {
+    co_await commander_.check_errors("a reading");
+  } catch (const Error& error) {
+    throw Error(error.code() == "refused" ? "bad-reading" : error.code(), error.what());
+  }
+}
+
+asio::awaitable<void> Instrument::measure(Measurement& measurement, Reading& reading) {
+  const std::string reply = co_await talk_.exchange(measurement.query, true);
+  std::exception_ptr failure;
+  for (Reader& reader : measurement.readers) {
+    const auto channel = static_cast<std::size_t>(reader.index);
+    double& value = channel_of(reading, channel);
+    if (talk_.is_dry()) {
+      value = value_within_trips(study_, channel);
+      continue;
+    }
+    try {
+      value = reader.reply.read(reply);
+      reader.reply.require_usable(value, reply);
+    } catch (const Error& error) {
+      if (error.code() == "bad-reply") talk_.distrust(reply);
+      if (!failure)
+        failure = std::make_exception_ptr(talk_.fault(error.code().c_str(), error.what()));
+    }
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+asio::awaitable<bool> Instrument::stop_listening() {
+  co_await talk_.stop_listening();
+  co_return true;
+}
+
+asio::awaitable<void> Instrument::shut_down(const Vector* /*answer*/) {
+  std::string problems;
+  if (std::exchange(owes_shutdown_, false)) {
+    for (const std::string& text : options_.shutdown) {
+      const std::string cause = co_await send_shutdown(text);
+      if (problems.find(cause) == problems.npos) append_cause(problems, "", cause);
+    }
+  }
+  set_up_at_ = located_at_ = std::nullopt;
+  talk_.leave();
+  if (!problems.empty()) throw Error("unsafe", problems);
+}
+
+/// Returns what went wrong, or nothing.
+asio::awaitable<std::string> Instrument::send_shutdown(const std::string& text) {
+  constexpr int attempts = 3;
+  std::string cause;
+  for (int attempt = 0, silences = 0; attempt < attempts && silences < 2; ++attempt) {
+    try {
+      co_await talk_.ready(harmless_query());
+      if (!talk_.is_dry()) co_await commander_.take_errors();
+      co_await commander_.carry_out(text);
+      co_return "";
+    } catch (...) {
+      cause = current_cause();
+      silences += current_code() == "timeout" ? 1 : 0;
+      if (current_code() == "refused" && attempt > 0) co_return cause;
+    }
+  }
+  try {
+    co_await talk_.stop_listening();
+    co_await talk_.exchange(text, false);
+    cause += " (it was sent all the same)";
+  } catch (...) {
+    if (cause != current_cause()) cause += "; then " + current_cause();
+  }
+  co_return cause;
 }
 
 std::string Instrument::harmless_query() const {
   if (!options_.sync.empty()) return options_.sync;
   if (options_.opc) return "*OPC?";
-  if (!options_.get.empty()) return options_.get.begin()->second.query;
-  return options_.read.empty() ? "" : options_.read.begin()->second.query;
+  if (!getters_.empty()) return getters_.front().reply.query().query;
+  if (!options_.done.query.empty()) return options_.done.query;
+  if (!options_.error_status.query.empty()) return options_.error_status.query;
+  if (options_.errors) return "SYST:ERR?";
+  return measurements_.empty() || !may_measure_ ? "" : measurements_.back().query;
 }
 
 }  // namespace dither::detail

@@ -1,58 +1,67 @@
 #pragma once
 
+#include <memory>
 #include <string>
+#include <vector>
 
-#include "adapters/system/link.hpp"
+#include "adapters/formats/text/placeholders.hpp"
+#include "adapters/safety/device.hpp"
+#include "adapters/sources/rig/commander.hpp"
+#include "adapters/sources/rig/reply.hpp"
 
 namespace dither::detail {
 
-/// The conversation with one device. Its one promise: a reply is never taken for the answer to a
-/// later query. Any exchange that does not complete leaves it out of step until ready() mends that.
-class Instrument {
+/// One [[source.instrument]], as a device of the safety layer.
+class Instrument final : public Device {
  public:
-  Instrument(InstrumentOptions options, const RigOptions& rig);
+  /// `options` is one of `rig`'s instruments.
+  Instrument(const InstrumentOptions& options, std::shared_ptr<const RigOptions> rig,
+             const Study& study, std::shared_ptr<Port> port);
 
-  /// Connects, or gets back in step, as needed. Returns whether the link was opened anew.
-  asio::awaitable<bool> ready();
-  asio::awaitable<void> command(std::string text);
-  asio::awaitable<std::string> query(std::string text);
-
-  /// Waits until the device has carried out what was sent, if it has a way of saying so.
-  /// With `insist`, a query whose answer is thrown away serves as one.
-  asio::awaitable<void> confirm(bool insist);
-
-  /// For a device that has stopped answering: from now on commands are written to one connection,
-  /// which keeps their order, and nothing is read. Throws if there is no such connection.
-  asio::awaitable<void> stop_listening();
-
-  /// Throws if the link has dropped, or the device has spoken unasked.
-  void require_quiet();
-  void distrust() { in_step_ = false; }
-  void close() { link_.close(); }
-
-  [[nodiscard]] const InstrumentOptions& options() const { return options_; }
-  [[nodiscard]] bool is_mute() const { return mute_; }
-  [[nodiscard]] bool is_dry() const { return static_cast<bool>(rig_->dry_run); }
+  asio::awaitable<bool> prepare(Vector& position) override;
+  asio::awaitable<void> set(const Probe& step) override;
+  asio::awaitable<void> confirm(bool insist, Reading& seen) override;
+  asio::awaitable<void> read(const Probe& probe, Reading& reading) override;
+  void require_present() override { talk_.require_quiet(); }
+  void stop_measuring() override { may_measure_ = false; }
+  asio::awaitable<bool> stop_listening() override;
+  asio::awaitable<void> shut_down(const Vector* answer) override;
 
  private:
-  asio::awaitable<void> open();
-  asio::awaitable<void> resynchronise();
-  asio::awaitable<void> drain(Duration quiet);
-  asio::awaitable<void> await_marker();
-  asio::awaitable<void> timed(asio::awaitable<void> work, Duration limit, std::string awaited);
-  asio::awaitable<void> exchange(const std::string& text, std::string* reply);
-  asio::awaitable<void> read_lines(std::size_t count, std::vector<std::string>& lines);
-  asio::awaitable<void> read_errors();
-  [[nodiscard]] std::string harmless_query() const;
-  [[nodiscard]] bool is_serial() const { return options_.address.starts_with("serial:"); }
+  struct Setter {
+    Template command;
+    AcknowledgementJudge judge;
+  };
+  struct Reader {
+    Index index = 0;  ///< Of a channel, or of a parameter that is read back.
+    ReplyReader reply;
+  };
+  /// Values that share a query share one reply.
+  struct Measurement {
+    std::string query;
+    std::vector<Reader> readers;
+    bool is_interlocked = false;
+  };
 
-  InstrumentOptions options_;
-  const RigOptions* rig_;
-  Link link_;
-  bool in_step_ = false;
-  bool set_up_ = false;
-  bool mute_ = false;
-  std::string marker_;  ///< What the sync query answers.
+  asio::awaitable<void> set_up();
+  asio::awaitable<void> locate(Vector& position);
+  asio::awaitable<void> measure(Measurement& measurement, Reading& reading);
+  asio::awaitable<std::string> send_shutdown(const std::string& text);
+  [[nodiscard]] std::string harmless_query() const;
+
+  std::shared_ptr<const RigOptions> rig_;
+  const InstrumentOptions& options_;
+  Study study_;
+  Conversation talk_;
+  Commander commander_;
+  std::vector<Setter> setters_;
+  std::vector<Reader> getters_;
+  std::vector<Measurement> measurements_;
+  std::optional<std::uint64_t> set_up_at_, located_at_;  ///< By the count of restarts.
+  bool is_limited_ = false;                              ///< Some parameter of it has a `max_move`.
+  bool owes_shutdown_ = false;
+  bool may_measure_ = true;
+  int unconfirmed_moves_ = 0;  ///< Counted only after a trip.
 };
 
 }  // namespace dither::detail

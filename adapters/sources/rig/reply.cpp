@@ -1,27 +1,15 @@
 #include "adapters/sources/rig/reply.hpp"
 
-#include <algorithm>
-#include <array>
+#include <cctype>
+#include <cmath>
 
 #include "adapters/formats/text/encoding.hpp"
 #include "adapters/formats/text/numbers.hpp"
-#include "dither/error.hpp"
+#include "adapters/sources/rig/units.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
-
-constexpr auto si_prefixes = std::to_array<std::pair<std::string_view, double>>({{"", 1},
-                                                                                 {"f", 1e-15},
-                                                                                 {"p", 1e-12},
-                                                                                 {"n", 1e-9},
-                                                                                 {"u", 1e-6},
-                                                                                 {"\u00b5", 1e-6},
-                                                                                 {"\u03bc", 1e-6},
-                                                                                 {"m", 1e-3},
-                                                                                 {"k", 1e3},
-                                                                                 {"M", 1e6},
-                                                                                 {"G", 1e9}});
 
 std::string_view field_of(std::string_view reply, std::size_t field) {
   if (field == 0) return reply;
@@ -36,28 +24,59 @@ std::string_view field_of(std::string_view reply, std::size_t field) {
   return reply.substr(0, reply.find_first_of(",;"));
 }
 
+/// Many devices repeat the query before its value: "1TP" gives "1TP12.5", and "VOLT?" "VOLT 5".
+std::string_view without_query(std::string_view reply, std::string_view query) {
+  if (query.ends_with('?')) query.remove_suffix(1);
+  // After a digit, there is no telling where the query ends and the value begins.
+  if (query.empty() || std::isalpha(static_cast<unsigned char>(query.back())) == 0 ||
+      !reply.starts_with(query)) {
+    return reply;
+  }
+  std::string_view rest = trimmed(reply.substr(query.size()));
+  if (rest.starts_with('=')) rest.remove_prefix(1);
+  return rest;
+}
+
 }  // namespace
 
+ReplyReader::ReplyReader(Query query) : query_(std::move(query)) {
+  if (query_.pattern.empty()) return;
+  pattern_.emplace(query_.pattern);
+  if (pattern_->groups() != 1) {
+    throw Error("bad-pattern",
+                "the pattern needs one group in round brackets, around the value; write any other "
+                "as (?:...)");
+  }
+}
+
+std::string_view ReplyReader::text_of_value(std::string_view reply) const {
+  std::string_view text = reply;
+  if (pattern_) {
+    const std::optional<std::string_view> group = pattern_->first_group(reply);
+    if (!group) throw complaint("bad-reply", reply, "which does not match the pattern");
+    text = *group;
+  } else if (query_.field == 0 && !parse_value(reply)) {
+    text = without_query(reply, query_.query);
+  }
+  text = trimmed(field_of(text, query_.field));
+  const bool is_quoted = text.size() > 1 && text.front() == '"' && text.back() == '"';
+  return is_quoted ? text.substr(1, text.size() - 2) : text;
+}
+
 double ReplyReader::read(std::string_view reply) {
-  const auto complain = [&](const char* code, std::string_view what) {
-    return Error(code, concat(in_quotes(query_.query), " gave ", in_quotes(reply), ", ", what));
-  };
-  std::string_view text = trimmed(field_of(reply, query_.field));
-  if (text.size() > 1 && text.front() == '"' && text.back() == '"')
-    text = text.substr(1, text.size() - 2);
-  if (is_failure_word(text)) throw complain("bad-reading", "a failed reading");
+  std::string_view text = text_of_value(reply);
+  if (const std::optional<double> bare = parse_value(text); bare && !std::isfinite(*bare))
+    return *bare;
   const std::optional<double> value = take_number(text);
   const std::string_view unit = trimmed(text);
   if (value && unit.find_first_of(",;") != unit.npos && query_.field == 0) {
-    throw complain("bad-reply", "a list; choose one of its values with field = 1");
+    throw complaint("bad-reply", reply, "a list; choose one of its values with field = 1");
   }
-  if (!value || unit.size() > 8 || unit.find_first_of(" ,;+#?") != unit.npos ||
-      (!unit.empty() && std::string_view("0123456789.-").find(unit[0]) != unit.npos) ||
-      unit == "e" || unit == "E") {
-    throw complain("bad-reply", "which is not a number");
+  // "INFO" begins with a number, to the library.
+  if (!value || !std::isfinite(*value) || !could_be_unit(unit)) {
+    throw complaint("bad-reply", reply, "which is not a number; if it holds one, give a pattern");
   }
-  if (!is_usable(*value)) throw complain("bad-reading", "a failed reading");
-  return *value * scale_of(unit, reply);
+  return is_usable(*value) ? *value * scale_of(unit, reply) : decode_overload(*value);
 }
 
 // A meter that changes its range may change its unit, and 900 uW must not pass for 900 mW.
@@ -65,23 +84,27 @@ double ReplyReader::scale_of(std::string_view unit, std::string_view reply) {
   if (query_.unit.empty() && !first_unit_) first_unit_ = unit;
   const std::string_view wanted = first_unit_ ? std::string_view(*first_unit_) : query_.unit;
   if (unit == wanted || (unit.empty() && !query_.unit.empty())) return 1;
-  for (const auto& [from, from_size] : si_prefixes) {
-    for (const auto& [to, to_size] : si_prefixes) {
-      if (!query_.unit.empty() && unit.starts_with(from) && wanted.starts_with(to) &&
-          unit.size() > from.size() && unit.substr(from.size()) == wanted.substr(to.size())) {
-        return from_size / to_size;
-      }
-    }
-  }
-  throw Error("bad-reading",
-              concat(in_quotes(query_.query), " gave ", in_quotes(reply), ", not in ",
-                     in_quotes(wanted), "; set unit to convert between prefixes"));
+  if (const auto factor = conversion(unit, query_.unit); factor && !query_.unit.empty())
+    return *factor;
+  throw complaint("bad-reading", reply,
+                  concat("not in ", in_quotes(wanted), "; set unit to convert between prefixes"));
 }
 
-void ReplyReader::require_in_range(double value) const {
+void ReplyReader::require_usable(double value, std::string_view reply) const {
+  if (!std::isfinite(value)) throw complaint("bad-reading", reply, "a failed reading");
   if (value >= query_.min.value_or(value) && value <= query_.max.value_or(value)) return;
-  throw Error("bad-reading",
-              concat(in_quotes(query_.query), " gave ", value, ", outside its range"));
+  throw complaint("bad-reading", reply, "outside its range");
+}
+
+double ReplyReader::read_usable(std::string_view reply) {
+  const double value = read(reply);
+  require_usable(value, reply);
+  return value;
+}
+
+Error ReplyReader::complaint(const char* code, std::string_view reply,
+                             std::string_view what) const {
+  return {code, concat(in_quotes(query_.query), " gave ", in_quotes(reply), ", ", what)};
 }
 
 }  // namespace dither::detail

@@ -4,6 +4,8 @@
 #include <string>
 #include <string_view>
 
+#include "adapters/formats/text/pattern.hpp"
+#include "dither/error.hpp"
 #include "dither/source_options.hpp"
 
 namespace dither::detail {
@@ -11,20 +13,28 @@ namespace dither::detail {
 /// Reads one value from an instrument's replies to one query.
 class ReplyReader {
  public:
-  explicit ReplyReader(Query query) : query_(std::move(query)) {}
+  /// Throws Error ("bad-pattern").
+  explicit ReplyReader(Query query);
 
   [[nodiscard]] const Query& query() const { return query_; }
 
-  /// Throws Error: "bad-reading" for an overload, and "bad-reply" for text that is no number, which
-  /// may mean that replies are out of step. The configured range is not applied here.
+  /// Infinite for an overload, and NaN for any other failed reading. Throws Error: "bad-reply" for
+  /// text that holds no number, which may mean that replies are out of step, and "bad-reading" for
+  /// another unit.
   double read(std::string_view reply);
-  /// Throws Error ("bad-reading") outside the configured range.
-  void require_in_range(double value) const;
+  /// Throws Error ("bad-reading") for a failed reading, or one outside the query's range.
+  void require_usable(double value, std::string_view reply) const;
+  /// Both of those.
+  double read_usable(std::string_view reply);
 
  private:
+  [[nodiscard]] std::string_view text_of_value(std::string_view reply) const;
+  [[nodiscard]] Error complaint(const char* code, std::string_view reply,
+                                std::string_view what) const;
   double scale_of(std::string_view unit, std::string_view reply);
 
   Query query_;
+  std::optional<Pattern> pattern_;
   std::optional<std::string> first_unit_;
 };
 

@@ -2,6 +2,9 @@
 #include <set>
 
 #include "adapters/formats/text/placeholders.hpp"
+#include "adapters/safety/safety_keys.hpp"
+#include "adapters/sources/rig/commander.hpp"
+#include "adapters/sources/rig/reply.hpp"
 #include "adapters/sources/rig/rig_options.hpp"
 #include "adapters/system/address.hpp"
 #include "engine/optimiser/internal.hpp"
@@ -29,28 +32,19 @@ class RigCheck {
       require_name("read." + name, name, channels_, "the loss or a measured constraint");
       if (!read_.insert(name).second)
         found_.mistake("read." + name, in_quotes(name) + " is read twice");
-      if (query.query.empty()) found_.mistake("read." + name, "the query is empty");
-      found_.ordered(query.min, query.max);
+      check_query("read." + name, query);
     }
-    for (const auto& [name, query] : options.get) require_own("get." + name, name, index);
+    for (const auto& [name, query] : options.get) {
+      require_own("get." + name, name, index);
+      check_query("get." + name, query);
+    }
     for (const auto& [name, value] : options.power_on) {
       require_own("power_on." + name, name, index);
       found_.finite("power_on", value);
     }
     any_get_ |= !options.get.empty();
-    const bool answers = options.opc || options.errors || options.ack || options.echo ||
-                         !options.prompt.empty() || !options.sync.empty() || !options.get.empty() ||
-                         !options.read.empty();
-    if (limited && !answers) {
-      found_.doubt("set",
-                   "this instrument never answers, so moves lost in a hang-up go unnoticed "
-                   "and max_move cannot be guaranteed; add opc, sync or get");
-    }
-    if (limited && !options.banner.empty() && options.get.empty() && options.power_on.empty()) {
-      found_.doubt("banner",
-                   "a device that resets loses its settings; add get or power_on, so "
-                   "that the ramp starts from the right place");
-    }
+    check_dialect(options);
+    if (limited) check_ramp(options);
   }
 
   void whole(const RigOptions& options) {
@@ -58,7 +52,6 @@ class RigCheck {
     if (options.instruments.empty())
       return found_.mistake("instrument", "a rig needs a [[source.instrument]]");
     if (options.timeout <= Duration()) found_.mistake("timeout", "timeout must be above 0");
-    if (options.repeat == 0) found_.mistake("repeat", "repeat must be at least 1");
     if (options.start_from_rig && !any_get_)
       found_.mistake("start_from_rig", "it needs an instrument with get");
     for (std::size_t i = 0; i < setters_.size(); ++i) {
@@ -71,23 +64,22 @@ class RigCheck {
         found_.mistake("instrument", concat("no instrument reads ", name, "; add read = { ", name,
                                             " = \"MEAS?\" }"));
     }
-    for (const auto& [name, value] : options.safe) {
-      if (!require_name("safe." + name, name, parameters_, "a parameter")) continue;
-      const Parameter& parameter =
-          study_.parameters[static_cast<std::size_t>(parameters_.find(name))];
-      if (!std::isfinite(value) || value < parameter.min.value_or(value) ||
-          value > parameter.max.value_or(value)) {
-        found_.mistake("safe." + name,
-                       concat("the safe value of ", name, " is outside its bounds"));
-      }
-    }
+    check_safety(safety_of(options), study_, found_);
   }
 
  private:
   void check_link(const InstrumentOptions& options) {
     const std::string& address = options.address;
-    if (!addresses_.insert(address).second)
-      found_.mistake("address", "two instruments share this address; merge them");
+    constexpr unsigned last_gpib_address = 30;
+    std::set<std::optional<unsigned>>& sharers = addresses_[address];
+    if (!sharers.insert(options.gpib).second ||
+        (sharers.size() > 1 && sharers.contains(std::nullopt))) {
+      found_.mistake("address",
+                     "two instruments share this address; merge them, or give each its own gpib");
+    }
+    if (options.gpib > last_gpib_address) found_.mistake("gpib", "a GPIB address is from 0 to 30");
+    if (options.rtscts && options.xonxoff)
+      found_.mistake("xonxoff", "a port has either rtscts or xonxoff");
     try {
       if (address.starts_with("tcp://") && address.find(':', 6) != address.npos) {
         split_address(address.substr(6));
@@ -107,11 +99,69 @@ class RigCheck {
     if (options.read_end.empty()) found_.mistake("read_end", "read_end must not be empty");
   }
 
+  void check_dialect(const InstrumentOptions& options) {
+    if (options.ack_queries && options.ack_text.empty()) {
+      found_.mistake("ack_queries",
+                     "it needs the acknowledgement to be stated, as in ack = \"ok\"");
+    }
+    if (options.move_timeout == Duration())
+      found_.mistake("move_timeout", "move_timeout must be above 0");
+    if (options.gpib && (options.echo || !options.prompt.empty() || !options.banner.empty() ||
+                         options.ack_queries)) {
+      found_.mistake("gpib",
+                     "behind a GPIB bridge there is no echo, prompt, banner or ack_queries");
+    }
+    if (!options.ignore.empty())
+      attempt("ignore", [&] { static_cast<void>(Pattern(options.ignore)); });
+    for (const auto& [key, status] :
+         {std::pair("done", &options.done), {"errors", &options.error_status}}) {
+      if (!status->query.empty() && status->reply.empty() == status->pattern.empty()) {
+        found_.mistake(key,
+                       "it needs either the reply that means all is well, or a pattern for that");
+      }
+      attempt(key, [status = status] { static_cast<void>(StatusTest(*status)); });
+    }
+  }
+
+  /// For an instrument that sets a parameter with a `max_move`.
+  void check_ramp(const InstrumentOptions& options) {
+    const bool answers = hears_back(options) || !options.sync.empty() || !options.get.empty() ||
+                         !options.read.empty();
+    if (!answers) {
+      found_.doubt("set",
+                   "this instrument never answers, so moves lost in a hang-up go unnoticed "
+                   "and max_move cannot be guaranteed; add opc, sync or get");
+    }
+    const bool resets_in_setup = std::ranges::any_of(options.setup, [](const std::string& text) {
+      return lower_case(text).find("*rst") != std::string::npos;
+    });
+    if ((resets_in_setup || !options.banner.empty()) && options.get.empty() &&
+        options.power_on.empty()) {
+      found_.doubt(resets_in_setup ? "setup" : "banner",
+                   "a device that resets loses its settings; add get or power_on, so "
+                   "that the ramp starts from the right place");
+    }
+  }
+
+  void check_query(const std::string& key, const Query& query) {
+    if (query.query.empty()) found_.mistake(key, "the query is empty");
+    found_.ordered(query.min, query.max);
+    attempt(key, [&] { static_cast<void>(ReplyReader(query)); });
+  }
+
+  void attempt(std::string_view key, const auto& action) {
+    try {
+      action();
+    } catch (const Error& error) {
+      found_.mistake(key, error.what());
+    }
+  }
+
   /// Returns whether the command sets a parameter that has a `max_move`.
   bool check_command(const std::string& text, int index) {
     bool limited = false;
     try {
-      const Template command(text, parameters_);
+      const Template command(text, parameters_, study_.parameters.size());
       for (const Index used : command.uses()) {
         const auto i = static_cast<std::size_t>(used);
         if (setters_[i] >= 0 && setters_[i] != index) {
@@ -120,6 +170,7 @@ class RigCheck {
         setters_[i] = index;
         limited |= study_.parameters[i].max_move.has_value();
       }
+      command.require_exact(study_);
     } catch (const Error& error) {
       found_.mistake("set", error.what());
     }
@@ -144,7 +195,8 @@ class RigCheck {
   Findings& found_;
   Names parameters_, channels_;
   std::vector<int> setters_;
-  std::set<std::string> read_, addresses_;
+  std::set<std::string> read_;
+  std::map<std::string, std::set<std::optional<unsigned>>> addresses_;
   bool any_get_ = false;
 };
 

@@ -1,5 +1,7 @@
 #include "adapters/sources/rig/rig_options.hpp"
 
+#include "adapters/safety/safety_keys.hpp"
+
 namespace dither::detail {
 namespace {
 
@@ -16,12 +18,22 @@ std::map<std::string, Query> read_queries(Section section) {
     if (details.read("field", query.field) && query.field == 0) {
       details.mistake("field", "fields count from 1");
     }
+    details.read("pattern", query.pattern);
     details.read("unit", query.unit);
     details.read("min", query.min);
     details.read("max", query.max);
     details.finish();
   }
   return queries;
+}
+
+StatusQuery read_status(Section section) {
+  StatusQuery status;
+  section.require("query", status.query, "\"1MD?\"");
+  section.read("reply", status.reply);
+  section.read("pattern", status.pattern);
+  section.finish();
+  return status;
 }
 
 InstrumentOptions read_instrument(Section& section, const std::filesystem::path& folder) {
@@ -33,15 +45,30 @@ InstrumentOptions read_instrument(Section& section, const std::filesystem::path&
   section.read("baud", options.baud);
   section.read("framing", options.framing);
   section.read("rtscts", options.rtscts);
+  section.read("xonxoff", options.xonxoff);
+  section.read("gpib", options.gpib);
+  section.read("gap", options.gap);
   section.read("write_end", options.write_end);
   section.read("read_end", options.read_end);
   section.read("echo", options.echo);
-  section.read("ack", options.ack);
+  section.has_text("ack") ? section.read("ack", options.ack_text)
+                          : section.read("ack", options.ack);
+  if (section.has_text("ack") && options.ack_text.empty())
+    section.mistake("ack", "ack is true, false, or the text of the acknowledgement");
+  section.read("ack_queries", options.ack_queries);
+  section.read("ignore", options.ignore);
   section.read("prompt", options.prompt);
   section.read("banner", options.banner);
   section.read("boot", options.boot);
   section.read("opc", options.opc);
-  section.read("errors", options.errors);
+  if (section.has_table("errors")) {
+    options.error_status = read_status(section.table("errors"));
+  } else {
+    section.read("errors", options.errors);
+  }
+  if (const Section done = section.table("done"); section.has_table("done"))
+    options.done = read_status(done);
+  section.read("move_timeout", options.move_timeout);
   section.read("sync", options.sync);
   section.read("setup", options.setup);
   section.read("shutdown", options.shutdown);
@@ -57,16 +84,17 @@ InstrumentOptions read_instrument(Section& section, const std::filesystem::path&
 
 RigOptions read_rig(Section& section, const std::filesystem::path& folder) {
   RigOptions options;
-  section.read("settle", options.settle);
-  section.read("ramp_delay", options.ramp_delay);
+  read_safety(section, options);
   section.read("timeout", options.timeout);
-  section.read("repeat", options.repeat);
-  section.read("safe", options.safe);
   section.read("start_from_rig", options.start_from_rig);
   for (Section& one : section.tables("instrument")) {
     options.instruments.push_back(read_instrument(one, folder));
   }
   return options;
+}
+
+SafetyOptions safety_of(const RigOptions& options) {
+  return {options.settle, options.ramp_delay, options.repeat, options.safe, options.position_file};
 }
 
 }  // namespace dither::detail

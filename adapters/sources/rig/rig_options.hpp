@@ -6,5 +6,6 @@ namespace dither::detail {
 
 RigOptions read_rig(Section& section, const std::filesystem::path& folder);
 void check_rig(const RigOptions& options, const Study& study, Findings& found);
+SafetyOptions safety_of(const RigOptions& options);
 
 }  // namespace dither::detail

@@ -8,9 +8,14 @@
 
 namespace dither {
 
+namespace detail {
+bool is_trip(const Study& study, const Reading& reading);
+}
+
 /// Runs `study` to its end. `measure` takes a Vector and returns a number or a Reading.
 /// A reading that is not finite is taken again, twice at most, and then its setting is skipped.
 /// After two dozen such readings in a row the run ends as failed, with its result so far.
+/// Nothing is measured after a reading that is past a trip limit.
 template <std::invocable<const Vector&> Measure>
 [[nodiscard]] Result minimise(Measure&& measure, Study study) {
   constexpr int attempts = 3;
@@ -20,7 +25,7 @@ template <std::invocable<const Vector&> Measure>
   const auto settle = [&](PairId id, Side side, const Vector& setting) {
     for (int attempt = 0; attempt < attempts; ++attempt, ++in_a_row) {
       const Reading reading = measure(setting);
-      if (!reading.is_finite()) continue;
+      if (!reading.is_finite() && !detail::is_trip(optimiser.study(), reading)) continue;
       in_a_row = 0;
       return optimiser.tell(id, side, reading);
     }

@@ -36,6 +36,8 @@ class Optimiser {
   [[nodiscard]] bool ready() const;
 
   /// These throw Error: "unknown-id", "already-told" or "bad-reading".
+  /// A value past a trip limit ends the run, even in a call that is refused. If that reading is not
+  /// finite, or holds an overload code, it is neither refused nor recorded.
   void tell(PairId id, const Reading& plus, const Reading& minus);
   void tell(PairId id, Side side, const Reading& reading);
 
@@ -54,7 +56,8 @@ class Optimiser {
   /// Ends the run early. Pairs that are out may still be told.
   void stop(StopReason reason = StopReason::request, std::string message = {});
 
-  /// Continues a run that was stopped or spent, up to `pairs` in all.
+  /// Continues a run that was stopped or spent, up to `pairs` in all. This lifts a trip, latched or
+  /// not; the setting that tripped is never asked again.
   void resume(std::uint64_t pairs);
 
   [[nodiscard]] bool done() const;

@@ -73,6 +73,7 @@ struct Constraint {
   std::optional<double> max;
   std::optional<double> trip_min;  ///< A reading past a trip limit ends the run at once.
   std::optional<double> trip_max;
+  bool latch = false;  ///< Its trip outlasts a restart, until it is lifted on purpose.
 };
 
 /// What to optimise, and with how many measurements.

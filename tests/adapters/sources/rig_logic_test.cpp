@@ -1,4 +1,4 @@
-#include "adapters/sources/rig/ramp.hpp"
+#include "adapters/safety/ramp.hpp"
 #include "adapters/sources/rig/reply.hpp"
 #include "tests/support/problems.hpp"
 

@@ -1,6 +1,3 @@
-#include <asio/co_spawn.hpp>
-#include <asio/io_context.hpp>
-
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/opening.hpp"
 #include "adapters/frontends/cli/progress.hpp"
@@ -8,6 +5,7 @@
 #include "adapters/frontends/cli/summary.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/running/session/session_core.hpp"
+#include "adapters/sources/catalogue/catalogue.hpp"
 #include "adapters/sources/command/command_source.hpp"
 #include "adapters/sources/rig/rig.hpp"
 #include "dither/driver.hpp"
@@ -15,23 +13,15 @@
 namespace dither::detail::cli {
 namespace {
 
-Result drive(Session& session, const SourceOptions& options, const DriverOptions& driver) {
-  const std::unique_ptr<Source> source = make_source(options, session.optimiser().study());
-  return run_until_interrupted([&](const asio::any_io_executor& executor) {
-    return driver_starter(executor, session, *source, driver);
+Result drive(GuardedLoop& loop, Session& session, Source& source, const DriverOptions& driver) {
+  return loop.run([&](const asio::any_io_executor& executor) {
+    return driver_starter(executor, session, source, driver);
   });
 }
 
-void read_start_from_rig(const RigOptions& options, Study& study) {
-  asio::io_context loop;
-  Rig rig(options, study);
-  asio::co_spawn(loop, rig.present_settings(),
-                 [&](const std::exception_ptr& error, const Vector& settings) {
-                   if (error) std::rethrow_exception(error);
-                   for (Index i = 0; Parameter & parameter : study.parameters)
-                     parameter.start = settings[i++];
-                 });
-  loop.run();
+asio::awaitable<void> read_start(SafeSource& rig, Study& study) {
+  const Vector settings = co_await rig.start_where_it_is();
+  for (Index i = 0; Parameter & parameter : study.parameters) parameter.start = settings[i++];
 }
 
 /// A rig is taken through a few pairs that all read 0, and back to its safe point.
@@ -44,7 +34,8 @@ Result rehearse_rig(Session& session, RigOptions rig, void (*show)(std::string_v
   driver.on_pair = [&optimiser = SessionCore::of(session).optimiser] {
     if (optimiser.pairs() == pairs_shown) optimiser.stop();
   };
-  return drive(session, rig, driver);
+  GuardedLoop loop;
+  return drive(loop, session, *make_source(rig, session.optimiser().study()), driver);
 }
 
 Exit dry_run(const Arguments& arguments, const Study& study, const SourceOptions& source) {
@@ -71,6 +62,46 @@ Exit dry_run(const Arguments& arguments, const Study& study, const SourceOptions
   return exit_finished;
 }
 
+std::filesystem::path position_path(const std::filesystem::path& journal) {
+  return journal.empty() ? journal : std::filesystem::path(journal) += ".position";
+}
+
+/// `source` is null unless it has been opened already.
+Exit run_study(GuardedLoop& loop, const Arguments& arguments, StudyFile& file, Source* source) {
+  LiveRun run(arguments, file.study);
+  if (!SessionCore::of(run.session()).resumed) remove(position_path(journal_path(arguments)));
+  std::unique_ptr<Source> made;
+  if (source == nullptr)
+    source = (made = make_source(source_of(file, arguments), run.study())).get();
+  DriverOptions driver(file.retry);
+  driver.on_pair = progress_of(run.session().optimiser());
+  driver.on_failure = notice_failure;
+  return conclude(drive(loop, run.session(), *source, driver), run.study(), arguments);
+}
+
+/// The rig has to be set up before the study is whole, so much can go wrong between its setup and
+/// the run that would shut it down.
+Exit run_from_rig(GuardedLoop& loop, const Arguments& arguments, StudyFile& file,
+                  const RigOptions& options) {
+  const std::unique_ptr<SafeSource> rig = make_rig(options, file.study);
+  const auto shut_down = [&] {
+    try {
+      loop.run_whole(rig->close(nullptr));
+    } catch (const Error& error) {
+      notice(error.what());
+    }
+  };
+  try {
+    loop.run_whole(read_start(*rig, file.study));
+    const Exit status = run_study(loop, arguments, file, rig.get());
+    shut_down();
+    return status;
+  } catch (...) {
+    shut_down();
+    throw;
+  }
+}
+
 }  // namespace
 
 Exit run_command(const Arguments& arguments) {
@@ -78,19 +109,12 @@ Exit run_command(const Arguments& arguments) {
   StudyFile file = open_study(arguments, journal);
   SourceOptions& source = source_of(file, arguments);
   if (arguments.dry_run) return dry_run(arguments, file.study, source);
-  auto* rig = std::get_if<RigOptions>(&source);
+  keep_position_in(source, position_path(journal));
+  const auto* rig = std::get_if<RigOptions>(&source);
+  GuardedLoop loop;
   if (rig != nullptr && rig->start_from_rig && !recorded_study(journal))
-    read_start_from_rig(*rig, file.study);
-
-  LiveRun run(arguments, file.study);
-  if (rig != nullptr && !journal.empty()) {
-    rig->position_file = std::filesystem::path(journal) += ".position";
-    if (!SessionCore::of(run.session()).resumed) remove(rig->position_file);
-  }
-  DriverOptions driver(file.retry);
-  driver.on_pair = progress_of(run.session().optimiser());
-  driver.on_failure = notice_failure;
-  return conclude(drive(run.session(), source, driver), run.study(), arguments);
+    return run_from_rig(loop, arguments, file, *rig);
+  return run_study(loop, arguments, file, nullptr);
 }
 
 }  // namespace dither::detail::cli

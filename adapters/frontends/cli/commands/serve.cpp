@@ -6,8 +6,9 @@
 #include "adapters/frontends/cli/progress.hpp"
 #include "adapters/frontends/cli/signals.hpp"
 #include "adapters/frontends/cli/summary.hpp"
+#include "adapters/running/network/remote_queue.hpp"
 #include "adapters/running/network/stdio_server.hpp"
-#include "dither/server.hpp"
+#include "adapters/sources/catalogue/catalogue.hpp"
 
 namespace dither::detail::cli {
 namespace {
@@ -58,14 +59,17 @@ Exit worker_command(const Arguments& arguments) {
   StudyFile file = open_study(arguments, {});
   SourceOptions& source = source_of(file, arguments);
   const auto position = std::filesystem::path(arguments.study).replace_extension(".position");
-  auto* rig = std::get_if<RigOptions>(&source);
-  if (rig != nullptr) rig->position_file = position;
+  keep_position_in(source, position);
+  if (arguments.patience == Duration()) throw Error("bad-usage", "--patience must be above 0");
+  WorkerOptions worker{.trip_file =
+                           std::filesystem::path(arguments.study).replace_extension(".trip")};
+  worker.patience = arguments.patience.value_or(worker.patience);
   DriverOptions driver(file.retry);
   driver.on_failure = notice_failure;
   const Result result = run_until_interrupted([&](const asio::any_io_executor& executor) {
-    return worker_starter(executor, address_of(arguments), file.study, source, driver);
+    return worker_starter(executor, address_of(arguments), file.study, source, driver, worker);
   });
-  if (rig != nullptr && result.state == State::finished) remove(position);
+  if (result.state == State::finished) remove(position);
   return conclude(result, file.study, arguments);
 }
 

@@ -35,6 +35,8 @@ std::optional<Reading> side_from(const std::string& text, Side side, const Study
   try {
     return parse_reading_line(text, channel_names(study));
   } catch (const Error& error) {
+    const auto* failed = dynamic_cast<const FailedReading*>(&error);
+    if (failed != nullptr && tripped(study, failed->partial)) return failed->partial;
     throw Error("bad-reading", concat("the ", to_string(side), " side: ", error.what()));
   }
 }

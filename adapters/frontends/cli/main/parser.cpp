@@ -98,6 +98,7 @@ class Parser {
     sub.add_flag("--dashboard", given_.dashboard, "Show the report live, on loopback");
     add_whole<std::uint16_t>(sub, "--dashboard-port", given_.dashboard_port,
                              "Its port (default: any free one)");
+    sub.add_flag("--resume", given_.resume, "Go on after a trip that is latched");
     add_new_run(sub);
   }
 
@@ -135,6 +136,12 @@ class Parser {
         .add_option("DIR", given_.folder, "Where study.toml goes (default: here)");
     add_study(
         add("check", check_command, "List every problem in a study; touch no rig", "study.toml"));
+    CLI::App& trial = add("try", try_command,
+                          "Ask each instrument of a rig its queries; move nothing", "study.toml");
+    add_study(trial);
+    add_whole<unsigned>(trial, "--count", given_.count, "Readings of each value (default: 10)");
+    trial.add_flag("--setup", given_.set_up,
+                   "Send the setup commands first, and the shutdown commands last");
     CLI::App& run =
         add("run", run_command, "Optimise against the study's [source]", "study.toml --dashboard");
     add_study(run);
@@ -162,6 +169,9 @@ class Parser {
     worker.add_option("--connect", given_.address, "HOST:PORT or unix:PATH")
         ->type_name("ADDRESS")
         ->required();
+    add_duration(
+        worker, "--patience", given_.patience,
+        "How long a silent server is waited for before the rig is made safe (default: 30s)");
     for (CLI::App* sub : {&serve, &worker}) {
       sub->add_option("--token-file", given_.token_file,
                       "Holds the shared secret (or set DITHER_TOKEN)")

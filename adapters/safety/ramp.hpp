@@ -16,6 +16,7 @@ class Ramp {
   [[nodiscard]] Vector next(const Vector& from, const Vector& to) const;
 
   [[nodiscard]] bool is_limited(Index i) const;
+  [[nodiscard]] bool limits_any() const;
   [[nodiscard]] const Space& space() const { return space_; }
 
  private:

@@ -1,4 +1,4 @@
-#include "adapters/sources/rig/position_file.hpp"
+#include "adapters/safety/position_file.hpp"
 
 #include <fcntl.h>
 #include <fmt/format.h>
@@ -27,11 +27,16 @@ std::optional<Vector> PositionFile::load(Eigen::Index size) const {
 
 void PositionFile::store(const Vector& setting) {
   if (path_.empty()) return;
-  if (!file_) file_ = open_file(path_, O_WRONLY | O_CREAT);
-  // A fixed width lets one write replace the whole text, which needs no new room on a full disk.
+  if (!file_) {
+    file_ = open_file(path_, O_WRONLY | O_CREAT);
+    sync_folder_of(path_);
+  }
+  // Lines of 32 bytes let one write replace the whole text, which needs no new room on a full disk.
+  // None spans two sectors, so a write that is torn leaves each value old or new.
   std::string text;
-  for (const double value : setting) text += fmt::format("{:>24}\n", value);
-  if (::pwrite(file_.get(), text.data(), text.size(), 0) != std::ssize(text)) {
+  for (const double value : setting) text += fmt::format("{:>31}\n", value);
+  if (::pwrite(file_.get(), text.data(), text.size(), 0) != std::ssize(text) ||
+      ::fdatasync(file_.get()) != 0) {
     throw_errno("io", "cannot write to", path_);
   }
 }

@@ -1,4 +1,4 @@
-#include "adapters/sources/rig/ramp.hpp"
+#include "adapters/safety/ramp.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -16,6 +16,8 @@ Ramp::Ramp(const std::vector<Parameter>& parameters) : space_(parameters), longe
 }
 
 bool Ramp::is_limited(Index i) const { return longest_[i] < infinity; }
+
+bool Ramp::limits_any() const { return longest_.minCoeff() < infinity; }
 
 Vector Ramp::next(const Vector& from, const Vector& to) const {
   // The margin keeps rounding, here or in the device, from making a full move slightly too long.

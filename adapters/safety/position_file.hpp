@@ -8,7 +8,7 @@
 
 namespace dither::detail {
 
-/// The settings about to be sent, written down first. Whether or not they then arrive, sending
+/// The settings about to be sent, put on disk first. Whether or not they then arrive, sending
 /// them again is a safe first move for the next run.
 class PositionFile {
  public:

@@ -1,0 +1,88 @@
+// with_safety(): a source that sets and reads in one go, as a device.
+#include <numeric>
+
+#include "adapters/formats/text/named_reading.hpp"
+#include "adapters/safety/safe_source.hpp"
+#include "adapters/safety/safety_keys.hpp"
+
+namespace dither {
+namespace detail {
+namespace {
+
+class SourceDevice final : public Device {
+ public:
+  SourceDevice(std::unique_ptr<Source> source, const Study& study, bool must_settle)
+      : source_(std::move(source)), step_(0, Side::plus, 0, Vector()), must_settle_(must_settle) {
+    parameters.resize(study.parameters.size());
+    channels.resize(channel_names(study).size());
+    std::iota(parameters.begin(), parameters.end(), 0);
+    std::iota(channels.begin(), channels.end(), 0);
+  }
+
+  asio::awaitable<bool> prepare(Vector& /*position*/) override {
+    owes_close_ = true;
+    if (!is_open_) co_await source_->open();
+    co_return !std::exchange(is_open_, true);
+  }
+
+  asio::awaitable<void> set(const Probe& step) override {
+    step_ = step;
+    step_.move_only = true;
+    co_return;
+  }
+
+  /// Unless the move has to be made now, the reading that follows makes it.
+  asio::awaitable<void> confirm(bool insist, Reading& seen) override {
+    if (!insist && !must_settle_) co_return;
+    try {
+      co_await read(step_, seen);
+    } catch (const FailedReading&) {  // NOLINT(bugprone-empty-catch): it has moved all the same
+    }
+  }
+
+  asio::awaitable<void> read(const Probe& probe, Reading& reading) override {
+    Reading given;
+    try {
+      given = co_await source_->measure(probe);
+    } catch (const FailedReading& failed) {
+      reading = failed.partial;
+      throw;
+    }
+    if (probe.move_only) given.measured.resize(reading.measured.size(), NAN);
+    if (given.measured.size() != reading.measured.size()) {
+      throw SourceStop(StopReason::error,
+                       concat("the source gave ", given.measured.size(),
+                              " measured values; the study has ", reading.measured.size()));
+    }
+    for (double& value : given.measured) value = decode_overload(value);
+    reading = std::move(given);
+  }
+
+  asio::awaitable<void> shut_down(const Vector* answer) override {
+    is_open_ = false;
+    if (std::exchange(owes_close_, false)) co_await source_->close(answer);
+  }
+
+ private:
+  std::unique_ptr<Source> source_;
+  Probe step_;
+  bool must_settle_;
+  bool is_open_ = false, owes_close_ = false;
+};
+
+}  // namespace
+}  // namespace detail
+
+std::unique_ptr<Source> with_safety(std::unique_ptr<Source> source, const Study& study,
+                                    const SafetyOptions& options) {
+  detail::Findings found("source");
+  found.list = check(study);
+  detail::check_safety(options, study, found);
+  if (detail::any_mistake(found.list)) throw StudyError(std::move(found.list));
+  detail::SafeSource::Devices devices;
+  devices.push_back(std::make_unique<detail::SourceDevice>(std::move(source), study,
+                                                           options.settle > Duration()));
+  return std::make_unique<detail::SafeSource>(std::move(devices), study, options);
+}
+
+}  // namespace dither

@@ -1,0 +1,61 @@
+#include "adapters/sources/command/keeper.hpp"
+
+#include <sys/socket.h>
+#include <sys/wait.h>
+
+#include <array>
+
+#include "adapters/sources/command/spawn.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither::detail {
+namespace {
+
+/// Each line is the whole list of groups, so only the last counts.
+constexpr const char* keeper_script = R"(trap '' HUP INT QUIT TERM
+groups=
+while read -r line; do groups=$line; done
+[ -n "$groups" ] || exit 0
+kill -s TERM -- $groups
+sleep "$1"
+kill -s KILL -- $groups)";
+
+}  // namespace
+
+Keeper::Keeper(std::chrono::nanoseconds time_to_end) : grace(time_to_end) {
+  std::array<int, 2> ends{};
+  if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0) {
+    throw_errno("io", "cannot make", "a socket");
+  }
+  socket_ = Descriptor(ends[0]);
+  const Descriptor theirs(ends[1]);
+  const auto seconds = std::chrono::ceil<std::chrono::seconds>(grace).count();
+  pid_ = spawn_process({"/bin/sh", "-c", keeper_script, "keeper", to_text(seconds)}, "/",
+                       {.in = theirs.get()});
+}
+
+Keeper::~Keeper() {
+  ::shutdown(socket_.get(), SHUT_WR);
+  while (::waitpid(pid_, nullptr, 0) < 0 && errno == EINTR) {
+  }
+}
+
+void Keeper::watch(pid_t group) {
+  groups_.insert(group);
+  send_groups();
+}
+
+void Keeper::forget(pid_t group) {
+  groups_.erase(group);
+  send_groups();
+}
+
+void Keeper::send_groups() const {
+  std::string line;
+  for (const pid_t group : groups_) line += concat(" -", group);
+  line += '\n';
+  while (::send(socket_.get(), line.data(), line.size(), MSG_NOSIGNAL) < 0 && errno == EINTR) {
+  }
+}
+
+}  // namespace dither::detail

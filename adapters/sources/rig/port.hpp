@@ -1,0 +1,44 @@
+#pragma once
+
+#include <chrono>
+#include <string>
+
+#include "adapters/system/link.hpp"
+
+namespace dither::detail {
+
+/// The replies that a port may still be owed, after exchanges that were left unfinished.
+struct Backlog {
+  [[nodiscard]] bool is_clear() const { return replies == 0 && is_counted; }
+
+  int replies = 0;         ///< Each is late, or was lost.
+  int markers = 0;         ///< Those of them that would read as the answer to the sync query.
+  bool is_counted = true;  ///< False once something has come that no request accounts for.
+};
+
+/// The link to one address, which instruments behind a GPIB bridge share.
+class Port {
+ public:
+  explicit Port(InstrumentOptions options) : options_(std::move(options)) {}
+
+  [[nodiscard]] bool is_serial() const { return options_.address.starts_with("serial:"); }
+  asio::awaitable<void> open();
+
+  /// Waits until `gap` has passed since the last traffic.
+  asio::awaitable<void> pace(Duration gap) const;
+  asio::awaitable<void> write(const std::string& bytes);
+  void note_traffic();
+
+  Link link;
+  Backlog backlog;
+  std::uint64_t openings = 0;
+  int users = 0;
+  std::optional<unsigned> addressed;  ///< The instrument that a GPIB bridge is talking to.
+  std::string marker;                 ///< What the sync query answers; empty until that is known.
+
+ private:
+  InstrumentOptions options_;
+  std::chrono::steady_clock::time_point idle_from_;
+};
+
+}  // namespace dither::detail
