@@ -1,19 +1,15 @@
 // dither._core. Studies and results cross as JSON, so Python shares the study file's reader.
-#include <pybind11/eigen.h>
-#include <pybind11/functional.h>
-#include <pybind11/stl.h>
-
 #include <asio/co_spawn.hpp>
 #include <asio/io_context.hpp>
 
 #include "adapters/formats/study/study_codec.hpp"
+#include "adapters/formats/text/named_reading.hpp"
+#include "adapters/frontends/python/binding.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
-#include "adapters/running/session/session_core.hpp"
+#include "adapters/safety/safety_keys.hpp"
 #include "adapters/system/waiting.hpp"
 #include "dither/study_file.hpp"
 #include "engine/optimiser/internal.hpp"
-
-namespace py = pybind11;
 
 namespace dither::detail {
 namespace {
@@ -21,7 +17,6 @@ namespace {
 /// Its place among the study's constraints, its name, q, q's gradient, equality, hard.
 using CodedConstraint = std::tuple<std::size_t, std::string, std::function<double(Vector)>,
                                    std::function<Vector(Vector)>, bool, bool>;
-using Values = std::vector<double>;
 using Logged = std::vector<std::pair<Vector, Values>>;
 
 Reading reading_of(const Values& values) {
@@ -53,8 +48,9 @@ Study study_of(const std::string& document, const std::vector<CodedConstraint>& 
 class Core {
  public:
   Core(const std::string& document, const std::vector<CodedConstraint>& coded,
-       const std::string& journal, bool sync, bool mid_study, const Logged& earlier)
-      : session_(study_of(document, coded), options_of(journal, sync, earlier),
+       const std::string& journal, bool sync, bool mid_study, bool lift_latch,
+       const Logged& earlier)
+      : session_(study_of(document, coded), options_of(journal, sync, lift_latch, earlier),
                  mid_study ? SessionCore::Reopen::mid_study : SessionCore::Reopen::afresh) {}
 
   /// Runs `action` alone, and commits what it recorded.
@@ -69,9 +65,11 @@ class Core {
   }
 
  private:
-  static SessionOptions options_of(const std::string& journal, bool sync, const Logged& earlier) {
+  static SessionOptions options_of(const std::string& journal, bool sync, bool lift_latch,
+                                   const Logged& earlier) {
     SessionOptions options(journal.c_str());
     options.sync = sync;
+    options.lift_latch = lift_latch;
     for (const auto& [setting, values] : earlier) {
       options.earlier.emplace_back(setting, reading_of(values));
     }
@@ -120,19 +118,37 @@ std::pair<std::vector<PairId>, bool> unrecorded(SessionCore& session) {
   return {waiting, Internals::halt(session.optimiser) == StopReason::request};
 }
 
-asio::awaitable<void> measure_into(Source* source, const Probe* probe, Reading* reading) {
-  *reading = co_await source->measure(*probe);
+asio::awaitable<void> measure_into(Source* source, const Study* study, const Probe* probe,
+                                   Reading* reading) {
+  try {
+    *reading = co_await source->measure(*probe);
+  } catch (const FailedReading& failed) {
+    if (!tripped(*study, failed.partial)) throw;
+    *reading = failed.partial;
+  }
+}
+
+/// Such a source has a state between readings, and so has to be run whole by the driver.
+bool drives_hardware(const StudyFile& file) {
+  if (!file.source) return false;
+  if (const auto* program = std::get_if<CommandOptions>(&*file.source))
+    return asks_for_safety(program->safety, file.study);
+  return !std::holds_alternative<ExpressionOptions>(*file.source);
+}
+
+void record_trip(SessionCore& session, const Vector& setting, const Values& values) {
+  std::optional<Trip> fired = tripped(session.optimiser.study(), reading_of(values));
+  if (!fired) return;
+  fired->setting = setting;
+  session.trip(std::move(*fired));
 }
 
 /// Takes one reading with the source of a study file.
 Values measure_once(const std::string& path, PairId id, bool minus, std::uint32_t seed,
                     const Vector& setting) {
   const StudyFile file = load_study(path);
-  if (!file.source || !(std::holds_alternative<CommandOptions>(*file.source) ||
-                        std::holds_alternative<ExpressionOptions>(*file.source))) {
-    throw Error(
-        "bad-study",
-        path + ": Python runs a command or an expression source; use dither run for others");
+  if (!file.source || drives_hardware(file)) {
+    throw Error("bad-study", path + " has no [source] that can take one reading by itself");
   }
   if (setting.size() != std::ssize(file.study.parameters)) {
     throw Error("study-changed", path + " has other parameters now");
@@ -142,7 +158,7 @@ Values measure_once(const std::string& path, PairId id, bool minus, std::uint32_
   Reading reading;
   asio::io_context loop(1);  // Its destructor kills a program that is still running.
   const Duration limit = file.retry.timeout.value_or(std::chrono::years(100));
-  asio::co_spawn(loop, within(limit, measure_into(source.get(), &probe, &reading)),
+  asio::co_spawn(loop, within(limit, measure_into(source.get(), &file.study, &probe, &reading)),
                  [](const std::exception_ptr& error, bool in_time) {
                    if (error) std::rethrow_exception(error);
                    if (!in_time) throw Error("timeout", "the measurement timed out");
@@ -180,15 +196,19 @@ void define(py::module_& module) {
   py::register_local_exception_translator(translate);
   module.def("load", [](const std::string& path) {
     const StudyFile file = load_study(path);
-    return std::pair(dump(to_json(file.study)), file.retry.retries);
+    return std::tuple(dump(to_json(file.study)), file.retry.retries, drives_hardware(file));
   });
   module.def("measure", measure_once);
+  module.def("decode_overload", decode_overload);
+  define_rig(module);
   module.def("observations", observations);
   py::class_<Core>(module, "Core")
       .def(py::init<const std::string&, const std::vector<CodedConstraint>&, const std::string&,
-                    bool, bool, const Logged&>())
+                    bool, bool, bool, const Logged&>())
       .def("ask", method(ask_pair))
       .def("tell", method(tell_pair))
+      .def("trip", method(record_trip))
+      .def("drive", method(drive_rig))
       .def("unrecorded", method(unrecorded))
       .def("fail",
            method(+[](SessionCore& s, PairId id, const std::string& why) { s.fail(id, why); }))

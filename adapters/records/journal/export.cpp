@@ -49,9 +49,10 @@ void export_csv(JournalReader& reader, bool failures,
       const Reading* reading = record->side(side);
       const bool skipped = record->skips(side);
       if (reading == nullptr && !skipped && !(failed && failures && side == Side::plus)) continue;
+      told[static_cast<std::size_t>(side)] = true;
+      if (skipped && !failures) continue;
       out += concat(id, ",", to_string(side));
       for (const double value : pair[side]) append_number(out += ',', value);
-      told[static_cast<std::size_t>(side)] = true;
       if (reading == nullptr) {
         out.append(skipped ? ",skipped" : ",").append(channels - 1, ',');
       } else {

@@ -76,12 +76,14 @@ class ReplaySource final : public Source {
     any_read_ = true;
     const bool told = pair.id <= told_through_ || told_ahead_.contains(pair.id);
     if (!told && pair.id <= std::min(completed_ + study_.in_flight, budget_of(study_))) return;
-    stop(StopReason::error,
-         told ? concat(pair.sides[0].place, ": pair ", pair.id, " is in the log twice")
-              : concat(pair.sides[0].place, ": this is pair ", pair.id, ", but pair ",
-                       told_through_ + 1,
-                       " has no good reading yet, and later pairs depend on it; a warm start can "
-                       "use what the log does hold"));
+    stop(
+        StopReason::error,
+        told
+            ? concat(pair.sides[0].place, ": pair ", pair.id, " is in the log twice")
+            : concat(
+                  pair.sides[0].place, ": this is pair ", pair.id, ", but pair ", told_through_ + 1,
+                  " has no good reading yet, and later pairs depend on it; a warm start can "
+                  "use what the log does hold, and an export has the skips only with --failures"));
   }
 
   Reading answer(const Probe& probe) {

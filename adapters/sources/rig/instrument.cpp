@@ -54,7 +54,9 @@ asio::awaitable<bool> Instrument::prepare(Vector& position) {
   co_await talk_.ready(harmless_query());
   const std::uint64_t restarts = talk_.restarts();
   if (located_at_ != restarts && unconfirmed_moves_ > 1 && is_limited_) {
-    throw talk_.fault("unsafe", "its link failed during a ramp that it could not confirm, so where it is now is not known");
+    throw talk_.fault(
+        "unsafe",
+        "its link failed during a ramp that it could not confirm, so where it is now is not known");
   }
   if (located_at_ == restarts) co_return false;
   if (set_up_at_ != restarts) co_await set_up();

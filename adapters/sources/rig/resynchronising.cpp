@@ -102,7 +102,8 @@ asio::awaitable<void> Conversation::resynchronise(const std::string& harmless) {
   for (bool heard = true; heard && !is_sure();) {
     if (std::chrono::steady_clock::now() > give_up)
       throw fault("link", "the device never stops sending");
-    heard = co_await within(patience, read_backlog(false));
+    // Lines that no request accounts for have not been kept waiting, as a late reply has.
+    heard = co_await within(backlog.replies > 0 ? patience : rig_->timeout, read_backlog(false));
   }
   const bool in_doubt = !is_sure();
   stray_markers_ = has_marker && in_doubt ? std::max(backlog.markers, 1) : 0;

@@ -111,6 +111,13 @@ class RigCheck {
       found_.mistake("gpib",
                      "behind a GPIB bridge there is no echo, prompt, banner or ack_queries");
     }
+    const bool is_paced = hears_back(options) || options.gap > Duration() || options.rtscts ||
+                          options.xonxoff || options.gpib;
+    if (options.address.starts_with("serial:") && options.set.size() > 1 && !is_paced) {
+      found_.doubt("set",
+                   "these commands go out back to back, and a slow device would drop some "
+                   "unnoticed; if it needs time between them, set gap");
+    }
     if (!options.ignore.empty())
       attempt("ignore", [&] { static_cast<void>(Pattern(options.ignore)); });
     for (const auto& [key, status] :

@@ -23,7 +23,8 @@ def test_a_run_goes_round_a_region_that_fails_and_its_export_replays(tmp_path):
     assert all("no lock" in one["reason"] for one in records(path, "skip"))
     assert result("status", path) == outcome
 
-    table = dither("export", path.with_suffix(".journal")).stdout
+    assert "skipped" not in dither("export", path.with_suffix(".journal")).stdout
+    table = dither("export", path.with_suffix(".journal"), "--failures").stdout
     assert table.count(",skipped") >= outcome["skipped"]
     (tmp_path / "log.csv").write_text(table)
     for log in ("log.csv", "study.journal"):

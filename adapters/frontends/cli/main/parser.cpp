@@ -242,7 +242,8 @@ class Parser {
     }
     csv.add_option("-o,--output", given_.output, "Where to write (default: standard output)")
         ->type_name("FILE");
-    csv.add_flag("--failures", given_.failures, "Give each failure a row too, with its reason");
+    csv.add_flag("--failures", given_.failures,
+                 "Give each failure and each skip a row too, with its reason");
     report.add_option("-o,--output", given_.output, "Where to write (default: beside the journal)")
         ->type_name("FILE");
   }

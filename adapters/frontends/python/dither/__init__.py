@@ -3,6 +3,7 @@ from ._drivers import optimise, optimise_async
 from ._errors import Error, InputError
 from ._optimiser import Optimiser, Pair
 from ._result import Result
+from ._rig import Rig
 from ._scipy import minimize
 from ._study import Constraint, Parameter, Study
 
@@ -14,6 +15,7 @@ __all__ = [
     "Pair",
     "Parameter",
     "Result",
+    "Rig",
     "Study",
     "minimize",
     "optimise",

@@ -1,13 +1,17 @@
 """One attempt at measuring a pair, for a caller that does the measuring."""
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from threading import Event
 from types import TracebackType
+from typing import Any
 
 import numpy as np
 
+from . import _core
 from ._errors import InputError
 from ._optimiser import Pair, Reading
-from ._study import Array
+from ._study import Array, Study, channels_of, constraints_of
 
 
 @dataclass(frozen=True)
@@ -15,19 +19,53 @@ class Skipped:
     reason: str
 
 
-Sides = tuple[Reading | Skipped, Reading | Skipped]
+@dataclass
+class Outcome:
+    """What an attempt gave. A side is None if a trip came before it."""
+
+    sides: Sequence[Reading | Skipped | None]
+    trip: tuple[Array, list[float]] | None = None
 
 
 def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def _has_nan(reading: Reading) -> bool:
-    values = list(reading.values()) if isinstance(reading, Mapping) else reading
-    try:
-        return not np.isfinite(np.asarray(values, dtype=float)).all()
-    except (TypeError, ValueError):
-        return False  # Telling it will say what is wrong.
+class Interlocks:
+    """The trip limits, for wherever the measuring is done. `fired` reaches only this process."""
+
+    def __init__(self, study: Study) -> None:
+        self._channels = channels_of(study)
+        self._limits = [
+            (
+                -math.inf if one.trip_min is None else one.trip_min,
+                math.inf if one.trip_max is None else one.trip_max,
+            )
+            for one in constraints_of(study)
+            if one.measured
+        ]
+        self.fired = Event()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "fired": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, fired=Event())
+
+    def values(self, reading: Reading) -> list[float]:
+        """With NaN for what is missing, and infinity for an overload. Empty if it is no reading."""
+        listed: Any = reading
+        if isinstance(reading, Mapping):
+            listed = [reading.get(name, math.nan) for name in self._channels]
+        try:
+            return list(map(_core.decode_overload, np.asarray(listed, dtype=float).ravel()))
+        except (TypeError, ValueError):
+            return []
+
+    def trips(self, values: list[float]) -> bool:
+        return len(values) == len(self._channels) and any(
+            value < low or value > high for value, (low, high) in zip(values[1:], self._limits)
+        )
 
 
 class Attempt:
@@ -37,14 +75,19 @@ class Attempt:
     if something is measured after it: the other side, or else the control.
     """
 
-    def __init__(self, pair: Pair, control: Array | None) -> None:
-        self._pair, self._control = pair, control
+    def __init__(self, pair: Pair, control: Array | None, interlocks: Interlocks) -> None:
+        self._pair, self._control, self._interlocks = pair, control, interlocks
         self._outcomes: list[Reading | Exception] = []
+        self._trip: tuple[Array, list[float]] | None = None
+        self._setting = pair.plus
 
     def __iter__(self) -> Iterator[tuple[int, Array]]:
-        yield from enumerate((self._pair.plus, self._pair.minus))
-        if self._control is not None and isinstance(self._outcomes[-1], Exception):
-            yield 0, self._control
+        for side, setting in [(0, self._pair.plus), (1, self._pair.minus), (0, self._control)]:
+            is_needless = len(self._outcomes) == 2 and not isinstance(self._outcomes[1], Exception)
+            if setting is None or is_needless or self._interlocks.fired.is_set():
+                return
+            self._setting = setting.copy()  # The measurement may change its argument.
+            yield side, setting
 
     def __enter__(self) -> None:
         pass
@@ -60,15 +103,27 @@ class Attempt:
     def take(self, reading: Reading | None) -> None:
         if reading is None:
             raise InputError("bad-reading", "the measurement returned None")
-        if _has_nan(reading):
-            raise InputError("bad-reading", "the reading is not finite")
-        self._outcomes.append(reading)
+        values = self._interlocks.values(reading)
+        is_finite = all(map(math.isfinite, values))
+        if self._interlocks.trips(values):
+            self._interlocks.fired.set()
+            self._trip = self._setting, values
+        elif not is_finite:
+            lacks = isinstance(reading, Mapping) and len(reading) < len(values)
+            if not lacks:  # Telling it will say what is missing.
+                raise InputError("bad-reading", "the reading is not finite, or is an overload code")
+        if is_finite or self._trip is None:
+            self._outcomes.append(reading)
 
-    def sides(self) -> Sides:
+    def outcome(self) -> Outcome:
+        if self._interlocks.fired.is_set():
+            read = [None if isinstance(one, Exception) else one for one in self._outcomes]
+            return Outcome([*read, None, None][:2], self._trip)
         if isinstance(self._outcomes[-1], Exception):
             raise next(one for one in self._outcomes if isinstance(one, Exception))
-        plus, minus = (
-            Skipped(describe(one)) if isinstance(one, Exception) else one
-            for one in self._outcomes[:2]
+        return Outcome(
+            [
+                Skipped(describe(one)) if isinstance(one, Exception) else one
+                for one in self._outcomes[:2]
+            ]
         )
-        return plus, minus

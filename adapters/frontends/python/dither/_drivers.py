@@ -10,10 +10,11 @@ from functools import partial
 from typing import Any, Protocol
 
 from . import _core
-from ._attempt import Attempt, Sides, Skipped, describe
+from ._attempt import Attempt, Interlocks, Outcome, Skipped, describe
 from ._errors import Error, InputError
 from ._optimiser import Optimiser, Pair, Reading
 from ._result import Result
+from ._rig import Rig, drive
 from ._study import Array
 
 Measure = Callable[[Array], Reading]
@@ -34,14 +35,14 @@ def _reader(measure: Measure | str, pair: Pair) -> Callable[[int, Array], Readin
 
 
 def _measure_pair(
-    measure: Measure | str, pair: Pair, control: Array | None, _unique: str = ""
-) -> Sides:
+    measure: Measure | str, pair: Pair, attempt: Attempt, _unique: str = ""
+) -> Outcome:
     """`_unique` keeps Dask from answering a repeated pair with an earlier result."""
-    read, attempt = _reader(measure, pair), Attempt(pair, control)
+    read = _reader(measure, pair)
     for side, setting in attempt:
         with attempt:
             attempt.take(read(side, setting))
-    return attempt.sides()
+    return attempt.outcome()
 
 
 class _Recorder:
@@ -51,20 +52,27 @@ class _Recorder:
         self._optimiser, self._retries, self._callback = optimiser, retries, callback
         self._failures: Counter[int] = Counter()
         self._measured = optimiser.result().x
+        self._interlocks = Interlocks(optimiser.study)
 
-    def control(self, pair: Pair) -> Array | None:
-        """For a pair's last attempt, a setting that should measure if the source is alive."""
-        return self._measured if self._failures[pair.id] >= self._retries else None
+    def attempt(self, pair: Pair) -> Attempt:
+        """The last one gets a control: a setting that should measure if the source is alive."""
+        is_last = self._failures[pair.id] >= self._retries
+        return Attempt(pair, self._measured if is_last else None, self._interlocks)
 
-    def record(self, pair: Pair, readings: Callable[[], Sides]) -> None:
+    @property
+    def is_tripping(self) -> bool:
+        """Whether a trip has been read, though it may not have been recorded yet."""
+        return self._interlocks.fired.is_set()
+
+    def record(self, pair: Pair, readings: Callable[[], Outcome]) -> None:
         try:
-            sides = readings()
+            outcome = readings()
         except BrokenExecutor:
             raise
         except Exception as error:
             return self._fail(pair, error)
         try:
-            self._settle(pair, sides)
+            self._settle(pair, outcome)
         except Error as error:
             if error.code != "bad-reading":
                 raise
@@ -76,7 +84,10 @@ class _Recorder:
             except StopIteration:
                 self._optimiser.stop("the callback asked to stop")
 
-    def _settle(self, pair: Pair, sides: Sides) -> None:
+    def _settle(self, pair: Pair, outcome: Outcome) -> None:
+        sides = outcome.sides
+        if outcome.trip is not None:
+            self._optimiser._run.trip(*outcome.trip)
         plus, minus = (None if isinstance(one, Skipped) else one for one in sides)
         if plus is not None or minus is not None:
             self._optimiser.tell(pair, plus, minus)
@@ -110,13 +121,13 @@ def _out(optimiser: Optimiser, recorder: _Recorder) -> Iterator[dict[Any, Pair]]
 
 def optimise(
     optimiser: Optimiser,
-    measure: Measure | None = None,
+    measure: Measure | Rig | None = None,
     *,
     executor: Executor | DaskClient | None = None,
     retries: int | None = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Measure until the run is over: with `measure`, or else with the study file's [source].
+    """Measure until the run is over: with a function or a Rig, or else the study file's [source].
 
     An `executor` keeps `in_flight` pairs running. A pair that raises or reads NaN is tried
     `retries` more times (default: 2, or the file's), and then what failed is skipped. If a
@@ -127,6 +138,10 @@ def optimise(
         raise InputError(
             "bad-study", "give a function to measure with, or load a study with a [source]"
         )
+    if isinstance(task, Rig) or (isinstance(task, str) and _core.load(task)[2]):
+        if executor is not None:
+            raise InputError("bad-study", "a rig measures one setting at a time, with no executor")
+        return drive(optimiser, task, retries, callback)
     if retries is None:
         retries = _core.load(task)[1] if isinstance(task, str) else 2
     recorder = _Recorder(optimiser, retries, callback)
@@ -135,7 +150,7 @@ def optimise(
         _run_on(pool, optimiser, task, recorder)
     while (pair := optimiser.ask()) is not None:
         try:
-            recorder.record(pair, partial(_measure_pair, task, pair, recorder.control(pair)))
+            recorder.record(pair, partial(_measure_pair, task, pair, recorder.attempt(pair)))
         except BaseException:
             with contextlib.suppress(Error):
                 optimiser.release(pair)
@@ -144,12 +159,12 @@ def optimise(
 
 
 def _run_on(pool: Executor, optimiser: Optimiser, task: Measure | str, recorder: _Recorder) -> None:
-    finished: queue.SimpleQueue[Future[Sides]] = queue.SimpleQueue()
+    finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
     with _out(optimiser, recorder) as futures:
         while True:
-            while (pair := optimiser.ask()) is not None:
-                control = recorder.control(pair)
-                future = pool.submit(_measure_pair, task, pair, control, uuid.uuid4().hex)
+            while not recorder.is_tripping and (pair := optimiser.ask()) is not None:
+                attempt = recorder.attempt(pair)
+                future = pool.submit(_measure_pair, task, pair, attempt, uuid.uuid4().hex)
                 futures[future] = pair
                 future.add_done_callback(finished.put)
             if not futures or optimiser.done:
@@ -168,17 +183,17 @@ async def optimise_async(
 ) -> Result:
     """As optimise(), with `in_flight` tasks. `timeout` is in seconds, for one measurement."""
 
-    async def measure_pair(pair: Pair) -> Sides:
-        attempt = Attempt(pair, recorder.control(pair))
+    async def measure_pair(pair: Pair) -> Outcome:
+        attempt = recorder.attempt(pair)
         for _, setting in attempt:
             with attempt:
                 attempt.take(await asyncio.wait_for(measure(setting), timeout))
-        return attempt.sides()
+        return attempt.outcome()
 
     recorder = _Recorder(optimiser, retries, callback)
     with _out(optimiser, recorder) as tasks:
         while True:
-            while (pair := optimiser.ask()) is not None:
+            while not recorder.is_tripping and (pair := optimiser.ask()) is not None:
                 tasks[asyncio.ensure_future(measure_pair(pair))] = pair
             if not tasks or optimiser.done:
                 break

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._errors import Error, InputError
 from ._result import Result, result_from
-from ._study import Array, PathLike, Study, constraints_of, encode
+from ._study import Array, PathLike, Study, channels_of, encode
 
 Reading = ArrayLike | Mapping[str, float]
 
@@ -53,7 +53,7 @@ class Optimiser:
 
     A `journal` that exists is resumed. Without one, a temporary file holds the run so that it can
     be pickled; `journal=False` keeps nothing. `warm_start` is an earlier experiment's table or
-    journal, and `columns` maps the study's names to that table's.
+    journal, and `columns` maps the study's names to that table's. `resume` lifts a latched trip.
     """
 
     def __init__(
@@ -64,8 +64,9 @@ class Optimiser:
         sync: bool = True,
         warm_start: PathLike | None = None,
         columns: Mapping[str, str] | None = None,
+        resume: bool = False,
     ) -> None:
-        self._open(study, journal, sync, warm_start=warm_start, columns=columns)
+        self._open(study, journal, sync, warm_start=warm_start, columns=columns, resume=resume)
 
     def _open(
         self,
@@ -75,10 +76,11 @@ class Optimiser:
         history: bytes = b"",
         warm_start: PathLike | None = None,
         columns: Mapping[str, str] | None = None,
+        resume: bool = False,
     ) -> None:
         self.study = copy.copy(study)
         self._names = tuple(parameter.name for parameter in study.parameters)
-        self._channels = ["loss", *(one.measured for one in constraints_of(study) if one.measured)]
+        self._channels = channels_of(study)
         self._scratch = None
         if journal is None or journal is True:
             self._scratch = tempfile.NamedTemporaryFile(prefix="dither-")
@@ -91,10 +93,10 @@ class Optimiser:
             _core.observations(os.fspath(warm_start), document, columns or {}) if warm_start else []
         )
         self._opened: _core.Core | None = _core.Core(
-            document, coded, self._journal, sync, bool(history), earlier
+            document, coded, self._journal, sync, bool(history), resume, earlier
         )
         for notice in self._run.notices():
-            warnings.warn(notice, stacklevel=3)
+            warnings.warn(notice.replace("--resume", "resume=True"), stacklevel=3)
 
     @property
     def _run(self) -> _core.Core:
@@ -144,6 +146,13 @@ class Optimiser:
 
     def result(self) -> Result:
         return result_from(json.loads(self._run.result()), self._names)
+
+    @property
+    def _position_file(self) -> str:
+        return f"{self._journal}.position" if self._journal and self._scratch is None else ""
+
+    def _drive(self, run: _core.RigRun) -> Result:
+        return result_from(json.loads(self._run.drive(run)), self._names)
 
     def close(self) -> None:
         """Let go of the journal and its lock."""

@@ -97,6 +97,7 @@ def minimize(
     executor: Executor | DaskClient | None = None,
     in_flight: int | None = None,
     journal: PathLike | None = None,
+    resume: bool = False,
     retries: int | None = None,
     callback: Callback | None = None,
     maxiter: int | None = None,
@@ -142,5 +143,5 @@ def minimize(
         "outliers": outliers,
     }
     study = replace(study, **{key: value for key, value in chosen.items() if value is not None})
-    with Optimiser(study, journal or False) as optimiser:
+    with Optimiser(study, journal or False, resume=resume) as optimiser:
         return optimise(optimiser, measure, executor=executor, retries=retries, callback=callback)

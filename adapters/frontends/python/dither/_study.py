@@ -51,6 +51,7 @@ class Constraint:
     max: float | None = None
     trip_min: float | None = None
     trip_max: float | None = None
+    latch: bool = False
 
 
 @dataclass
@@ -87,6 +88,10 @@ class Study:
 
 def constraints_of(study: Study) -> list[Constraint]:
     return [Constraint(one) if isinstance(one, str) else one for one in study.constraints]
+
+
+def channels_of(study: Study) -> list[str]:
+    return ["loss", *(one.measured for one in constraints_of(study) if one.measured)]
 
 
 def _table(place: str, fields: Mapping[str, Any], *left_out: str) -> dict[str, Any]:

@@ -1,0 +1,228 @@
+"""Instruments as their makers' manuals describe them. Each may refuse a move now and then."""
+import re
+import time
+
+from plant import Faults
+
+AXES = {"1": "x", "2": "y"}
+
+
+class Instrument:
+    end = "\n"
+
+    def __init__(self, plant, faults=None):
+        self.plant, self.faults = plant, faults or Faults()
+        self.restart()
+
+    def restart(self):
+        self.errors = []
+
+    def refuses(self):
+        return bool(self.faults.draw("refusal"))
+
+
+class Scpi(Instrument):
+    """IEEE 488.2's common commands, and SCPI's error queue."""
+
+    def obey(self, line):
+        replies = [reply for unit in line.split(";") if (reply := self.execute(unit)) is not None]
+        return [";".join(replies)] if replies else []
+
+    def execute(self, unit):
+        header, _, arguments = unit.strip().partition(" ")
+        if header == "SYST:ERR?":
+            return self.errors.pop(0) if self.errors else '+0,"No error"'
+        common = {"*IDN?": f"Simulated,{type(self).__name__},0,1.0", "*OPC?": "1"}
+        return common.get(header) or self.execute_own(header, arguments)
+
+    def execute_own(self, header, arguments):
+        self.errors.append('-113,"Undefined header"')
+
+
+class Supply(Scpi):
+    """Two channels, addressed by channel lists."""
+
+    def execute_own(self, header, arguments):
+        axis = AXES.get(arguments[-2:-1])
+        if header == "VOLT?":
+            return f"{self.plant.at[axis]:+.8E}"
+        if header == "VOLT" and self.refuses():
+            self.errors.append('-221,"Settings conflict"')
+        elif header == "VOLT":
+            self.plant.move(axis, float(arguments.split(",")[0]))
+        elif header == "OUTP":
+            self.plant.is_live = arguments.startswith("ON")
+        elif header != "CURR":
+            super().execute_own(header, arguments)
+
+
+class Multimeter(Scpi):
+    """It starts up measuring something else, and may answer in millivolts."""
+
+    unit = ""
+
+    def restart(self):
+        super().restart()
+        self.is_configured = False
+
+    def execute_own(self, header, arguments):
+        if header in ("CONF:VOLT:DC", "MEAS:VOLT:DC?"):
+            self.is_configured = True
+        if header in ("READ?", "MEAS:VOLT:DC?"):
+            if not self.is_configured:
+                return "+7.70000000E+01"
+            if self.faults.draw("overload"):
+                return "+9.90000000E+37"
+            volts = self.plant.read()
+            return f"{1000 * volts:.4f}MV" if self.unit == "MV" else f"{volts:+.10E}"
+        if header == "TEMP?":
+            return "+9.90000000E+37" if self.plant.heat() > 100 else "+2.0E+01"
+        if header != "CONF:VOLT:DC":
+            super().execute_own(header, arguments)
+
+
+class Prologix:
+    """An instrument's reply waits in its output queue until the bridge is told to read."""
+
+    end = ""
+
+    def __init__(self, instruments):
+        self._instruments = instruments
+        self._queues = {address: [] for address in instruments}
+        self.restart()
+
+    def restart(self):
+        self.settings = {"addr": "0", "auto": "1", "savecfg": "1"}
+
+    def obey(self, line):
+        waiting = self._queues.get(int(self.settings["addr"]), [])
+        if not line.startswith("++"):
+            # Without its escape, a + is thrown away.
+            message = re.sub("\x1b(.)|[+]", lambda found: found[1] or "", line, flags=re.DOTALL)
+            assert message.count("+") == line.count("+") and self.settings["auto"] == "0"
+            waiting += self._instruments[int(self.settings["addr"])].obey(message.strip())
+            return []
+        name, _, value = line[2:].partition(" ")
+        assert name == "savecfg" or self.settings["savecfg"] == "0"
+        if name == "ver":
+            return ["Prologix GPIB-ETHERNET Controller version 01.06.06.00\r\n"]
+        if name == "read":
+            return [waiting.pop(0) + "\n\n"] if waiting else []
+        if name == "clr":
+            waiting.clear()
+        self.settings[name] = value
+        return []
+
+
+class LockIn(Instrument):
+    """The SR830. Its status byte is cleared by being read."""
+
+    end = "\r"
+    status = 0
+
+    def obey(self, line):
+        header, _, arguments = line.partition(" ")
+        if header == "AUXV" and self.refuses():
+            self.status |= 16
+        elif header == "AUXV":
+            self.plant.move(AXES[arguments[0]], round(float(arguments[2:]), 3))
+        elif header == "*ESR?":
+            status, self.status = self.status, 0
+            return [str(status)]
+        elif header == "AUXV?":
+            return [f"{self.plant.at[AXES[arguments]]:.3f}"]
+        elif header == "SNAP?":
+            return [f"{self.plant.read()},45.0"]
+        return ["Stanford_Research_Systems,SR830,s/n00111,ver1.07"] if header == "*IDN?" else []
+
+
+class Stage(Instrument):
+    """The ESP301. A move takes time, and the plant gets there only at its end."""
+
+    end = "\r\n"
+    TRAVEL_S = 0.012
+
+    def restart(self):
+        super().restart()
+        self._arrivals, self._targets = {}, dict(self.plant.at)
+
+    def obey(self, line):
+        for axis, due in list(self._arrivals.items()):
+            if time.monotonic() >= due:
+                self.plant.move(axis, self._targets[axis])
+                del self._arrivals[axis]
+        replies = [one for part in line.split(";") if (one := self._execute(part)) is not None]
+        return [", ".join(replies)] if replies else []
+
+    def _execute(self, command):
+        number, name, value = re.fullmatch(r"(\d?)([A-Z]{2})(.*)", command).groups()
+        axis = AXES.get(number)
+        if name == "PA" and self.refuses():
+            self.errors.append(f"{number}06")
+        elif name == "PA":
+            if axis in self._arrivals:
+                self.plant.move(axis, self._targets[axis])
+            self._targets[axis], self._arrivals[axis] = float(value), time.monotonic() + self.TRAVEL_S
+        elif name in ("MO", "MF"):
+            self.plant.is_live = name == "MO"
+        elif name == "TE":
+            return self.errors.pop(0) if self.errors else "0"
+        elif name == "MD":
+            return "0" if axis in self._arrivals else "1"
+        elif name == "DP":
+            return f"{self._targets[axis]:.4f}"
+        return "ESP301 Version 3.0.1 6/1/99" if name == "VE" else None
+
+
+def before_exponent(text):
+    """Marlin and the Arduino stop reading a number at its e."""
+    return float(re.match(r"-?[\d.]+", text)[0])
+
+
+class Marlin(Instrument):
+    def obey(self, line):
+        code, *words = line.split()
+        said = []
+        if code == "G1":
+            for word in words:
+                self.plant.move(word[0].lower(), before_exponent(word[1:]))
+        elif code == "M114":
+            x, y = self.plant.at.values()
+            said = [f"X:{x:.2f} Y:{y:.2f} Z:0.00 E:0.00 Count X:{80 * x:.0f} Y:{80 * y:.0f} Z:0"]
+        elif code in ("G90", "M18"):
+            self.plant.is_live = code == "G90"
+        elif code in ("M400", "M118"):
+            said = words or ["echo:busy: processing"]
+        else:
+            said = [f'echo:Unknown command: "{line}"']
+        return [*said, "ok"]
+
+
+class Arduino(Instrument):
+    end = "\r\n"
+    banner = "sketch ready"
+
+    def restart(self):
+        self.plant.at.update(x=0.0, y=0.0)
+
+    def obey(self, line):
+        if line[0] not in "XY":
+            return [f"A0={self.plant.read()} A1=3" if line == "R" else "sketch 1"]
+        if self.refuses():
+            return ["NO"]
+        self.plant.move(line[0].lower(), before_exponent(line[2:]))
+        return ["OK"]
+
+
+class Terse(Instrument):
+    """Oxford Instruments' habit: a command's letter means yes, and a ? before it no."""
+
+    end = "\r"
+
+    def obey(self, line):
+        if line == "R1":
+            return [f"R{self.plant.read():+.7f}"]
+        if self.refuses():
+            return ["?" + line]
+        self.plant.move("x" if line[0] == "I" else "y", float(line[1:]))
+        return [line[0]]
