@@ -151,8 +151,8 @@ class Stage(Instrument):
             if time.monotonic() >= due:
                 self.plant.move(axis, self._targets[axis])
                 del self._arrivals[axis]
-        replies = [one for part in line.split(";") if (one := self._execute(part)) is not None]
-        return [", ".join(replies)] if replies else []
+        reply = self._execute(line)
+        return [] if reply is None else [reply]
 
     def _execute(self, command):
         number, name, value = re.fullmatch(r"(\d?)([A-Z]{2})(.*)", command).groups()
@@ -167,8 +167,9 @@ class Stage(Instrument):
             self.plant.is_live = name == "MO"
         elif name == "TE":
             return self.errors.pop(0) if self.errors else "0"
-        elif name == "MD":
-            return "0" if axis in self._arrivals else "1"
+        elif name == "TS":
+            moving = sum(1 << k for k, one in enumerate("xy") if one in self._arrivals)
+            return chr(0x40 | self.plant.is_live << 4 | moving)
         elif name == "DP":
             return f"{self._targets[axis]:.4f}"
         return "ESP301 Version 3.0.1 6/1/99" if name == "VE" else None

@@ -9,6 +9,14 @@ bool acknowledges(const InstrumentOptions& options) {
   return options.ack || !options.ack_text.empty();
 }
 
+/// Line noise reads as DEL or 0xFF. Such a reply says neither yes nor no.
+void require_legible(Conversation& talk, const std::string& command, const std::string& reply) {
+  if (reply.find('\x7f') == reply.npos && reply.find("\u00ff") == reply.npos) return;
+  talk.distrust(reply);
+  throw talk.fault("link",
+                   concat("the reply to ", in_quotes(command), " is garbled: ", in_quotes(reply)));
+}
+
 }  // namespace
 
 Commander::Commander(const InstrumentOptions& options, Conversation& talk)
@@ -20,6 +28,7 @@ asio::awaitable<void> Commander::send(std::string text, AcknowledgementJudge& ju
   const bool wants_reply = is_asking || acknowledges(*options_);
   const std::string reply = co_await talk_->exchange(text, wants_reply, options_->move_timeout);
   if (!wants_reply || talk_->is_dry() || talk_->is_mute()) co_return;
+  require_legible(*talk_, text, reply);
   const Verdict verdict = !is_asking                             ? judge.judge(text, reply)
                           : lower_case(reply).starts_with("err") ? Verdict::refused
                                                                  : Verdict::accepted;
@@ -84,6 +93,7 @@ asio::awaitable<std::string> Commander::take_errors() {
   for (int entry = 0; entry < longest_queue && (options_->errors || !is_scpi) && !talk_->is_mute();
        ++entry) {
     const std::string reply = co_await talk_->exchange(query, true);
+    require_legible(*talk_, query, reply);
     std::string_view text = reply;
     const std::optional<double> code = take_number(text);
     const bool is_clear = is_scpi ? code == 0 || lower_case(reply).find("no error") != reply.npos

@@ -78,3 +78,31 @@ def test_an_interrupt_kills_it_too(tmp_path, start):
 def test_a_dry_run_runs_nothing(tmp_path):
     assert '["./simulate","' in dither("run", scripted(tmp_path, "touch ran"), "--dry-run").stdout
     assert {one.name for one in tmp_path.iterdir()} == {"simulate", "study.toml"}
+
+
+STUBBORN = """trap 'echo TERM >> signals' TERM
+(trap '' TERM; while :; do sleep 0.05; done) &
+echo $$ $! > pids.new && mv pids.new pids
+while :; do sleep 0.05; done"""
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
+    except OSError:
+        return False
+
+
+@pytest.mark.parametrize("ending", [None, signal.SIGINT, signal.SIGKILL])
+def test_a_program_gets_sigterm_first_and_never_outlives_dither(tmp_path, start, ending):
+    (tmp_path / "stubborn.sh").write_text(STUBBORN)
+    source = '[source]\nkind = "command"\ncommand = ["sh", "stubborn.sh", "{x}", "{y}"]\n'
+    source += 'grace = "500ms"\nretries = 0\n' + ('timeout = "700ms"' if ending is None else "")
+    run = start("run", study(tmp_path, source))
+    wait_until((tmp_path / "pids").exists)
+    pids = (tmp_path / "pids").read_text().split()
+    if ending is not None:
+        run.send_signal(ending)
+    run.wait(30)
+    wait_until(lambda: not any(map(is_running, pids)))
+    assert (tmp_path / "signals").read_text().startswith("TERM")

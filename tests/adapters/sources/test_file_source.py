@@ -71,3 +71,16 @@ def test_numbered_answers_must_name_their_request(tmp_path, start):
         answer.write_text(f"request = {request['request']}\nloss = {loss!r}\n", encoding="utf-16")
     assert run.wait(30) == 0
     assert_each_reading_is_its_settings(path)
+
+
+def test_a_bad_that_follows_its_cost_is_seen(tmp_path, start):
+    path = study(tmp_path, FILES, pairs=2)
+    run = start("run", path, "--json")
+    for count in range(5):
+        setting = take_mloop(tmp_path)
+        with (tmp_path / "exp_output.txt").open("w") as file:
+            print(f"cost = {0 if count == 2 else bowl(setting)!r}", file=file, flush=True)
+            time.sleep(0.04)
+            print(f"bad = np.{count == 2}_", file=file)
+    assert json.load(run.stdout)["failed"] == 1
+    assert_each_reading_is_its_settings(path)
