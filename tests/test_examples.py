@@ -1,10 +1,13 @@
 import json
+import os
 import re
 import shutil
 import subprocess
 import sys
 
 import pytest
+from instruments import Meter, Stage
+from optics import Faults, Optics
 from program import BUILD, PROGRAM, ROOT, announced, dither, result
 
 
@@ -76,6 +79,24 @@ def test_the_circuit_is_tuned_through_ngspice(tmp_path):
 
     assert found["feasible"] and sum(found["estimate"].values()) == pytest.approx(27)
     assert mean_loss(found["estimate"].values()) < mean_loss([4.7] * 3) / 20
+
+
+def test_the_optical_bench_is_aligned_through_pyvisa(tmp_path):
+    optics, sound = Optics(), Faults(0, 0, 0, late_s=0)
+    stage, meter = Stage(optics, sound), Meter(optics, sound, tmp_path / "meter")
+    stage.start()
+    meter.start()
+    script = ROOT / "examples/optical_bench/visa_rig.py"
+    printed = subprocess.check_output(
+        [sys.executable, script, str(stage.port), tmp_path / "meter", tmp_path / "run.journal"],
+        env=os.environ | {"PYTHONPATH": f"{BUILD}/python:{os.environ.get('PYTHONPATH', '')}"},
+        timeout=200,
+    )
+    stage.close()
+    meter.close()
+    assert list(map(float, printed.split())) == pytest.approx([6, -4], abs=0.5)
+    assert not stage.enabled and all(abs(to - before) <= 3 for _, before, to in optics.moves)
+    assert script.read_text().split("\n", 1)[1] in (ROOT / "docs/python.md").read_text()
 
 
 def test_the_optical_bench_is_aligned_with_one_command(tmp_path):

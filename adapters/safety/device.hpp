@@ -40,6 +40,9 @@ class Device {
   /// After a trip: from now on it confirms a move only by means that measure nothing.
   virtual void stop_measuring() {}
 
+  /// From now on no call can be cancelled, so none may wait for ever.
+  virtual void begin_parking() {}
+
   /// For a device that has stopped answering. Returns whether moves can still be sent to it in
   /// order, unconfirmed.
   virtual asio::awaitable<bool> stop_listening() { co_return false; }

@@ -112,6 +112,7 @@ void SafeSource::note_trip() {
 
 asio::awaitable<void> SafeSource::close(const Vector* answer) {
   if (std::exchange(closed_, true)) co_return;
+  for (const auto& device : devices_) device->begin_parking();
   std::string problems;
   std::optional<Trip> fired;
   Probe target = last_probe_;

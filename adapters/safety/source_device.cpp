@@ -4,6 +4,7 @@
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/safety/safe_source.hpp"
 #include "adapters/safety/safety_keys.hpp"
+#include "adapters/system/waiting.hpp"
 
 namespace dither {
 namespace detail {
@@ -35,19 +36,21 @@ class SourceDevice final : public Device {
   asio::awaitable<void> confirm(bool insist, Reading& seen) override {
     if (!insist && !must_settle_) co_return;
     try {
-      co_await read(step_, seen);
+      co_await in_time(parking_limit_, read(step_, seen));
     } catch (const FailedReading&) {  // NOLINT(bugprone-empty-catch): it has moved all the same
     }
   }
 
   asio::awaitable<void> read(const Probe& probe, Reading& reading) override {
     Reading given;
+    const auto began = std::chrono::steady_clock::now();
     try {
       given = co_await source_->measure(probe);
     } catch (const FailedReading& failed) {
       reading = failed.partial;
       throw;
     }
+    slowest_ = std::max<Duration>(slowest_, std::chrono::steady_clock::now() - began);
     if (probe.move_only) given.measured.resize(reading.measured.size(), NAN);
     if (given.measured.size() != reading.measured.size()) {
       throw SourceStop(StopReason::error,
@@ -58,14 +61,25 @@ class SourceDevice final : public Device {
     reading = std::move(given);
   }
 
+  void begin_parking() override {
+    constexpr Duration least = std::chrono::seconds(10);
+    constexpr Duration before_any_answer = std::chrono::seconds(60);
+    constexpr int slowest_answers = 3;
+    parking_limit_ =
+        slowest_ == Duration() ? before_any_answer : std::max(least, slowest_answers * slowest_);
+  }
+
   asio::awaitable<void> shut_down(const Vector* answer) override {
     is_open_ = false;
+    parking_limit_.reset();
     if (std::exchange(owes_close_, false)) co_await source_->close(answer);
   }
 
  private:
   std::unique_ptr<Source> source_;
   Probe step_;
+  Duration slowest_{};
+  std::optional<Duration> parking_limit_;
   bool must_settle_;
   bool is_open_ = false, owes_close_ = false;
 };

@@ -93,6 +93,10 @@ void Run::close_barred_pairs() {
     if (listed.status == Slot::Status::free || halt != StopReason::none) continue;
     if (!is_barred(Side::plus) && !is_barred(Side::minus)) continue;
     Slot& slot = *ledger.find(listed.pair.id);
+    if (!slot.ever_asked) {
+      avoid_barred_settings(slot);
+      continue;
+    }
     for (const Side side : {Side::plus, Side::minus}) {
       if (is_barred(side) || !slot.has(side)) slot.settle(side, true);
     }

@@ -40,7 +40,7 @@ class Stage(threading.Thread):
                 fault = self._faults.draw("drop", "hang up", "late", "silent")
                 if fault == "drop":
                     return
-                reply = self._execute(line.strip().upper())
+                reply = ";".join(filter(None, map(self._execute, line.upper().split(";"))))
                 if fault == "hang up":
                     return
                 if fault == "late":

@@ -162,7 +162,8 @@ class Stage(Instrument):
         elif name == "PA":
             if axis in self._arrivals:
                 self.plant.move(axis, self._targets[axis])
-            self._targets[axis], self._arrivals[axis] = float(value), time.monotonic() + self.TRAVEL_S
+            self._targets[axis] = float(value)
+            self._arrivals[axis] = time.monotonic() + self.TRAVEL_S
         elif name in ("MO", "MF"):
             self.plant.is_live = name == "MO"
         elif name == "TE":

@@ -77,8 +77,8 @@ class Socket(Wire):
 
     def _serve(self):
         with self._listener:
-            while (waiting := select.select([self._listener], [], [], 0.05)[0]) or not self._closing:
-                if waiting:
+            while (called := select.select([self._listener], [], [], 0.05)[0]) or not self._closing:
+                if called:
                     with self._listener.accept()[0] as link, contextlib.suppress(OSError):
                         self.connections += 1
                         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -37,11 +37,11 @@ void read_source(Section section, const std::filesystem::path& folder, StudyFile
   if (!chosen) return;
   for_each_kind(file.source, [&, &name = names[*chosen]](const auto& kind) {
     if (kind.name != name) return;
-    const auto options = kind.read(section, folder);
-    if (kind.adapt != nullptr) kind.adapt(options, file.study);
-    file.source = options;
+    auto options = kind.read(section, folder);
     file.retry = kind.retry;
     read_retries(section, !kind.reads_timeout, file.retry);
+    if (kind.adapt != nullptr) kind.adapt(options, file);
+    file.source = std::move(options);
   });
   section.finish();
 }

@@ -8,8 +8,10 @@
 #include <asio/posix/stream_descriptor.hpp>
 #include <asio/redirect_error.hpp>
 #include <csignal>
+#include <fstream>
 #include <thread>
 
+#include "adapters/formats/text/numbers.hpp"
 #include "adapters/sources/command/spawn.hpp"
 #include "adapters/system/posix.hpp"
 #include "adapters/system/waiting.hpp"
@@ -61,6 +63,21 @@ class Tail : public std::enable_shared_from_this<Tail> {
   asio::posix::stream_descriptor pipe_;
   std::string text_;
 };
+
+/// In a container nobody may ever reap an orphan, so a group can outlive all of its processes.
+bool has_living_member(pid_t group) {
+  if (::kill(-group, 0) != 0) return false;
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry("/proc", error), end; !error && entry != end;
+       entry.increment(error)) {
+    std::string status;
+    std::getline(std::ifstream(entry->path() / "stat"), status);
+    // After the program's name come its state, its parent and its group.
+    const auto fields = split_words(std::string_view(status).substr(status.rfind(')') + 1), " ");
+    if (fields.size() > 2 && fields[0] != "Z" && fields[2] == to_text(group)) return true;
+  }
+  return static_cast<bool>(error);
+}
 
 /// A running child. If it is still running when this goes, its group is ended.
 class Child {
@@ -119,7 +136,7 @@ class Child {
 
  private:
   using Clock = std::chrono::steady_clock;
-  static constexpr Duration ending_poll = std::chrono::milliseconds(5);
+  static constexpr Duration ending_poll = std::chrono::milliseconds(10);
 
   /// Sends SIGTERM the first time, and SIGKILL once the grace is up. Returns whether it is over.
   bool has_ended() {
@@ -129,7 +146,7 @@ class Child {
       signal_all(SIGTERM);
     }
     reaped_ = reaped_ || ::waitpid(pid_, nullptr, WNOHANG) != 0;
-    is_over_ = reaped_ && ::kill(-pid_, 0) != 0;
+    is_over_ = reaped_ && !has_living_member(pid_);
     if (is_over_ || Clock::now() < *kill_at_) return is_over_;
     signal_all(SIGKILL);
     while (!reaped_ && ::waitpid(pid_, nullptr, 0) < 0 && errno == EINTR) {

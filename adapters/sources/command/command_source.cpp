@@ -189,8 +189,11 @@ SourceKind<CommandOptions> source_kind() {
           },
           .reads_timeout = true,
           .adapt =
-              [](const CommandOptions& options, Study& study) {
-                fit_resolutions(options.command, placeholder_names(study), study);
+              [](CommandOptions& options, StudyFile& file) {
+                fit_resolutions(options.command, placeholder_names(file.study), file.study);
+                // With no ramp, one run of the program is one measurement, which the driver times.
+                if (!asks_for_safety(options.safety, file.study))
+                  std::swap(file.retry.timeout, options.timeout);
               }};
 }
 

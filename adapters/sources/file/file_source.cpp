@@ -40,11 +40,9 @@ class FileSource final : public Source {
     if (!numbered_) write_atomically(owed_, "");
     write_atomically(options_.request, numbered_ ? numbered_request(++number_, probe, parameters_)
                                                  : mloop_request(probe.setting));
-    const auto asked_at = std::chrono::steady_clock::now();
-    asked_at_ = asked_at;
+    asked_at_ = std::chrono::steady_clock::now();
     Answer answer;
-    co_await in_time(timeout_for(probe), await_answer(probe, answer));
-    slowest_ = std::max<Duration>(slowest_, std::chrono::steady_clock::now() - asked_at);
+    co_await in_time(options_.timeout, await_answer(probe, answer));
     fs::remove(options_.answer);
     fs::remove(owed_);
     asked_at_.reset();
@@ -58,16 +56,6 @@ class FileSource final : public Source {
   }
 
  private:
-  /// The moves that park a rig cannot be interrupted, so they must not wait for ever.
-  [[nodiscard]] std::optional<Duration> timeout_for(const Probe& probe) const {
-    constexpr Duration least_for_a_move = 10s;
-    constexpr Duration before_any_answer = 60s;
-    constexpr int slowest_answers = 3;
-    if (options_.timeout || !probe.move_only) return options_.timeout;
-    return slowest_ == Duration() ? before_any_answer
-                                  : std::max(least_for_a_move, slowest_answers * slowest_);
-  }
-
   asio::awaitable<void> await_answer(const Probe& probe, Answer& answer) {
     is_move_ = probe.move_only;
     for (co_await read_answer(answer); is_stale(answer); co_await read_answer(answer)) {
@@ -161,7 +149,6 @@ class FileSource final : public Source {
   bool doubtful_ = false, request_was_waiting_ = false;
   bool says_bad_or_not_ = false;  ///< The last answer said that it was not bad, so this one may.
   bool is_move_ = false;
-  Duration slowest_{};
 };
 
 FileOptions read_file_exchange(Section& section, const std::filesystem::path& folder) {

@@ -5,7 +5,7 @@
 #include <string_view>
 
 #include "adapters/formats/study/section.hpp"
-#include "dither/source_options.hpp"
+#include "dither/study_file.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither {
@@ -26,8 +26,8 @@ struct SourceKind {
   std::unique_ptr<Source> (*make)(const Options& options, const Study& study) = nullptr;
   RetryPolicy retry{};         ///< Where the study file gives none.
   bool reads_timeout = false;  ///< True if `timeout` is its own key, and not the driver's.
-  /// Gives a study that was read from a file what the options imply, before either is checked.
-  void (*adapt)(const Options& options, Study& study) = nullptr;
+  /// Gives the rest of a study file what the options imply, before either is checked.
+  void (*adapt)(Options& options, StudyFile& file) = nullptr;
 };
 
 inline void read_timeout(Section& section, std::optional<Duration>& timeout) {

@@ -39,10 +39,10 @@ SourceKind<RigOptions> source_kind() {
           // It is for each reply, since a ramp may take any time.
           .reads_timeout = true,
           .adapt =
-              [](const RigOptions& options, Study& study) {
-                const Names names(parameter_names(study));
+              [](RigOptions& options, StudyFile& file) {
+                const Names names(parameter_names(file.study));
                 for (const InstrumentOptions& one : options.instruments)
-                  fit_resolutions(one.set, names, study);
+                  fit_resolutions(one.set, names, file.study);
               }};
 }
 

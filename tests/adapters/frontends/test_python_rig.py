@@ -183,7 +183,8 @@ def test_a_latched_trip_needs_resume(tmp_path):
         assert run(tmp_path, plant, rig, study).reason == "interlock"
     assert len(plant.readings) == 5 and plant.at == {"x": 0, "y": 0} and not plant.is_live
     with pytest.warns(UserWarning, match="the trip is lifted"):
-        run(tmp_path, plant, rig_of(plant, read={"loss": plant.read, "heat": float}), study, resume=True)
+        cooled = rig_of(plant, read={"loss": plant.read, "heat": float})
+        run(tmp_path, plant, cooled, study, resume=True)
     assert len(plant.readings) > 20
 
 

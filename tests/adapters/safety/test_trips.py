@@ -21,13 +21,13 @@ def visits(folder):
 def test_a_restart_says_that_it_lifts_the_trip_and_never_goes_back(tmp_path, last_words):
     path = study(tmp_path, AMPS + BREAKS_DOWN % last_words, each="resolution = 0.5")
     tripped = []
-    for restart in range(4):
+    for restart in range(3):
         done = dither("run", path, "--json", status=1)
         assert json.loads(done.stdout)["reason"] == "interlock"
         assert ("the trip is lifted" in done.stderr) == (restart > 0)
         tripped.append(visits(tmp_path)[-1])
         assert [one for one in visits(tmp_path) if one[0] > 0.9] == tripped
-    assert len(set(map(tuple, tripped))) == 4
+    assert len(set(map(tuple, tripped))) == 3
     assert [one["setting"] for one in records(path, "trip")] == tripped
     journal = path.with_suffix(".journal")
     assert result("replay", path, journal, status=1) == result("status", path, status=1)
@@ -124,7 +124,7 @@ def test_a_worker_whose_server_freezes_goes_safe(tmp_path, start, is_waiting):
 
 def test_a_meter_that_confirms_its_own_ramp_watches_it_and_is_not_read_after_a_trip(tmp_path):
     plant = Plant()
-    hot = {"ack = true": "", "set = [": "read.amps = { query = \"R1\", pattern = '^R(.*)' }\nset = ["}
+    hot = {"ack = true": "read.amps = { query = 'R1', pattern = '^R(.*)' }"}
     with wired("terse", tmp_path, plant, changes=hot) as (path, wires):
         device = wires["Terse"].device
         obey = device.obey

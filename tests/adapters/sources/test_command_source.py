@@ -2,6 +2,7 @@ import json
 import signal
 from pathlib import Path
 
+import pytest
 from program import dither, near_best, records, result, study, wait_until
 
 BOWL = """awk -v x="$1" -v y="$2" 'BEGIN { print (x - 1)^2 + (y + 2)^2 }'"""
@@ -80,7 +81,8 @@ def test_a_dry_run_runs_nothing(tmp_path):
     assert {one.name for one in tmp_path.iterdir()} == {"simulate", "study.toml"}
 
 
-STUBBORN = """trap 'echo TERM >> signals' TERM
+STUBBORN = """exec 2> /dev/null
+trap 'echo TERM >> signals' TERM
 (trap '' TERM; while :; do sleep 0.05; done) &
 echo $$ $! > pids.new && mv pids.new pids
 while :; do sleep 0.05; done"""

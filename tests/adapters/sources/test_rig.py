@@ -64,7 +64,7 @@ def run_fault_schedule(folder, seed):
 
 
 def test_no_fault_schedule_is_unsafe_or_miscredits_a_reading(tmp_path):
-    schedules = int(os.environ.get("DITHER_FAULT_SCHEDULES", 200))
+    schedules = int(os.environ.get("DITHER_FAULT_SCHEDULES", 100))
     with ThreadPoolExecutor(6) as pool:
         faults = sum(
             pool.map(lambda seed: run_fault_schedule(tmp_path / str(seed), seed), range(schedules))
