@@ -33,6 +33,7 @@ asio::awaitable<void> LineCodec::write(const std::string& text, bool wants_reply
 }
 
 asio::awaitable<void> LineCodec::read_until(const std::string& end, std::string& text) {
+  if (end.empty()) co_return co_await read_until_silent(text);
   constexpr Duration until_it_gives_up = prologix::longest_read + std::chrono::milliseconds(100);
   const std::string again(prologix::read);
   while (asks_instrument_) {
@@ -42,6 +43,18 @@ asio::awaitable<void> LineCodec::read_until(const std::string& end, std::string&
     co_await port_->write(again);
   }
   if (!asks_instrument_) co_await port_->link.read_until(end, longest_reply, text);
+  port_->note_traffic();
+}
+
+// Some supplies, Korad's among them, end a reply with nothing at all.
+asio::awaitable<void> LineCodec::read_until_silent(std::string& text) {
+  constexpr Duration silence = std::chrono::milliseconds(50);  // Longer than a USB adapter's delay.
+  Link& link = port_->link;
+  if (link.unread().empty()) co_await link.read_more();
+  for (bool heard = true; heard && link.unread().size() < longest_reply;) {
+    heard = co_await within(silence, link.read_more());
+  }
+  text = link.take_unread();
   port_->note_traffic();
 }
 

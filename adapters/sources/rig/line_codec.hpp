@@ -30,6 +30,7 @@ class LineCodec {
 
  private:
   asio::awaitable<void> read_until(const std::string& end, std::string& text);
+  asio::awaitable<void> read_until_silent(std::string& text);
 
   const InstrumentOptions* options_;
   std::shared_ptr<Port> port_;

@@ -96,7 +96,9 @@ class RigCheck {
       found_.mistake("framing", "framing is data bits, parity and stop bits, such as 8N1 or 7E2");
     }
     if (options.baud == 0) found_.mistake("baud", "baud must be above 0");
-    if (options.read_end.empty()) found_.mistake("read_end", "read_end must not be empty");
+    if (options.read_end.empty() && (options.echo || options.gpib || options.ack_queries)) {
+      found_.mistake("read_end", "with echo, gpib or ack_queries, read_end must not be empty");
+    }
   }
 
   void check_dialect(const InstrumentOptions& options) {

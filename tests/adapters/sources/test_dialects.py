@@ -173,6 +173,14 @@ def test_a_gap_spaces_the_commands_and_xon_xoff_is_no_part_of_a_reply(tmp_path):
     assert all(at - began >= 0.03 * k for k, at in enumerate(wire.device.times))
 
 
+def test_replies_with_no_terminator(tmp_path):
+    plant, changes = Plant(), PATIENT | {'read_end = "\\r"': 'read_end = ""'}
+    with wired("lock-in", tmp_path, plant, changes=changes, pairs=2) as (path, wires):
+        wires["LockIn"].device.end = ""
+        assert result("run", path)["failed"] == 0
+    plant.assert_readings_are_their_settings(path)
+
+
 @pytest.mark.parametrize(
     "keys, complaint",
     [
