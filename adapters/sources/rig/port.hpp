@@ -33,6 +33,7 @@ class Port {
   Backlog backlog;
   std::uint64_t openings = 0;
   int users = 0;
+  int lines_since_marker = 0;         ///< Those read while it was awaited in vain.
   std::optional<unsigned> addressed;  ///< The instrument that a GPIB bridge is talking to.
   std::string marker;                 ///< What the sync query answers; empty until that is known.
 

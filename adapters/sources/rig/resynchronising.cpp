@@ -82,6 +82,9 @@ asio::awaitable<void> Conversation::learn_marker() {
 asio::awaitable<void> Conversation::resynchronise(const std::string& harmless) {
   Backlog& backlog = port_->backlog;
   const Duration patience = timeouts_for_late_reply * rig_->timeout;
+  // A device that answers, but never with the marker, has changed it, or it was learnt wrongly.
+  constexpr int most_lines_without_marker = 3;
+  if (port_->lines_since_marker > most_lines_without_marker) port_->marker.clear();
   const bool has_marker = !port_->marker.empty();
   const std::string& question = sync_.empty() ? harmless : sync_;
   if (!question.empty()) {
@@ -92,6 +95,7 @@ asio::awaitable<void> Conversation::resynchronise(const std::string& harmless) {
     co_await send(question, true);
     std::string awaited = "reply to " + in_quotes(question);
     co_await timed(read_backlog(has_marker), patience, awaited);
+    port_->lines_since_marker = 0;
   }
   // A marker such as *OPC?'s 1 could also be a late reading.
   const bool is_distinct = has_marker && !parse_number(port_->marker);
@@ -121,6 +125,7 @@ asio::awaitable<void> Conversation::read_backlog(bool until_marker) {
     for (const std::string& line : lines) watch_for_banner(line);
     is_marker = std::ranges::find(lines, port_->marker) != lines.end();
     --port_->backlog.replies;
+    port_->lines_since_marker += until_marker ? 1 : 0;
     port_->backlog.markers -= is_marker ? 1 : 0;
   } while (until_marker && !is_marker);
 }

@@ -64,6 +64,15 @@ def test_a_sync_answer_within_a_late_reading_is_not_taken_for_it(tmp_path):
     plant.assert_readings_are_their_settings(path)
 
 
+def test_a_sync_answer_that_was_learnt_wrongly_is_given_up(tmp_path):
+    script = iter(["garbled", "garbled"]), iter(["", "", "silent"])
+    faults = Faults(script=lambda line: next(script[line != "ID"], "") if line[0] in "IR" else "")
+    plant = Plant()
+    with wired("arduino", tmp_path, plant, faults) as (path, _):
+        assert result("run", path)["state"] == "finished"
+    plant.assert_readings_are_their_settings(path)
+
+
 def test_a_setup_query_with_arguments_has_its_reply_read(tmp_path):
     plant, changes = Plant(), PATIENT | {"CONF:VOLT:DC 100": "MEAS:VOLT:DC? 10,0.001"}
     with wired("motion", tmp_path, plant, changes=changes) as (path, _):
