@@ -170,7 +170,7 @@ inline bool Run::resume(Lane& lane, const Slot* measured) {
 }
 
 [[gnu::noinline]] void Run::watch_for_runaway() {
-  if (guard_->has_run_away(algorithm_->centre())) verdict = StopReason::diverged;
+  if (guard_ && guard_->has_run_away(algorithm_->centre())) verdict = StopReason::diverged;
 }
 
 }  // namespace dither::detail

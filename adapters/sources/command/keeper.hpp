@@ -14,7 +14,7 @@ namespace dither::detail {
 /// process that waits for its socket to close.
 class Keeper {
  public:
-  explicit Keeper(std::chrono::nanoseconds grace);
+  explicit Keeper(std::chrono::nanoseconds time_to_end);
   Keeper(const Keeper&) = delete;
   Keeper& operator=(const Keeper&) = delete;
   ~Keeper();

@@ -29,6 +29,15 @@ Json trials_to_json(const std::vector<QueryTrial>& trials) {
   return list;
 }
 
+std::vector<std::string> row_of(const QueryTrial& trial) {
+  std::vector<std::string> row{trial.key, trial.sent};
+  row.push_back(trial.reply ? dump(*trial.reply) : "");
+  row.push_back(trial.value ? number_text(*trial.value) : "");
+  row.push_back(trial.noise ? rounded(*trial.noise, 2) : "");
+  row.push_back(trial.delay ? rounded(in_milliseconds(*trial.delay), 3) + " ms" : "");
+  return row;
+}
+
 /// A table for each instrument, with its problems below it.
 std::string trials_to_text(const std::vector<QueryTrial>& trials) {
   std::string text;
@@ -38,11 +47,7 @@ std::string trials_to_text(const std::vector<QueryTrial>& trials) {
     for (; one != trials.end() && one->instrument == first->instrument; ++one) {
       if (!one->problem.empty())
         problems += concat("  problem with ", one->key, ": ", one->problem, "\n");
-      if (one->sent.empty()) continue;
-      rows.push_back({one->key, one->sent, one->reply ? dump(*one->reply) : "",
-                      one->value ? number_text(*one->value) : "",
-                      one->noise ? rounded(*one->noise, 2) : "",
-                      one->delay ? rounded(in_milliseconds(*one->delay), 3) + " ms" : ""});
+      if (!one->sent.empty()) rows.push_back(row_of(*one));
     }
     text += concat(first->instrument, "\n", rows.size() > 1 ? aligned(rows) : "", problems, "\n");
   }
