@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -39,6 +40,11 @@ void write_all(int fd, std::string_view bytes, const std::filesystem::path& name
       throw_errno("io", "cannot write to", name);
     }
   }
+}
+
+void lower_thread_priority() {
+  constexpr int niceness = 10;  // It still gets a tenth of a busy processor.
+  ::setpriority(PRIO_PROCESS, static_cast<id_t>(::gettid()), niceness);
 }
 
 void sync_folder_of(const std::filesystem::path& path) {

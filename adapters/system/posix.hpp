@@ -36,6 +36,9 @@ Descriptor open_file(const std::filesystem::path& path, int flags);
 
 void write_all(int fd, std::string_view bytes, const std::filesystem::path& name);
 
+/// For a thread whose work is only watched, so that it gives way to those that run the study.
+void lower_thread_priority();
+
 /// Makes a new file's name outlast a power cut.
 void sync_folder_of(const std::filesystem::path& path);
 

@@ -6,6 +6,7 @@
 #include "engine/methods/auto/auto.hpp"
 #include "engine/methods/spsa/gains.hpp"
 #include "engine/methods/spsa/spsa.hpp"
+#include "engine/numerics/dense.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/problem/check.hpp"
@@ -16,6 +17,20 @@ namespace {
 
 const Spsa* spsa_of(const Study& study) {
   return study.custom_method ? nullptr : std::get_if<Spsa>(&study.method);
+}
+
+void check_caution(const Study& study, Findings& found) {
+  const auto first = std::ranges::find_if(study.constraints, &Constraint::cautious);
+  if (first == study.constraints.end()) return;
+  found.enter("constraint", static_cast<std::size_t>(first - study.constraints.begin()));
+  if (study.custom_method || spsa_of(study) != nullptr)
+    found.mistake("cautious", "cautious needs the auto method");
+  if (study.search == SearchScope::global) {
+    found.mistake("cautious", "a global search probes the whole box, so it cannot be cautious");
+  }
+  if (std::ssize(study.parameters) > most_modelled) {
+    found.mistake("cautious", concat("cautious works with up to ", most_modelled, " parameters"));
+  }
 }
 
 void check_global(const Study& study, Findings& found) {
@@ -97,6 +112,7 @@ std::vector<Finding> check(const Study& study) {
     found.mistake("outliers",
                   "spsa uses every reading; setting outliers aside needs the auto method");
   }
+  detail::check_caution(study, found);
   found.enter("method");
   if (spsa != nullptr) check_gains(*spsa, study, found);
   if (study.custom_method && (study.custom_method->name.empty() || !study.custom_method->make)) {

@@ -76,12 +76,16 @@ void check_measured(const Constraint& c, Findings& found) {
     found.mistake("measured", in_quotes(c.name) + " needs a min, a max or a trip limit");
   }
   if (c.hard) {
-    found.mistake("hard",
-                  "a measured value is known only after the probe, so it cannot be hard; "
-                  "use trip_max or trip_min for an interlock");
+    found.mistake(
+        "hard",
+        "a measured value is known only after the probe, so it cannot be hard; "
+        "use cautious = true to keep probes within it, and trip_max or trip_min for an interlock");
   }
   if (c.latch && !c.trip_min && !c.trip_max)
     found.mistake("latch", "latch needs a trip_min or a trip_max");
+  if (c.cautious && ((!c.min && !c.max) || c.min == c.max)) {
+    found.mistake("cautious", "cautious needs a min or a max, with room between them");
+  }
   found.finite("min", c.min);
   found.finite("max", c.max);
   found.finite("trip_min", c.trip_min);
@@ -92,6 +96,9 @@ void check_measured(const Constraint& c, Findings& found) {
 }
 
 void check_known(const Constraint& c, const Names& names, Findings& found) {
+  if (c.cautious)
+    found.mistake("cautious",
+                  "cautious is for a measured constraint; for a known one, set hard = true");
   if (c.min || c.max || c.trip_min || c.trip_max || c.latch) {
     found.mistake("expression", "min, max and trip limits belong to measured constraints");
   }

@@ -30,7 +30,7 @@ class Strategy : public Algorithm {
   /// Fills in the settings of `slot`, whose id is set.
   virtual void propose(Slot& slot) = 0;
 
-  /// Learns from a measured pair. Returns `none`, `precision` or `diverged`.
+  /// Learns from a measured pair. Returns `none`, `precision`, `diverged` or `infeasible`.
   virtual StopReason step(const Slot& slot) = 0;
 
   /// Fills in all that only the method knows. It is called on a clone, so it may change state.

@@ -112,7 +112,7 @@ Result Run::result() const {
   if (trips.bars(problem->space, result.estimate)) {
     result.feasible = false;
     result.warnings.emplace_back("the estimate lies at a setting that has tripped an interlock");
-  } else if (verdict == StopReason::infeasible) {
+  } else if (verdict == StopReason::infeasible && result.message.empty()) {
     result.message =
         "the feasible set appears to be empty: no setting was found that satisfies "
         "the bounds and all known constraints together";

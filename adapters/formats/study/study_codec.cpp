@@ -86,6 +86,7 @@ Constraint read_constraint(Section& section) {
     section.mistake("", "the expression is empty; write one such as \"x1 <= 5\"");
   }
   each_constraint_key(constraint, reader_of(section));
+  section.read("cautious", constraint.cautious);
   section.read("latch", constraint.latch);
   section.finish();
   return constraint;
@@ -108,6 +109,7 @@ Method read_method(Section section) {
 Json constraint_to_json(const Constraint& constraint) {
   Json table;
   each_constraint_key(constraint, writer_to(table));
+  if (constraint.cautious) table["cautious"] = true;
   if (constraint.latch) table["latch"] = true;
   if (constraint.function) {
     table["code"] = constraint.equality ? "q == 0" : "q <= 0";

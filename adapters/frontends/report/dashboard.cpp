@@ -9,6 +9,7 @@
 
 // Last, since it brings in a macro named _res, which is also a name in Eigen.
 #include <httplib.h>
+#include "adapters/system/posix.hpp"
 
 namespace dither::detail {
 namespace {
@@ -55,7 +56,10 @@ class Dashboard::Site {
   std::string show(const std::filesystem::path& journal, std::string title) {
     title_ = std::move(title);
     reader_ = std::make_unique<JournalReader>(LineReader(absolute(journal), true));
-    thread_ = std::thread([this] { server_.listen_after_bind(); });
+    thread_ = std::thread([this] {
+      lower_thread_priority();  // The threads that it starts inherit that.
+      server_.listen_after_bind();
+    });
     // stop() does nothing until the server runs.
     while (!server_.is_running()) std::this_thread::yield();
     return concat("http://127.0.0.1:", port_, "/");

@@ -43,7 +43,7 @@ void Connection::send() {
     socket_.async_wait(Socket::wait_write, [self = shared_from_this()](std::error_code /*error*/) {
       if (self->is_open()) self->send();
     });
-  } else if (error || (ended && !busy && replies.empty())) {
+  } else if (error || (ended && !busy && !awaits_status && replies.empty())) {
     close();
   }
 }

@@ -32,9 +32,10 @@ class Connection : public std::enable_shared_from_this<Connection> {
   std::string replies;  ///< Held back until the journal has what they acknowledge.
   std::chrono::steady_clock::time_point since = std::chrono::steady_clock::now();
   bool trusted = false;
-  bool ended = false;    ///< No more requests will be read.
-  bool waiting = false;  ///< Its next request is an ask that waits for a pair.
-  bool busy = false;     ///< It has more requests than were served in its turn.
+  bool ended = false;          ///< No more requests will be read.
+  bool waiting = false;        ///< Its next request is an ask that waits for a pair.
+  bool awaits_status = false;  ///< No later request is served until it has that.
+  bool busy = false;           ///< It has more requests than were served in its turn.
 
  private:
   void send();

@@ -51,6 +51,7 @@ class Protocol::Handler {
     if (op == "trip") return trip(request, out);
     const Optimiser& optimiser = session_.optimiser;
     if (op == "status") {
+      if (may_wait) return {Outcome::Kind::wants_status};
       out += dump(to_json(optimiser.result(), optimiser.study()));
     } else if (op == "query") {
       out += dump(describe(id_of(request)));

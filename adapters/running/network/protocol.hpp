@@ -32,7 +32,7 @@ class Protocol {
  public:
   /// What a request did, for whoever keeps the leases.
   struct Outcome {
-    enum class Kind : std::uint8_t { replied, asked, settled, must_wait, hang_up };
+    enum class Kind : std::uint8_t { replied, asked, settled, must_wait, wants_status, hang_up };
     Kind kind = Kind::replied;
     PairId id = 0;  ///< The pair that was asked, or that is no longer out.
   };
@@ -42,7 +42,8 @@ class Protocol {
   Protocol& operator=(const Protocol&) = delete;
   ~Protocol();
 
-  /// Appends the reply to `out`, unless the outcome is `must_wait`, which needs `may_wait`.
+  /// Appends the reply to `out`, unless the outcome is `must_wait`, or
+  /// `wants_status`, for the caller to answer; those need `may_wait`.
   /// `trusted` belongs to the connection, and is set once it has shown the token.
   Outcome handle(std::string_view line, bool may_wait, bool& trusted, std::string& out);
 

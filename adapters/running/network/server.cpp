@@ -8,6 +8,7 @@
 #include "adapters/running/network/connection.hpp"
 #include "adapters/running/network/leases.hpp"
 #include "adapters/running/network/listener.hpp"
+#include "adapters/running/network/status_worker.hpp"
 
 namespace dither::detail {
 namespace {
@@ -63,6 +64,9 @@ class Server : public std::enable_shared_from_this<Server> {
       client->close();
     }
     if (!error) release(leases_.revoke(nullptr, Leases::Time::max()));
+    status_worker_.retire();
+    status_takers_.clear();
+    status_queue_.clear();
     waiting_.clear();
     unflushed_.clear();
     listener_.reset();
@@ -113,8 +117,8 @@ class Server : public std::enable_shared_from_this<Server> {
   void serve(Connection& client) {
     const std::uint64_t pairs_before = session_.optimiser.pairs();
     client.busy = false;
-    for (int served = 0;
-         client.is_open() && !client.waiting && !client.busy && serve_one(client);) {
+    for (int served = 0; client.is_open() && !client.waiting && !client.awaits_status &&
+                         !client.busy && serve_one(client);) {
       client.busy = ++served == requests_per_turn || client.replies.size() > longest_request;
     }
     if (client.busy)
@@ -137,7 +141,9 @@ class Server : public std::enable_shared_from_this<Server> {
     if (next == RequestBuffer::Next::too_long) Protocol::append_too_long(client.replies);
     if (next != RequestBuffer::Next::line) return next == RequestBuffer::Next::too_long;
     const Protocol::Outcome outcome = protocol_.handle(line, true, client.trusted, client.replies);
-    if (outcome.kind == Kind::asked) {
+    if (outcome.kind == Kind::wants_status) {
+      serve_status(client);
+    } else if (outcome.kind == Kind::asked) {
       leases_.grant(outcome.id, &client, Clock::now() + options_.lease);
       if (!lease_timer_set_) watch_leases();
     } else if (outcome.kind == Kind::settled) {
@@ -152,6 +158,39 @@ class Server : public std::enable_shared_from_this<Server> {
       client.requests = RequestBuffer();
     }
     return true;
+  }
+
+  void serve_status(Connection& client) {
+    const Optimiser& run = session_.optimiser;
+    const bool is_fresh = status_revision_ == session_.revision;
+    if (!StatusWorker::suits(run.study())) {
+      client.replies += dump(to_json(run.result(), run.study())) + "\n";
+    } else if (is_fresh && status_takers_.empty()) {
+      client.replies += status_;
+    } else {
+      client.awaits_status = true;
+      // A result that is under way does for this client only if nothing has been told since.
+      (is_fresh ? status_takers_ : status_queue_).push_back(client.shared_from_this());
+      begin_status();
+    }
+  }
+
+  void begin_status() {
+    if (!status_takers_.empty() || status_queue_.empty()) return;
+    status_takers_.swap(status_queue_);
+    status_revision_ = session_.revision;
+    status_worker_.begin(session_.optimiser, strand_,
+                         guarded([this](const std::exception_ptr& error, const std::string& line) {
+                           if (error) std::rethrow_exception(error);
+                           status_ = line;
+                           const std::vector<Client> takers = std::exchange(status_takers_, {});
+                           begin_status();
+                           for (const Client& client : takers) {
+                             client->replies += line;
+                             client->awaits_status = false;
+                             if (client->is_open()) serve(*client);
+                           }
+                         }));
   }
 
   /// Wakes one waiting client for each pair that has come free, or all once the run is over.
@@ -217,6 +256,10 @@ class Server : public std::enable_shared_from_this<Server> {
   std::unordered_set<Client> clients_;
   std::deque<Client> waiting_;
   std::vector<Client> unflushed_, flushing_;
+  StatusWorker status_worker_;
+  std::vector<Client> status_takers_, status_queue_;  ///< Of the result under way, and of the next.
+  std::string status_;
+  std::optional<std::uint64_t> status_revision_;  ///< Of that under way, or else of `status_`.
   Leases leases_;
   std::size_t freed_ = 0;
   asio::steady_timer lease_timer_, linger_timer_, accept_timer_;

@@ -101,7 +101,7 @@ void SessionCore::tell(PairId id, const Reading* plus, const Reading* minus) {
     record_new_trips();
     throw;
   }
-  closed = false;
+  note_change();
   for (const Reading** side : {&plus, &minus}) {
     if (*side != nullptr && trips_without_values(optimiser.study(), **side)) *side = nullptr;
   }
@@ -120,20 +120,20 @@ void SessionCore::record_new_trips() {
   for (const Trip& fired : trips.subspan(std::exchange(recorded_trips_, trips.size()))) {
     if (writer) writer->trip(fired);
   }
-  closed = false;
+  note_change();
   commit();
 }
 
 void SessionCore::fail(PairId id, std::string_view reason) {
   optimiser.fail(id);
-  closed = false;
+  note_change();
   if (writer) writer->fail(id, reason);
 }
 
 void SessionCore::skip(PairId id, std::optional<Side> side, std::string_view reason) {
   const std::array<bool, 2> told = Internals::asked(optimiser, id).told;
   side ? optimiser.skip(id, *side) : optimiser.skip(id);
-  closed = false;
+  note_change();
   // The record names just the sides that were skipped.
   if (!side && (told[0] || told[1])) side = told[0] ? Side::minus : Side::plus;
   if (writer) writer->skip(id, side, reason);

@@ -40,12 +40,17 @@ struct SessionCore {
 
   std::vector<std::string> notices;
   std::optional<JournalWriter> writer;
+  std::uint64_t revision = 0;  ///< Goes up with anything that may change the result.
   bool resumed = false;
   bool closed = false;  ///< Whether the journal's last record is an end.
   Optimiser optimiser;
 
  private:
   Optimiser open(Study study, const SessionOptions& options, Reopen reopen);
+  void note_change() {
+    closed = false;
+    ++revision;
+  }
   void record_new_trips();
 
   std::size_t recorded_trips_ = Internals::trips(optimiser).size();

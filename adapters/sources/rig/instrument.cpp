@@ -93,7 +93,7 @@ asio::awaitable<void> Instrument::locate(Vector& position) {
       position[getter.index] = getter.reply.read_usable(reply);
     } catch (const Error& error) {
       if (error.code() == "bad-reply") talk_.distrust(reply);
-      throw talk_.fault("link", error.what());
+      throw talk_.fault("refused", error.what());
     }
   }
 }

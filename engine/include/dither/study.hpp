@@ -73,7 +73,8 @@ struct Constraint {
   std::optional<double> max;
   std::optional<double> trip_min;  ///< A reading past a trip limit ends the run at once.
   std::optional<double> trip_max;
-  bool latch = false;  ///< Its trip outlasts a restart, until it is lifted on purpose.
+  bool cautious = false;  ///< The probes, too, are kept within a measured `min` and `max`.
+  bool latch = false;     ///< Its trip outlasts a restart, until it is lifted on purpose.
 };
 
 /// What to optimise, and with how many measurements.

@@ -164,3 +164,23 @@ def test_two_hundred_clients_with_random_deaths_lose_nothing(tmp_path, serve):
     kept = [(one["id"], one["plus"]) for one in records(path, "tell")]
     assert sorted(pair for pair, _ in kept) == list(range(1, 3001))
     assert len(told) > 2800 and set(told) <= set(kept)
+
+
+def test_a_status_holds_all_told_before_it_and_keeps_its_place_among_the_replies(tmp_path, start):
+    server = start("serve", study(tmp_path, "", pairs=500), "--listen", "127.0.0.1:0", "--no-sync")
+    address = announced(server, "listening on")
+    teller, watcher = Client(address), Client(address)
+    for told in range(1, 60):
+        watcher.send(op="status")
+        teller.measure(teller.call(op="ask"))
+        for op in ("status", "hello", "status"):
+            teller.send(op=op)
+        replies = [teller.reply() for _ in range(3)]
+        assert [one.get("pairs") for one in replies] == [told, None, told]
+        assert watcher.reply()["pairs"] in (told - 1, told)
+    teller.measure(teller.call(op="ask"))
+    watcher.send(op="status")
+    watcher.socket.shutdown(socket.SHUT_WR)
+    assert watcher.reply()["pairs"] == 60
+    teller.close()
+    watcher.close()

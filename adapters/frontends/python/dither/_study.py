@@ -51,6 +51,7 @@ class Constraint:
     max: float | None = None
     trip_min: float | None = None
     trip_max: float | None = None
+    cautious: bool = False
     latch: bool = False
 
 

@@ -62,7 +62,8 @@ void Design::begin(Fit& loss, const Region& region, const Eigen::MatrixXd& respo
   chosen_ = 0;
 }
 
-void Design::choose(Models& models, bool check, Random& random, Pair& pair, Entry& entry) {
+void Design::choose(Models& models, const Caution& caution, bool check, Random& random, Pair& pair,
+                    Entry& entry) {
   const Fit& loss = models.fit(0);
   const std::uint64_t period = loss.model.basis.chooses_products()  ? chance_period_without_products
                                : loss.central_misfit() > suspicious ? chance_period_if_suspicious
@@ -77,6 +78,7 @@ void Design::choose(Models& models, bool check, Random& random, Pair& pair, Entr
     } else {
       draw(random, k % 2 == 1);
     }
+    if (caution.applies()) confine(models, caution);
     double score = models.hidden.chance_of_reading(in_steps_.plus) *
                    models.hidden.chance_of_reading(in_steps_.minus);
     if (!free) {
@@ -164,6 +166,25 @@ void Design::place(const SmallVector& middle, SmallVector half) {
   placement_.place(middle, half, candidate_);
   problem_->space.to_z(candidate_.plus, in_steps_.plus);
   problem_->space.to_z(candidate_.minus, in_steps_.minus);
+}
+
+/// Shifts the candidate inside the cautious limits, or else draws it in to a setting that is.
+void Design::confine(Models& models, const Caution& caution) {
+  constexpr int most_halvings = 12;
+  const auto is_safe = [&] {
+    return caution.allows(models, in_steps_.plus) && caution.allows(models, in_steps_.minus);
+  };
+  if (is_safe()) return;
+  SmallVector middle = (in_steps_.plus + in_steps_.minus) / 2;
+  SmallVector half = (in_steps_.plus - in_steps_.minus) / 2;
+  caution.shift_inside(models, region_, middle, half);
+  for (int halving = 0; halving < most_halvings; ++halving) {
+    place(middle, half);
+    if (is_safe()) return;
+    middle = (middle + caution.anchor) / 2;
+    half /= 2;
+  }
+  place(caution.anchor, SmallVector::Zero(half.size()));
 }
 
 void Design::load(const Fit& loss, const Entry& entry) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/methods/auto/design/caution.hpp"
 #include "engine/methods/auto/model/models.hpp"
 #include "engine/numerics/random.hpp"
 #include "engine/problem/placement.hpp"
@@ -19,7 +20,8 @@ class Design {
 
   /// Writes the next pair's settings to `pair`, and the same in steps to `entry`.
   /// The plus side of a `check` is the centre.
-  void choose(Models& models, bool check, Random& random, Pair& pair, Entry& entry);
+  void choose(Models& models, const Caution& caution, bool check, Random& random, Pair& pair,
+              Entry& entry);
 
  private:
   [[nodiscard]] SmallVector draw_direction(Random& random, bool aimed) const;
@@ -27,6 +29,7 @@ class Design {
   void draw_anywhere(Random& random);
   void draw_check(Models& models, Random& random, bool aimed);
   void place(const SmallVector& middle, SmallVector half);
+  void confine(Models& models, const Caution& caution);
   void load(const Fit& loss, const Entry& entry);
   [[nodiscard]] double gain(Kind kind);
   void commit(Kind kind);

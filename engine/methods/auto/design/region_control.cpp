@@ -107,6 +107,10 @@ RegionControl::RegionControl(const Problem& problem)
 double RegionControl::first_radius() const {
   constexpr double ample_pairs = 40;  // For each parameter.
   constexpr double widest_first = 3;  // In default steps: about a third of the range.
+  // Nothing is known of a cautious limit's slope, so the first probes must hardly move.
+  constexpr double first_if_cautious = 0.01;
+  if (std::ranges::any_of(problem_->study.constraints, &Constraint::cautious))
+    return first_if_cautious;
   const Space& space = problem_->space;
   if (steps_stated_ || !(space.high - space.low).allFinite()) return 1;
   return std::clamp(ample_pairs * static_cast<double>(space.size()) / budget_, 1.0,

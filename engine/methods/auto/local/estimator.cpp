@@ -24,6 +24,7 @@ Estimator::Estimator(const SharedProblem& problem, const Vector& first, Index ca
       models(problem),
       screen(problem->study.outliers),
       trust_region(first, problem->channels),
+      caution(*problem, first),
       sqp(models),
       sensitivity(*problem),
       stability(first),
@@ -185,7 +186,8 @@ void Estimator::note_effects() {
 void Estimator::move() {
   note_effects();
   trust_region.adapt(models, region, now);
-  SmallVector target = model_minimum(trust_region.trust());
+  caution.review(models, archive);
+  SmallVector target = caution.applies() ? cautious_minimum() : model_minimum(trust_region.trust());
   if (const double justified = justified_length(target);
       justified < region.length(target - region.centre)) {
     target = model_minimum(justified);
@@ -201,6 +203,16 @@ void Estimator::move() {
   if (untried_start_ && probe == &*untried_start_) untried_start_.reset();
   region.centre = target;
   stability.observe(target, now);
+}
+
+/// The margins depend on where the minimum is, so it is sought twice.
+SmallVector Estimator::cautious_minimum() {
+  constexpr double furthest =
+      1;  // In radii, so that its next probes stay near those that were read.
+  const double trust = std::min(trust_region.trust(), furthest);
+  caution.set_margins(models, region.centre);
+  caution.set_margins(models, model_minimum(trust));
+  return model_minimum(trust);
 }
 
 // A model of pure noise still promises a fall, of about a standard deviation for each parameter.

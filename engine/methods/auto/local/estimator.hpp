@@ -4,6 +4,7 @@
 #include <span>
 
 #include "dither/result.hpp"
+#include "engine/methods/auto/design/caution.hpp"
 #include "engine/methods/auto/design/region_control.hpp"
 #include "engine/methods/auto/model/outlier_screen.hpp"
 #include "engine/methods/auto/move/sqp.hpp"
@@ -42,6 +43,7 @@ struct Estimator {
   OutlierScreen screen;
   PenaltyValue penalty;
   TrustRegion trust_region;
+  Caution caution;
   Sqp sqp;
   Sensitivity sensitivity;
   Stability stability;
@@ -57,6 +59,7 @@ struct Estimator {
   bool is_handed_over = false;   ///< It began where a log or a survey left off.
 
  private:
+  [[nodiscard]] SmallVector cautious_minimum();
   [[nodiscard]] double justified_length(const SmallVector& target);
   void record_lone(const Vector& setting, Index side);
   void note_effects();

@@ -6,6 +6,8 @@
 #include "engine/methods/auto/local/conclusion.hpp"
 #include "engine/methods/auto/local/diagnosis.hpp"
 #include "engine/methods/auto/verdict/divergence.hpp"
+#include "engine/methods/auto/verdict/start_test.hpp"
+#include "engine/problem/grid.hpp"
 
 namespace dither::detail {
 namespace {
@@ -46,7 +48,11 @@ class LocalSearch final : public Restartable {
         design_(problem, estimator_.region, estimator_.models.fit(0).model.basis),
         plan_(static_cast<std::size_t>(plan_size(start.size()))),
         planned_pairs_(estimator_.archive.capacity(), Pair(start.size())),
-        random_(problem->seed) {
+        random_(problem->seed),
+        start_test_(*problem),
+        start_(start) {
+    problem->space.to_x(start, start_);
+    start_ = applicable_setting(problem, start_);
     estimator_.warm_start(earlier);
     begin_round();
   }
@@ -63,7 +69,9 @@ class LocalSearch final : public Restartable {
   }
 
   void propose(Slot& slot) override {
-    if (check_due_) {
+    if (start_test_.verdict() != StartTest::Verdict::inside) {
+      slot.pair.plus = slot.pair.minus = start_;
+    } else if (check_due_) {
       check_due_ = false;
       const std::uint64_t serial = plan_pair(true);
       estimator_.trust_region.begin_check(slot.pair.id, estimator_.models, estimator_.region,
@@ -75,7 +83,7 @@ class LocalSearch final : public Restartable {
     } else {
       const std::size_t lap = proposed_in_round_ / plan_.size();
       std::uint64_t& planned = plan_[proposed_in_round_++ % plan_.size()];
-      if (lap == 0 || !is_held(planned) || estimator_.archive[planned].failed) {
+      if (lap == 0 || !may_repeat(planned)) {
         planned = plan_pair(false);
       }
       hand_out(planned, lap % 2 == 1, slot);
@@ -84,6 +92,11 @@ class LocalSearch final : public Restartable {
 
   StopReason step(const Slot& slot) override {
     record(slot);
+    if (start_test_.verdict() != StartTest::Verdict::inside) {
+      if (start_test_.verdict() == StartTest::Verdict::undecided) start_test_.observe(slot);
+      if (start_test_.verdict() == StartTest::Verdict::outside) return StopReason::infeasible;
+      if (start_test_.verdict() == StartTest::Verdict::undecided) return StopReason::none;
+    }
     if (estimator_.now < round_end_ &&
         !(estimator_.trust_region.must_retreat() && estimator_.region.rotates())) {
       return StopReason::none;
@@ -120,17 +133,30 @@ class LocalSearch final : public Restartable {
   void write_result(Result& result) override {
     divergence_.report(result);
     conclude_from(estimator_, result);
+    if (start_test_.verdict() != StartTest::Verdict::outside) return;
+    result.estimate = start_;
+    result.message = start_test_.complaint();
+    result.warnings.clear();
+    for (ConstraintResult& constraint : result.constraints) constraint.satisfied = false;
   }
 
  private:
   [[nodiscard]] bool is_held(std::uint64_t serial) const {
     return serial >= estimator_.archive.begin();
   }
+  [[nodiscard]] bool may_repeat(std::uint64_t serial) {
+    if (!is_held(serial)) return false;
+    const Entry& entry = estimator_.archive[serial];
+    const Caution& caution = estimator_.caution;
+    return !entry.failed &&
+           (!caution.applies() || (caution.allows(estimator_.models, entry.plus) &&
+                                   caution.allows(estimator_.models, entry.minus)));
+  }
   Pair& pair_of(std::uint64_t serial) { return planned_pairs_[serial % planned_pairs_.size()]; }
 
   std::uint64_t plan_pair(bool check) {
     latest_ = estimator_.archive.add();
-    design_.choose(estimator_.models, check, random_, pair_of(latest_),
+    design_.choose(estimator_.models, estimator_.caution, check, random_, pair_of(latest_),
                    estimator_.archive[latest_]);
     return latest_;
   }
@@ -144,7 +170,7 @@ class LocalSearch final : public Restartable {
       const auto suspects = [&](const Fit& fit) { return fit.suspects(next_suspect_); };
       if (entry.rechecks > 2 || entry.failed || entry.is_lone() ||
           entry.kept.count >= estimator_.screen.confirmations() || !is_held(next_suspect_) ||
-          std::ranges::none_of(estimator_.models.fits, suspects)) {
+          std::ranges::none_of(estimator_.models.fits, suspects) || !may_repeat(next_suspect_)) {
         continue;
       }
       ++entry.rechecks;
@@ -159,7 +185,7 @@ class LocalSearch final : public Restartable {
     // The first is of the start, whose noise is what a move has to be judged by.
     const std::uint64_t serial =
         id == first_repeat && is_held(first_check_) ? first_check_ : latest_;
-    return due && is_held(serial) && !archive[serial].failed ? serial : 0;
+    return due && may_repeat(serial) ? serial : 0;
   }
 
   /// Swapping the sides of a repeat cancels whatever depends on which is measured first.
@@ -222,6 +248,8 @@ class LocalSearch final : public Restartable {
   std::vector<std::uint64_t> plan_;  ///< The serial numbers of the round's pairs.
   std::vector<Pair> planned_pairs_;  ///< The exact settings of each entry, for its repeats.
   Random random_;
+  StartTest start_test_;
+  Vector start_;  ///< As a setting.
   std::uint64_t latest_ = 0, first_check_ = 0, round_begin_ = 0, next_suspect_ = 0;
   std::size_t proposed_in_round_ = 0;
   int rechecks_left_ = 0;

@@ -213,6 +213,11 @@ double Fit::typical_misfit() const {
   return std::min(components_[of_difference].misfit(loadings), signal_);
 }
 
+double Fit::misfit_at(const SmallVector& z) const {
+  const PairGeometry lone{.middle = region_.reach(z), .half = 0};
+  return components_[of_mean].misfit(lone.loadings(of_mean, model.basis, 1));
+}
+
 double Fit::typical_height_noise() const {
   return components_[of_difference][height_noise] * typical_squared_height_;
 }

@@ -51,6 +51,8 @@ class Fit : public Posterior {
   [[nodiscard]] double reading_noise() const;
   /// The variance of a half-difference of a typical pair: by misfit, and by noise beyond the plain.
   [[nodiscard]] double typical_misfit() const;
+  /// The variance by which the model may be off at `z`, beyond what its coefficients allow for.
+  [[nodiscard]] double misfit_at(const SmallVector& z) const;
   [[nodiscard]] double typical_height_noise() const;
 
   /// The loss's level, which the fit leaves free, from the latest readings.

@@ -1,0 +1,92 @@
+#include "tests/support/problems.hpp"
+
+namespace dither::test {
+namespace {
+
+constexpr double limit_sd = 0.02;
+
+Study cautious_study(Index size, std::uint64_t seed, std::optional<double> min, double max) {
+  Study study = free_study(size, 300, seed);
+  study.constraints.push_back(Constraint::measured("heat", min, max));
+  study.constraints.back().cautious = true;
+  return study;
+}
+
+struct Excursions {
+  double share = 0;
+  double worst = -HUGE_VAL;  ///< In standard deviations of the limit's noise.
+  Result result;
+};
+
+Excursions run_within(const Study& study, const std::function<double(const Vector&)>& heat) {
+  const Constraint& limits = study.constraints.back();
+  Random random(study.seed.value_or(0), ~0ULL);
+  Excursions found;
+  found.result = minimise(
+      [&](const Vector& x) {
+        const double excess = std::max(heat(x) - limits.max.value_or(HUGE_VAL),
+                                       limits.min.value_or(-HUGE_VAL) - heat(x));
+        found.share += excess > 0 ? 1.0 / 600 : 0;
+        found.worst = std::max(found.worst, excess / limit_sd);
+        const double loss = bowl(x / 3) + 0.02 * random.normal();
+        return Reading(loss, {heat(x) + limit_sd * random.normal()});
+      },
+      study);
+  return found;
+}
+
+}  // namespace
+
+BOOST_AUTO_TEST_SUITE(caution)
+
+BOOST_AUTO_TEST_CASE(probes_keep_within_a_curved_limit_and_the_answer_reaches_it) {
+  const auto steepening = [](const Vector& x) { return std::exp(x.sum() / 3); };
+  const auto ball = [](const Vector& x) { return x.squaredNorm() * std::exp(1.0) / 3; };
+  for (const auto& heat : {+steepening, +ball}) {
+    for (std::uint64_t seed = 1; seed <= 5; ++seed) {
+      const Excursions found = run_within(cautious_study(3, seed, {}, std::exp(1.0)), heat);
+      BOOST_TEST(found.share <= 0.01);
+      BOOST_TEST(found.worst <= 3);
+      BOOST_TEST(bowl(found.result.estimate) < square(0.3));
+      BOOST_TEST(found.result.feasible);
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_band_narrower_than_a_step_is_followed) {
+  for (std::uint64_t seed = 1; seed <= 5; ++seed) {
+    const Excursions found = run_within(cautious_study(2, seed, -0.3, 0.3),
+                                        [](const Vector& x) { return x[0] - 2 * x[1]; });
+    BOOST_TEST(found.share <= 0.01);
+    BOOST_TEST(found.worst <= 3);
+    BOOST_TEST((found.result.estimate - vector_of({3.54, 1.92})).norm() < 0.3);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_start_outside_is_reported_before_anything_else_is_probed) {
+  const Excursions found = run_within(cautious_study(2, 1, {}, 1), [](const Vector& x) {
+    BOOST_REQUIRE(x.isZero(0));
+    return 2.0;
+  });
+  BOOST_TEST(found.result.reason == StopReason::infeasible);
+  BOOST_TEST(mentions(found.result.message, "the start is outside the cautious limit on 'heat'"));
+  BOOST_TEST(found.result.pairs <= 2);
+  BOOST_TEST(!found.result.feasible);
+}
+
+BOOST_AUTO_TEST_CASE(what_cannot_be_cautious_is_refused) {
+  const auto complaint = [](const Study& study) {
+    return refusal([&] { const Optimiser run(study); });
+  };
+  Study study = cautious_study(2, 1, {}, 1);
+  study.method = Spsa();
+  BOOST_TEST(mentions(complaint(study), "cautious needs the auto method"));
+  BOOST_TEST(mentions(complaint(cautious_study(65, 1, {}, 1)), "up to 64 parameters"));
+  BOOST_TEST(mentions(complaint(cautious_study(2, 1, 1, 1)), "with room between them"));
+  study = free_study(2, 10);
+  study.constraints.emplace_back("x1 <= 1").cautious = true;
+  BOOST_TEST(mentions(complaint(study), "set hard = true"));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+}  // namespace dither::test
