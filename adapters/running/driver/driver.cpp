@@ -121,7 +121,7 @@ class Driver {
         if (skipped) failure.reset();
       }
       if (failure) {
-        co_await after_failure(job.pair.id, failure->cause, failures);
+        co_await after_failure(job.pair.id, failure->cause, failures, retries);
         continue;
       }
       failures = 0;
@@ -255,9 +255,10 @@ class Driver {
     throw FailedReading("the reading is not finite, or is an overload code", reading);
   }
 
-  asio::awaitable<void> after_failure(PairId id, const std::string& cause, unsigned in_a_row) {
+  asio::awaitable<void> after_failure(PairId id, const std::string& cause, unsigned in_a_row,
+                                      unsigned retries) {
     constexpr Duration longest_backoff = std::chrono::seconds(5);
-    if (in_a_row > options_.retry.retries) {
+    if (in_a_row > retries) {
       halt(StopReason::error,
            concat("pair ", id, " failed ", in_a_row,
                   in_a_row == 1 ? " time: " : " times in a row: ", cause),

@@ -119,12 +119,22 @@ asio::awaitable<void> Instrument::confirm(bool insist, Reading& seen) {
   } else if (measurements_.empty() || question != measurements_.back().query) {
     co_await talk_.exchange(question, true);
   } else {
-    try {
-      co_await measure(measurements_.back(), seen);
-    } catch (const Error& error) {
-      if (error.code() != "bad-reading" && !tripped(study_, seen)) throw;
-    }
+    co_await confirm_by_measuring(seen);
   }
+}
+
+asio::awaitable<void> Instrument::confirm_by_measuring(Reading& seen) {
+  try {
+    co_await measure(measurements_.back(), seen);
+    co_return;
+  } catch (const Error& error) {
+    if (error.code() == "bad-reading" || tripped(study_, seen)) co_return;
+    if (error.code() != "bad-reply") throw;
+  }
+  // That line may have been no answer at all, but getting back in step takes one.
+  if (is_limited_) co_await talk_.ready(harmless_query());
+  if (located_at_ != talk_.restarts())
+    throw talk_.fault("link", "it may have restarted during a move");
 }
 
 asio::awaitable<void> Instrument::read(const Probe& /*probe*/, Reading& reading) {

@@ -45,6 +45,7 @@ class Instrument final : public Device {
 
   asio::awaitable<void> set_up();
   asio::awaitable<void> locate(Vector& position);
+  asio::awaitable<void> confirm_by_measuring(Reading& seen);
   asio::awaitable<void> measure(Measurement& measurement, Reading& reading);
   asio::awaitable<std::string> send_shutdown(const std::string& text);
   [[nodiscard]] std::string harmless_query() const;
