@@ -21,7 +21,8 @@ class Device {
   virtual ~Device() = default;
 
   /// Connects and sets up, as far as is needed. Returns true if it had to, and has then written
-  /// into `position` whatever it knows of where its parameters are.
+  /// into `position` whatever it knows of where its parameters are. Throws Tripped if a late
+  /// reply tells of a trip.
   virtual asio::awaitable<bool> prepare(Vector& position) = 0;
 
   /// One move, which is already within the bounds and `max_move`.

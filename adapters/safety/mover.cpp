@@ -25,7 +25,13 @@ void Mover::recall() {
 
 asio::awaitable<void> Mover::prepare(Device& device) {
   Vector found = position_;
-  const bool is_fresh = co_await device.prepare(found);
+  bool is_fresh = false;
+  try {
+    is_fresh = co_await device.prepare(found);
+  } catch (Tripped& late) {
+    if (late.trip.setting.size() == 0) late.trip.setting = position_;
+    throw;
+  }
   if (!is_fresh) co_return;
   for (const Index i : device.parameters) {
     if (found[i] != position_[i]) previous_[i] = position_[i] = found[i];

@@ -26,7 +26,7 @@ struct Errand {
       co_await mover.ramp_to(target, devices, purpose);
     } catch (const Tripped&) {
       if (purpose != Mover::Purpose::retreat) throw;
-      co_return Obstacle("unsafe", current_cause());
+      co_return Obstacle("trip", current_cause());
     } catch (...) {
       co_return Obstacle(current_code(), current_cause());
     }

@@ -121,7 +121,7 @@ class Driver {
         if (skipped) failure.reset();
       }
       if (failure) {
-        co_await after_failure(job.pair.id, failure->cause, failures, retries);
+        co_await after_failure(job.pair.id, failure->cause, failures);
         continue;
       }
       failures = 0;
@@ -255,10 +255,9 @@ class Driver {
     throw FailedReading("the reading is not finite, or is an overload code", reading);
   }
 
-  asio::awaitable<void> after_failure(PairId id, const std::string& cause, unsigned in_a_row,
-                                      unsigned retries) {
+  asio::awaitable<void> after_failure(PairId id, const std::string& cause, unsigned in_a_row) {
     constexpr Duration longest_backoff = std::chrono::seconds(5);
-    if (in_a_row > retries) {
+    if (in_a_row > options_.retry.retries) {
       halt(StopReason::error,
            concat("pair ", id, " failed ", in_a_row,
                   in_a_row == 1 ? " time: " : " times in a row: ", cause),

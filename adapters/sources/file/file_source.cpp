@@ -3,6 +3,7 @@
 #include "adapters/formats/text/line_reader.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/safety/faults.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/file/exchange_format.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
@@ -14,6 +15,7 @@ namespace {
 
 namespace fs = std::filesystem;
 using namespace std::chrono_literals;
+constexpr std::size_t largest_answer = 1 << 20;
 using Answer = std::map<std::string, std::string>;
 
 /// Writes a request file and waits for an answer file.
@@ -24,6 +26,7 @@ class FileSource final : public Source {
  public:
   FileSource(FileOptions options, const Study& study)
       : options_(std::move(options)),
+        study_(study),
         numbered_(options_.format == FileOptions::Format::numbered),
         owed_(options_.answer.parent_path() /
               concat(".", options_.answer.filename().string(), ".owed")),
@@ -35,12 +38,14 @@ class FileSource final : public Source {
 
   asio::awaitable<Reading> measure(const Probe& probe) override {
     withdraw();
+    if (asked_at_ || fs::exists(owed_)) overdue_ = asked_;
     if (fs::exists(owed_)) co_await wait_out_late_answer();
     set_aside_stale_answer();
     if (!numbered_) write_atomically(owed_, "");
     write_atomically(options_.request, numbered_ ? numbered_request(++number_, probe, parameters_)
                                                  : mloop_request(probe.setting));
     asked_at_ = std::chrono::steady_clock::now();
+    asked_ = probe.setting;
     Answer answer;
     co_await in_time(options_.timeout, await_answer(probe, answer));
     fs::remove(options_.answer);
@@ -65,14 +70,15 @@ class FileSource final : public Source {
 
   [[nodiscard]] Reading reading_of(const Answer& answer) const {
     if (!is_marked_bad(answer)) return pick_reading(answer, channels_);
-    Reading reading;
-    try {
-      reading = pick_reading(answer, channels_);
-    } catch (const FailedReading& failed) {
-      reading = failed.partial;
-    }
+    Reading reading = what_there_is(answer);
     reading.loss = NAN;
     throw FailedReading("the rig answered bad = True", reading);
+  }
+
+  [[nodiscard]] Reading what_there_is(const Answer& answer) const try {
+    return pick_reading(answer, channels_);
+  } catch (const FailedReading& failed) {
+    return failed.partial;
   }
 
   /// A request that the rig has not taken yet is owed nothing.
@@ -99,14 +105,21 @@ class FileSource final : public Source {
     return std::exchange(doubtful_, false) && request_was_waiting_;
   }
 
+  /// An answer that is too late to be credited may still tell of a trip.
   void set_aside_stale_answer() const {
+    const fs::path stale = fs::path(options_.answer) += ".stale";
     std::error_code absent;
-    fs::rename(options_.answer, fs::path(options_.answer) += ".stale", absent);
+    fs::rename(options_.answer, stale, absent);
+    if (absent || !overdue_) return;
+    std::optional<Trip> fired =
+        tripped(study_, what_there_is(parse_answer(read_text(stale, largest_answer))));
+    if (!fired) return;
+    fired->setting = *overdue_;
+    throw Tripped(std::move(*fired));
   }
 
   /// Waits until the answer has stopped changing: briefly if it looks whole, longer if it does not.
   asio::awaitable<void> read_answer(Answer& answer) {
-    constexpr std::size_t largest_answer = 1 << 20;
     std::optional<std::string> seen;
     auto changed = std::chrono::steady_clock::now();
     for (;; co_await sleep_for(options_.poll)) {
@@ -141,6 +154,10 @@ class FileSource final : public Source {
   }
 
   FileOptions options_;
+  Study study_;
+  Vector asked_;
+  std::optional<Vector>
+      overdue_;  ///< The last setting that got no answer; empty if from an earlier run.
   bool numbered_;
   fs::path owed_;
   std::vector<std::string> parameters_, channels_;

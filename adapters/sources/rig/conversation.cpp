@@ -41,11 +41,13 @@ asio::awaitable<std::string> Conversation::exchange(std::string text, bool wants
              .markers = text == sync_ ? 1 : 0,
              .is_counted = is_answered && !options_->echo};
   must_clear_ = options_->gpib && text != sync_;
+  unanswered_ = text;
   const auto asked_at = std::chrono::steady_clock::now();
   co_await send(text, wants_reply);
   std::string awaited = "reply to " + in_quotes(text);
   co_await timed(receive(text, wants_reply ? &reply : nullptr), patience.value_or(rig_->timeout),
                  awaited);
+  unanswered_.clear();
   last_delay_ = std::chrono::steady_clock::now() - asked_at;
   if (wants_reply && must_audit_) {
     // If this was the reply to something earlier, its own would take about as long again.

@@ -19,6 +19,9 @@ class Conversation {
   /// Connects, or gets back in step, as needed. `harmless` is a query to use if the instrument has
   /// no sync query, and may be empty.
   asio::awaitable<void> ready(std::string harmless);
+  /// Replies that were read only to get back in step, each after the request that it answers.
+  using Overheard = std::vector<std::pair<std::string, std::string>>;
+  Overheard take_overheard() { return std::exchange(overheard_, {}); }
   /// Learns what the sync query answers, if there is one and that is not yet known.
   asio::awaitable<void> learn_marker();
 
@@ -63,13 +66,17 @@ class Conversation {
   asio::awaitable<void> send(const std::string& text, bool wants_reply);
   asio::awaitable<void> receive(const std::string& text, std::string* reply);
   asio::awaitable<void> timed(asio::awaitable<void> work, Duration limit, std::string awaited);
+  void attribute_backlog(const std::string& question, bool has_marker);
   void watch_for_banner(std::string_view text);
 
   const InstrumentOptions* options_;
   const RigOptions* rig_;
   std::shared_ptr<Port> port_;
   LineCodec codec_;
-  std::string sync_;  ///< A query whose answer never changes; empty if there is none.
+  std::string sync_;        ///< A query whose answer never changes; empty if there is none.
+  std::string unanswered_;  ///< The request that was left waiting, if that is all that went wrong.
+  Lines backlog_read_;
+  Overheard overheard_;
   std::uint64_t resets_ = 0;
   int stray_markers_ = 0;  ///< Answers to the sync query that never came, and still might.
   bool must_audit_ = false, must_clear_ = false, mute_ = false, is_user_ = false;

@@ -52,6 +52,7 @@ Instrument::Instrument(const InstrumentOptions& options, std::shared_ptr<const R
 asio::awaitable<bool> Instrument::prepare(Vector& position) {
   if (talk_.is_mute()) co_return false;
   co_await talk_.ready(harmless_query());
+  watch_late_replies();
   const std::uint64_t restarts = talk_.restarts();
   if (located_at_ != restarts && unconfirmed_moves_ > 1 && is_limited_) {
     throw talk_.fault(
@@ -64,6 +65,23 @@ asio::awaitable<bool> Instrument::prepare(Vector& position) {
   if (!talk_.is_dry()) co_await locate(position);
   located_at_ = restarts;
   co_return true;
+}
+
+/// A reply that is too late to be credited may still tell of a trip.
+void Instrument::watch_late_replies() {
+  for (const auto& [query, reply] : talk_.take_overheard()) {
+    const auto asked = std::ranges::find(measurements_, query, &Measurement::query);
+    if (asked == measurements_.end() || !may_measure_) continue;
+    Reading reading = unread_reading(channel_names(study_).size());
+    for (Reader& reader : asked->readers) {
+      try {
+        channel_of(reading, static_cast<std::size_t>(reader.index)) = reader.reply.read(reply);
+      } catch (const Error&) {
+        continue;
+      }
+    }
+    if (const std::optional<Trip> fired = tripped(study_, reading)) throw Tripped(*fired);
+  }
 }
 
 asio::awaitable<void> Instrument::set_up() {

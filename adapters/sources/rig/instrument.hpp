@@ -43,6 +43,7 @@ class Instrument final : public Device {
     bool is_interlocked = false;
   };
 
+  void watch_late_replies();
   asio::awaitable<void> set_up();
   asio::awaitable<void> locate(Vector& position);
   asio::awaitable<void> confirm_by_measuring(Reading& seen);

@@ -87,6 +87,7 @@ asio::awaitable<void> Conversation::resynchronise(const std::string& harmless) {
   if (port_->lines_since_marker > most_lines_without_marker) port_->marker.clear();
   const bool has_marker = !port_->marker.empty();
   const std::string& question = sync_.empty() ? harmless : sync_;
+  backlog_read_.clear();
   if (!question.empty()) {
     co_await port_->pace(options_->gap);
     ++backlog.replies;
@@ -109,11 +110,22 @@ asio::awaitable<void> Conversation::resynchronise(const std::string& harmless) {
     // Lines that no request accounts for have not been kept waiting, as a late reply has.
     heard = co_await within(backlog.replies > 0 ? patience : rig_->timeout, read_backlog(false));
   }
+  attribute_backlog(question, has_marker);
   const bool in_doubt = !is_sure();
   stray_markers_ = has_marker && in_doubt ? std::max(backlog.markers, 1) : 0;
   must_audit_ |= in_doubt;
   port_->link.take_unread();
   backlog = {};
+}
+
+void Conversation::attribute_backlog(const std::string& question, bool has_marker) {
+  if (!has_marker && !question.empty() && !backlog_read_.empty()) {
+    overheard_.emplace_back(question, backlog_read_.back());
+    backlog_read_.pop_back();
+  }
+  if (!unanswered_.empty() && !backlog_read_.empty())
+    overheard_.emplace_back(unanswered_, backlog_read_.front());
+  unanswered_.clear();
 }
 
 /// Reads one answer, or with `until_marker` all up to the marker.
@@ -124,6 +136,7 @@ asio::awaitable<void> Conversation::read_backlog(bool until_marker) {
     co_await codec_.read_answer(lines);
     for (const std::string& line : lines) watch_for_banner(line);
     is_marker = std::ranges::find(lines, port_->marker) != lines.end();
+    if (!is_marker && !lines.empty()) backlog_read_.push_back(lines.back());
     --port_->backlog.replies;
     port_->lines_since_marker += until_marker ? 1 : 0;
     port_->backlog.markers -= is_marker ? 1 : 0;

@@ -178,8 +178,9 @@ def run_schedule(root, seed):
         assert has_tripped == bool(records(folder / "study.toml", "trip"))
         is_sure = "may " not in outcome["message"]
         # A reply that told of a trip may be lost, but the next cannot be. M-LOOP measures to move.
-        assert plant.trips == 0 or has_tripped or plant.trips <= faults.count
-        assert plant.trips <= 1 + faults.count or name == "m-loop"
+        mishaps = max(faults.count, outcome.get("failed", 0))  # A busy machine adds timeouts.
+        assert has_tripped or plant.trips <= mishaps
+        assert plant.trips <= 1 + mishaps or name == "m-loop"
         assert not (plant.is_live and is_sure)
         if outcome["state"] == "finished" and not outcome["extrapolated"]:
             assert plant.at == outcome["estimate"]

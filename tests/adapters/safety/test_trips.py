@@ -133,3 +133,15 @@ def test_a_meter_that_confirms_its_own_ramp_watches_it_and_is_not_read_after_a_t
         assert result("run", path, status=1)["reason"] == "interlock"
     below = [loss < 3 for loss in plant.readings]
     assert below.index(True) == len(below) - 1 and bowl(plant.at) == 5
+
+
+@pytest.mark.parametrize("sync", ['sync = "*IDN?"\nread.loss', "read.loss"])
+def test_a_trip_that_has_passed_by_the_time_its_late_reply_comes(tmp_path, sync):
+    plant = Plant()
+    heats = iter([20, 20, 150])
+    plant.heat = lambda: next(heats, 20)
+    late = Faults(script=lambda line: "late" * (line == "TEMP?" and len(plant.readings) == 3))
+    changes = {'sync = "*IDN?"\nread.loss': sync}
+    with wired("g-code", tmp_path, plant, late, changes, interlock=True) as (path, _):
+        assert result("run", path, status=1)["reason"] == "interlock"
+    assert [one["setting"] for one in records(path, "trip")] == list(plant.readings.values())[2:]

@@ -84,3 +84,14 @@ def test_a_bad_that_follows_its_cost_is_seen(tmp_path, start):
             print(f"bad = np.{count == 2}_", file=file)
     assert json.load(run.stdout)["failed"] == 1
     assert_each_reading_is_its_settings(path)
+
+
+def test_a_late_answer_still_trips(tmp_path, start):
+    heat = '[[constraint]]\nmeasured = "heat"\ntrip_max = 100\n'
+    path = study(tmp_path, heat + FILES + 'timeout = "2s"')
+    run = start("run", path, "--json")
+    setting = take_mloop(tmp_path)
+    wait_until(lambda: records(path, "fail"))
+    (tmp_path / "exp_output.txt").write_text("cost = 1, heat = 150\n")
+    assert json.load(run.stdout)["reason"] == "interlock"
+    assert records(path, "trip")[0]["setting"] == list(setting.values())
