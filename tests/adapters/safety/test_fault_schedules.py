@@ -8,13 +8,17 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-import dither as package
 import pyvisa
 from dialects import Multimeter, Supply
 from plant import HEAT, LIMITS, Faults, Plant
-from program import records, result, study
+from program import BUILD, records, result, study
 from rigs import RECIPES, wired
 from wires import LATE_S, TIMEOUT_S, Socket
+
+# The sanitizers' builds have the program, but not the Python package.
+HAS_PACKAGE = any((BUILD / "python").glob("dither/_core*.so"))
+if HAS_PACKAGE:
+    import dither as package
 
 PAIRS = 6
 RATE = 0.04
@@ -157,9 +161,9 @@ KINDS = {name: partial(run_recipe, name) for name in RECIPES} | {
     "m-loop": partial(run_files, "m-loop"),
     "numbered": partial(run_files, "numbered"),
     "command": run_command,
-    "functions": run_functions,
-    "visa": run_visa,
 }
+if HAS_PACKAGE:
+    KINDS |= {"functions": run_functions, "visa": run_visa}
 
 
 def run_schedule(root, seed):
