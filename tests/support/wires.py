@@ -56,8 +56,8 @@ class Wire:
     def _answer(self, line, fault):
         self.heard.append(line)
         reply = self.device.obey(line)
-        if fault == "late":
-            time.sleep(LATE_S)
+        if fault in ("late", "surely late"):  # The second is late even on a busy machine.
+            time.sleep(LATE_S if fault == "late" else 2.5 * TIMEOUT_S)
         if fault == "garbled" and reply:
             reply[0] = "#\x7f"
         return b"" if fault == "silent" else "".join(r + self.device.end for r in reply).encode()

@@ -21,7 +21,7 @@ Conversation::Conversation(const InstrumentOptions& options, const RigOptions& r
 
 asio::awaitable<std::string> Conversation::exchange(std::string text, bool wants_reply,
                                                     std::optional<Duration> patience) {
-  constexpr Duration shortest_audit = std::chrono::milliseconds(50);
+  constexpr Duration shortest_audit = std::chrono::milliseconds(100);
   std::string reply;
   if (is_dry()) {
     rig_->dry_run(options_->address, text);

@@ -54,7 +54,7 @@ def bench(plant, faults=None):
 
 
 def late_once(plant):
-    return Faults(script=lambda line: "late" if len(plant.readings) == 5 else "")
+    return Faults(script=lambda line: "surely late" if len(plant.readings) == 5 else "")
 
 
 def test_pyvisa_resources_start_from_the_read_back_and_outlast_a_late_reply(tmp_path):

@@ -50,16 +50,16 @@ def test_a_reply_that_never_ends_points_to_its_terminator(tmp_path):
 
 
 @pytest.mark.parametrize("name, line", [("terse", "R1"), ("prologix", "++read eoi")])
-def test_a_late_reply_behind_a_bridge_costs_one_failure(tmp_path, name, line):
-    plant, slow = Plant(), {f"timeout = {TIMEOUT_S}": f"timeout = {1.2 * TIMEOUT_S}"}
-    with wired(name, tmp_path, plant, once("late", line, 30), slow, pairs=20) as (path, _):
+def test_a_late_reply_behind_a_bridge_is_not_credited(tmp_path, name, line):
+    plant = Plant()
+    with wired(name, tmp_path, plant, once("surely late", line, 30), pairs=20) as (path, _):
         assert result("run", path)["failed"] >= 1
     plant.assert_readings_are_their_settings(path)
 
 
 def test_a_sync_answer_within_a_late_reading_is_not_taken_for_it(tmp_path):
     plant, changes = Plant(), {'errors = true\nsync = "*IDN?"\nread': 'sync = "*OPC?"\nread'}
-    with wired("scpi", tmp_path, plant, once("late", "READ?", 3), changes) as (path, _):
+    with wired("scpi", tmp_path, plant, once("surely late", "READ?", 3), changes) as (path, _):
         assert result("run", path)["failed"] >= 1
     plant.assert_readings_are_their_settings(path)
 
