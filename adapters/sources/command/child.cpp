@@ -12,7 +12,6 @@
 #include <thread>
 
 #include "adapters/formats/text/numbers.hpp"
-#include "adapters/sources/command/spawn.hpp"
 #include "adapters/system/posix.hpp"
 #include "adapters/system/waiting.hpp"
 #include "engine/text/text.hpp"
@@ -86,11 +85,10 @@ class Child {
         const std::filesystem::path& folder, std::shared_ptr<Keeper> keeper)
       : out(std::make_shared<Tail>(executor)),
         err(std::make_shared<Tail>(executor)),
-        pid_(spawn_process(arguments, folder,
+        pid_(keeper->spawn(arguments, folder,
                            {.out = out->write_end.get(), .err = err->write_end.get()})),
         exit_(executor),
         keeper_(std::move(keeper)) {
-    keeper_->watch(pid_);
     for (const auto& tail : {out, err}) {
       tail->write_end = Descriptor();
       tail->follow();

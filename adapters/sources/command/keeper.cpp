@@ -5,7 +5,6 @@
 
 #include <array>
 
-#include "adapters/sources/command/spawn.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
@@ -40,9 +39,17 @@ Keeper::~Keeper() {
   }
 }
 
-void Keeper::watch(pid_t group) {
-  groups_.insert(group);
-  send_groups();
+pid_t Keeper::spawn(const std::vector<std::string>& arguments, const std::filesystem::path& folder,
+                    Streams streams) {
+  try {
+    const pid_t group =
+        spawn_process(arguments, folder, streams, {socket_.get(), listed_groups() + " -"});
+    groups_.insert(group);
+    return group;
+  } catch (...) {
+    send_groups();  // The child may have announced itself before it failed.
+    throw;
+  }
 }
 
 void Keeper::forget(pid_t group) {
@@ -50,10 +57,14 @@ void Keeper::forget(pid_t group) {
   send_groups();
 }
 
+std::string Keeper::listed_groups() const {
+  std::string list;
+  for (const pid_t group : groups_) list += concat(" -", group);
+  return list;
+}
+
 void Keeper::send_groups() const {
-  std::string line;
-  for (const pid_t group : groups_) line += concat(" -", group);
-  line += '\n';
+  const std::string line = listed_groups() + '\n';
   while (::send(socket_.get(), line.data(), line.size(), MSG_NOSIGNAL) < 0 && errno == EINTR) {
   }
 }

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <set>
 
+#include "adapters/sources/command/spawn.hpp"
 #include "adapters/system/posix.hpp"
 
 namespace dither::detail {
@@ -19,12 +20,15 @@ class Keeper {
   Keeper& operator=(const Keeper&) = delete;
   ~Keeper();
 
-  void watch(pid_t group);
+  /// As `spawn_process`, and the keeper knows of the group before its program starts.
+  pid_t spawn(const std::vector<std::string>& arguments, const std::filesystem::path& folder,
+              Streams streams);
   void forget(pid_t group);
 
   const std::chrono::nanoseconds grace;  ///< From SIGTERM to SIGKILL.
 
  private:
+  [[nodiscard]] std::string listed_groups() const;
   void send_groups() const;
 
   Descriptor socket_;

@@ -13,9 +13,16 @@ struct Streams {
   int in = -1, out = -1, err = -1;
 };
 
+/// A line that the child sends before its program starts: `prefix`, then its process id. The parent
+/// could send it only once the program runs, and might be killed first.
+struct Announcement {
+  int socket = -1;
+  std::string prefix;
+};
+
 /// Starts a program in a process group of its own, with no other descriptor of ours.
 /// Throws SourceStop if it can never be started, and Error if another try might work.
 pid_t spawn_process(const std::vector<std::string>& arguments, const std::filesystem::path& folder,
-                    Streams streams);
+                    Streams streams, const Announcement& announcement = {});
 
 }  // namespace dither::detail

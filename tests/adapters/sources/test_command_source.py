@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 from pathlib import Path
 
@@ -108,3 +109,18 @@ def test_a_program_gets_sigterm_first_and_never_outlives_dither(tmp_path, start,
     run.wait(30)
     wait_until(lambda: not any(map(is_running, pids)))
     assert (tmp_path / "signals").read_text().startswith("TERM")
+
+
+def test_a_program_ends_even_if_dither_dies_the_moment_it_starts(tmp_path):
+    """On one core the program runs before dither does again, so dither can tell nobody of it."""
+    script = "echo $$ >> pids; kill -9 $PPID; exec sleep 100"
+    source = f'[source]\nkind = "command"\ncommand = ["sh", "-c", "{script}", "{{x}}", "{{y}}"]\n'
+    path = study(tmp_path, source + 'grace = "100ms"')
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        for _ in range(10):
+            dither("run", path, status=-signal.SIGKILL)
+    finally:
+        os.sched_setaffinity(0, cores)
+    wait_until(lambda: not any(map(is_running, (tmp_path / "pids").read_text().split())))
