@@ -8,7 +8,9 @@ from program import ROOT
 
 # Lowest first: a role includes only those before it.
 ROLES = {
-    "engine": ["text", "numerics", "expression", "problem", "search", "methods", "optimiser"],
+    "engine": [
+        "text", "slicing", "numerics", "expression", "problem", "search", "methods", "optimiser",
+    ],
     "adapters": ["system", "formats", "records", "safety", "sources", "running", "frontends"],
 }
 DECLARED_INTERNALS = {"engine/text/text.hpp", "engine/optimiser/internal.hpp"}

@@ -27,6 +27,10 @@ struct Spectrum {
 /// definite. Eigen's own blocks the work by the CPU's cache size, which changes the last bits.
 bool factorise(Eigen::Ref<Eigen::MatrixXd> matrix);
 
+/// Adds each column times its transpose to the lower triangle of `gram`.
+void add_outer_products(const Eigen::Ref<const Eigen::MatrixXd>& columns,
+                        Eigen::Ref<Eigen::MatrixXd> gram);
+
 /// Solve L x = b and L' x = b in place, for a lower triangular L.
 void forward_substitute(const Eigen::Ref<const Eigen::MatrixXd>& lower,
                         Eigen::Ref<Eigen::VectorXd> x);

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "engine/methods/auto/auto.hpp"
+#include "engine/methods/auto/model/region.hpp"
 #include "engine/methods/spsa/gains.hpp"
 #include "engine/methods/spsa/spsa.hpp"
 #include "engine/numerics/dense.hpp"
@@ -28,8 +29,20 @@ void check_caution(const Study& study, Findings& found) {
   if (study.search == SearchScope::global) {
     found.mistake("cautious", "a global search probes the whole box, so it cannot be cautious");
   }
-  if (std::ssize(study.parameters) > most_modelled) {
-    found.mistake("cautious", concat("cautious works with up to ", most_modelled, " parameters"));
+  const Index most = study.realtime ? most_for_rotation : most_modelled;
+  if (std::ssize(study.parameters) > most) {
+    found.mistake("cautious", concat("cautious works with up to ", most, " parameters",
+                                     study.realtime ? " in real time" : ""));
+  }
+}
+
+void check_realtime(const Study& study, Findings& found) {
+  if (study.custom_method) {
+    found.mistake("realtime", "the work of a custom method cannot be bounded; remove realtime");
+  }
+  if (spsa_of(study) == nullptr && std::ssize(study.parameters) > most_modelled) {
+    found.doubt("realtime", concat("with more than ", most_modelled,
+                                   " parameters, the work of a call grows with their number"));
   }
 }
 
@@ -112,6 +125,7 @@ std::vector<Finding> check(const Study& study) {
     found.mistake("outliers",
                   "spsa uses every reading; setting outliers aside needs the auto method");
   }
+  if (study.realtime) detail::check_realtime(study, found);
   detail::check_caution(study, found);
   found.enter("method");
   if (spsa != nullptr) check_gains(*spsa, study, found);

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "engine/slicing/pace.hpp"
+
 namespace dither::detail {
 
 Placement::Placement(const SharedProblem& problem)
@@ -59,6 +61,7 @@ bool Placement::shift_until_safe(Pair& pair) {
 
 void Placement::lay_out(Pair& pair) {
   const Space& space = problem_->space;
+  pace(space.size() * (50 + (space.any_log ? 400 : 0) + (space.any_grid ? 500 : 0)));
   for (Index i = 0; i < space.size(); ++i) {
     const double half = std::min(std::abs(offset_[i]), (space.high[i] - space.low[i]) / 2);
     centre_[i] = std::min(std::max(centre_[i], space.low[i] + half), space.high[i] - half);

@@ -5,6 +5,7 @@
 #include <range/v3/view/enumerate.hpp>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -75,10 +76,13 @@ double Space::to_x(Index i, double z) const {
 }
 
 void Space::to_z(const Vector& x, VectorOut z) const {
+  pace(size() * (any_log ? 300 : 15));
   for (Index i = 0; i < size(); ++i) z[i] = to_z(i, x[i]);
 }
 
 void Space::to_x(VectorIn z, Vector& x) const {
+  pace(size() * (any_log ? 200 : 15));
+  x.resize(size());
   for (Index i = 0; i < size(); ++i) x[i] = to_x(i, z[i]);
 }
 

@@ -25,9 +25,11 @@ namespace dither::test {
 
 BOOST_AUTO_TEST_CASE(ask_and_tell_allocate_nothing) {
   for (const Index size : {4, 20, 64, 300}) {
-    for (const Method& method : {Method(Auto()), Method(Spsa())}) {
+    for (const std::string_view mode : {"auto", "spsa", "track", "realtime"}) {
       Study study = free_study(size, size <= 4 ? 20'000 : 1500);
-      study.method = method;
+      if (mode == "spsa") study.method = Spsa();
+      study.track = mode == "track";
+      study.realtime = mode == "realtime";
       study.in_flight = 2;
       study.constraints = {"x1^2 + x2^2 <= 1",
                            {"code", [](const Vector& x) { return x[2] - 0.5; }},
@@ -49,7 +51,7 @@ BOOST_AUTO_TEST_CASE(ask_and_tell_allocate_nothing) {
       }
       const std::uint64_t in_run = allocations - after_start;
       BOOST_TEST(after_start > at_first, "the counter does not see allocations");
-      BOOST_TEST(in_run == 0U, size << " parameters, method " << method.index() << ": " << in_run);
+      BOOST_TEST(in_run == 0U, size << " parameters, " << mode << ": " << in_run);
       BOOST_TEST(run.pairs() == run.budget());
     }
   }

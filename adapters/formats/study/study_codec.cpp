@@ -166,6 +166,7 @@ Study read_study(Section& root) {
   each_study_key(study, reader_of(head));
   study.search = static_cast<SearchScope>(head.choice("search", search_names).value_or(0));
   study.outliers = static_cast<Outliers>(head.choice("outliers", outlier_names).value_or(0));
+  head.read("realtime", study.realtime);
   if (study.track) {
     head.read("pairs", study.pairs);
   } else {
@@ -199,6 +200,7 @@ Json to_json(const Study& study) {
   if (study.pairs || !study.track) head["pairs"] = budget_of(study);
   each_study_key(study, writer_to(head));
   // At their defaults these are left out, so that a journal without them has the same study.
+  if (study.realtime) head["realtime"] = true;
   if (study.search != SearchScope::local) {
     head["search"] = search_names[static_cast<std::size_t>(study.search)];
   }

@@ -63,6 +63,10 @@ Json to_json(const Result& result, const Study& study) {
                            {"multiplier", constraint.multiplier},
                            {"satisfied", constraint.satisfied}});
   }
+  Json lock_losses = Json::array();
+  for (const LockLoss& one : result.lock_losses) {
+    lock_losses.push_back({{"lost", one.lost}, {"regained", or_null(one.regained)}});
+  }
   return {{"state", to_string(result.state)},
           {"reason", result.reason == StopReason::none ? Json() : Json(to_string(result.reason))},
           {"message", result.message},
@@ -83,6 +87,7 @@ Json to_json(const Result& result, const Study& study) {
           {"skipped", result.skipped},
           {"at_bound", result.at_bound},
           {"extrapolated", result.extrapolated},
+          {"lock_losses", lock_losses},
           {"no_effect", result.no_effect},
           {"warnings", result.warnings}};
 }

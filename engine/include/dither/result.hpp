@@ -44,6 +44,14 @@ struct ConstraintResult {
   bool satisfied = false;
 };
 
+/// A stretch in which tracking did not hold the optimum. Times are in pairs told.
+struct LockLoss {
+  explicit LockLoss(std::uint64_t when = 0) : lost(when) {}
+
+  std::uint64_t lost;
+  std::optional<std::uint64_t> regained;
+};
+
 struct Result {
   explicit Result(State now = State::running) : state(now) {}
 
@@ -68,6 +76,7 @@ struct Result {
       measured_loss;                  ///< and of those nearest the estimate. No model enters them.
   std::vector<std::string> at_bound;  ///< Parameters that a bound holds.
   bool extrapolated = false;          ///< Nothing near the estimate has been measured.
+  std::vector<LockLoss> lock_losses;  ///< The latest 32, when tracking.
 };
 
 }  // namespace dither

@@ -95,6 +95,7 @@ struct Study {
   SearchScope search = SearchScope::local;
   Outliers outliers = Outliers::judge;
   std::optional<CustomMethod> custom_method;  ///< If set, it runs in place of `method`.
+  bool realtime = false;                      ///< Bound the work of every ask and tell.
 };
 
 /// Every mistake and doubt in `study`. An Optimiser accepts it if all of them are warnings.

@@ -98,31 +98,6 @@ BOOST_AUTO_TEST_CASE(it_names_an_idle_parameter_and_steps_lost_in_noise) {
   BOOST_TEST(mentions(drowned.warnings.at(0), "steps are too small"));
 }
 
-BOOST_AUTO_TEST_CASE(tracking_follows_a_moving_optimum_for_ever) {
-  Study study = free_study(2, 1);
-  study.pairs.reset();
-  study.track = true;
-  Optimiser run(study);
-  const Measure measure = noisy(bowl, 0.2);
-  double worst = 0;
-  for (int pair = 0; pair < 2000; ++pair) {
-    const Vector shift = 3 * vector_of({std::sin(pair / 1000.0), pair / 1000.0});
-    advance(run, [&](const Vector& x) { return measure(x - shift); }, 1);
-    if (pair > 200) worst = std::max(worst, std::sqrt(bowl(run.centre() - shift)));
-  }
-  BOOST_TEST(!run.done());
-  BOOST_TEST(worst < 0.5);
-}
-
-BOOST_AUTO_TEST_CASE(tracking_a_steady_optimum_keeps_its_pairs_wide) {
-  Study study = free_study(2, 2000);
-  study.track = true;
-  const Result result = minimise(noisy(bowl, 0.1), study);
-  BOOST_TEST(result.gains.at("width") > 0.6);
-  BOOST_TEST(bowl_error(result) < 0.02);
-  BOOST_TEST(result.warnings.empty());
-}
-
 BOOST_AUTO_TEST_CASE(more_products_than_the_basis_holds_are_still_learnt) {
   Random random(1);
   const Eigen::MatrixXd mix = Eigen::MatrixXd::NullaryExpr(48, 24, [&] { return random.normal(); });

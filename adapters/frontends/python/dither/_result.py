@@ -34,6 +34,7 @@ class Result:
     measured_loss: float | None = None
     at_bound: list[str] = field(default_factory=list)
     extrapolated: bool = False
+    lock_losses: list[dict[str, int | None]] = field(default_factory=list)
 
     @property
     def fun(self) -> float | None:

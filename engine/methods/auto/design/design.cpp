@@ -3,12 +3,14 @@
 #include <algorithm>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
 
 /// More candidates give slightly better pairs, and each costs the square of the model's size.
 constexpr int candidates = 20;
+constexpr int candidates_in_real_time = 8;
 
 // One pair in so many is left to chance, to find what the model does not know that it lacks.
 constexpr std::uint64_t chance_period = 8;
@@ -50,10 +52,14 @@ void Design::begin(Fit& loss, const Region& region, const Eigen::MatrixXd& respo
   region_ = region;
   response_ = response;
   repeats_ = repeats;
-  covariance_ = loss.covariance();
+  for (Index k = 0; k < covariance_.cols(); ++k) {
+    pace(3 * covariance_.rows());
+    covariance_.col(k) = loss.covariance().col(k);
+  }
   centre_value_ = loss.model.value(region.centre);
   const Eigen::MatrixXd& gradients = loss.model.term_gradients(region.centre);
   for (Index i = 0; i < response.cols(); ++i) {
+    pace(covariance_.size() + 4 * gradients.size());
     rows_.col(0) = gradients.transpose().lazyProduct(region.to_steps(response.col(i)));
     work_.noalias() = covariance_ * rows_.col(0);
     influence_.row(i) = work_;
@@ -70,7 +76,8 @@ void Design::choose(Models& models, const Caution& caution, bool check, Random& 
                                                                     : chance_period;
   const bool free = !check && random.below(period) == 0;
   double best = -1;
-  for (int k = 0; k < candidates; ++k) {
+  for (int k = 0; k < (problem_->study.realtime ? candidates_in_real_time : candidates); ++k) {
+    pace(2'000 + 20 * response_.size());
     if (check) {
       draw_check(models, random, k % 2 == 1);
     } else if (free) {
@@ -204,6 +211,7 @@ void Design::load(const Fit& loss, const Entry& entry) {
 }
 
 double Design::gain(Kind kind) {
+  pace(covariance_.size() * 2 / 3 + influence_.size() + 20 * work_.size());
   work_.noalias() = covariance_.selfadjointView<Eigen::Lower>() * rows_.col(kind);
   shift_.noalias() = influence_ * rows_.col(kind);
   variances_[kind] += std::max(rows_.col(kind).dot(work_), 0.0);
@@ -212,6 +220,7 @@ double Design::gain(Kind kind) {
 
 void Design::commit(Kind kind) {
   static_cast<void>(gain(kind));
+  pace(covariance_.size() + 2 * influence_.size() + 60 * work_.size());
   for (Index k = 0, rest = work_.size(); rest > 0; ++k, --rest) {
     const double share = work_[k] / variances_[kind];
     covariance_.col(k).tail(rest) -= share * work_.tail(rest);

@@ -5,6 +5,7 @@
 #include <span>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -121,6 +122,7 @@ bool RegionControl::adapt(Region& region, Models& models, const Vector& multipli
                           const Archive& archive, TrustRegion::Outcome outcome, double length,
                           double now) {
   constexpr double marked_change = 0.2;  // In the logarithm of the radius.
+  pace(8'000 + 16 * region.axes().size() * region.axes().rows());
   const Axes axes = principal_axes(region, models, multipliers);
   const double rise_over_doubt = axes.rise.mean() / axes.doubt.mean();
   review_shrinking(models.fit(0), rise_over_doubt);

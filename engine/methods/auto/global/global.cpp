@@ -57,7 +57,7 @@ Vector golden_strides(Index size) {
 
 /// Three phases: a space-filling survey; a race among its best places, by successive halving, in
 /// which each climbs by random search; and the local search from the winner.
-class GlobalSearch final : public Strategy {
+class GlobalSearch final : public Stage {
  public:
   GlobalSearch(const SharedProblem& problem, const Vector& start,
                std::unique_ptr<Restartable> local)
@@ -106,11 +106,13 @@ class GlobalSearch final : public Strategy {
     return StopReason::none;
   }
 
-  [[nodiscard]] Vector centre() const override {
-    if (stage_ > race_stages) return local_->centre();
-    Vector setting = start_;
+  void take_repeat(const Slot& slot) override {
+    if (stage_ > race_stages && slot.tag < own_tag) local_->take_repeat(slot);
+  }
+
+  void write_centre(Vector& setting) const override {
+    if (stage_ > race_stages) return local_->write_centre(setting);
     problem_->space.to_x(sites_.best() != nullptr ? sites_.best()->place : start_, setting);
-    return setting;
   }
 
   void write_result(Result& result) override {
@@ -130,13 +132,6 @@ class GlobalSearch final : public Strategy {
   }
 
  private:
-  /// Owns the local search, and copies it with the rest.
-  struct Local : std::unique_ptr<Restartable> {
-    explicit Local(std::unique_ptr<Restartable> made) : unique_ptr(std::move(made)) {}
-    Local(const Local& other) : unique_ptr(static_cast<Restartable*>(other->clone().release())) {}
-    Local& operator=(const Local&) = delete;
-  };
-
   void next_point(Vector& z) {
     const Space& space = problem_->space;
     position_ += strides_;
@@ -255,7 +250,7 @@ class GlobalSearch final : public Strategy {
   }
 
   SharedProblem problem_;
-  Local local_;
+  Owned<Restartable> local_;
   KnownConstraints known_;
   Placement placement_;
   Sites sites_;
@@ -269,8 +264,8 @@ class GlobalSearch final : public Strategy {
 
 }  // namespace
 
-std::unique_ptr<Strategy> make_global(const SharedProblem& problem, const Vector& start,
-                                      std::unique_ptr<Restartable> local) {
+std::unique_ptr<Stage> make_global(const SharedProblem& problem, const Vector& start,
+                                   std::unique_ptr<Restartable> local) {
   return std::make_unique<GlobalSearch>(problem, start, std::move(local));
 }
 

@@ -8,6 +8,7 @@
 #include "engine/methods/auto/verdict/advice.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/numerics/units.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -17,8 +18,8 @@ constexpr double lone_count = 0.5;
 
 }  // namespace
 
-Estimator::Estimator(const SharedProblem& problem, const Vector& first, Index capacity)
-    : archive(capacity, problem->size(), problem->channels),
+Estimator::Estimator(const SharedProblem& problem, const Vector& first, const Sizing& sizing)
+    : archive(sizing.capacity(), problem->size(), problem->channels),
       control(*problem),
       region(first, control.first_radius()),
       models(problem),
@@ -33,12 +34,15 @@ Estimator::Estimator(const SharedProblem& problem, const Vector& first, Index ca
       workspace_(archive.capacity(), Basis(problem->size()).size()),
       fresh_(Readings::Zero(problem->channels, 2)),
       setting_(first) {
+  models.fits.reserve(static_cast<std::size_t>(problem->channels));
   for (Index channel = 0; channel < problem->channels; ++channel) {
-    models.fits.emplace_back(archive, region, channel, problem->memory);
+    models.fits.emplace_back(archive, region, channel,
+                             channel == 0 ? Terms::all : sizing.constraint_terms, problem->memory);
   }
 }
 
 void Estimator::record(const Slot& slot, Entry& entry, bool swapped) {
+  pace(1'500 + 400 * fresh_.size());
   ++now;
   std::array<bool, 2> usable{};
   for (Index side = 0; side < 2; ++side) {
@@ -89,6 +93,7 @@ void Estimator::record_lone(const Vector& setting, Index side) {
 /// The readings that showed the penalty value for what it is were recorded as real.
 void Estimator::forget_penalties() {
   for (std::uint64_t serial = archive.begin(); serial < archive.end(); ++serial) {
+    pace(200);
     Entry& entry = archive[serial];
     const auto is_penalty = [&](Index side) {
       return penalty.matches(models.unit[0] * entry.kept.sides(0, side));

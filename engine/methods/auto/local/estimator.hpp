@@ -6,6 +6,7 @@
 #include "dither/result.hpp"
 #include "engine/methods/auto/design/caution.hpp"
 #include "engine/methods/auto/design/region_control.hpp"
+#include "engine/methods/auto/local/sizing.hpp"
 #include "engine/methods/auto/model/outlier_screen.hpp"
 #include "engine/methods/auto/move/sqp.hpp"
 #include "engine/methods/auto/readings/penalty_value.hpp"
@@ -19,7 +20,7 @@ namespace dither::detail {
 /// All that the local search knows: the readings, the models fitted to them, and the region, whose
 /// centre is the estimate.
 struct Estimator {
-  Estimator(const SharedProblem& problem, const Vector& first, Index capacity);
+  Estimator(const SharedProblem& problem, const Vector& first, const Sizing& sizing);
 
   /// Takes in a pair that was planned as `entry`, perhaps with its sides `swapped`.
   void record(const Slot& slot, Entry& entry, bool swapped);

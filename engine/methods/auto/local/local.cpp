@@ -12,13 +12,10 @@
 namespace dither::detail {
 namespace {
 
-/// The archive holds this many rounds' worth of distinct pairs.
-constexpr Index rounds_kept = 24;
-
 // A round lasts this share of the pairs since the last long move, and of the whole run. Shorter
 // rounds use new readings sooner, and take more refits.
 constexpr double share_since_travel = 1.0 / 5;
-constexpr double share_of_run = 1.0 / rounds_kept;
+constexpr double share_of_run = 1.0 / Sizing::rounds_kept;
 constexpr double share_of_run_in_haste = 1.0 / 200;
 constexpr double share_of_memory = 1.0 / 16;
 constexpr double long_move = 0.5;     ///< In radii.
@@ -33,8 +30,10 @@ constexpr std::uint64_t least_budget_for_repeats = 16;
 /// Of a round. With more, a model that is wrong would spend its pairs on proving readings right.
 constexpr double share_for_rechecks = 0.25;
 
-/// The distinct pairs of a round: about three for each parameter, in whole groups.
-Index plan_size(Index parameters) { return group_size * std::max<Index>(3, (parameters + 5) / 6); }
+// A tracker takes over once the last long move is this share of the run ago. An optimum that drifts
+// fast never lets that be, so it takes over in any case after so many pairs for each parameter.
+constexpr double share_without_travel = 0.3;
+constexpr double most_pairs_to_arrive = 30;
 
 /// The default method, up to 64 parameters. It works in rounds: plan pairs in the region, measure
 /// them (in several laps when the round is long), refit, move, reshape. Rounds lengthen with the
@@ -44,9 +43,9 @@ class LocalSearch final : public Restartable {
   LocalSearch(const SharedProblem& problem, const Vector& start,
               std::span<const Observation> earlier)
       : problem_(problem),
-        estimator_(problem, start, rounds_kept * plan_size(start.size())),
+        estimator_(problem, start, Sizing(*problem)),
         design_(problem, estimator_.region, estimator_.models.fit(0).model.basis),
-        plan_(static_cast<std::size_t>(plan_size(start.size()))),
+        plan_(static_cast<std::size_t>(Sizing(*problem).plan)),
         planned_pairs_(estimator_.archive.capacity(), Pair(start.size())),
         random_(problem->seed),
         start_test_(*problem),
@@ -66,6 +65,21 @@ class LocalSearch final : public Restartable {
     estimator_.is_handed_over = true;
     estimator_.trust_region.start_at(z);
     begin_round();
+  }
+
+  bool has_arrived(Vector& centre, Vector& curvature) override {
+    const double patience = most_pairs_to_arrive * static_cast<double>(centre.size() + 2);
+    const bool is_settled = estimator_.now > (1 + share_without_travel) * last_travel_ &&
+                            has_enough_pairs(estimator_.now / 2, centre.size());
+    // A tracker knows nothing of settings that cannot be measured.
+    if (told_in_round_ > 0 || !(is_settled || estimator_.now > patience) ||
+        estimator_.sensitivity.at_hidden_edge()) {
+      return false;
+    }
+    Models& models = estimator_.models;
+    centre = estimator_.region.centre;
+    curvature = models.unit[0] * models.fit(0).model.hessian(estimator_.region.centre).diagonal();
+    return true;
   }
 
   void propose(Slot& slot) override {
@@ -92,12 +106,13 @@ class LocalSearch final : public Restartable {
 
   StopReason step(const Slot& slot) override {
     record(slot);
+    ++told_in_round_;
     if (start_test_.verdict() != StartTest::Verdict::inside) {
       if (start_test_.verdict() == StartTest::Verdict::undecided) start_test_.observe(slot);
       if (start_test_.verdict() == StartTest::Verdict::outside) return StopReason::infeasible;
       if (start_test_.verdict() == StartTest::Verdict::undecided) return StopReason::none;
     }
-    if (estimator_.now < round_end_ &&
+    if ((estimator_.now < round_end_ || told_in_round_ < fewest_told_) &&
         !(estimator_.trust_region.must_retreat() && estimator_.region.rotates())) {
       return StopReason::none;
     }
@@ -124,10 +139,12 @@ class LocalSearch final : public Restartable {
                : StopReason::none;
   }
 
-  [[nodiscard]] Vector centre() const override {
-    Vector setting = problem_->space.start;
+  void take_repeat(const Slot& slot) override {
+    if (is_held(slot.tag / 2)) record(slot);
+  }
+
+  void write_centre(Vector& setting) const override {
     problem_->space.to_x(estimator_.region.centre, setting);
-    return setting;
   }
 
   void write_result(Result& result) override {
@@ -231,12 +248,14 @@ class LocalSearch final : public Restartable {
     Archive& archive = estimator_.archive;
     // Entries of one group must be read over the same stretch of time to share a level.
     if (proposed_in_round_ > plan_.size() || laps() > 1) archive.close_group();
-    proposed_in_round_ = 0;
+    proposed_in_round_ = told_in_round_ = 0;
     round_begin_ = archive.end();
     next_suspect_ = archive.latest(2 * plan_.size());
     const double distinct = std::min(round_length(), static_cast<double>(plan_.size()));
     rechecks_left_ = 1 + static_cast<int>(share_for_rechecks * distinct);
     round_end_ = estimator_.now + round_length();
+    // In real time, repeats alone could fill a round.
+    if (problem_->study.realtime) fewest_told_ = static_cast<std::size_t>(distinct);
     check_due_ = estimator_.trust_region.wants_check(estimator_.models, estimator_.region);
     design_.begin(estimator_.models.fit(0), estimator_.region, estimator_.sensitivity.response(),
                   laps());
@@ -251,7 +270,7 @@ class LocalSearch final : public Restartable {
   StartTest start_test_;
   Vector start_;  ///< As a setting.
   std::uint64_t latest_ = 0, first_check_ = 0, round_begin_ = 0, next_suspect_ = 0;
-  std::size_t proposed_in_round_ = 0;
+  std::size_t proposed_in_round_ = 0, told_in_round_ = 0, fewest_told_ = 0;
   int rechecks_left_ = 0;
   bool check_due_ = false;
   bool in_haste_ = false;  ///< One reading could tell the last move's worth, so noise is no limit.

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "engine/methods/auto/global/restartable.hpp"
+#include "engine/search/stage.hpp"
 
 namespace dither::detail {
 

@@ -23,6 +23,9 @@ enum class Family : std::uint8_t {
 };
 inline constexpr std::size_t family_count = 9;
 
+/// Which terms a basis has, as far as their number allows.
+enum class Terms : std::uint8_t { all, no_mixed_cubics, separable_quadratic };
+
 /// The monomials of the local model. The more parameters, the fewer high-order terms it keeps.
 /// Term 0 is the constant and term 1 + i is parameter i.
 class Basis {
@@ -34,7 +37,7 @@ class Basis {
     Family family;
   };
 
-  explicit Basis(Index dimension);
+  explicit Basis(Index dimension, Terms terms = Terms::all);
 
   [[nodiscard]] Index size() const { return std::ssize(terms_); }
   [[nodiscard]] Index dimension() const { return dimension_; }
@@ -50,6 +53,8 @@ class Basis {
   [[nodiscard]] int missing_degree() const { return missing_degree_; }
   /// Whether only some of the products of two parameters fit, so that they have to be chosen.
   [[nodiscard]] bool chooses_products() const { return chooses_products_; }
+  /// Whether some are missing, be they chosen or all left out.
+  [[nodiscard]] bool lacks_products() const { return lacks_products_; }
   void set_product(Index k, Index i, Index j);
 
   void evaluate(const SmallVector& t, VectorOut values) const;
@@ -61,14 +66,14 @@ class Basis {
 
   Index dimension_;
   int missing_degree_;
-  bool chooses_products_;
+  bool lacks_products_, chooses_products_;
   std::vector<Term> terms_;
 };
 
 /// A polynomial in z - origin.
 class Polynomial {
  public:
-  explicit Polynomial(Index dimension);
+  Polynomial(Index dimension, Terms terms);
 
   [[nodiscard]] double value(const SmallVector& z);
   [[nodiscard]] SmallVector gradient(const SmallVector& z);

@@ -1,6 +1,7 @@
 #include "engine/methods/auto/model/equations.hpp"
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 
@@ -46,6 +47,7 @@ std::uint64_t Equations::load(const Archive& archive, std::uint64_t serial, cons
   std::size_t entries = 0;
   std::uint64_t end = serial;
   for (; end < archive.end() && archive[end].group == archive[serial].group; ++end) {
+    pace(150 + 2 * region.axes().size());
     const Entry& entry = archive[end];
     if (entry.kept.count == 0 || now - entry.time > forgotten * memory_) continue;
     if (entry.logged && log.is_spent()) continue;
@@ -55,6 +57,7 @@ std::uint64_t Equations::load(const Archive& archive, std::uint64_t serial, cons
   }
   count_ = 2 * entries;
   for (std::size_t k = 0; k < entries; ++k) {
+    pace(200 + 3 * rows_.rows());
     Equation& difference = list_[k];
     Equation& mean = list_[entries + k] = difference;
     const Entry& entry = archive[difference.serial];
@@ -85,6 +88,7 @@ std::uint64_t Equations::load(const Archive& archive, std::uint64_t serial, cons
 double Equations::remove_level() {
   if (channel_ != 0) return infinity;
   const auto means = list().subspan(count_ / 2);
+  pace(2 * rows().size());
   Vector& level_row = plus_terms_;
   level_row.setZero();
   double level = 0;

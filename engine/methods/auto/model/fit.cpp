@@ -4,12 +4,14 @@
 #include <span>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
 
 /// Above this many terms a refit is too dear to be made more than once a round.
 constexpr Index most_terms_for_passes = 150;
+constexpr Index most_terms_for_sliced_passes = 50;
 /// With fewer entries than this the variances change a good deal from one pass to the next.
 constexpr std::uint64_t young_entries = 100;
 constexpr int young_passes = 3;
@@ -31,8 +33,8 @@ FitWorkspace::FitWorkspace(std::size_t capacity, Index terms)
       gram(Eigen::MatrixXd::Zero(terms, terms)),
       moments(Vector::Zero(terms)) {}
 
-Fit::Fit(const Archive& archive, const Region& region, Index channel, double memory)
-    : Posterior(region.centre.size()),
+Fit::Fit(const Archive& archive, const Region& region, Index channel, Terms terms, double memory)
+    : Posterior(region.centre.size(), terms),
       channel_(channel),
       region_(region),
       equations_(model.basis.size(), channel, memory),
@@ -41,8 +43,8 @@ Fit::Fit(const Archive& archive, const Region& region, Index channel, double mem
       coupling_(model.basis, archive.capacity(), channel == 0),
       centre_test_(region.centre.size()),
       log_test_(region.centre.size()),
-      components_{VarianceComponents(model.basis.chooses_products()),
-                  VarianceComponents(model.basis.chooses_products())},
+      components_{VarianceComponents(model.basis.lacks_products()),
+                  VarianceComponents(model.basis.lacks_products())},
       diagnostics_(archive.capacity()),
       precision_(model.coefficients) {
   model.origin = region.centre;
@@ -51,7 +53,8 @@ Fit::Fit(const Archive& archive, const Region& region, Index channel, double mem
 void Fit::refit(const Archive& archive, const Region& region, double now, FitWorkspace& work) {
   const bool had_signal = has_signal_;
   measure_signal(archive);
-  const bool cheap = model.basis.size() < most_terms_for_passes;
+  const bool cheap =
+      model.basis.size() < (is_paced() ? most_terms_for_sliced_passes : most_terms_for_passes);
   const bool moved = region_.length(region.centre - region_.centre) > 1 ||
                      std::abs(region.radius() / region_.radius() - 1) > marked_resize;
   if (!had_signal) {
@@ -78,6 +81,7 @@ void Fit::refit(const Archive& archive, const Region& region, double now, FitWor
 void Fit::move_to(const Region& region) {
   for (VarianceComponents& parts : components_) parts.rescale(region.radius() / region_.radius());
   region_ = region;
+  pace(8'000 + 100 * precision_.size());
   prior_.rescale(model.basis, region, signal_);
   model.origin = region.centre;
 }
@@ -142,6 +146,7 @@ void Fit::learn_variances(const Archive& archive, FitWorkspace& work) {
   components_[of_mean].estimate(
       work.residuals[of_mean],
       {least, differences.plain(), std::max(wander * most_noise() / 2, least), signal_});
+  pace(150 * precision_.size());
   prior_.update(model, covariance(), precision_, differences.plain());
   coupling_.refit(archive, model, products_.exchange(model, covariance(), prior_));
 }
@@ -149,28 +154,32 @@ void Fit::learn_variances(const Archive& archive, FitWorkspace& work) {
 void Fit::fit(const Archive& archive, double now, FitWorkspace& work) {
   constexpr double ridge = 1e-12;      // Keeps the factorisation clear of rounding.
   constexpr double vague_level = 1e8;  // A constraint's level is all but free.
-  work.gram.setZero();
-  work.moments.setZero();
+  auto gram = work.gram.topLeftCorner(model.basis.size(), model.basis.size());
+  auto moments = work.moments.head(model.basis.size());
+  pace(gram.size());
+  gram.setZero();
+  moments.setZero();
   for (std::uint64_t serial = archive.begin(); serial < archive.end();) {
     serial = equations_.load(archive, serial, model, region_, now);
     if (equations_.list().empty()) continue;
     for (auto& equation : equations_.list()) weigh(archive, equation);
     equations_.remove_level();
     for (const auto& equation : equations_.list()) {
+      pace(50 + 2 * moments.size());
       diagnostics(equation.serial).fitted_weight[equation.kind] = equation.weight;
-      work.moments += equation.weight * equation.target * equations_.row(equation);
+      moments += equation.weight * equation.target * equations_.row(equation);
       equations_.row(equation) *= std::sqrt(equation.weight);
     }
-    work.gram.selfadjointView<Eigen::Lower>().rankUpdate(equations_.rows());
+    add_outer_products(equations_.rows(), gram);
   }
-  precision_ = work.gram.diagonal();
+  precision_ = gram.diagonal();
   for (Index k = 0; k < precision_.size(); ++k) {
     const bool level = k == 0 && channel_ != 0;
     const double variance =
         level ? vague_level * std::max(squared_level_, signal_) : prior_.variance(k);
-    work.gram(k, k) += ridge * precision_[k] + 1 / variance;
+    gram(k, k) += ridge * precision_[k] + 1 / variance;
   }
-  solve(work.gram, work.moments);
+  solve(gram, moments);
 }
 
 double Fit::noise_of(const Entry& entry) {

@@ -26,7 +26,7 @@ struct FitWorkspace {
 /// Each stage of a refit goes through the archive a group at a time, and keeps its sums between.
 class Fit : public Posterior {
  public:
-  Fit(const Archive& archive, const Region& region, Index channel, double memory);
+  Fit(const Archive& archive, const Region& region, Index channel, Terms terms, double memory);
 
   /// Judges each equation by the last model, learns the variances from that, and fits anew.
   void refit(const Archive& archive, const Region& region, double now, FitWorkspace& work);

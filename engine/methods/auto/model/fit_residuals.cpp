@@ -4,6 +4,7 @@
 
 #include "engine/methods/auto/model/fit.hpp"
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -30,6 +31,7 @@ Loadings Fit::loadings_of(const Archive& archive, const Equations::Equation& equ
 }
 
 void Fit::weigh(const Archive& archive, Equations::Equation& equation) {
+  pace(150);
   const auto& trust = diagnostics(equation.serial).trust;
   // A spike in one reading spoils both equations, and the difference shows it more clearly.
   const double believed = std::min(trust[of_difference], trust[equation.kind]);
@@ -94,6 +96,7 @@ void Fit::assess(const Archive& archive, const Equations::Equation& equation, do
                  FitWorkspace& work) {
   constexpr double least_share = 1e-6;  // Of a fit that the other equations have to carry.
   if (equation.fade == 0) return;
+  pace(400 + precision_.size() + 3 * region_.axes().size());
   const Entry& entry = archive[equation.serial];
   add_pure_error(entry, equation, work);
   const double others = 1 - equation.weight / level_weight;

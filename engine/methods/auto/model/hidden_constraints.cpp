@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -57,6 +58,7 @@ void HiddenConstraints::refit(const Archive& archive, const Region& region) {
     if (seed < 0) break;
     for (int pass = 0; pass < passes; ++pass) {
       regress();
+      pace(5 * points_.size());
       // The face keeps the failures that it cuts off, and leaves the rest to another.
       for (Index k = 0; k < point_count_; ++k) {
         if (k != seed && (label(k) == Label::in_face || label(k) == Label::unexplained)) {
@@ -65,6 +67,7 @@ void HiddenConstraints::refit(const Archive& archive, const Region& region) {
       }
     }
     // A real edge has mostly failures behind it, and more than chance would put there.
+    pace(5 * points_.size());
     Index failed = 0;
     Index measured = 0;
     for (Index k = 0; k < point_count_; ++k) {
@@ -83,6 +86,7 @@ void HiddenConstraints::refit(const Archive& archive, const Region& region) {
 void HiddenConstraints::gather(const Archive& archive, const Region& region) {
   point_count_ = 0;
   const auto add = [&](const SmallVector& z, Label kind) {
+    pace(300 + 8 * region.axes().size());
     if (region.reach(z) > nearby_reach) return;
     points_.col(point_count_) << region.to_radii(z - region.centre), 1;
     label(point_count_++) = kind;
@@ -105,6 +109,7 @@ Index HiddenConstraints::seed_face() {
   SmallVector inside = SmallVector::Zero(size);
   double measured = 0;
   Index nearest = -1;
+  pace(10 * points_.size());
   for (Index k = 0; k < point_count_; ++k) {
     if (label(k) == Label::measured) inside += (points_.col(k).head(size) - inside) / ++measured;
     if (label(k) != Label::unexplained) continue;
@@ -115,6 +120,7 @@ Index HiddenConstraints::seed_face() {
   if (nearest < 0) return nearest;
   const SmallVector outward = points_.col(nearest).head(size) - inside;
   for (Index k = 0; k < point_count_; ++k) {
+    pace(300 + 40 * size);
     const SmallVector away = points_.col(k).head(size) - inside;
     const bool alongside = outward.normalized().dot(away.normalized()) >= same_side;
     if (label(k) == Label::unexplained && alongside) label(k) = Label::in_face;
@@ -131,6 +137,7 @@ void HiddenConstraints::regress() {
     step_ = -ridge * weights_;
     for (Index k = 0; k < point_count_; ++k) {
       if (label(k) != Label::measured && label(k) != Label::in_face) continue;
+      pace(200 + 3 * information_.size());
       const double chance = logistic(fitted(k));
       step_ += ((label(k) == Label::in_face ? 1 : 0) - chance) * points_.col(k);
       information_.selfadjointView<Eigen::Lower>().rankUpdate(points_.col(k),

@@ -1,6 +1,7 @@
 #include "engine/methods/auto/model/outlier_screen.hpp"
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -31,6 +32,7 @@ double excess_of(const Entry& entry, Index side, Models& models) {
 }  // namespace
 
 void OutlierScreen::admit(Entry& entry, const Readings& fresh, Models& models) {
+  pace(400 * fresh.size());
   Tally& kept = entry.kept;
   for (Index channel = 0; channel < fresh.rows() && kept.count > 0 && !keeps_; ++channel) {
     Fit& fit = models.fit(channel);
@@ -77,6 +79,7 @@ void OutlierScreen::review(Archive& archive, Models& models, const Region& regio
   double squares = 0;
   for (std::uint64_t serial = archive.begin(); serial < archive.end(); ++serial) {
     const Entry& entry = archive[serial];
+    pace(300 + 8 * size * size);
     const double count = entry.kept.count + entry.aside.count;
     for (Index side = 0; side < 2 && count > 0 && !entry.logged; ++side) {
       if (region.reach(entry.side(side)) > counted_reach) continue;
@@ -110,6 +113,7 @@ void OutlierScreen::review(Archive& archive, Models& models, const Region& regio
 void OutlierScreen::take_back(Archive& archive) {
   for (std::uint64_t serial = archive.begin(); serial < archive.end(); ++serial) {
     Entry& entry = archive[serial];
+    pace(100 + 200 * static_cast<Index>(entry.aside.count) * entry.latest.size());
     if (entry.aside.count == 0) continue;
     // Each lay between two that were kept, and so made two gaps.
     for (int gap = 0;

@@ -3,16 +3,17 @@
 #include <algorithm>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 
-Posterior::Posterior(Index size)
-    : model(size),
+Posterior::Posterior(Index size, Terms terms)
+    : model(size, terms),
       covariance_(Eigen::MatrixXd::Identity(model.basis.size(), model.basis.size())),
       work_(model.coefficients),
       combination_(work_) {}
 
-void Posterior::solve(Eigen::MatrixXd& gram, const Vector& moments) {
+void Posterior::solve(Eigen::Ref<Eigen::MatrixXd> gram, VectorIn moments) {
   const Index size = gram.rows();
   if (!moments.allFinite() || !factorise(gram)) return;
   model.coefficients = moments;
@@ -25,6 +26,7 @@ void Posterior::solve(Eigen::MatrixXd& gram, const Vector& moments) {
     gram.col(k) = work_;
   }
   for (Index k = 0; k < size; ++k) {
+    pace((size - k) * ((size - k) / 2 + 60));
     for (Index j = k; j < size; ++j) {
       covariance_(j, k) = covariance_(k, j) =
           gram.col(j).tail(size - j).dot(gram.col(k).tail(size - j));
@@ -33,6 +35,7 @@ void Posterior::solve(Eigen::MatrixXd& gram, const Vector& moments) {
 }
 
 double Posterior::variance_of(VectorIn row) {
+  pace(covariance_.size() * 2 / 3 + 20 * row.size());
   work_.noalias() = covariance_.selfadjointView<Eigen::Lower>() * row;
   return std::max(row.dot(work_), 0.0);
 }
@@ -60,6 +63,7 @@ SmallMatrix Posterior::gradient_covariance(const SmallVector& z) {
   const Eigen::MatrixXd& gradients = model.term_gradients(z);
   SmallMatrix result(z.size(), z.size());
   for (Index i = 0; i < z.size(); ++i) {
+    pace(covariance_.size() + 2 * gradients.size());
     combination_ = gradients.row(i);
     work_.noalias() = covariance_ * combination_;
     result.col(i).noalias() = gradients * work_;

@@ -9,10 +9,10 @@ namespace dither::detail {
 /// A polynomial with the covariance of its coefficients, and what follows from the two.
 class Posterior {
  public:
-  explicit Posterior(Index size);
+  Posterior(Index size, Terms terms);
 
   /// Solves the normal equations, whose lower triangle is `gram`. That is overwritten.
-  void solve(Eigen::MatrixXd& gram, const Vector& moments);
+  void solve(Eigen::Ref<Eigen::MatrixXd> gram, VectorIn moments);
 
   [[nodiscard]] const Eigen::MatrixXd& covariance() const { return covariance_; }
   [[nodiscard]] double variance_of(VectorIn row);

@@ -1,6 +1,7 @@
 #include "engine/methods/auto/model/region.hpp"
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -24,6 +25,7 @@ SmallVector Region::apply(const Eigen::MatrixXd& map, const SmallVector& v) cons
 
 SmallMatrix Region::sandwich(const Eigen::MatrixXd& map, const SmallMatrix& form) const {
   if (!rotates()) return map.diagonal().asDiagonal() * form * map.diagonal().asDiagonal();
+  pace(8 * map.size() * map.rows());
   const SmallMatrix half = form.lazyProduct(map);
   return map.lazyProduct(half);
 }
@@ -37,6 +39,7 @@ void Region::stretch(const SmallMatrix& directions, const SmallVector& factors,
     set_radii(widths_);
     return;
   }
+  pace(12 * axes_.size() * axes_.rows());
   const SmallMatrix turned = axes_.lazyProduct(directions);
   const SmallMatrix relative = widest.cwiseInverse().asDiagonal() * turned * factors.asDiagonal();
   const Spectrum capped(relative.lazyProduct(relative.transpose()));

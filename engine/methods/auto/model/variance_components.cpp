@@ -5,6 +5,7 @@
 #include <span>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -25,6 +26,8 @@ constexpr double inertia = 0.5;
 
 /// While missing products add this many times the noise, the tests cannot tell misfits apart.
 constexpr double products_dominate = 9;
+
+constexpr std::ptrdiff_t work_for_a_residual = 100;
 
 constexpr double cube(double x) { return x * x * x; }
 
@@ -58,6 +61,7 @@ void nudge(std::span<const Residuals::One> residuals, const Limits& range, Loadi
   Loadings expected = seen;
   seen[smooth_misfit] *= creep;
   for (const Residuals::One& one : residuals) {
+    pace(work_for_a_residual);
     const double variance = one.offset + (one.loadings * variances).sum();
     const Loadings share = one.weight * variances * one.loadings / variance;
     seen += share * bounded(one, one.squared / variance);
@@ -78,6 +82,7 @@ void score(std::span<const Residuals::One> residuals, const Loadings& mask, cons
   information.setZero();
   Loadings moments = Loadings::Zero();
   for (const Residuals::One& one : residuals) {
+    pace(work_for_a_residual);
     const double precision = 1 / (one.offset + (one.loadings * variances).sum());
     const Loadings share = one.loadings * precision;
     information.noalias() += (one.weight * share).matrix().lazyProduct(share.matrix().transpose());
@@ -89,6 +94,7 @@ void score(std::span<const Residuals::One> residuals, const Loadings& mask, cons
   moments[plain_noise] += inertia * std::min(range.expected / before, outlier_z_squared) / before;
   const double floor = std::max(range.least, fastest_fall * before);
   const Loadings most = upper_limits(range);
+  pace(100 * sweeps * component_count);
   for (int sweep = 0; sweep < sweeps; ++sweep) {
     for (Index k = 0; k < component_count; ++k) {
       const double change =
@@ -109,6 +115,7 @@ Likelihood likelihood(std::span<const Residuals::One> residuals, const Loadings&
   double deviance = 0;
   double excess = 0;
   for (const Residuals::One& one : residuals) {
+    pace(work_for_a_residual);
     const double variance = one.offset + (one.loadings * variances).sum();
     const double z_squared = one.squared / variance;
     const double held = bounded(one, z_squared);
@@ -129,8 +136,8 @@ Loadings PairGeometry::loadings(Kind kind, const Basis& basis, double count) con
   all[height_noise] = squared_height / count;
   all[contrast_noise] = kind == of_difference ? contrast / count : 0.0;
   all[lost_products] =
-      !basis.chooses_products() ? 0.0 : own * (kind == of_difference ? middle : reach());
-  all[rough_misfit] = basis.chooses_products() ? 0.0 : own;  // It would pass for the products.
+      !basis.lacks_products() ? 0.0 : own * (kind == of_difference ? middle : reach());
+  all[rough_misfit] = basis.lacks_products() ? 0.0 : own;  // It would pass for the products.
   all[smooth_misfit] = own * square(reach()) * (basis.missing_degree() == 4 ? reach() : 1.0);
   all[outer_misfit] = own * cube(std::max(reach() - outer_reach, 0.0));
   all[remote_misfit] = own * square(reach()) * cube(std::max(reach() - remote_reach, 0.0));

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 
@@ -26,6 +27,7 @@ bool QuadraticProgram::solve(const SmallVector& gradient, const SmallVector& low
   back_substitute(factor, step);
   const Index most_turns = 50 + 10 * step.size();  // Only cycling, by rounding, takes more.
   for (Index turn = 0; turn < most_turns; ++turn) {
+    pace(multipliers.size() * (100 + 6 * step.size()));
     const Active entering = most_violated();
     if (entering.index >= 0) {
       if (!add(entering)) return false;
@@ -123,6 +125,7 @@ double QuadraticProgram::decompose(const Active& constraint, SmallVector& along,
   }
   forward_substitute(factor, across);
   const double length = across.norm();
+  pace(400 + count_ * (100 + 6 * step.size()));
   along.setZero(count_);
   for (int pass = 0; pass < 2; ++pass) {  // The second pass removes the first one's rounding.
     for (Index k = 0; k < count_; ++k) {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "engine/slicing/pace.hpp"
+
 namespace dither::detail {
 namespace {
 
@@ -54,6 +56,7 @@ SmallVector Sqp::minimise(Models& models, const Subproblem& limits, int most_ite
 }
 
 void Sqp::evaluate(Models& models, const SmallVector& z, Vector& values) const {
+  pace(1'000 + 100 * values.size());
   models.constraint_values(z, values);
   if (faces_ == 0) return;
   const SmallVector t = limits_.region->to_radii(z - limits_.region->centre);
@@ -81,6 +84,7 @@ bool Sqp::factorise_curvature(Models& models, const SmallVector& z) {
   // Stiffening the active constraints leaves the step alone, and often makes the rest convex.
   const double stiffness = stiffening * curvature.norm();
   const auto stiffen = [&](const SmallVector& gradient) {
+    pace(300 + 8 * curvature.size());
     const SmallVector normal = region.to_steps(gradient).normalized();
     curvature += (stiffness * normal).lazyProduct(normal.transpose());
   };

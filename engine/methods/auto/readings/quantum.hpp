@@ -31,11 +31,12 @@ class Quantum {
   [[nodiscard]] double spacing() const { return spacing_; }
   [[nodiscard]] bool has_varied() const { return continuous_ || spacing_ > 0; }
 
-  /// Whether a jump of this size in one reading is within what the lattice alone explains.
-  [[nodiscard]] bool explains(double jump) const {
+  /// The largest jump in one reading that the lattice alone explains.
+  [[nodiscard]] double ordinary_jump() const {
     constexpr double most_codes = 4;  // A count of rare events seldom jumps by more.
-    return std::abs(jump) <= most_codes * spacing_;
+    return most_codes * spacing_;
   }
+  [[nodiscard]] bool explains(double jump) const { return std::abs(jump) <= ordinary_jump(); }
 
  private:
   double previous_ = not_a_number;

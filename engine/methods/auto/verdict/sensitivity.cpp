@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -91,6 +92,7 @@ void Sensitivity::gather_active(Models& models, const Region& region, const Vect
 
 SmallMatrix Sensitivity::stiffened(const SmallMatrix& curvature, const SmallVector& firmness,
                                    double scale) const {
+  pace(4 * curvature.size() * forces_.size());
   SmallMatrix sum = curvature;
   for (Index k = 0; k < forces_.size(); ++k) {
     const SmallVector pull = scale * firmness[k] * normals_.col(k);
@@ -103,6 +105,7 @@ SmallMatrix Sensitivity::stiffened(const SmallMatrix& curvature, const SmallVect
 SmallVector Sensitivity::significance(const SmallMatrix& gradient_covariance) const {
   constexpr double ridge = 1e-10;  // Two constraints may be parallel.
   const auto normals = normals_.leftCols(forces_.size());
+  pace(12 * normals.size() * normals.rows());
   SmallMatrix gram = normals.transpose().lazyProduct(normals);
   gram.diagonal().array() += ridge;
   SmallVector result = SmallVector::Zero(forces_.size());
@@ -139,6 +142,7 @@ void Sensitivity::estimate_widths(Models& models, const Region& region,
       flat_share += arm.cwiseQuotient(region.widths()).cwiseAbs2();
     }
   }
+  pace(16 * z.size() * z.size() * z.size());
   const SmallMatrix response = region.axes().lazyProduct(spectrum.with_values(compliance));
   const SmallMatrix spread = response.lazyProduct(gradient_covariance);
   SmallVector variances = spread.cwiseProduct(response).rowwise().sum();

@@ -1,6 +1,7 @@
 #include "engine/methods/auto/wide/band.hpp"
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -30,6 +31,7 @@ Band::Band(Index size)
       response_(residual_) {}
 
 void Band::multiply(const Vector& move, Vector& change) const {
+  pace(lags_.size() * (100 + 3 * move.size()));
   change = lags_[0] * move;
   for (Index lag = 1, rest = move.size() - 1; lag < lags_.size(); ++lag, --rest) {
     if (lags_[lag] == 0) continue;
@@ -51,6 +53,7 @@ void Band::observe(const Vector& move, const Vector& change, double noise) {
   moments_ *= retention;
   SmallVector row(lags_.size());
   for (Index i = 0; i < move.size(); ++i) {
+    pace(400 + 6 * gram_.size());
     row[0] = move[i];
     for (Index lag = 1; lag < row.size(); ++lag) {
       row[lag] = (i >= lag ? move[i - lag] : 0) + (i + lag < move.size() ? move[i + lag] : 0);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 
@@ -21,24 +22,13 @@ DiagonalStep::DiagonalStep(const SharedProblem& problem)
   }
 }
 
-const Vector& DiagonalStep::solve(const std::vector<Trend>& trends, const Vector& centre,
-                                  const Fences& fences, const Vector& probe, double trust,
-                                  double stiffness) {
-  const Trend& loss = trends[0];
-  linearise(trends, centre, probe);
-  // Floors and damping for the curvature. More is safer along a flat parameter, and slower.
-  constexpr double of_mean_curvature = 0.05;
-  constexpr double of_mean_slope = 0.01;
-  constexpr double of_slope_doubt = 0.3;
-  constexpr double invertible = 1e-200;
-  const double least =
-      std::max({of_mean_curvature * curvature.mean(), std::sqrt(loss.curvature_variance),
-                of_mean_slope * loss.slope.abs().mean() / trust, invertible});
-  compliance_ =
-      1 / (stiffness * curvature.max(least) + of_slope_doubt * loss.slope_variance.sqrt() / trust);
-  low_ = (fences.low - centre).array().max(-trust);
-  high_ = (fences.high - centre).array().min(trust);
-  force = loss.slope;
+const Vector& DiagonalStep::solve(ArrayIn slope, ArrayIn stiffness, const Vector& centre,
+                                  const Vector& low, const Vector& high, double trust) {
+  pace(2'000 + 60 * step_.size() + 8 * normals_.size());
+  compliance_ = 1 / stiffness;
+  low_ = (low - centre).array().max(-trust);
+  high_ = (high - centre).array().min(trust);
+  force = slope;
   for (Index j = 0; j < values_.size(); ++j) force += multipliers[j] * normals_.col(j).array();
   find_multipliers();
   step_ = centre.array() + (-force * compliance_).max(low_).min(high_);
@@ -47,11 +37,17 @@ const Vector& DiagonalStep::solve(const std::vector<Trend>& trends, const Vector
   return step_;
 }
 
-void DiagonalStep::linearise(const std::vector<Trend>& trends, const Vector& centre,
-                             const Vector& probe) {
+void DiagonalStep::set_measured(Index j, double excess, ArrayIn slope, ArrayIn own_curvature) {
+  const double sign = problem_->row(j).sign;
+  pace(400 + 20 * step_.size());
+  values_[j] = excess;
+  normals_.col(j) = sign * slope;
+  curvature += multipliers[j] * sign * own_curvature;
+}
+
+void DiagonalStep::linearise_known(const Vector& centre, const Vector& probe) {
   constexpr double nudge = 1e-4;
   const Space& space = problem_->space;
-  curvature = trends[0].curvature;
   if (values_.size() == 0) return;
   space.to_x(centre, setting_);
   step_ = centre + nudge * probe;
@@ -59,13 +55,7 @@ void DiagonalStep::linearise(const std::vector<Trend>& trends, const Vector& cen
   known_curvature_ /= 2;
   for (Index j = 0; j < values_.size(); ++j) {
     const Row& row = problem_->row(j);
-    if (row.measured()) {
-      const Trend& trend = trends[static_cast<std::size_t>(row.channel)];
-      values_[j] = row.excess(trend.level.value());
-      normals_.col(j) = row.sign * trend.slope;
-      curvature += multipliers[j] * row.sign * trend.curvature;
-      continue;
-    }
+    if (row.measured()) continue;
     values_[j] = known_.value(row, setting_);
     normals_.col(j) = known_.gradient_in_steps(row, setting_);
     if (multipliers[j] == 0) continue;
@@ -81,6 +71,8 @@ void DiagonalStep::find_multipliers() {
   constexpr int most_sweeps = 60;
   constexpr double converged = 1e-9;  // In steps.
   constexpr double most_of_box = 0.8;
+  constexpr double largest_multiplier =
+      1e40;  // Constraints that conflict would wind them up for ever.
   for (Index j = 0; j < values_.size(); ++j) {
     // Asking for more than the box allows would only wind the multiplier up.
     const auto normal = normals_.col(j).array();
@@ -89,6 +81,7 @@ void DiagonalStep::find_multipliers() {
   for (int sweep = 0; sweep < most_sweeps; ++sweep) {
     double largest_move = 0;
     for (Index j = 0; j < values_.size(); ++j) {
+      pace(200 + 12 * step_.size());
       const auto normal = normals_.col(j).array();
       const double excess =
           values_[j] + (normal * (-force * compliance_).max(low_).min(high_)).sum();
@@ -96,35 +89,13 @@ void DiagonalStep::find_multipliers() {
       if (!(response > 0)) continue;
       double change = excess / response;
       if (!problem_->row(j).equality) change = std::max(change, -multipliers[j]);
-      if (change == 0) continue;
+      if (change == 0 || !(std::abs(multipliers[j] + change) < largest_multiplier)) continue;
       multipliers[j] += change;
       force += change * normal;
       largest_move =
           std::max(largest_move, std::abs(change) * (normal.abs() * compliance_).maxCoeff());
     }
     if (largest_move < converged) return;
-  }
-}
-
-void DiagonalStep::half_widths(const std::vector<Trend>& trends, const Vector& centre,
-                               Vector& widths) const {
-  const Trend& loss = trends[0];
-  const Space& space = problem_->space;
-  constexpr double sure = 3;  // Standard deviations.
-  widths = loss.slope_variance;
-  for (Index j = 0; j < values_.size(); ++j) {
-    const auto channel = static_cast<std::size_t>(problem_->row(j).channel);
-    if (channel > 0) widths.array() += square(multipliers[j]) * trends[channel].slope_variance;
-  }
-  for (Index i = 0; i < widths.size(); ++i) {
-    const double doubt = std::sqrt(widths[i]);
-    const bool pinned = (centre[i] <= space.low[i] && force[i] > sure * doubt) ||
-                        (centre[i] >= space.high[i] && force[i] < -sure * doubt);
-    const bool curved = curvature[i] > sure * std::sqrt(loss.curvature_variance);
-    const double lag = force[i] / curvature[i] + step_[i];
-    widths[i] = infinity;
-    if (curved) widths[i] = z95 * std::sqrt(square(doubt / curvature[i]) + square(lag));
-    if (pinned) widths[i] = 0;
   }
 }
 

@@ -1,33 +1,38 @@
 #pragma once
 
-#include <vector>
-
-#include "engine/methods/auto/wide/fences.hpp"
-#include "engine/methods/auto/wide/trend.hpp"
 #include "engine/problem/constraints.hpp"
 
 namespace dither::detail {
 
-/// Minimises the trends' separable model under the linearised constraints and a box, by raising
-/// one multiplier at a time. A sweep is linear in parameters times constraints.
+/// Minimises a separable model under the linearised constraints and a box, by raising one
+/// multiplier at a time. A sweep is linear in parameters times constraints.
+///
+/// For each step, set `curvature` to the loss's, give it every constraint, and then solve.
 class DiagonalStep {
  public:
+  using ArrayIn = const Eigen::Ref<const Eigen::ArrayXd>&;
+
   explicit DiagonalStep(const SharedProblem& problem);
 
-  /// Returns the move from `centre` to a point where the known constraints hold.
-  /// `probe` holds signs; `stiffness` scales the model's curvature.
-  const Vector& solve(const std::vector<Trend>& trends, const Vector& centre, const Fences& fences,
-                      const Vector& probe, double trust, double stiffness);
+  /// Row `j` is over its limit by `excess`. The slope and the curvature are its channel's.
+  void set_measured(Index j, double excess, ArrayIn slope, ArrayIn own_curvature);
+  /// `probe` holds random signs.
+  void linearise_known(const Vector& centre, const Vector& probe);
 
-  /// The last step's widths of the 95% intervals, halved; infinite where there is none.
-  void half_widths(const std::vector<Trend>& trends, const Vector& centre, Vector& widths) const;
+  /// Returns the move from `centre` to a point where the known constraints hold, within `low` and
+  /// `high` and by at most `trust`. `stiffness` stands in for the curvature, and is above 0.
+  const Vector& solve(ArrayIn slope, ArrayIn stiffness, const Vector& centre, const Vector& low,
+                      const Vector& high, double trust);
+  [[nodiscard]] const Vector& last_step() const { return step_; }
 
   Vector multipliers;
   Eigen::ArrayXd force;      ///< The Lagrangian's slope at the centre.
   Eigen::ArrayXd curvature;  ///< The Lagrangian's, without damping.
 
+ protected:
+  [[nodiscard]] const Problem& problem() const { return *problem_; }
+
  private:
-  void linearise(const std::vector<Trend>& trends, const Vector& centre, const Vector& probe);
   void find_multipliers();
 
   SharedProblem problem_;

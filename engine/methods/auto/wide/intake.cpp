@@ -1,6 +1,7 @@
 #include "engine/methods/auto/wide/intake.hpp"
 
 #include "engine/numerics/units.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -37,6 +38,7 @@ bool Intake::take(const Slot& slot, const Vector& centre, double now) {
   half_ = (half_ - middle_) / 2;
   middle_ += half_ - centre;
   for (Index channel = 0; Trend & trend : trends) {
+    pace(1'000);
     Quantum& quantum = quanta_[static_cast<std::size_t>(channel)];
     for (const Side side : {Side::plus, Side::minus}) quantum.observe(slot.reading(side, channel));
     const Outliers policy = problem_->study.outliers;
@@ -105,8 +107,7 @@ Diagnosis Intake::report(Result& result) const {
   diagnosis.one_sided_outliers = problem_->study.outliers == Outliers::judge &&
                                  static_cast<double>(result.rejected) > 2 + pairs_ / by_chance;
   if (penalty_.value() < infinity) diagnosis.penalty_value = penalty_.value();
-  if (problem_->rows.empty() && !problem_->study.track &&
-      pairs_ > 2 * static_cast<double>(problem_->size())) {
+  if (problem_->rows.empty() && pairs_ > 2 * static_cast<double>(problem_->size())) {
     // The probes of a round may all lie off the centre, which spreads their means as noise does.
     diagnosis.gain_sd = loss_unit_ * std::sqrt(loss.noise());
     diagnosis.gain_by_model = true;

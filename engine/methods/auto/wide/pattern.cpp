@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "engine/slicing/pace.hpp"
+
 namespace dither::detail {
 
 Pattern::Pattern(const SharedProblem& problem)
@@ -21,6 +23,7 @@ void Pattern::begin(const Round& next, const Vector& centre, const Fences& fence
   const Space& space = problem_->space;
   const double radius = next.radius;
   const double reach = next.offset ? 2 : 1;
+  pace(centre.size() * (space.any_log ? 500 : 300));
   round_ = next;
   hadamard_.reserve(next.rows, random_);
   second_ = true;
@@ -63,9 +66,11 @@ bool Pattern::shift_inside(double scale) {
   constexpr int trials_wanted = 16;
   constexpr int most_trials = 8 * trials_wanted;
   constexpr double margin = 1.2;
+  constexpr double least_shift = 8;  // In widths: what it takes to clear even a flat wall.
   constexpr double overshoot = 1.5;  // The next trial may lean further out than this one.
   const Space& space = problem_->space;
   for (int trial = 0, safe = 0; trial < most_trials; ++trial) {
+    pace(40 * signs_.size());
     for (double& sign : signs_) sign = random_.sign();
     if (round_.offset) signs_ += random_.sign() * wander_;
     half_ = base_ + margin * scale * signs_.cwiseProduct(widths_);
@@ -79,7 +84,9 @@ bool Pattern::shift_inside(double scale) {
     middle_ = half_;
     if (!known_.project(middle_, Which::hard)) return false;
     base_ += overshoot * (middle_ - half_);
-    if ((base_ - unshifted_).norm() > scale * widths_.norm()) return false;
+    if ((base_ - unshifted_).norm() >
+        scale * std::max(widths_.norm(), least_shift * widths_.mean()))
+      return false;
   }
   return false;
 }

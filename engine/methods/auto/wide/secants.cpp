@@ -2,6 +2,7 @@
 
 #include "engine/numerics/dense.hpp"
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -79,6 +80,7 @@ bool Secants::solve(const Vector& centre, const Eigen::ArrayXd& slope, const Fen
 void Secants::solve_in_span(const Eigen::ArrayXd& slope) {
   constexpr double rounding = 1e-9;
   const Index count = std::min(count_, most_secants);
+  pace(2 * count * count * move_.size());
   SmallMatrix curvature = SmallMatrix::Zero(count, count);
   curvature += moves_.leftCols(count).transpose().lazyProduct(changes_.leftCols(count));
   // A true curvature is symmetric, so the asymmetry measures how far this one can be believed.

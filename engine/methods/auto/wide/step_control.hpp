@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/methods/auto/wide/diagonal_step.hpp"
+#include "engine/methods/auto/wide/trend_step.hpp"
 
 namespace dither::detail {
 

@@ -5,6 +5,7 @@
 #include <span>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -29,8 +30,7 @@ constexpr double fewest_repeats_assumed = 8;
 /// Of what a round showed: the least doubt that a surprise lets in.
 constexpr double least_renewal = 0.1;
 
-// Shares of the mean, so that a parameter that has hardly moved is not read as if it had.
-constexpr double least_weight = 0.01;
+/// Of the mean, so that a parameter that has hardly moved is not read as if it had.
 constexpr double least_leverage = 0.25;
 
 /// Of a round's variance: the doubt let into the level each round, to follow a slow drift.
@@ -52,6 +52,7 @@ Trend::Trend(Index size) : SlopeFilter(size) {
 }
 
 void Trend::observe(const Vector& half, const Vector& middle, double half_difference, double mean) {
+  pace(600 + 30 * half.size());
   const auto h = half.array();
   const auto u = middle.array();
   const double raw =
@@ -98,8 +99,9 @@ void Trend::update_noise() {
   }
 }
 
-void Trend::update(double cross_talk, double least_gain, bool offset) {
+void Trend::update(double cross_talk, bool offset) {
   const auto size = static_cast<double>(slope.size());
+  pace(20'000 + 300 * slope.size());
   update_noise();
   weight_ = weight_.max(tiny);
   offset_ /= weight_;
@@ -120,8 +122,6 @@ void Trend::update(double cross_talk, double least_gain, bool offset) {
         std::max(seen - noise_ - known, least_renewal * seen) / (1 + cross_talk) / mean_weight;
   }
   const double leak = cross_talk * doubt(spread_, weight_);
-  slope_variance =
-      slope_variance.max(least_gain * noise_ / weight_.max(least_weight * mean_weight));
   const double assumed_curvature = curvature.mean();
   if (offset) update_curvature(cross_talk);
   correct(innovation_, spread_, weight_, noise_ + leak + tiny);
@@ -181,6 +181,7 @@ void Trend::move(const Vector& step, const Vector& slope_change, double doubt) {
 }
 
 void Trend::move(const Vector& step) {
+  pace(400 + 30 * step.size());
   const auto s = step.array();
   level.move(
       (s * (slope + curvature * s / 2)).sum(),

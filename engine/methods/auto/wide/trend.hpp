@@ -26,9 +26,9 @@ class Trend : public SlopeFilter {
   }
 
   /// Ends a round. `cross_talk` is how much of the other slopes' error leaks into each: 0 after a
-  /// whole Hadamard block. `least_gain` keeps the filter awake when tracking. Only a round
+  /// whole Hadamard block. Only a round
   /// whose pairs were `offset` from the centre says anything of the curvature.
-  void update(double cross_talk, double least_gain, bool offset);
+  void update(double cross_talk, bool offset);
   /// Ends a round without learning from it.
   void discard_round();
   void move(const Vector& step);

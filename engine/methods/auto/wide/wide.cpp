@@ -112,11 +112,7 @@ class WideSearch final : public Restartable {
                                                            : StopReason::none;
   }
 
-  [[nodiscard]] Vector centre() const override {
-    Vector setting = space_.start;
-    space_.to_x(centre_, setting);
-    return setting;
-  }
+  void write_centre(Vector& setting) const override { space_.to_x(centre_, setting); }
 
   void write_result(Result& result) override {
     result.estimate = applicable_setting(problem_, centre());
@@ -156,8 +152,8 @@ class WideSearch final : public Restartable {
   }
 
   [[nodiscard]] bool uses_secants() const {
-    return problem_->rows.empty() && !problem_->study.track && rounds_ >= rounds_to_see_coupling &&
-           !is_separable() && budget_of(problem_->study) >= fewest_whole_rounds * pattern_.block();
+    return problem_->rows.empty() && rounds_ >= rounds_to_see_coupling && !is_separable() &&
+           budget_of(problem_->study) >= fewest_whole_rounds * pattern_.block();
   }
 
   /// Rounds of half the width tell skew from slope: now and then, or as often as that pays.
@@ -181,9 +177,8 @@ class WideSearch final : public Restartable {
   }
 
   void begin_round() {
-    const double wanted =
-        std::max({fewest_rows, std::min(now_, problem_->memory) / pairs_for_each_row,
-                  static_cast<double>(problem_->study.in_flight)});
+    const double wanted = std::max(
+        {fewest_rows, now_ / pairs_for_each_row, static_cast<double>(problem_->study.in_flight)});
     const std::size_t rows = uses_secants() || wanted >= static_cast<double>(pattern_.block())
                                  ? pattern_.block()
                                  : std::bit_floor(static_cast<std::size_t>(wanted));
@@ -209,7 +204,7 @@ class WideSearch final : public Restartable {
     const double explained = (last_step_.array().square() * stepper_.curvature).sum();
     const double by_chance = (last_step_.array().square() * loss().slope_variance).sum();
     for (Trend& trend : trends()) {
-      trend.update(cross_talk, 2 * rows / problem_->memory, pattern_.round().offset);
+      trend.update(cross_talk, pattern_.round().offset);
     }
     control_.adapt_stiffness(loss(), stepper_, last_step_, explained, by_chance * (1 + cross_talk));
     control_.adapt_radius(loss(), last_step_, rows);
@@ -225,8 +220,8 @@ class WideSearch final : public Restartable {
     } else {
       secants_.interrupt();
     }
-    const Vector& step = stepper_.solve(trends(), centre_, fences(), pattern_.wander(),
-                                        control_.trust, control_.stiffness);
+    const Vector& step = stepper_.next_move(trends(), centre_, fences(), pattern_.wander(),
+                                            control_.trust, control_.stiffness);
     control_.adapt_trust(loss(), step, last_step_, 1 - unseen_share());
     for (Trend& trend : trends()) trend.move(step);
     centre_ = (centre_ + step).cwiseMax(fences().low).cwiseMin(fences().high);
@@ -288,7 +283,7 @@ class WideSearch final : public Restartable {
   SharedProblem problem_;
   const Space& space_;
   Intake intake_;
-  DiagonalStep stepper_;
+  TrendStep stepper_;
   StepControl control_;
   Pattern pattern_;
   Secants secants_;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/methods/auto/global/restartable.hpp"
+#include "engine/search/stage.hpp"
 
 namespace dither::detail {
 
