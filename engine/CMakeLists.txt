@@ -6,7 +6,8 @@ dither_add_unit(dither_engine core text slicing numerics expression problem sear
 set(auto methods/auto)
 dither_add_unit(dither_engine model ${auto}/readings ${auto}/model ${auto}/move)
 dither_add_unit(dither_engine auto ${auto} ${auto}/design ${auto}/verdict ${auto}/local ${auto}/global)
-dither_add_unit(dither_engine wide ${auto}/wide ${auto}/track ${auto}/realtime)
+dither_add_unit(dither_engine wide ${auto}/wide ${auto}/realtime)
+dither_add_unit(dither_engine track ${auto}/track)
 add_library(dither::engine ALIAS dither_engine)
 set_target_properties(dither_engine PROPERTIES EXPORT_NAME engine)
 dither_configure(dither_engine)
@@ -24,12 +25,13 @@ target_compile_options(dither_engine PRIVATE $<$<AND:$<CONFIG:Sanitize>,$<CXX_CO
 
 function(dither_add_kernels name)
   set(target dither_kernels_${name})
-  add_library(${target} OBJECT methods/spsa/kernels.cpp)
+  add_library(${target} OBJECT numerics/kernels.cpp numerics/probe_kernels.cpp)
   dither_configure(${target})
   target_link_libraries(${target} PRIVATE Eigen3::Eigen)
-  target_compile_options(${target} PRIVATE ${ARGN})
+  target_compile_options(${target} PRIVATE ${ARGN} $<$<CONFIG:Release>:-O3> -fno-trapping-math)
   target_compile_definitions(${target} PRIVATE
-    Eigen=dither_eigen_${name} DITHER_KERNELS=${name}_kernels DITHER_KERNELS_NAME="${name}")
+    Eigen=dither_eigen_${name} DITHER_KERNELS=${name}_kernels DITHER_KERNELS_NAME="${name}"
+    DITHER_PROBE_KERNELS=${name}_probe_kernels)
   target_sources(dither_engine PRIVATE $<TARGET_OBJECTS:${target}>)
 endfunction()
 

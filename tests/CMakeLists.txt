@@ -14,7 +14,7 @@ function(dither_add_test name)
 endfunction()
 
 dither_add_test(engine_test dither::engine)
-dither_add_unit(engine_test engine engine/expression engine/problem engine/search engine/optimiser)
+dither_add_unit(engine_test engine engine/numerics engine/expression engine/problem engine/search engine/optimiser)
 dither_add_unit(engine_test methods engine/methods)
 dither_add_test(allocation_test dither::engine)
 target_sources(allocation_test PRIVATE engine/allocation_test.cpp)

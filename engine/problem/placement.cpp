@@ -17,6 +17,12 @@ Placement::Placement(const SharedProblem& problem)
 
 void Placement::place(VectorIn centre, VectorIn offset, Pair& pair) {
   constexpr int most_halvings = 24;
+  const Space& space = problem_->space;
+  if (!problem_->any_hard && !space.any_log && !space.any_grid) {
+    pace(100 + 10 * space.size());
+    return space.kernels->lay_out(space.linear_axes(), centre.data(), offset.data(),
+                                  pair.plus.data(), pair.minus.data());
+  }
   offset_ = offset;
   for (int halving = 0; halving < most_halvings; ++halving, offset_ /= 2) {
     centre_ = centre;

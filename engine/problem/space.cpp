@@ -4,6 +4,7 @@
 #include <cmath>
 #include <range/v3/view/enumerate.hpp>
 
+#include "engine/numerics/kernels.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/slicing/pace.hpp"
 
@@ -43,7 +44,8 @@ double nearest_multiple(double x, double resolution) {
   return count * resolution;
 }
 
-Space::Space(const std::vector<Parameter>& parameters) : log(std::ssize(parameters)) {
+Space::Space(const std::vector<Parameter>& parameters)
+    : log(std::ssize(parameters)), kernels(usable_kernels().back()->probes) {
   for (Vector* vector : {&start, &step, &resolution, &min, &max, &low, &high}) {
     vector->resize(log.size());
   }
@@ -59,6 +61,7 @@ Space::Space(const std::vector<Parameter>& parameters) : log(std::ssize(paramete
     low[i] = to_z(i, min[i]);
     high[i] = to_z(i, max[i]);
   }
+  inverse_step = step.cwiseInverse();
   any_log = log.any();
   any_grid = (resolution.array() > 0).any();
   any_bound = (min.array().isFinite() || max.array().isFinite()).any();
@@ -84,6 +87,24 @@ void Space::to_x(VectorIn z, Vector& x) const {
   pace(size() * (any_log ? 200 : 15));
   x.resize(size());
   for (Index i = 0; i < size(); ++i) x[i] = to_x(i, z[i]);
+}
+
+LinearAxes Space::linear_axes() const {
+  return {
+      size(),     start.data(), step.data(), inverse_step.data(), any_bound ? min.data() : nullptr,
+      max.data(), low.data(),   high.data()};
+}
+
+void Space::locate(const Pair& pair, const Vector& centre, Vector& half, Vector& middle) const {
+  pace(10 * size());
+  if (!any_log) {
+    return kernels->locate(linear_axes(), pair.plus.data(), pair.minus.data(), centre.data(),
+                           half.data(), middle.data());
+  }
+  to_z(pair.plus, half);
+  to_z(pair.minus, middle);
+  half = (half - middle) / 2;
+  middle += half - centre;
 }
 
 double Space::snap(Index i, double x) const {

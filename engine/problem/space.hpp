@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "dither/study.hpp"
+#include "engine/numerics/probe_kernels.hpp"
 
 namespace dither::detail {
 
@@ -25,6 +26,10 @@ struct Space {
   [[nodiscard]] double to_x(Index i, double z) const;
   void to_z(const Vector& x, VectorOut z) const;
   void to_x(VectorIn z, Vector& x) const;
+  /// Half of the way between the sides of `pair`, and its middle from `centre`, in steps.
+  void locate(const Pair& pair, const Vector& centre, Vector& half, Vector& middle) const;
+  /// For the kernels, which serve only if no scale is a logarithm.
+  [[nodiscard]] LinearAxes linear_axes() const;
   /// dx/dz.
   [[nodiscard]] double slope(Index i, double x) const { return log[i] ? x * step[i] : step[i]; }
   /// The spacing of the grid at `z`, in steps; 0 for a continuous parameter.
@@ -34,11 +39,12 @@ struct Space {
   /// The nearest setting that can be applied.
   [[nodiscard]] double snap(Index i, double x) const;
 
-  Vector start, step;
+  Vector start, step, inverse_step;
   Vector resolution;  ///< 0 for a continuous parameter.
   Vector min, max;    ///< On the grid, where there is one.
   Vector low, high;   ///< The bounds in z.
   Eigen::Array<bool, Eigen::Dynamic, 1> log;
+  const ProbeKernels* kernels;
   bool any_log = false;
   bool any_grid = false;
   bool any_bound = false;

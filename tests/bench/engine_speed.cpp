@@ -108,6 +108,24 @@ void run_bowl(Study study, std::uint64_t pairs, std::vector<double>* times = nul
   if (optimiser.pairs() != pairs) throw std::logic_error("the run ended early");
 }
 
+void auto_beside_spsa(State& state) {
+  constexpr std::uint64_t pairs = 20'000;
+  const auto run_of = [&](bool use_auto) {
+    return [=, study = sized_study(state.range(), use_auto)]() mutable {
+      study.pairs = pairs;
+      Optimiser optimiser(study);
+      detail::Random random(1);
+      while (const Pair* pair = optimiser.ask()) {
+        optimiser.tell(pair->id, first_entry(pair->plus.data()) + random.uniform(),
+                       first_entry(pair->minus.data()) + random.uniform());
+      }
+      if (optimiser.pairs() != pairs) throw std::logic_error("the run ended early");
+    };
+  };
+  compare(state, pairs, run_of(true), run_of(false));
+}
+BENCHMARK(auto_beside_spsa)->Arg(10'000)->Iterations(5);
+
 void latency(State& state) {
   std::vector<double> times;
   for ([[maybe_unused]] const auto turn : state)

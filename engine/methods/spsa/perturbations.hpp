@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "engine/methods/spsa/iterate.hpp"
-#include "engine/methods/spsa/kernels.hpp"
+#include "engine/numerics/kernels.hpp"
 #include "engine/numerics/random.hpp"
 #include "engine/problem/placement.hpp"
 #include "engine/search/ledger.hpp"

@@ -152,6 +152,41 @@ BOOST_AUTO_TEST_CASE(many_strongly_coupled_parameters_do_not_stall) {
              loss(Vector::Zero(70)) / 100);
 }
 
+BOOST_AUTO_TEST_CASE(a_dense_curvature_beyond_the_polynomial_ends_near_the_noise_floor) {
+  constexpr Index size = 65;
+  Random random(1);
+  const Eigen::ArrayXd curvatures = Eigen::ArrayXd::LinSpaced(size, 0, std::log(100)).exp();
+  Eigen::MatrixXd root = curvatures.sqrt().matrix().asDiagonal();
+  for (Index turn = 0; turn < 2 * size; ++turn) {  // Reflections, which make the axes random.
+    const Vector normal =
+        Vector(Vector::NullaryExpr(size, [&] { return random.normal(); })).normalized();
+    root -= 2 * Vector(root * normal) * normal.transpose();
+  }
+  const auto loss = [&](const Vector& x) {
+    return (root * (x - Vector::Ones(size))).squaredNorm() / 2;
+  };
+  const Result result = minimise(noisy(loss, 1), free_study(size, 8000));
+  BOOST_TEST(bowl_error(result) < 3 * std::sqrt(curvatures.pow(-2).sum() / 2 / 8000));
+  BOOST_TEST(std::abs(result.loss.value_or(1e3)) < 1);
+}
+
+BOOST_AUTO_TEST_CASE(dozens_of_measured_limits_on_dozens_of_parameters_are_met) {
+  constexpr Index size = 40;
+  Study study = free_study(size, 400);
+  for (Index j = 0; j < size; ++j)
+    study.constraints.push_back(Constraint::measured(concat("q", j), {}, j % 2 == 0 ? 0.5 : 3));
+  Random random(1);
+  const auto measure = [&](const Vector& x) {
+    Reading reading(bowl(x) + 0.1 * random.normal());
+    for (const double entry : x) reading.measured.push_back(entry + 0.02 * random.normal());
+    return reading;
+  };
+  const Result result = minimise(measure, study);
+  BOOST_TEST(result.feasible);
+  for (Index i = 0; i < size; ++i)
+    BOOST_TEST(std::abs(result.estimate[i] - (i % 2 == 0 ? 0.5 : 1)) < 0.05);
+}
+
 BOOST_AUTO_TEST_CASE(ten_thousand_parameters_make_headway) {
   BOOST_TEST(bowl(minimise(noisy(bowl, 0.5), free_study(10'000, 2000)).estimate) < 0.95 * 10'000);
 }

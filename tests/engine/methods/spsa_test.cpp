@@ -1,5 +1,5 @@
 #include "engine/methods/spsa/gains.hpp"
-#include "engine/methods/spsa/kernels.hpp"
+#include "engine/numerics/kernels.hpp"
 #include "tests/support/problems.hpp"
 
 namespace dither::test {

@@ -13,7 +13,7 @@ DitherSignal::DitherSignal(const SharedProblem& problem)
     : widths(problem->size()),
       problem_(problem),
       placement_(problem),
-      hadamard_(problem->size()),
+      hadamard_(problem->space),
       random_(problem->seed, 1),
       signs_(widths.rms),
       swings_(signs_),
@@ -69,10 +69,7 @@ void DitherSignal::swing() {
 }
 
 const Probe& DitherSignal::locate(const Pair& pair, const Vector& centre) {
-  problem_->space.to_z(pair.plus, probe_.half);
-  problem_->space.to_z(pair.minus, probe_.middle);
-  probe_.half = (probe_.half - probe_.middle) / 2;
-  probe_.middle += probe_.half - centre;
+  problem_->space.locate(pair, centre, probe_.half, probe_.middle);
   probe_.direction = probe_.half.array() / widths.rms.square();
   return probe_;
 }

@@ -62,6 +62,15 @@ void Fences::lapse(const Space& space, double now) {
   high = space.high;
 }
 
+double Fences::share_inside(const Vector& centre, const Vector& move) const {
+  double share = 1;
+  for (Index i = 0; i < centre.size(); ++i) {
+    if (move[i] != 0)
+      share = std::min(share, ((move[i] > 0 ? high[i] : low[i]) - centre[i]) / move[i]);
+  }
+  return share;
+}
+
 bool Fences::holds_back(const Space& space, const Vector& centre) const {
   return (centre.array() >= high.array() && high.array() < space.high.array()).any() ||
          (centre.array() <= low.array() && low.array() > space.low.array()).any();

@@ -22,6 +22,8 @@ class Fences {
   /// Whether the run has had a failure. Until then there is no need to observe anything.
   [[nodiscard]] bool is_alert() const { return is_alert_; }
   [[nodiscard]] bool holds_back(const Space& space, const Vector& centre) const;
+  /// How much of `move`, up to all of it, stays inside.
+  [[nodiscard]] double share_inside(const Vector& centre, const Vector& move) const;
 
   Vector low, high;
 

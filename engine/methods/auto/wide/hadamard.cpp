@@ -22,8 +22,11 @@ std::size_t order_for(std::size_t size) {
 
 }  // namespace
 
-HadamardSigns::HadamardSigns(Index size)
-    : rows_(order_for(static_cast<std::size_t>(size))), flips_(size), next_(rows_.size()) {
+HadamardSigns::HadamardSigns(const Space& space)
+    : rows_(order_for(static_cast<std::size_t>(space.size()))),
+      flips_(space.size()),
+      next_(rows_.size()),
+      kernels_(space.kernels) {
   std::iota(rows_.begin(), rows_.end(), 0U);
   if (std::has_single_bit(rows_.size())) return;
   const std::size_t prime = rows_.size() - 1;
@@ -50,14 +53,12 @@ void HadamardSigns::next(Vector& signs, Random& random) {
       const Index count = std::min(filled, signs.size() - filled);
       signs.segment(filled, count) = ((row & filled) != 0 ? -1.0 : 1.0) * signs.head(count);
     }
+    signs.array() *= flips_.array();
   } else if (row + 1 == rows_.size()) {
-    signs.setOnes();
+    signs = flips_;
   } else {
-    signs =
-        Eigen::Map<const Eigen::Vector<std::int8_t, Eigen::Dynamic>>(&residues_[row], signs.size())
-            .cast<double>();
+    kernels_->flip(signs.size(), &residues_[row], flips_.data(), signs.data());
   }
-  signs.array() *= flips_.array();
 }
 
 }  // namespace dither::detail

@@ -13,7 +13,7 @@ namespace dither::detail {
 /// Paley's, whichever is smaller, so a block has few more rows than there are parameters.
 class HadamardSigns {
  public:
-  explicit HadamardSigns(Index size);
+  explicit HadamardSigns(const Space& space);
 
   [[nodiscard]] std::size_t block() const { return rows_.size(); }
 
@@ -26,6 +26,7 @@ class HadamardSigns {
   std::vector<std::int8_t> residues_;  ///< Paley's: Legendre's symbol, twice over. Else empty.
   Vector flips_;
   std::size_t next_;
+  const ProbeKernels* kernels_;
 };
 
 }  // namespace dither::detail

@@ -12,7 +12,7 @@ constexpr double pairs_averaged = 16;
 }  // namespace
 
 Intake::Intake(const Problem& problem)
-    : trends(static_cast<std::size_t>(problem.channels), Trend(problem.size())),
+    : trends(static_cast<std::size_t>(problem.channels), Trend(problem.space)),
       fences(problem.space),
       problem_(&problem),
       quanta_(trends.size()),
@@ -33,17 +33,14 @@ bool Intake::take(const Slot& slot, const Vector& centre, double now) {
   }
   recent_loss_ += (slot.mean() - recent_loss_) / std::min(++pairs_, pairs_averaged);
   if (pairs_ <= pairs_averaged) start_loss_ = recent_loss_;
-  problem_->space.to_z(slot.pair.plus, half_);
-  problem_->space.to_z(slot.pair.minus, middle_);
-  half_ = (half_ - middle_) / 2;
-  middle_ += half_ - centre;
+  problem_->space.locate(slot.pair, centre, half_, middle_);
   for (Index channel = 0; Trend & trend : trends) {
     pace(1'000);
     Quantum& quantum = quanta_[static_cast<std::size_t>(channel)];
     for (const Side side : {Side::plus, Side::minus}) quantum.observe(slot.reading(side, channel));
     const Outliers policy = problem_->study.outliers;
     trend.keeps_outliers =
-        policy == Outliers::keep ||
+        keeps_all || policy == Outliers::keep ||
         (quantum.spacing() > 0 && quantum.explains(2 * slot.half_difference(channel)) &&
          policy == Outliers::judge);
     trend.observe(half_, middle_, scaled(channel, slot.half_difference(channel)),
@@ -51,6 +48,16 @@ bool Intake::take(const Slot& slot, const Vector& centre, double now) {
     ++channel;
   }
   return true;
+}
+
+void Intake::take_centre(const Slot& slot) {
+  const double gap = scaled(0, slot.half_difference());
+  constexpr double glitch = 25;  // In variances.
+  const double noise = trends[0].noise();
+  if (!slot.is_whole() || penalty_.matches(slot.mean()) ||
+      (noise > 0 && square(gap) > glitch * noise))
+    return;
+  trends[0].level.observe_centre(scaled(0, slot.mean()), noise);
 }
 
 bool Intake::sort_sides(const Slot& slot, double now) {

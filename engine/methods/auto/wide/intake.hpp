@@ -21,6 +21,8 @@ class Intake {
 
   /// Returns whether the pair counts in the round. A repeat would unbalance it.
   bool take(const Slot& slot, const Vector& centre, double now);
+  /// For a pair whose sides are both the centre.
+  void take_centre(const Slot& slot);
   /// How many of the round's pairs could not be measured. It starts the count again.
   std::size_t take_failures() { return std::exchange(failures_, 0); }
   /// Whether a fence has gone up since this was last asked.
@@ -33,6 +35,8 @@ class Intake {
 
   std::vector<Trend> trends;
   Fences fences;
+  bool keeps_all =
+      false;  ///< The round's residuals are not small, so none can be told for a spike.
 
  private:
   static constexpr PairId repeat_period = 16;

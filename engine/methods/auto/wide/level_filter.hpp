@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <optional>
 #include <utility>
 
 #include "engine/numerics/portable_math.hpp"
@@ -11,7 +12,7 @@ namespace dither::detail {
 /// higher, by the mean curvature times their extent. Rounds of different extents separate the two.
 class LevelFilter {
  public:
-  [[nodiscard]] double value() const { return state_[0]; }
+  [[nodiscard]] double value() const { return at_centre_.value_or(state_[0]); }
   /// Whether the last round read higher than the one before, beyond doubt.
   [[nodiscard]] bool rose() const { return rose_; }
 
@@ -36,7 +37,24 @@ class LevelFilter {
     covariance_ -= gain * shared.transpose();
   }
 
+  /// A reading of the centre itself. Where parameters interact, nothing else gives its value.
+  void observe_centre(double reading, double noise) {
+    constexpr double failing_z_squared = 9;
+    const double error = reading - at_centre_.value_or(infinity);
+    if (!(square(error) < failing_z_squared * (centre_variance_ + noise))) {
+      at_centre_ = reading;
+      centre_variance_ = noise;
+      return;
+    }
+    const double gain = centre_variance_ / (centre_variance_ + noise);
+    at_centre_ = reading - (1 - gain) * error;
+    centre_variance_ *= 1 - gain;
+  }
+  void forget_centre() { at_centre_.reset(); }
+
   void move(double change, double variance) {
+    if (at_centre_) *at_centre_ += change;
+    centre_variance_ += variance;
     state_[0] += change;
     promised_ += change;
     covariance_(0, 0) += variance;
@@ -46,6 +64,8 @@ class LevelFilter {
   Eigen::Vector2d state_ = Eigen::Vector2d::Zero();  ///< The value, and the mean curvature.
   Eigen::Matrix2d covariance_ = Eigen::Matrix2d::Zero();
   double promised_ = -infinity;  ///< The change that the model expects of the latest move.
+  std::optional<double> at_centre_;
+  double centre_variance_ = 0;
   bool rose_ = false;
 };
 

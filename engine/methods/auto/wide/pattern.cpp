@@ -10,7 +10,7 @@ Pattern::Pattern(const SharedProblem& problem)
     : problem_(problem),
       known_(problem),
       placement_(problem),
-      hadamard_(problem->size()),
+      hadamard_(problem->space),
       random_(problem->seed) {
   for (Vector* vector :
        {&widths_, &base_, &wander_, &signs_, &half_, &middle_, &setting_, &unshifted_}) {
@@ -94,10 +94,9 @@ bool Pattern::shift_inside(double scale) {
 void Pattern::place(Pair& pair) {
   second_ = !second_;
   if (!second_ || !round_.offset) hadamard_.next(signs_, random_);
-  middle_ = base_;
-  if (round_.offset) middle_ += (second_ ? -1.0 : 1.0) * wander_.cwiseProduct(widths_);
+  if (round_.offset) middle_ = base_ + (second_ ? -1.0 : 1.0) * wander_.cwiseProduct(widths_);
   half_ = signs_.cwiseProduct(widths_);
-  placement_.place(middle_, half_, pair);
+  placement_.place(round_.offset ? middle_ : base_, half_, pair);
 }
 
 }  // namespace dither::detail

@@ -21,11 +21,16 @@ class Pattern {
   /// `force` is the Lagrangian's slope, and `noise` the variance of a half-difference.
   void begin(const Round& next, const Vector& centre, const Fences& fences,
              const Eigen::ArrayXd& force, double noise);
+  /// Offsets the round along `direction`, whose entries are at most 1, in place of random signs.
+  void aim(const Vector& direction) { wander_ = direction; }
   void place(Pair& pair);
+  /// A pair of no width, outside the round.
+  void place_at(const Vector& z, Pair& pair) { placement_.place(z, half_.setZero(), pair); }
 
   [[nodiscard]] const Round& round() const { return round_; }
   [[nodiscard]] std::size_t block() const { return hadamard_.block(); }
-  /// The signs of the round's offset.
+  [[nodiscard]] const Vector& widths() const { return widths_; }
+  /// The round's offset, in widths.
   [[nodiscard]] const Vector& wander() const { return wander_; }
 
  private:

@@ -63,13 +63,8 @@ bool Secants::solve(const Vector& centre, const Eigen::ArrayXd& slope, const Fen
   } else {
     solve_in_span(slope);
   }
-  double share = std::min(1.0, longest / move_.cwiseAbs().maxCoeff());
-  for (Index i = 0; i < centre.size(); ++i) {
-    if (move_[i] != 0) {
-      share =
-          std::min(share, ((move_[i] > 0 ? fences.high[i] : fences.low[i]) - centre[i]) / move_[i]);
-    }
-  }
+  const double share =
+      std::min(longest / move_.cwiseAbs().maxCoeff(), fences.share_inside(centre, move_));
   move_ *= share;
   slope_change_ *= share;
   doubt_ *= square(share);

@@ -18,6 +18,8 @@ class Secants {
   /// The next slope is not to be compared with the last.
   void interrupt() { has_last_ = false; }
 
+  [[nodiscard]] bool has_band() const { return band_.predicts(); }
+
   /// Finds the best move that they know of, up to `longest` in any parameter and within the bounds.
   /// Returns false if there is none.
   bool solve(const Vector& centre, const Eigen::ArrayXd& slope, const Fences& fences,

@@ -38,6 +38,14 @@ void SlopeFilter::look_for_skew(const Array& innovation, const Array& spread, co
   drop_evidence();
 }
 
+void SlopeFilter::forget_skew(double spread) {
+  slope += spread * skew;
+  slope_variance = (slope_variance + spread * (2 * covariance_ + spread * skew_variance_)).max(0);
+  for (Array* array : {&skew, &skew_variance_, &covariance_, &slope_share_, &skew_share_})
+    array->setZero();
+  drop_evidence();
+}
+
 void SlopeFilter::drop_evidence() {
   evidence_.setZero();
   information_.setZero();

@@ -30,6 +30,10 @@ class SlopeFilter {
   /// Takes in the skew's share of a move.
   void move(const Vector& step);
 
+  /// For skews that may be no more than coupling. The slopes take them in, as a `spread` reads
+  /// them.
+  void forget_skew(double spread);
+
   Array slope, slope_variance, skew;
 
  private:

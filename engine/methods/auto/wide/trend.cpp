@@ -43,30 +43,26 @@ constexpr double curvature_retention = 0.97;
 
 }  // namespace
 
-Trend::Trend(Index size) : SlopeFilter(size) {
+Trend::Trend(const Space& space) : SlopeFilter(space.size()), kernels_(space.kernels) {
   for (Eigen::ArrayXd* array :
        {&spread_, &curvature, &weight_, &offset_, &leverage_, &slope_moment_, &curvature_moment_,
         &innovation_, &raw_curvature_}) {
-    array->setZero(size);
+    array->setZero(space.size());
   }
 }
 
 void Trend::observe(const Vector& half, const Vector& middle, double half_difference, double mean) {
   pace(600 + 30 * half.size());
-  const auto h = half.array();
-  const auto u = middle.array();
-  const double raw =
-      half_difference - (h * (slope + curvature * u + skew * (h.square() + 3 * u.square()))).sum();
+  const ProbeLanes probe{half.size(), half.data(), middle.data()};
+  const Expectation expected = kernels_->expect(probe, slope.data(), curvature.data(), skew.data());
+  const double raw = half_difference - expected.half_difference;
   const double residual = screened(raw);
-  weight_ += h.square();
-  offset_ += h.square() * u;
-  spread_ += h.square() * (h.square() + 3 * u.square());
-  leverage_ += (h * u).square();
-  slope_moment_ += h * residual;
-  curvature_moment_ += h * u * residual;
+  kernels_->accumulate(probe, residual,
+                       {weight_.data(), offset_.data(), leverage_.data(), slope_moment_.data(),
+                        curvature_moment_.data(), spread_.data()});
   if (residual != raw) return;
-  level_sum_ += mean - (slope * u + curvature * (u.square() + h.square()) / 2).sum();
-  extent_sum_ += (u.square() + h.square()).sum() / 2;
+  level_sum_ += mean - expected.rise;
+  extent_sum_ += expected.extent;
   ++count_;
 }
 
@@ -127,6 +123,13 @@ void Trend::update(double cross_talk, bool offset) {
   correct(innovation_, spread_, weight_, noise_ + leak + tiny);
   if (count_ > 0) update_level(assumed_curvature, offset);
   discard_round();
+}
+
+double Trend::read_response(const Vector& offset, Vector& response) {
+  response = offset.array() * curvature_moment_ / leverage_.max(tiny);
+  level_sum_ -= count_ * offset.dot(response) / 2;  // The part of the rise that was not expected.
+  response.array() += curvature * offset.array();
+  return noise_ / std::max(weight_.mean(), tiny);
 }
 
 void Trend::discard_round() {

@@ -13,7 +13,7 @@ namespace dither::detail {
 /// cross-talk once it is known.
 class Trend : public SlopeFilter {
  public:
-  explicit Trend(Index size);
+  explicit Trend(const Space& space);
 
   /// `half` is the pair's half-distance and `middle` its offset from the centre, in steps.
   void observe(const Vector& half, const Vector& middle, double half_difference, double mean);
@@ -29,6 +29,9 @@ class Trend : public SlopeFilter {
   /// whole Hadamard block. Only a round
   /// whose pairs were `offset` from the centre says anything of the curvature.
   void update(double cross_talk, bool offset);
+  /// Before `update`, for a round that was offset by ± `offset`: what that did to the slope.
+  /// Returns the variance of each entry.
+  double read_response(const Vector& offset, Vector& response);
   /// Ends a round without learning from it.
   void discard_round();
   void move(const Vector& step);
@@ -51,6 +54,7 @@ class Trend : public SlopeFilter {
   void update_level(double assumed_curvature, bool offset);
   void update_curvature(double cross_talk);
 
+  const ProbeKernels* kernels_;
   // The round's sums of h², h²u, h²u², h r and h u r: half-distance h, offset u, residual r.
   Eigen::ArrayXd weight_, offset_, leverage_, slope_moment_, curvature_moment_;
   Eigen::ArrayXd spread_;  ///< And of h²(h² + 3u²).

@@ -6,6 +6,7 @@
 #include "engine/methods/auto/verdict/advice.hpp"
 #include "engine/methods/auto/verdict/divergence.hpp"
 #include "engine/methods/auto/wide/intake.hpp"
+#include "engine/methods/auto/wide/krylov_space.hpp"
 #include "engine/methods/auto/wide/pattern.hpp"
 #include "engine/methods/auto/wide/secants.hpp"
 #include "engine/methods/auto/wide/step_control.hpp"
@@ -38,6 +39,22 @@ constexpr double convincing_chi_square = 9;
 /// A round that opens with this many pairs, neither side of which can be measured, is given up.
 constexpr std::size_t dark_opening = 2;
 
+/// A Band needs so many secants to show that it predicts them, in which case it is the faster.
+constexpr std::size_t secants_before_polish = 3;
+/// A loss that belies its last directions so many times running is too far from a quadratic.
+constexpr int most_failed_polishes = 2;
+
+constexpr std::uint64_t centre_tag = 2;
+
+Index most_directions(const Problem& problem) {
+  constexpr Index in_real_time = 20;  // More could not be restarted within one slice.
+  const bool is_possible =
+      problem.rows.empty() && problem.study.in_flight == 1 && !problem.space.any_grid &&
+      budget_of(problem.study) / fewest_whole_rounds >= static_cast<std::uint64_t>(problem.size());
+  if (!is_possible) return 0;
+  return problem.study.realtime ? in_real_time : most_modelled;
+}
+
 /// The default method for many parameters, linear in their number. It works in rounds: measure a
 /// pattern of pairs, correct each channel's trend, and step to their constrained minimum.
 class WideSearch final : public Restartable {
@@ -49,6 +66,7 @@ class WideSearch final : public Restartable {
         stepper_(problem),
         pattern_(problem),
         secants_(start.size()),
+        krylov_(start.size(), most_directions(*problem)),
         repeated_(start.size()),
         centre_(start),
         last_centre_(start),
@@ -74,6 +92,12 @@ class WideSearch final : public Restartable {
       slot.pair.minus = repeated_.minus;
       return;
     }
+    if (centre_is_due_ && !Intake::is_repeat(slot.pair.id) &&
+        !Intake::is_repeat(slot.pair.id + 1)) {
+      centre_is_due_ = false;
+      slot.tag = centre_tag;
+      return pattern_.place_at(centre_, slot.pair);
+    }
     pattern_.place(slot.pair);
     // After a survey, the first pair may have none to repeat.
     if (Intake::is_repeat(slot.pair.id)) slot.tag = 0;
@@ -83,6 +107,10 @@ class WideSearch final : public Restartable {
 
   StopReason step(const Slot& slot) override {
     ++now_;
+    if (slot.tag == centre_tag) {
+      intake_.take_centre(slot);
+      return StopReason::none;
+    }
     if (!intake_.take(slot, centre_, now_)) return StopReason::none;
     if (intake_.take_new_fence()) {
       abandon_round_for(centre_.cwiseMax(fences().low).cwiseMin(fences().high));
@@ -94,8 +122,11 @@ class WideSearch final : public Restartable {
     const bool is_dark = ++told_in_round_ == dark_opening && dark_pairs_ == dark_opening;
     if (!is_dark && told_in_round_ < (round.offset ? 2 : 1) * round.rows) return StopReason::none;
 
-    if (2 * intake_.take_failures() > told_in_round_) {
+    const std::size_t failures = intake_.take_failures();
+    if (2 * failures > told_in_round_) {
       retreat(is_dark && last_retreat_ > last_move_ ? 1.0 : 1.0 / 2);
+    } else if (is_polishing_) {
+      polish(failures == 0);
     } else {
       update_trends();
       move();
@@ -176,7 +207,39 @@ class WideSearch final : public Restartable {
     return !known || travelling || (!is_separable() && rounds_ % offset_period == 1);
   }
 
+  /// A round tells the response to its offset only if it is whole, and free of glitches.
+  [[nodiscard]] bool can_polish() const {
+    const double room = (centre_ - fences().low).cwiseMin(fences().high - centre_).minCoeff();
+    return uses_secants() && secant_rounds_ >= polish_from_ && !secants_.has_band() &&
+           krylov_.has_room() && room > 2 * control_.radius && loss().rejected == 0;
+  }
+
+  void polish(bool is_whole) {
+    Trend& trend = trends()[0];
+    last_step_ = pattern_.wander().cwiseProduct(pattern_.widths());
+    const double noise = trend.read_response(last_step_, doubt_);
+    const bool agrees = is_whole && krylov_.observe(last_step_, doubt_, noise);
+    failed_polishes_ = agrees ? 0 : failed_polishes_ + 1;
+    if (failed_polishes_ >= most_failed_polishes) polish_from_ = 2 * secant_rounds_;
+    is_whole ? trend.update(0, false) : trend.discard_round();
+    secants_.interrupt();
+    last_centre_ = safe_centre_ = centre_;
+    last_step_.setZero();
+    last_move_ = now_;
+    if (!krylov_.solve(centre_, trend.slope, fences(), secant_reach * control_.trust)) return;
+    trend.move(krylov_.move(), krylov_.slope_change(), krylov_.doubt());
+    centre_ += last_step_ = krylov_.move();
+  }
+
   void begin_round() {
+    if (can_polish() && !is_polishing_) {
+      trends()[0].forget_skew(square(control_.radius));
+      krylov_.clear();
+      failed_polishes_ = 0;
+    }
+    intake_.keeps_all = is_polishing_ = can_polish();
+    centre_is_due_ = uses_secants();
+    if (!centre_is_due_) trends()[0].level.forget_centre();
     const double wanted = std::max(
         {fewest_rows, now_ / pairs_for_each_row, static_cast<double>(problem_->study.in_flight)});
     const std::size_t rows = uses_secants() || wanted >= static_cast<double>(pattern_.block())
@@ -184,9 +247,14 @@ class WideSearch final : public Restartable {
                                  : std::bit_floor(static_cast<std::size_t>(wanted));
     const Pattern::Round round{rows,
                                wants_narrow_round(rows) ? control_.radius / 2 : control_.radius,
-                               wants_offset_round(rows)};
+                               is_polishing_ || wants_offset_round(rows)};
     intake_.fences.lapse(space_, now_);
     pattern_.begin(round, centre_, fences(), stepper_.force, loss().noise());
+    if (is_polishing_) {
+      const double noise_sd =
+          std::sqrt(loss().noise() / static_cast<double>(2 * rows)) / square(round.radius);
+      pattern_.aim(krylov_.next_offset(loss().slope, stepper_.damped_curvature, noise_sd));
+    }
     for (Trend& trend : trends()) trend.expect_offset(round.offset ? round.radius : 0.0);
     told_in_round_ = dark_pairs_ = 0;
   }
@@ -287,11 +355,14 @@ class WideSearch final : public Restartable {
   StepControl control_;
   Pattern pattern_;
   Secants secants_;
+  KrylovSpace krylov_;
   DivergenceTest divergence_;
   Pair repeated_;
-  bool has_repeated_ = false;
+  bool has_repeated_ = false, is_polishing_ = false, centre_is_due_ = false;
+  int failed_polishes_ = 0;  ///< In a row.
   Vector centre_, last_centre_, safe_centre_, last_step_, doubt_;
-  std::size_t told_in_round_ = 0, dark_pairs_ = 0, rounds_ = 0, secant_rounds_ = 0;
+  std::size_t told_in_round_ = 0, dark_pairs_ = 0, rounds_ = 0, secant_rounds_ = 0,
+              polish_from_ = secants_before_polish;
   double now_ = 0, last_move_ = 0, last_retreat_ = 0;
 };
 

@@ -1,6 +1,6 @@
 // Compiled once for each instruction set, with Eigen's namespace renamed so that the linker cannot
 // mix the builds. For that reason, too, it calls no inline function of the standard library.
-#include "engine/methods/spsa/kernels.hpp"
+#include "engine/numerics/kernels.hpp"
 
 #include <Eigen/Core>
 
@@ -96,6 +96,6 @@ template <typename Pass>
 
 }  // namespace
 
-const Kernels DITHER_KERNELS{DITHER_KERNELS_NAME, perturb, descend};
+const Kernels DITHER_KERNELS{DITHER_KERNELS_NAME, perturb, descend, &DITHER_PROBE_KERNELS};
 
 }  // namespace dither::detail

@@ -1,4 +1,4 @@
-#include "engine/methods/spsa/kernels.hpp"
+#include "engine/numerics/kernels.hpp"
 
 namespace dither::detail {
 

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "engine/numerics/probe_kernels.hpp"
+
 namespace dither::detail {
 
 /// The vectors that a pass works on. A set bit in `signs` means -1. `min` may be null: no bounds.
@@ -15,7 +17,7 @@ struct Lanes {
   const double* max;
 };
 
-/// The two passes of an iteration, built once for each instruction set. They do the same IEEE
+/// The two passes of `spsa`'s iteration, built once for each instruction set. They do the same IEEE
 /// operations on each entry and sum nothing, so every build gives the same bits.
 struct Kernels {
   const char* name;
@@ -23,6 +25,7 @@ struct Kernels {
   void (*perturb)(const Lanes& lanes, const double* theta, double c, double* plus, double* minus);
   /// theta -= scale step signs, kept inside the bounds.
   void (*descend)(const Lanes& lanes, double* theta, double scale);
+  const ProbeKernels* probes;  ///< Those of the same build.
 };
 
 extern const Kernels portable_kernels;

@@ -1,0 +1,111 @@
+// Compiled once for each instruction set, so it calls no inline function of any library: the linker
+// could mix the builds. The loops are plain enough for the compiler to vectorise.
+#include "engine/numerics/probe_kernels.hpp"
+
+namespace dither::detail {
+namespace {
+
+using In = const double* __restrict;
+using Out = double* __restrict;
+
+constexpr std::ptrdiff_t sum_lanes = 8;
+
+double lesser(double a, double b) { return b < a ? b : a; }
+double greater(double a, double b) { return a < b ? b : a; }
+
+void flip(std::ptrdiff_t size, const std::int8_t* __restrict row, In flips, Out signs) {
+  for (std::ptrdiff_t i = 0; i < size; ++i) signs[i] = row[i] * flips[i];
+}
+
+void lay_out(const LinearAxes& given, In centre, In offset, Out plus, Out minus) {
+  const LinearAxes axes = given;
+  if (axes.min == nullptr) {
+    for (std::ptrdiff_t i = 0; i < axes.size; ++i) {
+      plus[i] = axes.start[i] + (centre[i] + offset[i]) * axes.step[i];
+      minus[i] = axes.start[i] + (centre[i] - offset[i]) * axes.step[i];
+    }
+    return;
+  }
+  for (std::ptrdiff_t i = 0; i < axes.size; ++i) {
+    const double low = axes.low[i];
+    const double high = axes.high[i];
+    const double min = axes.min[i];
+    const double max = axes.max[i];
+    const auto setting = [&](double z) {
+      const double x = lesser(greater(axes.start[i] + z * axes.step[i], min), max);
+      const double below_high = z >= high ? max : x;
+      return z <= low ? min : below_high;
+    };
+    const double widest = (high - low) / 2;
+    const double half = lesser(greater(offset[i], -widest), widest);
+    const double middle =
+        lesser(greater(centre[i], low + __builtin_fabs(half)), high - __builtin_fabs(half));
+    plus[i] = setting(middle + half);
+    minus[i] = setting(middle - half);
+  }
+}
+
+void locate(const LinearAxes& given, In plus, In minus, In centre, Out half, Out middle) {
+  const LinearAxes axes = given;
+  for (std::ptrdiff_t i = 0; i < axes.size; ++i) {
+    const double to_plus = (plus[i] - axes.start[i]) * axes.inverse_step[i];
+    const double to_minus = (minus[i] - axes.start[i]) * axes.inverse_step[i];
+    half[i] = (to_plus - to_minus) / 2;
+    middle[i] = (to_plus + to_minus) / 2 - centre[i];
+  }
+}
+
+Expectation expect(const ProbeLanes& given, In slope, In curvature, In skew) {
+  const ProbeLanes probe = given;
+  // NOLINTBEGIN(*-avoid-c-arrays): see the top of the file
+  double differences[sum_lanes]{};
+  double rises[sum_lanes]{};
+  double extents[sum_lanes]{};
+  // NOLINTEND(*-avoid-c-arrays)
+  const auto add = [&](std::ptrdiff_t first, std::ptrdiff_t count) {
+#pragma GCC unroll 1
+    for (std::ptrdiff_t lane = 0; lane < count; ++lane) {
+      const std::ptrdiff_t i = first + lane;
+      const double h = probe.half[i];
+      const double u = probe.middle[i];
+      const double extent = (u * u + h * h) / 2;
+      differences[lane] += h * (slope[i] + curvature[i] * u + skew[i] * (h * h + 3 * u * u));
+      rises[lane] += slope[i] * u + curvature[i] * extent;
+      extents[lane] += extent;
+    }
+  };
+  std::ptrdiff_t first = 0;
+  for (; first + sum_lanes <= probe.size; first += sum_lanes) add(first, sum_lanes);
+  add(first, probe.size - first);
+  Expectation sum{};
+  for (std::ptrdiff_t lane = 0; lane < sum_lanes; ++lane) {
+    sum = {sum.half_difference + differences[lane], sum.rise + rises[lane],
+           sum.extent + extents[lane]};
+  }
+  return sum;
+}
+
+void add_to_sums(std::ptrdiff_t size, In half, In middle, double residual, Out hh, Out hhu,
+                 Out hhuu, Out hr, Out hur, Out spread) {
+  for (std::ptrdiff_t i = 0; i < size; ++i) {
+    const double h = half[i];
+    const double u = middle[i];
+    hh[i] += h * h;
+    hhu[i] += h * h * u;
+    hhuu[i] += (h * u) * (h * u);
+    hr[i] += h * residual;
+    hur[i] += h * u * residual;
+    spread[i] += h * h * (h * h + 3 * u * u);
+  }
+}
+
+void accumulate(const ProbeLanes& probe, double residual, const RoundSums& sums) {
+  add_to_sums(probe.size, probe.half, probe.middle, residual, sums.hh, sums.hhu, sums.hhuu, sums.hr,
+              sums.hur, sums.spread);
+}
+
+}  // namespace
+
+const ProbeKernels DITHER_PROBE_KERNELS{flip, lay_out, locate, expect, accumulate};
+
+}  // namespace dither::detail

@@ -1,0 +1,47 @@
+#include "engine/numerics/kernels.hpp"
+#include "engine/problem/space.hpp"
+#include "tests/support/problems.hpp"
+
+namespace dither::test {
+BOOST_AUTO_TEST_SUITE(probe_kernels)
+
+BOOST_AUTO_TEST_CASE(every_build_gives_the_same_bits_and_keeps_the_bounds) {
+  Random random(1);
+  for (const Index size : {1, 7, 8, 65, 1001}) {
+    const Eigen::MatrixXd in =
+        Eigen::MatrixXd::NullaryExpr(size, 5, [&] { return random.uniform(-2, 2); });
+    const std::vector<std::int8_t> row(static_cast<std::size_t>(size), -1);
+    for (const bool bounded : {false, true}) {
+      Study study = free_study(size, 1);
+      for (Parameter& one : study.parameters) {
+        one.step = random.uniform(0.1, 1);
+        if (bounded) one.min = -*(one.max = random.uniform(0.1, 1));
+      }
+      const detail::Space space(study.parameters);
+      const auto outputs = [&](const detail::ProbeKernels& kernels) {
+        Eigen::MatrixXd out = Eigen::MatrixXd::Zero(size, 12);
+        const auto column = [&](Index k) { return &out(0, k); };
+        kernels.lay_out(space.linear_axes(), &in(0, 0), &in(0, 1), column(0), column(1));
+        kernels.locate(space.linear_axes(), column(0), column(1), &in(0, 0), column(2), column(3));
+        const detail::ProbeLanes probe{size, column(2), column(3)};
+        const auto [difference, rise, extent] =
+            kernels.expect(probe, &in(0, 2), &in(0, 3), &in(0, 4));
+        kernels.accumulate(probe, difference,
+                           {column(4), column(5), column(6), column(7), column(8), column(9)});
+        kernels.flip(size, row.data(), &in(0, 0), column(10));
+        out.col(11).setConstant(rise + extent);
+        return out;
+      };
+      const Eigen::MatrixXd portable = outputs(detail::portable_probe_kernels);
+      BOOST_TEST(
+          (portable.col(0).array().abs().max(portable.col(1).array().abs()) <= space.max.array())
+              .all());
+      BOOST_TEST((bounded || portable.col(2).isApprox(in.col(1))));
+      for (const auto* kernels : detail::usable_kernels())
+        BOOST_TEST((outputs(*kernels->probes) == portable), kernels->name);
+    }
+  }
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+}  // namespace dither::test
