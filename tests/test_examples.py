@@ -52,7 +52,8 @@ def test_the_asio_loop_keeps_a_journal(tmp_path):
 
 
 def test_the_fixed_rate_loop_follows_the_drift():
-    assert numbers_from("fixed_rate") == pytest.approx([500, 3.5, -1], abs=0.15)
+    *answer, missed, _ = numbers_from("fixed_rate")
+    assert answer == pytest.approx([500, 3.5, -1], abs=0.15) and 0 <= missed <= 1000
 
 
 def test_the_mirror_flattens_the_wavefront():

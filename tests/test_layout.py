@@ -74,3 +74,17 @@ def test_the_tests_mirror_the_roles():
     for top, roles in ROLES.items():
         folders = {one.name for one in (ROOT / "tests" / top).iterdir() if one.is_dir()}
         assert folders - {"__pycache__"} <= set(roles)
+
+
+def test_a_snapshot_lists_every_member_or_says_that_it_is_not_kept():
+    listings = re.compile(r"// Not kept:.*?\.\n|void persist\([^;]*?\{.*?\}\n", re.DOTALL)
+    classes = re.compile(r"^class \w+[^;{]*\{\n.*?^\};", re.DOTALL | re.MULTILINE)
+    checked = 0
+    for path in (ROOT / "engine").rglob("*.[ch]pp"):
+        for text in classes.findall(path.read_text()):
+            listed = " ".join(listings.findall(text))
+            if listed:
+                checked += 1
+                members = set(re.findall(r"\b[a-z]\w*_\b", text))
+                assert members <= set(re.findall(r"\w+", listed)), path
+    assert checked > 40

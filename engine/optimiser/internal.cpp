@@ -64,6 +64,8 @@ void Internals::resume_without_bar(Optimiser& optimiser, std::uint64_t pairs) {
   optimiser.run_->resume(pairs, false);
 }
 
+void Internals::persist(Optimiser& optimiser, Snapshot& kept) { optimiser.run_->persist(kept); }
+
 void Internals::adopt(Optimiser& optimiser, const Pair& recorded) {
   Run& run = *optimiser.run_;
   if (recorded.id > run.ledger.proposed() && run.verdict != StopReason::none) {

@@ -8,10 +8,11 @@
 
 #include "dither/optimiser.hpp"
 #include "engine/expression/expression.hpp"  // IWYU pragma: export
-#include "engine/problem/findings.hpp"       // IWYU pragma: export
-#include "engine/problem/space.hpp"          // IWYU pragma: export
-#include "engine/problem/study_facts.hpp"    // IWYU pragma: export
-#include "engine/problem/trip.hpp"           // IWYU pragma: export
+#include "engine/numerics/snapshot.hpp"
+#include "engine/problem/findings.hpp"     // IWYU pragma: export
+#include "engine/problem/space.hpp"        // IWYU pragma: export
+#include "engine/problem/study_facts.hpp"  // IWYU pragma: export
+#include "engine/problem/trip.hpp"         // IWYU pragma: export
 
 // What the adapters may use of the engine, beyond its public headers, numerics/ and text/text.hpp.
 namespace dither::detail {
@@ -61,6 +62,9 @@ struct Internals {
   static std::span<const Trip> standing_trips(const Optimiser& optimiser);
   /// resume(), as journals did it before the setting of a trip was barred.
   static void resume_without_bar(Optimiser& optimiser, std::uint64_t pairs);
+
+  /// Writes the run to a snapshot, or reads one into a run that has just been made from its study.
+  static void persist(Optimiser& optimiser, Snapshot& kept);
 
   /// Marks the pair `recorded.id` as out and, if its settings differ, takes the recorded ones.
   /// That lets a run continue from the log of another version of the method.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/constraints.hpp"
 
 namespace dither::detail {
@@ -16,6 +17,9 @@ class Placement {
 
   /// Moves the setting `x` back inside the hard constraints, if it has left them.
   void keep_safe(Vector& x);
+
+  // Not kept: centre_, offset_, moved_, problem_, known_.
+  void persist(Snapshot& kept) { kept(last_safe_); }
 
  private:
   bool shift_until_safe(Pair& pair);

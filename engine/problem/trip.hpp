@@ -6,6 +6,8 @@
 
 #include "dither/study.hpp"
 
+#include "engine/numerics/snapshot.hpp"
+
 namespace dither::detail {
 
 /// An interlock that has fired.
@@ -16,6 +18,8 @@ struct Trip {
   std::string message;
   bool latches;
   Vector setting;  ///< Empty if it is not known.
+
+  void persist(Snapshot& kept) { kept(message, latches, setting); }
 };
 
 /// Set if a value in `reading` is past a trip limit. The others may be missing, or not finite.

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "dither/algorithm.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 #include "engine/text/text.hpp"
 
@@ -38,6 +39,11 @@ struct Slot : MeasuredPair {
   std::array<bool, 2> replaceable{};  ///< Told by an earlier holder; the next may tell it again.
   bool ever_asked = false;
   std::uint64_t tag = 0;  ///< The method's own note on the pair; 0 if it has none.
+
+  void persist(Snapshot& kept) {
+    kept(pair.id, pair.plus, pair.minus, readings, skipped, status, told, replaceable, ever_asked,
+         tag);
+  }
 };
 
 /// The pairs in flight, and the counts of those that are past.
@@ -100,6 +106,8 @@ class Ledger {
     if (slot == nullptr || !slot->ever_asked) refuse(id);
     return *slot;
   }
+
+  void persist(Snapshot& kept) { kept(slots_, proposed_, completed_); }
 
  private:
   [[noreturn, gnu::noinline]] void refuse(PairId id) {

@@ -51,6 +51,11 @@ Run::Run(const Run& other)
   open_lanes();
 }
 
+void Run::persist(Snapshot& kept) {
+  if (strategy_ == nullptr) throw Error("not-copyable", "a custom method has no snapshot");
+  kept(ledger, budget, failed, skipped, verdict, halt, message, trips, *strategy_, broken_);
+}
+
 void Run::open_lanes() {
   lanes_.reserve(ledger.slots().size());
   while (lanes_.size() < ledger.slots().size()) lanes_.push_back({algorithm_->search()});

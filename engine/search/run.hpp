@@ -36,6 +36,9 @@ class Run {
   [[nodiscard]] Vector centre() const { return algorithm_->centre(); }
   [[nodiscard]] Result result() const;
 
+  /// Throws Error ("not-copyable") unless the algorithm is a Strategy.
+  void persist(Snapshot& kept);
+
   SharedProblem problem;
   Ledger ledger;
   std::uint64_t budget;

@@ -38,6 +38,8 @@ struct Owned : std::unique_ptr<Kind> {
   explicit Owned(std::unique_ptr<Kind> made) : std::unique_ptr<Kind>(std::move(made)) {}
   Owned(const Owned& other) : std::unique_ptr<Kind>(static_cast<Kind*>(other->clone().release())) {}
   Owned& operator=(const Owned&) = delete;
+
+  void persist(Snapshot& kept) { this->get()->persist(kept); }
 };
 
 }  // namespace dither::detail

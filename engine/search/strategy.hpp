@@ -37,6 +37,9 @@ class Strategy : public Algorithm {
   /// Multipliers, and the values of measured constraints, go into `result.constraints`.
   virtual void write_result(Result& result) = 0;
 
+  /// Writes or reads all that changes as it runs.
+  virtual void persist(Snapshot& kept) = 0;
+
   /// Why search() has just returned.
   [[nodiscard]] StopReason verdict() const { return verdict_; }
 

@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/problem.hpp"
 #include "engine/problem/trip.hpp"
 
@@ -25,6 +26,11 @@ class TripLog {
   /// Moves a barred `setting` as little as will free it: towards `other`, or else to the start.
   /// Returns false if neither way leads out.
   bool steer_clear(const SharedProblem& problem, Vector& setting, const Vector& other) const;
+
+  void persist(Snapshot& kept) {
+    kept.resize(trips_, Trip("", false));
+    kept(trips_, lifted_, barred_);
+  }
 
  private:
   std::vector<Trip> trips_;

@@ -42,6 +42,16 @@ Pull LineReader::pull() {
   return Pull::item;
 }
 
+void LineReader::skip_to(std::uint64_t offset, std::uint64_t lines) {
+  if (::lseek(file_.get(), static_cast<off_t>(offset), SEEK_SET) < 0)
+    throw_errno("bad-path", "cannot read", name());
+  decoder_ = Decoder();
+  buffer_.clear();
+  line_begin_ = line_size_ = begin_ = scanned_ = 0;
+  number_ = lines;
+  held_ = ended_ = after_return_ = false;
+}
+
 bool LineReader::cut_line() {
   if (after_return_ && begin_ < buffer_.size()) {
     after_return_ = false;

@@ -29,6 +29,8 @@ class LineReader {
   bool next();
   /// Makes the next pull() give the same line again.
   void unread() { held_ = true; }
+  /// Goes on from a line that begins at `offset` in a UTF-8 file, with so many lines before it.
+  void skip_to(std::uint64_t offset, std::uint64_t lines);
 
   [[nodiscard]] std::string_view line() const {
     return converted_.empty() ? std::string_view(buffer_).substr(line_begin_, line_size_)

@@ -26,6 +26,11 @@ class JournalReader {
   Pull pull();
   /// Blocks for the next record. Null at the end.
   const Record* next();
+  /// Leaves out the first so many bytes, lines and records, which the caller knows already.
+  void skip_to(std::uint64_t bytes, std::uint64_t lines, std::uint64_t records) {
+    lines_.skip_to(bytes, lines);
+    records_ = records;
+  }
   [[nodiscard]] const Record& record() const { return record_; }
 
   [[nodiscard]] const LineReader& lines() const { return lines_; }

@@ -64,8 +64,9 @@ Optimiser SessionCore::open(Study study, const SessionOptions& options, Reopen r
   }
 
   const std::uint64_t budget = budget_of(study);
-  Playback playback(reader, std::move(study));
-  playback.apply_all(reader);
+  if (reopen == Reopen::mid_study) cache.emplace(options.journal);
+  Playback playback = cache ? cache->play(reader, study) : Playback(reader, std::move(study));
+  cache ? cache->renew(reader, playback) : playback.apply_all(reader);
   Optimiser& run = playback.optimiser;
   if (budget < run.budget()) {
     throw Error("study-changed",
@@ -172,6 +173,7 @@ void SessionCore::keep(PairId told, bool costly) {
 
 void SessionCore::commit() {
   if (writer) writer->commit();
+  if (cache) cache->vouch();
 }
 
 }  // namespace detail

@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 
+#include "adapters/records/journal/cache.hpp"
 #include "adapters/records/journal/writer.hpp"
 #include "dither/session.hpp"
 
@@ -40,7 +41,8 @@ struct SessionCore {
 
   std::vector<std::string> notices;
   std::optional<JournalWriter> writer;
-  std::uint64_t revision = 0;  ///< Goes up with anything that may change the result.
+  std::optional<JournalCache> cache;  ///< Only for one of many short calls.
+  std::uint64_t revision = 0;         ///< Goes up with anything that may change the result.
   bool resumed = false;
   bool closed = false;  ///< Whether the journal's last record is an end.
   Optimiser optimiser;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "engine/methods/spsa/gains.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/problem.hpp"
 
 namespace dither::detail {
@@ -48,6 +49,9 @@ class Calibration {
 
   /// The typical size of the loss's gradient, in steps.
   [[nodiscard]] double loss_slope() const { return loss_slope_; }
+
+  // Not kept: space_.
+  void persist(Snapshot& kept) { kept(pairs_, seen_, loss_slope_); }
 
  private:
   // More pairs give a surer gain, and leave fewer to move with.

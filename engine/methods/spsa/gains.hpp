@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "dither/study.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/findings.hpp"
 
 namespace dither::detail {
@@ -52,6 +53,9 @@ class Gains {
   [[nodiscard]] bool calibrates_r() const { return !options_->r && !options_->r_schedule; }
 
   double a, A, r, eta;
+
+  // Not kept: options_.
+  void persist(Snapshot& kept) { kept(a, A, r, eta, a_law_, c_law_, r_law_); }
 
  private:
   static double scheduled(const Schedule& schedule, std::uint64_t n);

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 
 namespace dither::detail {
@@ -23,6 +24,9 @@ class Iterate {
   [[nodiscard]] bool has_settled(std::uint64_t n, double tolerance);
 
   Vector theta;
+
+  // Not kept: space_.
+  void persist(Snapshot& kept) { kept(theta, lowest_, highest_, unchecked_distance_); }
 
  private:
   const Space* space_;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "engine/methods/spsa/gains.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/constraints.hpp"
 #include "engine/search/ledger.hpp"
 
@@ -33,6 +34,11 @@ class PenaltyTerm {
 
   [[nodiscard]] const Vector& weights() const { return weights_; }
   [[nodiscard]] const Vector& values() const { return values_; }
+
+  // Not kept: problem_, options_, known_.
+  void persist(Snapshot& kept) {
+    kept(values_, weights_, multipliers_, earlier_multipliers_, squared_slopes_, readings_seen_);
+  }
 
  private:
   double penalty_at(const Vector& x, double r);

@@ -8,6 +8,7 @@
 #include "engine/methods/spsa/iterate.hpp"
 #include "engine/numerics/kernels.hpp"
 #include "engine/numerics/random.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/placement.hpp"
 #include "engine/search/ledger.hpp"
 
@@ -44,6 +45,12 @@ class Perturbations {
 
   /// Moves θ back inside the hard constraints.
   void keep_safe(Vector& theta) { placement_.keep_safe(theta); }
+
+  // Not kept: problem_, kernels_.
+  void persist(Snapshot& kept) {
+    kept(law_, placement_, signs_, signs_id_, centre_, offset_, widest_plain_, recalled_id_,
+         recalled_c_);
+  }
 
  private:
   [[gnu::noinline]] void place_general(const Vector& theta, double c, Slot& slot);

@@ -30,6 +30,12 @@ class SpsaStrategy final : public Strategy {
 
   [[nodiscard]] Vector centre() const override { return iterate_.theta; }
 
+  // Not kept: problem_, options_.
+  void persist(Snapshot& kept) override {
+    kept(gains_, calibration_, penalty_, perturbations_, penalty_gradient_, n_, monitor_,
+         last_measured_, iterate_, has_skipped_);
+  }
+
  private:
   StopReason step(const Slot& slot) override {
     if (!slot.is_whole()) return back_off(slot);

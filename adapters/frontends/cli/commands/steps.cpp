@@ -51,9 +51,9 @@ Exit record(const Arguments& arguments, const std::function<void(SessionCore&)>&
   step(session);
   session.commit();
   const Optimiser& optimiser = session.optimiser;
-  const Result result =
-      optimiser.done() ? session.finish(StopReason::request, {}) : optimiser.result();
-  if (arguments.json || optimiser.done()) return conclude(result, optimiser.study(), arguments);
+  if (optimiser.done())
+    return conclude(session.finish(StopReason::request, {}), optimiser.study(), arguments);
+  if (arguments.json) return conclude(optimiser.result(), optimiser.study(), arguments);
   print(concat("recorded; pairs measured so far: ", optimiser.pairs(), "\n"));
   return exit_finished;
 }
@@ -116,8 +116,7 @@ Exit status_command(const Arguments& arguments) {
   if (!reader || reader->pull_header() != Pull::item) {
     return conclude(Optimiser(study).result(), study, arguments);
   }
-  Playback playback(*reader, study);
-  playback.apply_all(*reader);
+  Playback playback = JournalCache(journal).play(*reader, study);
   Optimiser& optimiser = playback.optimiser;
   if (budget_of(study) > optimiser.budget() && Internals::reason(optimiser) == StopReason::budget) {
     optimiser.resume(budget_of(study));

@@ -71,6 +71,7 @@ class Study:
     memory: int | None = None
     search: str = "local"
     outliers: str = "judge"
+    realtime: bool = False
     method: Mapping[str, Any] = field(default_factory=dict)
     path: str | None = None
 

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "engine/methods/auto/model/models.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -31,6 +32,8 @@ class Caution {
 
   /// Where a pair retreats to when no shift makes it safe.
   SmallVector anchor;
+
+  void persist(Snapshot& kept) { kept(anchor, rows_); }
 
  private:
   struct Breach {

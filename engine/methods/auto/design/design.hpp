@@ -3,6 +3,7 @@
 #include "engine/methods/auto/design/caution.hpp"
 #include "engine/methods/auto/model/models.hpp"
 #include "engine/numerics/random.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/placement.hpp"
 
 namespace dither::detail {
@@ -22,6 +23,12 @@ class Design {
   /// The plus side of a `check` is the centre.
   void choose(Models& models, const Caution& caution, bool check, Random& random, Pair& pair,
               Entry& entry);
+
+  // Not kept: candidate_, in_steps_, work_, shift_, problem_.
+  void persist(Snapshot& kept) {
+    kept(placement_, region_, widest_half_, response_, covariance_, influence_, rows_, variances_,
+         level_row_, centre_value_, repeats_, chosen_);
+  }
 
  private:
   [[nodiscard]] SmallVector draw_direction(Random& random, bool aimed) const;

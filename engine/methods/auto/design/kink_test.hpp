@@ -1,6 +1,7 @@
 #pragma once
 
 #include "engine/methods/auto/model/region.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -26,6 +27,11 @@ class KinkTest {
   [[nodiscard]] bool is_kink() const { return is_kink_; }
   /// How far the model's minimum is thought to lie from the kink, in steps.
   [[nodiscard]] SmallVector bias() const;
+
+  void persist(Snapshot& kept) {
+    kept(reference_centre_, reference_radius_, reference_rise_, reference_doubt_, is_kink_,
+         mean_centre_, covariance_, weight_, mean_width_, variance_, latest_width_);
+  }
 
  private:
   void restart(const Region& region);

@@ -2,6 +2,7 @@
 
 #include "engine/methods/auto/design/kink_test.hpp"
 #include "engine/methods/auto/move/trust_region.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -19,6 +20,12 @@ class RegionControl {
              TrustRegion::Outcome outcome, double length, double now);
 
   [[nodiscard]] const KinkTest& kink() const { return kink_; }
+
+  // Not kept: problem_.
+  void persist(Snapshot& kept) {
+    kept(widest_, steps_stated_, budget_, next_widening_, hold_until_, ceiling_, lapses_at_,
+         ceiling_centre_, noise_at_shrink_, kink_, kink_seen_at_, biased_);
+  }
 
  private:
   void review_shrinking(const Fit& loss, double rise_over_doubt);

@@ -131,6 +131,12 @@ class GlobalSearch final : public Stage {
     result.start_loss = start_loss_;
   }
 
+  // Not kept: problem_, known_.
+  void persist(Snapshot& kept) override {
+    kept(local_, placement_, sites_, random_, strides_, position_, plus_, minus_, setting_, start_,
+         stage_, pairs_, stage_begin_, readings_, mean_, squares_, within_pairs_, start_loss_);
+  }
+
  private:
   void next_point(Vector& z) {
     const Space& space = problem_->space;

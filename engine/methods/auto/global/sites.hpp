@@ -3,6 +3,7 @@
 #include <array>
 #include <span>
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/problem.hpp"
 
 namespace dither::detail {
@@ -18,6 +19,8 @@ class Sites {
     Merit merit;
     double readings = 1;  ///< Taken at this very place, and averaged in its merit.
     double radius = 1;    ///< In spacings: how far around it the next probe is drawn.
+
+    void persist(Snapshot& kept) { kept(place, merit, readings, radius); }
   };
 
   /// More sites are likelier to hold the best basin, and leave each fewer pairs.
@@ -34,6 +37,8 @@ class Sites {
   [[nodiscard]] std::span<Site> list() { return std::span(sites_).first(count_); }
   [[nodiscard]] const Site* best() const;
   [[nodiscard]] const Vector& spacing() const { return spacing_; }
+
+  void persist(Snapshot& kept) { kept(spacing_, sites_, count_); }
 
  private:
   Vector spacing_;

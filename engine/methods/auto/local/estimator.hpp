@@ -13,6 +13,7 @@
 #include "engine/methods/auto/verdict/nearest_readings.hpp"
 #include "engine/methods/auto/verdict/sensitivity.hpp"
 #include "engine/methods/auto/verdict/stability.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/search/ledger.hpp"
 
 namespace dither::detail {
@@ -58,6 +59,14 @@ struct Estimator {
   bool has_seen_effect = false;  ///< One of them has, or a move has been confirmed.
   bool start_violates;           ///< The study's own start broke a constraint.
   bool is_handed_over = false;   ///< It began where a log or a survey left off.
+
+  // Not kept: workspace_.
+  void persist(Snapshot& kept) {
+    kept(archive, control, region, models, screen, penalty, trust_region, caution, sqp, sensitivity,
+         stability, first_readings, now, start, lowest_reading, ever_effective, has_seen_effect,
+         start_violates, is_handed_over, fresh_, setting_, untried_start_, effective_rounds_,
+         last_outcome_);
+  }
 
  private:
   [[nodiscard]] SmallVector cautious_minimum();

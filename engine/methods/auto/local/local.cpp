@@ -157,6 +157,18 @@ class LocalSearch final : public Restartable {
     for (ConstraintResult& constraint : result.constraints) constraint.satisfied = false;
   }
 
+  // Not kept: problem_.
+  void persist(Snapshot& kept) override {
+    kept(estimator_, design_, plan_, random_, start_test_, start_, latest_, first_check_,
+         round_begin_, next_suspect_, proposed_in_round_, told_in_round_, fewest_told_,
+         rechecks_left_, check_due_, in_haste_, round_end_, last_travel_, divergence_);
+    for (std::uint64_t serial = estimator_.archive.begin(); serial < estimator_.archive.end();
+         ++serial) {
+      Pair& pair = planned_pairs_[serial % planned_pairs_.size()];
+      kept(pair.plus, pair.minus);
+    }
+  }
+
  private:
   [[nodiscard]] bool is_held(std::uint64_t serial) const {
     return serial >= estimator_.archive.begin();

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "engine/numerics/dense.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 
 namespace dither::detail {
@@ -61,6 +62,10 @@ class Basis {
   /// A column for each term's gradient, given the terms' `values` at `t`.
   void differentiate(const SmallVector& t, const Vector& values, Eigen::MatrixXd& gradients) const;
 
+  void persist(Snapshot& kept) {
+    kept(dimension_, missing_degree_, lacks_products_, chooses_products_, terms_);
+  }
+
  private:
   Index add(Index parent, Index variable, Family family);
 
@@ -88,6 +93,11 @@ class Polynomial {
   Eigen::MatrixXd coupling;  ///< Added to the Hessian, if `coupled`. Its diagonal is 0.
   SmallVector coupling_origin;
   bool coupled = false;
+
+  // Not kept: values_, adjoint_, gradients_.
+  void persist(Snapshot& kept) {
+    kept(basis, origin, coefficients, coupling, coupling_origin, coupled);
+  }
 
  private:
   void propagate_back(const SmallVector& z);

@@ -5,6 +5,7 @@
 #include "engine/methods/auto/model/region.hpp"
 #include "engine/methods/auto/readings/archive.hpp"
 #include "engine/numerics/portable_math.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -35,6 +36,8 @@ class CentreTest {
     const double chi_squared = (squares_ > 0).select(scores_.square() / squares_, 0.0).sum();
     return chi_squared_deviate(chi_squared, static_cast<double>(scores_.size()));
   }
+
+  void persist(Snapshot& kept) { kept(scores_, squares_); }
 
  private:
   void add(Index k, double term) {

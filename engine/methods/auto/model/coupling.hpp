@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "engine/methods/auto/model/equations.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -29,6 +30,9 @@ class Coupling {
 
   /// Whether the products are known, or known to be absent, so that misfit is not their doing.
   [[nodiscard]] bool is_settled() const { return settled_; }
+
+  // Not kept: gradient_, direction_, response_.
+  void persist(Snapshot& kept) { kept(notes_, prior_, variance_, settled_, has_levels_); }
 
  private:
   struct Note {

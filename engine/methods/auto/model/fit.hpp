@@ -10,6 +10,7 @@
 #include "engine/methods/auto/model/product_search.hpp"
 #include "engine/methods/auto/readings/pure_error.hpp"
 #include "engine/methods/auto/readings/quantum.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -73,6 +74,14 @@ class Fit : public Posterior {
   PureError pure_error;
   bool keeps_outliers = false;
   double confirmations = 2;  ///< How many readings must agree before a far one is believed.
+
+  // Not kept: equations_.
+  void persist(Snapshot& kept) {
+    Posterior::persist(kept);
+    kept(quantum, pure_error, keeps_outliers, confirmations, equations_.log, channel_, region_,
+         prior_, products_, coupling_, centre_test_, log_test_, components_, diagnostics_,
+         precision_, signal_, least_noise_, squared_level_, typical_squared_height_, has_signal_);
+  }
 
  private:
   /// Enough to hold the last round or two, whatever their length.

@@ -6,6 +6,7 @@
 
 #include "engine/methods/auto/model/region.hpp"
 #include "engine/methods/auto/readings/archive.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -27,6 +28,9 @@ class HiddenConstraints {
   [[nodiscard]] double excess(Index face, const SmallVector& z) const;
   [[nodiscard]] SmallVector gradient(Index face) const;
   [[nodiscard]] double chance_of_reading(const SmallVector& z) const;
+
+  // Not kept: points_, labels_, point_count_, weights_, step_, information_.
+  void persist(Snapshot& kept) { kept(failures_, failure_count_, normals_, offsets_, faces_); }
 
  private:
   enum class Label : std::uint8_t { measured, unexplained, in_face, explained };

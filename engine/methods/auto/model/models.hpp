@@ -4,6 +4,7 @@
 
 #include "engine/methods/auto/model/fit.hpp"
 #include "engine/methods/auto/model/hidden_constraints.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/constraints.hpp"
 
 namespace dither::detail {
@@ -43,6 +44,9 @@ class Models {
   std::vector<Fit> fits;
   Vector unit;     ///< See in_unit().
   Vector margins;  ///< By row: how far inside its limit a measured value is to be kept.
+
+  // Not kept: setting_.
+  void persist(Snapshot& kept) { kept(hidden, fits, unit, margins); }
 
  private:
   [[nodiscard]] double value_at_setting(Index j, const SmallVector& z);

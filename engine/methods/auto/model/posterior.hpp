@@ -3,6 +3,7 @@
 #include <bitset>
 
 #include "engine/methods/auto/model/basis.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -32,6 +33,9 @@ class Posterior {
                                                                 const SmallVector& high);
 
   Polynomial model;
+
+  // Not kept: work_, combination_.
+  void persist(Snapshot& kept) { kept(model, covariance_); }
 
  private:
   Eigen::MatrixXd covariance_;

@@ -4,6 +4,7 @@
 
 #include "engine/methods/auto/model/basis.hpp"
 #include "engine/methods/auto/model/region.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -25,6 +26,8 @@ class Prior {
   void renew(const Basis& basis, Index k, double variance);
 
   [[nodiscard]] double variance(Index k) const { return variances_[k] / extents_[k]; }
+
+  void persist(Snapshot& kept) { kept(families_, extents_, variances_, squares_, doubts_); }
 
  private:
   void update_families(const Basis& basis, const Vector& precision);

@@ -2,6 +2,7 @@
 
 #include "engine/methods/auto/model/equations.hpp"
 #include "engine/methods/auto/model/prior.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -16,6 +17,8 @@ class ProductSearch {
   /// Puts the clearest absent products in the places of those that do nothing.
   /// Returns the variance of those still absent, or 0 if there is no clear sign of them.
   double exchange(Polynomial& model, const Eigen::MatrixXd& covariance, Prior& prior);
+
+  void persist(Snapshot& kept) { kept(correlation_, precision_); }
 
  private:
   Eigen::MatrixXd correlation_, precision_;  ///< Strictly lower triangles.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "engine/numerics/dense.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 
 namespace dither::detail {
@@ -50,6 +51,8 @@ class Region {
                const SmallVector& narrowest, const SmallVector& widest);
 
   SmallVector centre;
+
+  void persist(Snapshot& kept) { kept(centre, axes_, inverse_, widths_, radius_); }
 
  private:
   [[nodiscard]] SmallVector apply(const Eigen::MatrixXd& map, const SmallVector& v) const;

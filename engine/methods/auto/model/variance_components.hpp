@@ -6,6 +6,7 @@
 
 #include "engine/methods/auto/model/basis.hpp"
 #include "engine/methods/auto/readings/archive.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -95,6 +96,8 @@ class VarianceComponents {
   /// Misfit is systematic and does not average away as noise does, so weights overstate it.
   [[nodiscard]] double cautious_variance(const Loadings& loadings) const;
   [[nodiscard]] double operator[](Component which) const { return variances_[which]; }
+
+  void persist(Snapshot& kept) { kept(variances_, candidates_, least_outer_, lacks_products_); }
 
  private:
   Loadings variances_ = Loadings::Ones();

@@ -2,6 +2,7 @@
 
 #include "engine/methods/auto/model/models.hpp"
 #include "engine/methods/auto/move/quadratic_program.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -23,6 +24,11 @@ class Sqp {
 
   /// Those of the models' constraints, then of the box: above 0 at an upper side.
   [[nodiscard]] const Vector& multipliers() const { return multipliers_; }
+
+  // Not kept: limits_, program_.
+  void persist(Snapshot& kept) {
+    kept(program_.multipliers, faces_, multipliers_, values_, trial_values_, penalties_);
+  }
 
  private:
   void evaluate(Models& models, const SmallVector& z, Vector& values) const;

@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "engine/methods/auto/model/models.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -26,6 +27,8 @@ class TrustRegion {
     SmallVector centre, setting;
     Vector reading;
     double time = -1;  ///< Below 0 until it has been measured.
+
+    void persist(Snapshot& kept) { kept(centre, setting, reading, time); }
   };
 
   TrustRegion(const SmallVector& start, Index channels);
@@ -68,6 +71,11 @@ class TrustRegion {
   /// Whether a move has lately been refuted.
   [[nodiscard]] bool in_doubt() const { return doubt_ > 0; }
   [[nodiscard]] const Point& incumbent() const { return incumbent_; }
+
+  void persist(Snapshot& kept) {
+    kept(incumbent_, candidate_, best_probe_, check_id_, predicted_, predicted_sd_, checked_length_,
+         outcome_, doubt_, refutations_, by_model_, trust_, last_move_, last_length_, agreement_);
+  }
 
  private:
   [[nodiscard]] bool is_fresh(const Models& models, double now) const;

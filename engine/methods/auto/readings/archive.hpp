@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 
 namespace dither::detail {
@@ -56,6 +57,8 @@ struct Tally {
   Readings pure_error;  ///< By Kind: a sum over the gaps, each an estimate of the noise's variance.
   double count = 0;
   double gaps = 0;
+
+  void persist(Snapshot& kept) { kept(sides, pure_error, count, gaps); }
 };
 
 /// A pair of settings, in steps, and what they read. A lone reading has both settings the same.
@@ -79,6 +82,10 @@ struct Entry {
   bool logged = false;  ///< From a warm start.
   int rechecks = 0;     ///< How often it has been asked again because it looked wrong.
   bool failed = false;  ///< A side could not be measured, so it is not asked again.
+
+  void persist(Snapshot& snapshot) {
+    snapshot(plus, minus, kept, aside, latest, time, group, logged, rechecks, failed);
+  }
 };
 
 /// The most recent entries. Long runs repeat pairs, so a fixed number holds nearly all readings.
@@ -116,6 +123,12 @@ class Archive {
   void close_group() {
     ++group_;
     in_group_ = 0;
+  }
+
+  void persist(Snapshot& kept) {
+    kept(end_, group_, in_group_);
+    for (std::uint64_t serial = begin(); serial < end(); ++serial)
+      kept(entries_[serial % entries_.size()]);
   }
 
  private:

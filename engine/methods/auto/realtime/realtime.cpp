@@ -79,6 +79,13 @@ class RealTime final : public Strategy {
     method_->write_result(result);
   }
 
+  void persist(Snapshot& kept) override {
+    job_.run_ahead();
+    State& s = state_;
+    kept(s.told, s.ready, s.recent, s.last_told, s.proposal, s.out, s.centre, s.next_centre,
+         s.batch_end, s.repeats, s.proposed, s.verdict, method_, job_.lead);
+  }
+
  private:
   struct Handout {
     PairId id = 0;  ///< The run's; 0 for a free place.

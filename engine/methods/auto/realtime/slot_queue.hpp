@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/search/ledger.hpp"
 
 namespace dither::detail {
@@ -22,6 +23,11 @@ class SlotQueue {
   }
 
   std::size_t begin = 0, end = 0;
+
+  void persist(Snapshot& kept) {
+    kept(begin, end);
+    for (std::size_t place = begin; place < end; ++place) kept(slots_[place % slots_.size()]);
+  }
 
  private:
   std::vector<Slot> slots_;

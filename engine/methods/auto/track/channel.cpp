@@ -17,7 +17,7 @@ TrackedChannel::TrackedChannel(Index size, std::size_t block, Outliers outliers)
       one_(Vector::Ones(1)),
       level_change_(one_) {}
 
-double TrackedChannel::observe(const Probe& probe, double plus, double minus) {
+double TrackedChannel::observe(const PairPosition& probe, double plus, double minus) {
   pace(2'000 + 100 * extent_.size());
   quantum.observe(plus);
   quantum.observe(minus);

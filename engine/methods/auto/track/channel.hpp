@@ -5,12 +5,13 @@
 #include "engine/methods/auto/readings/quantum.hpp"
 #include "engine/methods/auto/track/curvature_estimate.hpp"
 #include "engine/methods/auto/track/screened_filter.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
 /// Where a pair lay, in steps.
-struct Probe {
-  explicit Probe(Index size) : half(Vector::Zero(size)), middle(half), direction(half) {}
+struct PairPosition {
+  explicit PairPosition(Index size) : half(Vector::Zero(size)), middle(half), direction(half) {}
 
   Vector half;       ///< Half the way from its minus side to its plus side.
   Vector middle;     ///< From the centre.
@@ -24,7 +25,7 @@ class TrackedChannel {
   TrackedChannel(Index size, std::size_t block, Outliers outliers);
 
   /// Returns by how much the level has just been found to have jumped, or 0.
-  double observe(const Probe& probe, double plus, double minus);
+  double observe(const PairPosition& probe, double plus, double minus);
   /// The gaps between two readings of one pair.
   void observe_repeat(double plus_gap, double minus_gap);
   /// Returns the change that is expected in the level.
@@ -53,6 +54,12 @@ class TrackedChannel {
   Eigen::ArrayXd curvature;  ///< That by which the slope is carried along a move.
   Quantum quantum;
   std::uint64_t rejected = 0;
+
+  void persist(Snapshot& kept) {
+    kept(slope, curvature_estimate, curvature, quantum, rejected, level_, outliers_, block_,
+         latest_level_, has_level_, extent_, last_extent_, last_flat_mean_, slope_change_, one_,
+         level_change_);
+  }
 
  private:
   void observe_width(double flat_mean);

@@ -10,9 +10,10 @@ constexpr double flat_share = 0.3;
 /// With fewer parameters the mode can never be that much flatter.
 constexpr Index fewest_parameters = 4;
 
-constexpr double sure = 3;            ///< Standard deviations.
-constexpr double longest_move = 2;    ///< In steps, for each probe.
-constexpr double least_doubt = 0.15;  ///< Of the curvature, so that a change in it is followed.
+constexpr double sure = 3;          ///< Standard deviations.
+constexpr double longest_move = 2;  ///< In steps, for each probe.
+constexpr double least_mode_doubt =
+    0.15;  ///< Of the curvature, so that a change in it is followed.
 constexpr double narrowest = 1e-3;
 
 }  // namespace
@@ -59,7 +60,7 @@ void CommonMode::observe(double half, double half_difference, double noise, doub
   const double variance = std::max(rise_noise, information_ > 0 ? square(residual) / spike : 0.0);
   information_ += square(exposure) / variance;
   curvature_ += exposure * residual / (variance * information_);
-  information_ = std::min(information_, 1 / square(least_doubt * curvature_));
+  information_ = std::min(information_, 1 / square(least_mode_doubt * curvature_));
 
   ++probes_;
   row_[0] = half;

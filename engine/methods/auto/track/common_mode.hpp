@@ -1,6 +1,7 @@
 #pragma once
 
 #include "engine/methods/auto/track/filter_bank.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/problem.hpp"
 
 namespace dither::detail {
@@ -27,6 +28,11 @@ class CommonMode {
   /// The parameters have moved by this much on average. Returns the change in the loss.
   double shift(double move);
   void reopen();
+
+  void persist(Snapshot& kept) {
+    kept(slope_, row_, direction_, block_, width_, noise_, curvature_, information_, probes_,
+         blocks_, next_trial_);
+  }
 
  private:
   [[nodiscard]] double doubt() const;

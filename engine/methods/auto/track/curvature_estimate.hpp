@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 
 namespace dither::detail {
@@ -31,6 +32,10 @@ class CurvatureEstimate {
   [[nodiscard]] bool is_doubtful() const { return doubt() > mean_ / 4; }
   /// Each parameter's share, with a mean of 1.
   [[nodiscard]] const Array& shape() const { return shape_; }
+
+  void persist(Snapshot& kept) {
+    kept(shape_, moments_, information_, mean_, mean_information_, scatter_, count_);
+  }
 
  private:
   void reshape();

@@ -68,7 +68,7 @@ void DitherSignal::swing() {
   }
 }
 
-const Probe& DitherSignal::locate(const Pair& pair, const Vector& centre) {
+const PairPosition& DitherSignal::locate(const Pair& pair, const Vector& centre) {
   problem_->space.locate(pair, centre, probe_.half, probe_.middle);
   probe_.direction = probe_.half.array() / widths.rms.square();
   return probe_;

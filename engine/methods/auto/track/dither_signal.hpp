@@ -4,6 +4,7 @@
 
 #include "engine/methods/auto/track/channel.hpp"
 #include "engine/methods/auto/wide/hadamard.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/placement.hpp"
 #include "engine/search/ledger.hpp"
 
@@ -38,7 +39,7 @@ class DitherSignal {
   /// Whether the next pair would be the first of two that swing opposite ways.
   [[nodiscard]] bool opens_swing() const { return placed_ % 2 == 0; }
   /// Says where the pair lay, from the present centre.
-  const Probe& locate(const Pair& pair, const Vector& centre);
+  const PairPosition& locate(const Pair& pair, const Vector& centre);
 
   [[nodiscard]] bool is_repeat(PairId id) const { return original_ != 0 && id == original_ + 1; }
   /// Takes the readings of any pair, or null if it failed. Once both readings of a repeated pair
@@ -50,6 +51,12 @@ class DitherSignal {
 
   Widths widths;
 
+  // Not kept: probe_, repeated_, problem_.
+  void persist(Snapshot& kept) {
+    kept(widths.rms, widths.duty, repeated_.plus, repeated_.minus, placement_, hadamard_, random_,
+         signs_, swings_, half_, placed_, original_, last_original_, gaps_, repeats_told_);
+  }
+
  private:
   void swing();
   void thin_out();
@@ -59,7 +66,7 @@ class DitherSignal {
   HadamardSigns hadamard_;
   Random random_;
   Vector signs_, swings_, half_;
-  Probe probe_;
+  PairPosition probe_;
   std::uint64_t placed_ = 0;
   Pair repeated_;
   PairId original_ = 0, last_original_ = 0;  ///< 0 unless a repeat is under way.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 
 namespace dither::detail {
@@ -39,6 +40,11 @@ class FilterBank {
   [[nodiscard]] double gain() const { return gain_; }
   /// The steady change over a block.
   [[nodiscard]] const Vector& ramp() const { return ramp_; }
+
+  void persist(Snapshot& kept) {
+    kept(states_, ramps_, estimate_, ramp_, walk_rates_, ramp_rates_, variances_, covariances_,
+         ramp_variances_, weights_, inherited_, block_, in_block_, gain_, has_ramps_);
+  }
 
  private:
   static constexpr int walks = 21;  ///< Rungs with a random walk alone. They come first.

@@ -45,6 +45,10 @@ class Handover final : public Restartable {
     tracker_.is_informed() ? tracker_.write_result(result) : acquisition_->write_result(result);
   }
 
+  void persist(Snapshot& kept) override {
+    kept(acquisition_, tracker_, centre_, curvature_, now_, is_tracking_);
+  }
+
  private:
   Stage& present() { return is_tracking_ ? tracker_ : *acquisition_; }
 

@@ -2,6 +2,7 @@
 
 #include "engine/methods/auto/track/filter_bank.hpp"
 #include "engine/methods/auto/track/noise_estimate.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -30,6 +31,11 @@ class ScreenedFilter : public FilterBank {
   /// Whether recent readings have missed by clearly more than their noise.
   [[nodiscard]] bool is_stirred() const;
   [[nodiscard]] bool lacks_noise() const { return noise_.is_rough(); }
+
+  void persist(Snapshot& kept) {
+    FilterBank::persist(kept);
+    kept(noise_, recent_error_, readings_, far_readings_);
+  }
 
  private:
   NoiseEstimate noise_;

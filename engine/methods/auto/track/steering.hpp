@@ -4,6 +4,7 @@
 
 #include "engine/methods/auto/track/dither_signal.hpp"
 #include "engine/methods/auto/wide/diagonal_step.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -37,6 +38,12 @@ class Steering {
   [[nodiscard]] const Vector& multipliers() const { return stepper_.multipliers; }
 
   double trust = 1;  ///< How far the centre may move in a block, in steps, as a root mean square.
+
+  // Not kept: problem_.
+  void persist(Snapshot& kept) {
+    kept(trust, stepper_, block_, stiffness_, free_widths_, level_slope_, error_, noise_,
+         curvature_before_, least_width_, is_held_back_);
+  }
 
  private:
   void sum_doubts(const std::vector<TrackedChannel>& channels);

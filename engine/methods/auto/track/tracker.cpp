@@ -126,7 +126,7 @@ bool Tracker::read(const Slot& slot) {
 
 /// Returns false if the search for the optimum has just begun afresh.
 bool Tracker::observe(const Slot& slot) {
-  const Probe& probe = signal_.locate(slot.pair, centre_);
+  const PairPosition& probe = signal_.locate(slot.pair, centre_);
   last_readable_ = centre_ + probe.middle;
   const double level = loss().level();
   const bool was_at_rest = lock_.is_locked() || is_dark();  // Otherwise jumps are its own doing.
@@ -156,7 +156,7 @@ void Tracker::steer() {
 
 void Tracker::follow_common_mode(const Pair& pair) {
   const Space& space = problem_->space;
-  const Probe& probe = signal_.locate(pair, centre_);
+  const PairPosition& probe = signal_.locate(pair, centre_);
   const double mean = readings_.row(0).mean() - probe.middle.dot(loss().slope.estimate());
   mode_.observe(probe.half.mean(), readings_(0, 0) / 2 - readings_(0, 1) / 2, loss().slope.noise(),
                 mean - loss().level(), loss().level_scatter());
@@ -168,7 +168,7 @@ void Tracker::follow_common_mode(const Pair& pair) {
 
 /// Goes towards the side that could be read, or else back towards a pair that could.
 void Tracker::back_away(const Slot& slot) {
-  const Probe& probe = signal_.locate(slot.pair, centre_);
+  const PairPosition& probe = signal_.locate(slot.pair, centre_);
   const double side = (is_read(slot, Side::plus) ? 1 : 0) - (is_read(slot, Side::minus) ? 1 : 0);
   if (side != 0) {
     step_ = centre_ + side / std::sqrt(static_cast<double>(centre_.size())) * probe.half;

@@ -5,6 +5,7 @@
 #include "engine/methods/auto/track/lock_watch.hpp"
 #include "engine/methods/auto/track/trust_review.hpp"
 #include "engine/methods/auto/verdict/divergence.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/search/stage.hpp"
 
 namespace dither::detail {
@@ -29,6 +30,14 @@ class Tracker final : public Restartable {
   void take_repeat(const Slot& /*slot*/) override { ++now_; }
   void write_centre(Vector& setting) const override { problem_->space.to_x(centre_, setting); }
   void write_result(Result& result) override;
+
+  // Not kept: problem_, known_.
+  void persist(Snapshot& kept) override {
+    kept(signal_, channels_, steering_, trust_review_, mode_, lock_, penalty_, divergence_,
+         readings_, centre_, reviewed_centre_, last_readable_, step_, now_, followed_,
+         since_review_, loss_unit_, failure_share_, has_taken_over_, has_fixed_memory_,
+         has_probed_mode_);
+  }
 
  private:
   /// Lock is reviewed once a block, or over so many pairs if that is more.

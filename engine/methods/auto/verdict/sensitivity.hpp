@@ -1,6 +1,7 @@
 #pragma once
 
 #include "engine/methods/auto/model/models.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -21,6 +22,11 @@ class Sensitivity {
 
   /// Whether the minimum is held by the edge of what can be measured.
   [[nodiscard]] bool at_hidden_edge() const { return at_hidden_edge_; }
+
+  void persist(Snapshot& kept) {
+    kept(response_, normals_, forces_, level_variances_, firm_, equality_, half_widths_, stiffness_,
+         at_hidden_edge_);
+  }
 
  private:
   void gather_active(Models& models, const Region& region, const Vector& multipliers);

@@ -4,6 +4,7 @@
 
 #include "engine/numerics/dense.hpp"
 #include "engine/numerics/portable_math.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -27,6 +28,8 @@ class Stability {
             (by_chance * half_widths).array().max(negligible))
         .any();
   }
+
+  void persist(Snapshot& kept) { kept(earlier_, later_, later_time_); }
 
  private:
   SmallVector earlier_, later_;

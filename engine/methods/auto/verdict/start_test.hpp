@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <string>
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/problem.hpp"
 #include "engine/search/ledger.hpp"
 
@@ -22,6 +23,9 @@ class StartTest {
   [[nodiscard]] Verdict verdict() const { return verdict_; }
   /// For the verdict `outside`.
   [[nodiscard]] std::string complaint() const;
+
+  // Not kept: problem_.
+  void persist(Snapshot& kept) { kept(means_, squares_, readings_, pairs_, culprit_, verdict_); }
 
  private:
   const Problem* problem_;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "engine/numerics/dense.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 
 namespace dither::detail {
@@ -21,6 +22,10 @@ class Band {
   void multiply(const Vector& move, Vector& change) const;
   /// The variance of each entry of the change that it predicts, for each unit of mean square move.
   [[nodiscard]] double doubt() const { return doubt_; }
+
+  void persist(Snapshot& kept) {
+    kept(gram_, moments_, lags_, residual_, direction_, response_, doubt_, predicts_);
+  }
 
  private:
   void refit();

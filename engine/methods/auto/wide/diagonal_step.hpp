@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/constraints.hpp"
 
 namespace dither::detail {
@@ -28,6 +29,12 @@ class DiagonalStep {
   Vector multipliers;
   Eigen::ArrayXd force;      ///< The Lagrangian's slope at the centre.
   Eigen::ArrayXd curvature;  ///< The Lagrangian's, without damping.
+
+  // Not kept: problem_, known_.
+  void persist(Snapshot& kept) {
+    kept(multipliers, force, curvature, normals_, values_, setting_, beside_, step_,
+         known_curvature_, compliance_, low_, high_);
+  }
 
  protected:
   [[nodiscard]] const Problem& problem() const { return *problem_; }

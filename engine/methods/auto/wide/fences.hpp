@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/problem.hpp"
 
 namespace dither::detail {
@@ -27,10 +28,16 @@ class Fences {
 
   Vector low, high;
 
+  void persist(Snapshot& kept) {
+    kept(low, high, frontiers_, strikes_needed_, raised_at_, is_alert_);
+  }
+
  private:
   /// What is known towards one end of each parameter, with signs turned so that further is more.
   struct Frontier {
     Eigen::ArrayXd furthest_reading, nearest_failure, strikes;
+
+    void persist(Snapshot& kept) { kept(furthest_reading, nearest_failure, strikes); }
   };
 
   std::array<Frontier, 2> frontiers_;  ///< Upward, and downward.

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "engine/numerics/random.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 
 namespace dither::detail {
@@ -20,6 +21,9 @@ class HadamardSigns {
   /// Starts a new block unless `count` more rows are left in this one.
   void reserve(std::size_t count, Random& random);
   void next(Vector& signs, Random& random);
+
+  // Not kept: kernels_.
+  void persist(Snapshot& kept) { kept(rows_, residues_, flips_, next_); }
 
  private:
   std::vector<std::uint32_t> rows_;

@@ -7,6 +7,7 @@
 #include "engine/methods/auto/verdict/advice.hpp"
 #include "engine/methods/auto/wide/fences.hpp"
 #include "engine/methods/auto/wide/trend.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/search/ledger.hpp"
 
 namespace dither::detail {
@@ -37,6 +38,12 @@ class Intake {
   Fences fences;
   bool keeps_all =
       false;  ///< The round's residuals are not small, so none can be told for a spike.
+
+  // Not kept: problem_.
+  void persist(Snapshot& kept) {
+    kept(trends, fences, keeps_all, quanta_, penalty_, first_readings_, half_, middle_, failures_,
+         has_new_fence_, loss_unit_, pairs_, start_loss_, recent_loss_);
+  }
 
  private:
   static constexpr PairId repeat_period = 16;

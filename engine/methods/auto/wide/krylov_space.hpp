@@ -2,6 +2,7 @@
 
 #include "engine/methods/auto/wide/fences.hpp"
 #include "engine/numerics/dense.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -31,6 +32,10 @@ class KrylovSpace {
   [[nodiscard]] const Vector& move() const { return move_; }
   [[nodiscard]] const Vector& slope_change() const { return slope_change_; }
   [[nodiscard]] double doubt() const { return doubt_; }
+
+  void persist(Snapshot& kept) {
+    kept(directions_, responses_, curvature_, doubts_, move_, slope_change_, doubt_, count_);
+  }
 
  private:
   void keep_flattest_half();

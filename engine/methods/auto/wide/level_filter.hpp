@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -58,6 +59,10 @@ class LevelFilter {
     state_[0] += change;
     promised_ += change;
     covariance_(0, 0) += variance;
+  }
+
+  void persist(Snapshot& kept) {
+    kept(state_, covariance_, promised_, at_centre_, centre_variance_, rose_);
   }
 
  private:

@@ -2,6 +2,7 @@
 
 #include "engine/methods/auto/wide/fences.hpp"
 #include "engine/methods/auto/wide/hadamard.hpp"
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/placement.hpp"
 
 namespace dither::detail {
@@ -32,6 +33,12 @@ class Pattern {
   [[nodiscard]] const Vector& widths() const { return widths_; }
   /// The round's offset, in widths.
   [[nodiscard]] const Vector& wander() const { return wander_; }
+
+  // Not kept: problem_, known_.
+  void persist(Snapshot& kept) {
+    kept(placement_, hadamard_, random_, round_, widths_, base_, wander_, signs_, half_, middle_,
+         setting_, unshifted_, safe_scale_, second_);
+  }
 
  private:
   void retreat_from_hard_constraints();

@@ -2,6 +2,7 @@
 
 #include "engine/methods/auto/wide/band.hpp"
 #include "engine/methods/auto/wide/fences.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -28,6 +29,11 @@ class Secants {
   [[nodiscard]] const Vector& slope_change() const { return slope_change_; }
   /// The variance of each entry of that change.
   [[nodiscard]] double doubt() const { return doubt_; }
+
+  void persist(Snapshot& kept) {
+    kept(moves_, changes_, doubts_, band_, last_centre_, last_slope_, move_, slope_change_,
+         last_doubt_, doubt_, count_, has_last_);
+  }
 
  private:
   void solve_in_span(const Eigen::ArrayXd& slope);

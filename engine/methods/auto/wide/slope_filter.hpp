@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 
 namespace dither::detail {
@@ -35,6 +36,11 @@ class SlopeFilter {
   void forget_skew(double spread);
 
   Array slope, slope_variance, skew;
+
+  void persist(Snapshot& kept) {
+    kept(slope, slope_variance, skew, skew_variance_, covariance_, slope_share_, skew_share_,
+         evidence_, information_, gain_, work_, agreement_, agreement_variance_);
+  }
 
  private:
   void drop_evidence();

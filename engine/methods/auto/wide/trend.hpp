@@ -5,6 +5,7 @@
 #include "engine/methods/auto/wide/level_filter.hpp"
 #include "engine/methods/auto/wide/slope_filter.hpp"
 #include "engine/numerics/portable_math.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -47,6 +48,15 @@ class Trend : public SlopeFilter {
   double curvature_variance = 0;
   std::uint64_t rejected = 0;
   bool keeps_outliers = false;
+
+  // Not kept: kernels_.
+  void persist(Snapshot& kept) {
+    SlopeFilter::persist(kept);
+    kept(level, curvature, curvature_variance, rejected, keeps_outliers, weight_, offset_,
+         leverage_, slope_moment_, curvature_moment_, spread_, innovation_, raw_curvature_,
+         level_sum_, extent_sum_, count_, curvature_precision_, coupling_, noise_, gaps_, repeats_,
+         residual_scale_, residuals_);
+  }
 
  private:
   double screened(double residual);

@@ -5,6 +5,7 @@
 #include "engine/methods/auto/wide/diagonal_step.hpp"
 #include "engine/methods/auto/wide/fences.hpp"
 #include "engine/methods/auto/wide/trend.hpp"
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 
@@ -22,6 +23,11 @@ class TrendStep : public DiagonalStep {
   void half_widths(const std::vector<Trend>& trends, const Vector& centre, Vector& widths) const;
 
   Eigen::ArrayXd damped_curvature;
+
+  void persist(Snapshot& kept) {
+    DiagonalStep::persist(kept);
+    kept(damped_curvature);
+  }
 };
 
 }  // namespace dither::detail

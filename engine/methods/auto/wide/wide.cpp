@@ -172,6 +172,14 @@ class WideSearch final : public Restartable {
     }
   }
 
+  // Not kept: repeated_, problem_, space_.
+  void persist(Snapshot& kept) override {
+    kept(repeated_.plus, repeated_.minus, intake_, stepper_, control_, pattern_, secants_, krylov_,
+         divergence_, has_repeated_, is_polishing_, centre_is_due_, failed_polishes_, centre_,
+         last_centre_, safe_centre_, last_step_, doubt_, told_in_round_, dark_pairs_, rounds_,
+         secant_rounds_, polish_from_, now_, last_move_, last_retreat_);
+  }
+
  private:
   [[nodiscard]] const Fences& fences() const { return intake_.fences; }
   std::vector<Trend>& trends() { return intake_.trends; }
