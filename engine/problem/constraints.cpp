@@ -14,7 +14,7 @@ bool selected(const Row& row, Which which) {
 
 /// What a function of the user's own does cannot be known, so it counts as a short formula.
 std::ptrdiff_t work_of(const Row& row) {
-  return 400 + 15 * static_cast<std::ptrdiff_t>(row.expression.scratch_size());
+  return 300 + 8 * static_cast<std::ptrdiff_t>(row.expression.scratch_size());
 }
 
 }  // namespace

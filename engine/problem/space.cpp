@@ -79,12 +79,12 @@ double Space::to_x(Index i, double z) const {
 }
 
 void Space::to_z(const Vector& x, VectorOut z) const {
-  pace(size() * (any_log ? 300 : 15));
+  pace(100 + size() * (any_log ? 300 : 15));
   for (Index i = 0; i < size(); ++i) z[i] = to_z(i, x[i]);
 }
 
 void Space::to_x(VectorIn z, Vector& x) const {
-  pace(size() * (any_log ? 200 : 15));
+  pace(100 + size() * (any_log ? 200 : 15));
   x.resize(size());
   for (Index i = 0; i < size(); ++i) x[i] = to_x(i, z[i]);
 }

@@ -19,7 +19,8 @@ def bowl_study(folder, size, pairs, limits=0, name="study.toml"):
     text += "".join(f'[[constraint]]\nmeasured = "q{j}"\nmax = 0.5\n' for j in range(limits))
     loss = " + ".join(f"(x{i} - 1)^2" for i in range(size))
     text += f'[source]\nkind = "expression"\nloss = "{loss}"\nnoise_sd = 0.1\n'
-    text += "[source.measured]\n" * (limits > 0) + "".join(f'q{j} = "x{j}"\n' for j in range(limits))
+    text += "[source.measured]\n" * (limits > 0)
+    text += "".join(f'q{j} = "x{j}"\n' for j in range(limits))
     (folder / name).write_text(text)
     return folder / name
 
@@ -84,7 +85,7 @@ class Client:
 
 def delay_of_server(folder, size, is_watched):
     path = bowl_study(folder, size, 10**6, name=f"served{size}{is_watched}.toml")
-    command = [PROGRAM, "serve", path, "--dashboard"]
+    command = [PROGRAM, "serve", path, "--listen", "127.0.0.1:0", "--dashboard"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         page, address = announced(server, "dashboard at"), announced(server, "listening on")
         over, watcher = threading.Event(), Client(address)
@@ -92,7 +93,7 @@ def delay_of_server(folder, size, is_watched):
         def watch():
             while is_watched and not over.wait(0.1):
                 watcher.call(op="status")
-                urllib.request.urlopen(page).read()
+                urllib.request.urlopen(page + "data.json").read()
 
         thread = threading.Thread(target=watch)
         thread.start()

@@ -48,7 +48,7 @@ DAMAGE = {
     "deleted": lambda path, data: None,
     "empty": lambda path, data: path.write_bytes(b""),
     "cut": lambda path, data: path.write_bytes(data[: len(data) // 2]),
-    "flipped": lambda path, data: path.write_bytes(data[:999] + bytes([data[999] ^ 1]) + data[1000:]),
+    "flipped": lambda path, data: path.write_bytes(data[:999] + b"\xa5\x5a" + data[1001:]),
     "zeros": lambda path, data: path.write_bytes(bytes(len(data))),
     "pipe": lambda path, data: os.mkfifo(path),
     "link": lambda path, data: path.symlink_to("study.toml"),

@@ -123,6 +123,11 @@ BOOST_AUTO_TEST_CASE(with_many_parameters_a_skewed_loss_leaves_no_bias) {
     return ((x.array() / 2 - 0.5).exp() - x.array() / 2).sum();
   };
   BOOST_TEST(bowl_error(minimise(noisy(skewed, 0.05), free_study(100, 8000))) < 0.15);
+  // So steep a skew at first passes for coupling.
+  const auto steep = [](const Vector& x) { return ((x.array() - 1).exp() - x.array()).sum(); };
+  Study study = free_study(100, 8000);
+  for (Parameter& parameter : study.parameters) parameter.step = 0.5;
+  BOOST_TEST(bowl_error(minimise(noisy(steep, 0.1), study)) < 0.06);
 }
 
 BOOST_AUTO_TEST_CASE(many_parameters_meet_a_hard_or_a_measured_ball) {

@@ -211,7 +211,7 @@ void Design::load(const Fit& loss, const Entry& entry) {
 }
 
 double Design::gain(Kind kind) {
-  pace(covariance_.size() * 2 / 3 + influence_.size() + 20 * work_.size());
+  pace(covariance_.size() * 7 / 8 + influence_.size() + 20 * work_.size());
   work_.noalias() = covariance_.selfadjointView<Eigen::Lower>() * rows_.col(kind);
   shift_.noalias() = influence_ * rows_.col(kind);
   variances_[kind] += std::max(rows_.col(kind).dot(work_), 0.0);

@@ -47,7 +47,7 @@ std::uint64_t Equations::load(const Archive& archive, std::uint64_t serial, cons
   std::size_t entries = 0;
   std::uint64_t end = serial;
   for (; end < archive.end() && archive[end].group == archive[serial].group; ++end) {
-    pace(150 + 2 * region.axes().size());
+    pace(500 + 6 * region.axes().size());
     const Entry& entry = archive[end];
     if (entry.kept.count == 0 || now - entry.time > forgotten * memory_) continue;
     if (entry.logged && log.is_spent()) continue;

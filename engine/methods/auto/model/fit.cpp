@@ -156,8 +156,10 @@ void Fit::fit(const Archive& archive, double now, FitWorkspace& work) {
   constexpr double vague_level = 1e8;  // A constraint's level is all but free.
   auto gram = work.gram.topLeftCorner(model.basis.size(), model.basis.size());
   auto moments = work.moments.head(model.basis.size());
-  pace(gram.size());
-  gram.setZero();
+  for (Index k = 0; k < gram.cols(); ++k) {
+    pace(50 + 4 * gram.rows());
+    gram.col(k).setZero();
+  }
   moments.setZero();
   for (std::uint64_t serial = archive.begin(); serial < archive.end();) {
     serial = equations_.load(archive, serial, model, region_, now);

@@ -32,7 +32,7 @@ double excess_of(const Entry& entry, Index side, Models& models) {
 }  // namespace
 
 void OutlierScreen::admit(Entry& entry, const Readings& fresh, Models& models) {
-  pace(400 * fresh.size());
+  pace(1'000 * fresh.size());
   Tally& kept = entry.kept;
   for (Index channel = 0; channel < fresh.rows() && kept.count > 0 && !keeps_; ++channel) {
     Fit& fit = models.fit(channel);

@@ -35,7 +35,7 @@ void Posterior::solve(Eigen::Ref<Eigen::MatrixXd> gram, VectorIn moments) {
 }
 
 double Posterior::variance_of(VectorIn row) {
-  pace(covariance_.size() * 2 / 3 + 20 * row.size());
+  pace(covariance_.size() + 20 * row.size());
   work_.noalias() = covariance_.selfadjointView<Eigen::Lower>() * row;
   return std::max(row.dot(work_), 0.0);
 }

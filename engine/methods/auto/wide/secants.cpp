@@ -29,6 +29,7 @@ Secants::Secants(Index size)
       slope_change_(last_centre_) {}
 
 void Secants::observe(const Vector& centre, const Eigen::ArrayXd& slope, double doubt) {
+  ++rounds_;
   if (moves_.rows() == 0) return;
   move_ = centre - last_centre_;
   slope_change_ = slope.matrix() - last_slope_;

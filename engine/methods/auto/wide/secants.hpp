@@ -19,6 +19,7 @@ class Secants {
   /// The next slope is not to be compared with the last.
   void interrupt() { has_last_ = false; }
 
+  [[nodiscard]] std::size_t rounds() const { return rounds_; }
   [[nodiscard]] bool has_band() const { return band_.predicts(); }
 
   /// Finds the best move that they know of, up to `longest` in any parameter and within the bounds.
@@ -32,7 +33,7 @@ class Secants {
 
   void persist(Snapshot& kept) {
     kept(moves_, changes_, doubts_, band_, last_centre_, last_slope_, move_, slope_change_,
-         last_doubt_, doubt_, count_, has_last_);
+         last_doubt_, doubt_, count_, rounds_, has_last_);
   }
 
  private:
@@ -44,6 +45,7 @@ class Secants {
   Vector last_centre_, last_slope_, move_, slope_change_;
   double last_doubt_ = 0, doubt_ = 0;
   Index count_ = 0;
+  std::size_t rounds_ = 0;
   bool has_last_ = false;
 };
 

@@ -6,8 +6,8 @@
 #include "engine/methods/auto/verdict/advice.hpp"
 #include "engine/methods/auto/verdict/divergence.hpp"
 #include "engine/methods/auto/wide/intake.hpp"
-#include "engine/methods/auto/wide/krylov_space.hpp"
 #include "engine/methods/auto/wide/pattern.hpp"
+#include "engine/methods/auto/wide/polish.hpp"
 #include "engine/methods/auto/wide/secants.hpp"
 #include "engine/methods/auto/wide/step_control.hpp"
 #include "engine/problem/grid.hpp"
@@ -39,21 +39,7 @@ constexpr double convincing_chi_square = 9;
 /// A round that opens with this many pairs, neither side of which can be measured, is given up.
 constexpr std::size_t dark_opening = 2;
 
-/// A Band needs so many secants to show that it predicts them, in which case it is the faster.
-constexpr std::size_t secants_before_polish = 3;
-/// A loss that belies its last directions so many times running is too far from a quadratic.
-constexpr int most_failed_polishes = 2;
-
 constexpr std::uint64_t centre_tag = 2;
-
-Index most_directions(const Problem& problem) {
-  constexpr Index in_real_time = 20;  // More could not be restarted within one slice.
-  const bool is_possible =
-      problem.rows.empty() && problem.study.in_flight == 1 && !problem.space.any_grid &&
-      budget_of(problem.study) / fewest_whole_rounds >= static_cast<std::uint64_t>(problem.size());
-  if (!is_possible) return 0;
-  return problem.study.realtime ? in_real_time : most_modelled;
-}
 
 /// The default method for many parameters, linear in their number. It works in rounds: measure a
 /// pattern of pairs, correct each channel's trend, and step to their constrained minimum.
@@ -66,7 +52,8 @@ class WideSearch final : public Restartable {
         stepper_(problem),
         pattern_(problem),
         secants_(start.size()),
-        krylov_(start.size(), most_directions(*problem)),
+        polish_(*problem, budget_of(problem->study) / fewest_whole_rounds >=
+                              static_cast<std::uint64_t>(start.size())),
         repeated_(start.size()),
         centre_(start),
         last_centre_(start),
@@ -125,7 +112,7 @@ class WideSearch final : public Restartable {
     const std::size_t failures = intake_.take_failures();
     if (2 * failures > told_in_round_) {
       retreat(is_dark && last_retreat_ > last_move_ ? 1.0 : 1.0 / 2);
-    } else if (is_polishing_) {
+    } else if (polish_.is_on()) {
       polish(failures == 0);
     } else {
       update_trends();
@@ -174,10 +161,9 @@ class WideSearch final : public Restartable {
 
   // Not kept: repeated_, problem_, space_.
   void persist(Snapshot& kept) override {
-    kept(repeated_.plus, repeated_.minus, intake_, stepper_, control_, pattern_, secants_, krylov_,
-         divergence_, has_repeated_, is_polishing_, centre_is_due_, failed_polishes_, centre_,
-         last_centre_, safe_centre_, last_step_, doubt_, told_in_round_, dark_pairs_, rounds_,
-         secant_rounds_, polish_from_, now_, last_move_, last_retreat_);
+    kept(repeated_.plus, repeated_.minus, intake_, stepper_, control_, pattern_, secants_, polish_,
+         divergence_, has_repeated_, centre_is_due_, centre_, last_centre_, safe_centre_,
+         last_step_, doubt_, told_in_round_, dark_pairs_, rounds_, now_, last_move_, last_retreat_);
   }
 
  private:
@@ -206,7 +192,7 @@ class WideSearch final : public Restartable {
 
   /// An offset adds bias, so it is used only while the curvature or the coupling is in doubt.
   [[nodiscard]] bool wants_offset_round(std::size_t rows) const {
-    if (uses_secants()) return secant_rounds_ % (2 * offset_period) == 2;
+    if (uses_secants()) return secants_.rounds() % (2 * offset_period) == 2;
     const bool short_round = rows < pattern_.block();
     if ((rounds_ + 1) % narrow_period == 0 || (short_round && rounds_ % 2 == 1)) return false;
     const bool known = rounds_ > 0 && loss().curvature_variance <
@@ -215,37 +201,26 @@ class WideSearch final : public Restartable {
     return !known || travelling || (!is_separable() && rounds_ % offset_period == 1);
   }
 
-  /// A round tells the response to its offset only if it is whole, and free of glitches.
-  [[nodiscard]] bool can_polish() const {
-    const double room = (centre_ - fences().low).cwiseMin(fences().high - centre_).minCoeff();
-    return uses_secants() && secant_rounds_ >= polish_from_ && !secants_.has_band() &&
-           krylov_.has_room() && room > 2 * control_.radius && loss().rejected == 0;
-  }
-
   void polish(bool is_whole) {
     Trend& trend = trends()[0];
     last_step_ = pattern_.wander().cwiseProduct(pattern_.widths());
-    const double noise = trend.read_response(last_step_, doubt_);
-    const bool agrees = is_whole && krylov_.observe(last_step_, doubt_, noise);
-    failed_polishes_ = agrees ? 0 : failed_polishes_ + 1;
-    if (failed_polishes_ >= most_failed_polishes) polish_from_ = 2 * secant_rounds_;
-    is_whole ? trend.update(0, false) : trend.discard_round();
+    polish_.learn(trend, last_step_, is_whole, secants_);
     secants_.interrupt();
     last_centre_ = safe_centre_ = centre_;
     last_step_.setZero();
     last_move_ = now_;
-    if (!krylov_.solve(centre_, trend.slope, fences(), secant_reach * control_.trust)) return;
-    trend.move(krylov_.move(), krylov_.slope_change(), krylov_.doubt());
-    centre_ += last_step_ = krylov_.move();
+    KrylovSpace& space = polish_.space;
+    if (!space.solve(centre_, trend.slope, fences(), secant_reach * control_.trust)) return;
+    trend.move(space.move(), space.slope_change(), space.doubt());
+    centre_ += last_step_ = space.move();
   }
 
   void begin_round() {
-    if (can_polish() && !is_polishing_) {
-      trends()[0].forget_skew(square(control_.radius));
-      krylov_.clear();
-      failed_polishes_ = 0;
-    }
-    intake_.keeps_all = is_polishing_ = can_polish();
+    const double room = (centre_ - fences().low).cwiseMin(fences().high - centre_).minCoeff();
+    polish_.decide(uses_secants() && room > 2 * control_.radius, secants_,
+                   loss().coupling() / stepper_.curvature.square().mean(),
+                   static_cast<double>(loss().rejected) / std::max(now_, 1.0));
+    intake_.keeps_all = polish_.is_on();
     centre_is_due_ = uses_secants();
     if (!centre_is_due_) trends()[0].level.forget_centre();
     const double wanted = std::max(
@@ -255,13 +230,14 @@ class WideSearch final : public Restartable {
                                  : std::bit_floor(static_cast<std::size_t>(wanted));
     const Pattern::Round round{rows,
                                wants_narrow_round(rows) ? control_.radius / 2 : control_.radius,
-                               is_polishing_ || wants_offset_round(rows)};
+                               polish_.is_on() || wants_offset_round(rows)};
     intake_.fences.lapse(space_, now_);
     pattern_.begin(round, centre_, fences(), stepper_.force, loss().noise());
-    if (is_polishing_) {
+    if (polish_.is_on()) {
+      trends()[0].forget_skew(square(round.radius));  // Rounds of one width cannot tell it.
       const double noise_sd =
           std::sqrt(loss().noise() / static_cast<double>(2 * rows)) / square(round.radius);
-      pattern_.aim(krylov_.next_offset(loss().slope, stepper_.damped_curvature, noise_sd));
+      pattern_.aim(polish_.space.next_offset(loss().slope, stepper_.damped_curvature, noise_sd));
     }
     for (Trend& trend : trends()) trend.expect_offset(round.offset ? round.radius : 0.0);
     told_in_round_ = dark_pairs_ = 0;
@@ -306,7 +282,6 @@ class WideSearch final : public Restartable {
   }
 
   void follow_secants() {
-    ++secant_rounds_;
     secants_.observe(centre_, loss().slope, loss().slope_variance.mean());
     if (!secants_.solve(centre_, loss().slope, fences(), secant_reach * control_.trust)) return;
     trends()[0].move(secants_.move(), secants_.slope_change(), secants_.doubt());
@@ -363,14 +338,12 @@ class WideSearch final : public Restartable {
   StepControl control_;
   Pattern pattern_;
   Secants secants_;
-  KrylovSpace krylov_;
+  Polish polish_;
   DivergenceTest divergence_;
   Pair repeated_;
-  bool has_repeated_ = false, is_polishing_ = false, centre_is_due_ = false;
-  int failed_polishes_ = 0;  ///< In a row.
+  bool has_repeated_ = false, centre_is_due_ = false;
   Vector centre_, last_centre_, safe_centre_, last_step_, doubt_;
-  std::size_t told_in_round_ = 0, dark_pairs_ = 0, rounds_ = 0, secant_rounds_ = 0,
-              polish_from_ = secants_before_polish;
+  std::size_t told_in_round_ = 0, dark_pairs_ = 0, rounds_ = 0;
   double now_ = 0, last_move_ = 0, last_retreat_ = 0;
 };
 
