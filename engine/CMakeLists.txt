@@ -1,5 +1,7 @@
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
-find_package(range-v3 REQUIRED)
+if(NOT DITHER_TRIPLET)
+  find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+  find_package(range-v3 REQUIRED)
+endif()
 
 add_library(dither_engine STATIC)
 dither_add_unit(dither_engine core text slicing numerics expression problem search methods/spsa optimiser)
@@ -7,7 +9,8 @@ set(auto methods/auto)
 dither_add_unit(dither_engine model ${auto}/readings ${auto}/model ${auto}/move)
 dither_add_unit(dither_engine auto ${auto} ${auto}/design ${auto}/verdict ${auto}/local ${auto}/global)
 dither_add_unit(dither_engine wide ${auto}/wide ${auto}/realtime)
-dither_add_unit(dither_engine track ${auto}/track)
+dither_add_unit(dither_engine track ${auto}/track ${auto}/compare)
+dither_add_unit(dither_engine platform slicing/${dither_platform})
 add_library(dither::engine ALIAS dither_engine)
 set_target_properties(dither_engine PROPERTIES EXPORT_NAME engine)
 dither_configure(dither_engine)
@@ -35,8 +38,16 @@ function(dither_add_kernels name)
   target_sources(dither_engine PRIVATE $<TARGET_OBJECTS:${target}>)
 endfunction()
 
+# These are SSE2 on x86-64, and NEON on aarch64.
 dither_add_kernels(portable)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  # Eigen would fuse its multiply-adds, and block its products by other cache sizes than on x86-64.
+  target_compile_options(dither_engine PRIVATE -U__ARM_FEATURE_FMA)
+  target_compile_definitions(dither_engine PRIVATE
+    EIGEN_DEFAULT_L1_CACHE_SIZE=32768 EIGEN_DEFAULT_L2_CACHE_SIZE=262144 EIGEN_DEFAULT_L3_CACHE_SIZE=2097152)
+endif()
+# MinGW does not align the stack for AVX.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT WIN32)
   dither_add_kernels(avx2 -mavx2 -mfma)
   # g++ 12 warns of its own AVX-512 headers.
   dither_add_kernels(avx512 -mavx512f -mfma $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized -Wno-maybe-uninitialized>)

@@ -19,3 +19,15 @@ dither_add_example(own_method/own_method.cpp dither::engine)
 dither_add_example(pair_range.cpp dither::engine)
 dither_add_example(asio_loop.cpp dither::adapters)
 dither_add_example(asio_workers.cpp dither::adapters)
+
+add_executable(from_c from_c.c)
+target_link_libraries(from_c PRIVATE dither::c)
+set_target_properties(from_c PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin/examples)
+
+find_package(Boost 1.74 QUIET)
+if(Boost_FOUND)
+  dither_add_example(boost_asio.cpp dither::adapters Boost::headers)
+  # Boost 1.74 does not see that clang has standard coroutines.
+  target_compile_definitions(boost_asio PRIVATE
+    $<$<CXX_COMPILER_ID:Clang>:BOOST_ASIO_HAS_CO_AWAIT=1 BOOST_ASIO_HAS_STD_COROUTINE=1>)
+endif()

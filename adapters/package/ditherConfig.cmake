@@ -22,10 +22,12 @@ if(EXISTS ${CMAKE_CURRENT_LIST_DIR}/dither-adapters.cmake)
   endif()
 endif()
 
+include(${CMAKE_CURRENT_LIST_DIR}/dither-c.cmake OPTIONAL RESULT_VARIABLE dither_c_FOUND)
+
 foreach(component ${dither_FIND_COMPONENTS})
   if(dither_FIND_REQUIRED_${component} AND NOT dither_${component}_FOUND)
     set(dither_FOUND FALSE)
     set(dither_NOT_FOUND_MESSAGE
-      "no component '${component}': there are engine, and adapters (needs Asio, simdjson and zlib)")
+      "no component '${component}': there are engine, c, and adapters (needs Asio, simdjson and zlib)")
   endif()
 endforeach()

@@ -12,6 +12,25 @@ endforeach()
 if(TARGET dither)
   install(TARGETS dither)
 endif()
+if(TARGET dither_c)
+  install(TARGETS dither_c EXPORT dither-c)
+  install(FILES adapters/frontends/c/include/dither.h TYPE INCLUDE)
+  install(EXPORT dither-c NAMESPACE dither:: DESTINATION ${config_folder})
+endif()
+
+# Each finds the prefix from where it lies, so an installed tree may be moved.
+function(dither_install_pc target pc_name pc_description pc_requires pc_cflags pc_libs)
+  if(TARGET ${target})
+    file(RELATIVE_PATH prefix_from_pc /${CMAKE_INSTALL_LIBDIR}/pkgconfig /)
+    configure_file(adapters/package/dither.pc.in ${pc_name}.pc @ONLY)
+    install(FILES ${PROJECT_BINARY_DIR}/${pc_name}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+  endif()
+endfunction()
+dither_install_pc(dither_engine dither "${PROJECT_DESCRIPTION}" eigen3 -DEIGEN_MAX_ALIGN_BYTES=64 -ldither_engine)
+dither_install_pc(dither_adapters dither-adapters "Journals, sources and servers for dither" "dither zlib" -pthread
+  "-ldither_adapters -lsimdjson -pthread")
+dither_install_pc(dither_c dither-c "The C API of dither" "" "" -ldither)
+
 write_basic_package_version_file(ditherConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${CMAKE_CURRENT_LIST_DIR}/ditherConfig.cmake ${CMAKE_CURRENT_LIST_DIR}/asio.cmake
   ${PROJECT_BINARY_DIR}/ditherConfigVersion.cmake DESTINATION ${config_folder})

@@ -1,16 +1,26 @@
 #include "adapters/safety/position_file.hpp"
 
-#include <fcntl.h>
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <cmath>
 
 #include "adapters/formats/text/line_reader.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/system/whole_files.hpp"
 #include "dither/error.hpp"
 
 namespace dither::detail {
+namespace {
+
+/// Lines of 32 bytes let one write replace the whole text, which needs no new room on a full disk.
+/// None spans two sectors, so a write that is torn leaves each value old or new.
+std::string position_text(const Vector& setting) {
+  std::string text;
+  for (const double value : setting) text += fmt::format("{:>31}\n", value);
+  return text;
+}
+
+}  // namespace
 
 std::optional<Vector> PositionFile::load(Eigen::Index size) const {
   if (path_.empty() || !exists(path_)) return std::nullopt;
@@ -25,19 +35,20 @@ std::optional<Vector> PositionFile::load(Eigen::Index size) const {
                             "the start and remove that file");
 }
 
+void PositionFile::replace(const Vector& setting) const {
+  write_durably(path_, position_text(setting));
+}
+
 void PositionFile::store(const Vector& setting) {
   if (path_.empty()) return;
   if (!file_) {
-    file_ = open_file(path_, O_WRONLY | O_CREAT);
+    file_ = File(path_, File::Mode::update);
     sync_folder_of(path_);
   }
-  // Lines of 32 bytes let one write replace the whole text, which needs no new room on a full disk.
-  // None spans two sectors, so a write that is torn leaves each value old or new.
-  std::string text;
-  for (const double value : setting) text += fmt::format("{:>31}\n", value);
-  if (::pwrite(file_.get(), text.data(), text.size(), 0) != std::ssize(text) ||
-      ::fdatasync(file_.get()) != 0) {
-    throw_errno("io", "cannot write to", path_);
+  file_.seek(0);
+  file_.write(position_text(setting));
+  if (const std::error_code error = file_.sync()) {
+    throw Error("io", fmt::format("cannot write to {}: {}", file_.name(), error.message()));
   }
 }
 

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <optional>
 
-#include "adapters/system/posix.hpp"
+#include "adapters/system/file.hpp"
 #include "dither/measurement.hpp"
 
 namespace dither::detail {
@@ -18,10 +18,17 @@ class PositionFile {
   /// Nothing if there is no file. Throws if it does not hold `size` numbers.
   [[nodiscard]] std::optional<Vector> load(Eigen::Index size) const;
   void store(const Vector& setting);
+  /// As store(), for a setting of another size than the last.
+  void replace(const Vector& setting) const;
 
  private:
   std::filesystem::path path_;
-  Descriptor file_;
+  File file_;
 };
+
+/// Empty if `journal` is.
+inline std::filesystem::path position_path(std::filesystem::path journal) {
+  return journal.empty() ? journal : journal += ".position";
+}
 
 }  // namespace dither::detail

@@ -75,6 +75,7 @@ asio::awaitable<void> SafeSource::move_and_read(const Probe& probe, Reading& mea
     for (std::size_t k = 0; k < channels_; ++k) {
       channel_of(mean, k) += (channel_of(reading, k) - channel_of(mean, k)) / count;
     }
+    mean.sd = std::hypot(mean.sd * (count - 1), reading.sd) / count;
   }
   // Commands sent to a device that had hung up were lost, and the reading is of another point.
   for (Device* device : movers_) {

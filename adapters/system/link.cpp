@@ -1,13 +1,12 @@
 #include "adapters/system/link.hpp"
 
-#include <poll.h>
-
 #include <asio/ip/tcp.hpp>
 #include <asio/local/stream_protocol.hpp>
 #include <asio/redirect_error.hpp>
 #include <asio/write.hpp>
 
 #include "adapters/system/address.hpp"
+#include "adapters/system/ports.hpp"
 #include "adapters/system/waiting.hpp"
 #include "engine/text/text.hpp"
 
@@ -105,11 +104,7 @@ asio::awaitable<void> Link::read_until(const std::string& end, std::size_t longe
 std::string Link::take_unread() {
   require_open();
   for (int turn = 0; turn < 16 && is_open(); ++turn) {
-    pollfd ready{socket_   ? socket_->native_handle()
-                 : serial_ ? serial_->native_handle()
-                           : -1,
-                 POLLIN, 0};
-    if (::poll(&ready, 1, 0) <= 0) break;
+    if (!(socket_ && has_input(*socket_)) && !(serial_ && has_input(*serial_))) break;
     std::error_code error;
     if (socket_) unread_.append(chunk_.data(), socket_->read_some(asio::buffer(chunk_), error));
     if (serial_) unread_.append(chunk_.data(), serial_->read_some(asio::buffer(chunk_), error));

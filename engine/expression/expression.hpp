@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <string>
@@ -56,6 +57,11 @@ class Expression {
 
   [[nodiscard]] std::size_t scratch_size() const { return 2 * tape_.size(); }
   [[nodiscard]] double value(const Vector& x, std::span<double> scratch) const;
+
+  [[nodiscard]] bool uses(Eigen::Index parameter) const {
+    return std::ranges::any_of(
+        tape_, [=](const Node& node) { return node.op == Op::variable && node.left == parameter; });
+  }
 
   /// Adds `weight` times the gradient, touching only the parameters that appear.
   void add_gradient(const Vector& x, double weight, Vector& sum, std::span<double> scratch) const;

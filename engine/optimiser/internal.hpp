@@ -13,6 +13,7 @@
 #include "engine/problem/space.hpp"        // IWYU pragma: export
 #include "engine/problem/study_facts.hpp"  // IWYU pragma: export
 #include "engine/problem/trip.hpp"         // IWYU pragma: export
+#include "engine/problem/turns.hpp"        // IWYU pragma: export
 
 // What the adapters may use of the engine, beyond its public headers, numerics/ and text/text.hpp.
 namespace dither::detail {
@@ -21,6 +22,11 @@ std::string method_name(const Study& study);
 
 /// Each method raises its own with any change that gives other pairs for the same readings.
 int method_version(const Study& study);
+
+/// Throws Error ("bad-reading") unless the study has `compare`.
+void require_comparison(const Study& study);
+/// The same, if it has.
+void require_single_readings(const Study& study);
 
 struct GainRange {
   double first_a, last_a;  ///< 0 if a is still to be calibrated.
@@ -37,6 +43,7 @@ struct PendingPair {
   bool out;                  ///< With someone now.
   std::array<bool, 2> told;  ///< Or skipped.
   bool any_skipped;
+  bool is_foreign;             ///< Its settings are from a log.
   std::array<double, 2> loss;  ///< Of each side that is told.
 };
 
@@ -55,13 +62,34 @@ struct Internals {
   static StopReason reason(const Optimiser& optimiser);
   /// The stop or trip that resume() would lift.
   static StopReason halt(const Optimiser& optimiser);
+  static const std::string& halt_message(const Optimiser& optimiser);
 
   static void trip(Optimiser& optimiser, Trip fired);
   /// All that the run has had, and those of them that have not been lifted.
   static std::span<const Trip> trips(const Optimiser& optimiser);
   static std::span<const Trip> standing_trips(const Optimiser& optimiser);
-  /// resume(), as journals did it before the setting of a trip was barred.
-  static void resume_without_bar(Optimiser& optimiser, std::uint64_t pairs);
+  /// Whether the setting has tripped, and so may not be measured again.
+  static bool bars(const Optimiser& optimiser, const Vector& setting);
+  /// resume(), to a budget that may be lower. Older journals lifted a trip with no `bar`.
+  static void set_budget(Optimiser& optimiser, std::uint64_t pairs, bool bar = true);
+  /// Has a run that has seen nothing search from `setting`, in place of its start.
+  static void begin_at(Optimiser& optimiser, const Vector& setting);
+
+  /// How many measurements add() has been given. They are numbered from 1.
+  static std::uint64_t added(const Optimiser& optimiser);
+  /// Counts one that has been withdrawn.
+  static void pass_over_addition(Optimiser& optimiser);
+
+  /// Ends a logged pair without readings. It still counts toward the budget.
+  static void withdraw(Optimiser& optimiser, PairId id);
+  /// Whether the study allows the pair: its bounds, grid, steps and hard constraints.
+  static bool allows(const Optimiser& optimiser, const Pair& pair);
+  /// For each of `settings`, the model's change in the loss from `from`, and the standard deviation
+  /// of that. Empty if the method has no model.
+  static std::vector<std::array<double, 2>> forecast(const Optimiser& optimiser, const Vector& from,
+                                                     std::span<const Vector> settings);
+  /// Keeps what study() refers to alive, whatever becomes of the optimiser.
+  static std::shared_ptr<const void> pin_study(const Optimiser& optimiser);
 
   /// Writes the run to a snapshot, or reads one into a run that has just been made from its study.
   static void persist(Optimiser& optimiser, Snapshot& kept);

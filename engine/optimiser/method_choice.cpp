@@ -46,11 +46,23 @@ void check_realtime(const Study& study, Findings& found) {
   }
 }
 
+void check_comparison(const Study& study, Findings& found) {
+  const auto refuse = [&](const char* what) {
+    found.mistake("compare",
+                  concat("with compare a pair gives one number, which is too little for ", what));
+  };
+  if (study.realtime && spsa_of(study) == nullptr)
+    found.mistake("realtime", "with compare, real time needs the spsa method");
+  if (study.track) refuse("tracking");
+  if (study.search == SearchScope::global) refuse("a global search");
+  if (channel_names(study).size() > 1) refuse("a measured constraint");
+}
+
 void check_global(const Study& study, Findings& found) {
   if (spsa_of(study) != nullptr) found.mistake("search", "a global search needs the auto method");
   std::vector<std::string> unbounded;
   for (const Parameter& one : study.parameters) {
-    if (!std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity))) {
+    if (!wraps(one) && !std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity))) {
       unbounded.push_back(one.name);
     }
   }
@@ -63,28 +75,50 @@ void check_observations(const Problem& problem, std::span<const Observation> ear
   if (!earlier.empty() && (problem.study.custom_method || spsa_of(problem.study) != nullptr)) {
     throw Error("bad-reading", "a warm start needs the auto method");
   }
-  for (std::size_t k = 0; k < earlier.size(); ++k) {
-    const auto& [setting, reading] = earlier[k];
-    const auto finite = [](double value) { return std::isfinite(value); };
-    if (setting.size() != problem.size() || std::ssize(reading.measured) != problem.channels - 1) {
-      throw Error("bad-reading", concat("observation ", k, " has the wrong size for the study"));
-    }
-    if (!setting.allFinite() || !finite(reading.loss) ||
-        !std::ranges::all_of(reading.measured, finite) ||
-        (problem.space.log && setting.array() <= 0).any()) {
-      throw Error("bad-reading", concat("observation ", k, " is not finite on the study's scales"));
-    }
+  if (!earlier.empty() && problem.study.compare) {
+    throw Error("bad-reading",
+                "with compare, single readings mean nothing, so there is no warm start");
   }
+  for (std::size_t k = 0; k < earlier.size(); ++k)
+    check_observation(problem, earlier[k], concat("observation ", k));
+}
+
+/// Puts each periodic value in the turn that is nearest to the best reading's.
+std::vector<Observation> around_best(const Problem& problem, std::span<const Observation> earlier) {
+  const auto loss = [&](const Observation& one) { return problem.loss_sign * one.reading.loss; };
+  const Vector& best = std::ranges::min_element(earlier, {}, loss)->setting;
+  std::vector<Observation> unrolled(earlier.begin(), earlier.end());
+  for (Observation& one : unrolled) problem.turns.unwrap(one.setting, best);
+  return unrolled;
 }
 
 }  // namespace
 
-std::unique_ptr<Run> start_run(Study study, std::span<const Observation> earlier) {
+void check_observation(const Problem& problem, const Observation& observation,
+                       const std::string& name) {
+  const auto& [setting, reading] = observation;
+  if (setting.size() != problem.size() || std::ssize(reading.measured) != problem.channels - 1) {
+    throw Error("bad-reading", name + " has the wrong size for the study");
+  }
+  if (!setting.allFinite() || !reading.is_finite() ||
+      (problem.space.log && setting.array() <= 0).any()) {
+    throw Error("bad-reading", name + " is not finite on the study's scales");
+  }
+  if (!(reading.sd >= 0 && reading.sd < infinity))
+    throw Error("bad-reading", name + " needs an sd above 0");
+}
+
+std::unique_ptr<Run> start_run(Study study, std::span<const Observation> earlier,
+                               const Vector* from) {
   std::vector<Finding> findings = check(study);
   if (any_mistake(findings)) throw StudyError(std::move(findings));
   const auto problem = std::make_shared<const Problem>(std::move(study));
   check_observations(*problem, earlier);
-  const std::optional<Vector> start = feasible_start(problem, earlier);
+  std::vector<Observation> unrolled;
+  if (problem->turns.any() && !earlier.empty()) earlier = unrolled = around_best(*problem, earlier);
+  std::vector<Observation> guide;
+  if (from != nullptr) guide.emplace_back(*from, Reading());
+  const std::optional<Vector> start = feasible_start(problem, from != nullptr ? guide : earlier);
   const auto make = [&](const SearchSpace& space) -> std::unique_ptr<Algorithm> {
     if (const auto& custom = problem->study.custom_method) return custom->make(space);
     if (spsa_of(problem->study) != nullptr) return make_spsa(problem);
@@ -125,7 +159,14 @@ std::vector<Finding> check(const Study& study) {
     found.mistake("outliers",
                   "spsa uses every reading; setting outliers aside needs the auto method");
   }
+  if (study.time_limit && !study.pairs &&
+      (spsa != nullptr || study.search == SearchScope::global)) {
+    found.mistake("time_limit",
+                  "spsa and a global search plan by their budget, so give pairs as well: about as "
+                  "many as the time allows");
+  }
   if (study.realtime) detail::check_realtime(study, found);
+  if (study.compare) detail::check_comparison(study, found);
   detail::check_caution(study, found);
   found.enter("method");
   if (spsa != nullptr) check_gains(*spsa, study, found);

@@ -1,6 +1,8 @@
 #include "dither/optimiser.hpp"
 
 #include "dither/minimise.hpp"
+#include "engine/numerics/portable_math.hpp"
+#include "engine/optimiser/internal.hpp"
 #include "engine/optimiser/method_choice.hpp"
 #include "engine/text/text.hpp"
 
@@ -10,6 +12,10 @@ namespace {
 
 std::string name_of(const Slot& slot, Side side) {
   return concat("the ", to_string(side), " side of pair ", slot.pair.id);
+}
+
+inline bool has_sound_sd(const Reading& reading) {
+  return reading.sd >= 0 && reading.sd < infinity;
 }
 
 // Refusals and trips are kept out of line, since a small study's tell is mostly these checks.
@@ -22,6 +28,10 @@ std::string name_of(const Slot& slot, Side side) {
   const std::string subject = name_of(slot, side);
   if (!reading.is_finite()) {
     throw Error("bad-reading", subject + " is not finite; fail or skip it instead");
+  }
+  if (!has_sound_sd(reading)) {
+    throw Error("bad-reading",
+                concat(subject, " has an sd of ", reading.sd, "; it must be above 0"));
   }
   throw Error("bad-reading",
               concat(subject, " has ", reading.measured.size(), " measured values; the study has ",
@@ -46,7 +56,8 @@ inline void require_open(const Slot& slot, Side side) {
 inline void check_reading(const Problem& problem, const Slot& slot, Side side,
                           const Reading& reading) {
   require_open(slot, side);
-  if (!reading.is_finite() || std::ssize(reading.measured) != problem.channels - 1) {
+  if (!reading.is_finite() || !has_sound_sd(reading) ||
+      std::ssize(reading.measured) != problem.channels - 1) {
     refuse_reading(problem, slot, side, reading);
   }
 }
@@ -55,7 +66,8 @@ inline void record(Run& run, Slot& slot, Side side, const Reading& reading) {
   const auto column = static_cast<Index>(side);
   slot.readings(0, column) = run.problem->loss_sign * reading.loss;
   for (Index row = 1; const double value : reading.measured) slot.readings(row++, column) = value;
-  slot.settle(side, false);
+  slot.settle(side, false, reading.sd);
+  run.has_seen_sd |= reading.sd > 0;
 }
 
 }  // namespace
@@ -112,6 +124,23 @@ void Optimiser::tell(PairId id, Side side, const Reading& reading) {
   check_reading(*run_->problem, slot, side, reading);
   record(*run_, slot, side, reading);
   if (slot.has(Side::plus) && slot.has(Side::minus)) run_->complete(slot);
+}
+
+void Optimiser::tell_difference(PairId id, double difference) {
+  detail::require_comparison(study());
+  tell(id, difference / 2, -difference / 2 + 0.0);
+}
+
+bool Optimiser::add(const Observation& observation) {
+  const auto& [setting, reading] = observation;
+  const detail::Problem& problem = *run_->problem;
+  if (std::optional<detail::Trip> trip = detail::tripped(study(), reading)) {
+    if (setting.size() == problem.size() && setting.allFinite()) trip->setting = setting;
+    run_->trip(std::move(*trip));
+  }
+  detail::check_observation(problem, observation, "the measurement");
+  run_->has_seen_sd |= reading.sd > 0;
+  return run_->add(observation);
 }
 
 void Optimiser::skip(PairId id) {

@@ -56,6 +56,32 @@ void check_scale_and_grid(const Parameter& p, Findings& found) {
   }
 }
 
+void check_period(const Parameter& p, double period, Findings& found) {
+  if (p.scale == Scale::log)
+    found.mistake("period", "a parameter on a log scale cannot wrap round");
+  if (p.step > period / 4) {
+    found.mistake("step", concat("a pair would span over half of the period; make step at most ",
+                                 period / 4));
+  }
+  if (p.resolution && std::abs(std::remainder(period, *p.resolution)) > 1e-9 * period) {
+    found.mistake("period", "the period must be a multiple of the resolution");
+  }
+  if (!wraps(p))
+    found.doubt("period", "min and max leave out part of a turn, so it will not wrap round");
+}
+
+/// A value that holds in one turn need not hold in the next.
+void check_wrapping_limits(const Study& study, const Row& row, Findings& found) {
+  for (Index i = 0; const Parameter& parameter : study.parameters) {
+    const bool may_use = study.constraints[row.constraint].function || row.expression.uses(i);
+    ++i;
+    if (!wraps(parameter) || !may_use) continue;
+    found.mistake("expression", concat(in_quotes(parameter.name),
+                                       " wraps round, so no known constraint may depend on it"));
+    return;
+  }
+}
+
 void check_parameter(const Parameter& p, Findings& found) {
   bool sound = found.finite("start", p.start);
   sound &= found.finite("min", p.min == -infinity ? std::nullopt : p.min);
@@ -63,7 +89,9 @@ void check_parameter(const Parameter& p, Findings& found) {
   sound &= found.positive("step", p.step);
   sound &= found.positive("resolution", p.resolution);
   sound &= found.positive("max_move", p.max_move);
+  sound &= found.positive("period", p.period);
   if (!found.ordered(p.min, p.max) || !sound) return;
+  if (p.period) check_period(p, *p.period, found);
   if (p.start < p.min.value_or(-infinity) || p.start > p.max.value_or(infinity)) {
     found.mistake("start", concat("start is ", p.start, "; move it into [",
                                   p.min.value_or(-infinity), ", ", p.max.value_or(infinity), "]"));
@@ -122,6 +150,7 @@ void check_start(const Study& study, Findings& found) {
     const double q = known.value(row, problem->space.start);
     const std::string label = in_quotes(study.constraints[row.constraint].label());
     found.enter("constraint", row.constraint);
+    if (problem->turns.any()) check_wrapping_limits(study, row, found);
     if (!std::isfinite(q)) {
       found.mistake("expression", label + " has no finite value at the start; move the start");
     } else if (row.hard && q > 0) {
@@ -156,6 +185,7 @@ void check_budget(const Study& study, Findings& found) {
   } else if (static_cast<double>(study.in_flight * study.parameters.size()) > most_matrix_entries) {
     found.mistake("in_flight", "in_flight times parameters may be at most 100,000,000");
   }
+  found.positive("time_limit", study.time_limit);
   found.positive("tolerance", study.tolerance);
   if (study.track && study.tolerance) {
     found.mistake("tolerance", "tracking never stops on precision; remove tolerance or track");
@@ -195,7 +225,7 @@ bool check_problem(const Study& study, Findings& found) {
       check_known(constraint, names, found);
     }
   }
-  if (found.list.empty() && !study.constraints.empty()) check_start(study, found);
+  if (!any_mistake(found.list) && !study.constraints.empty()) check_start(study, found);
   found.enter("study");
   check_budget(study, found);
   return true;

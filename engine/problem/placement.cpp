@@ -32,6 +32,22 @@ void Placement::place(VectorIn centre, VectorIn offset, Pair& pair) {
   pair.minus = last_safe_;
 }
 
+bool Placement::allows(const Pair& pair) {
+  constexpr double widest = 2 * (1 + 1e-9);  // In steps.
+  const Space& space = problem_->space;
+  for (Index i = 0; i < space.size(); ++i) {
+    const double plus = pair.plus[i];
+    const double minus = pair.minus[i];
+    const bool is_limited =
+        problem_->study.parameters[static_cast<std::size_t>(i)].step.has_value();
+    if (space.snap(i, plus) != plus || space.snap(i, minus) != minus ||
+        (is_limited && std::abs(space.to_z(i, plus) - space.to_z(i, minus)) > widest)) {
+      return false;
+    }
+  }
+  return known_.all_hold(pair.plus, Which::hard) && known_.all_hold(pair.minus, Which::hard);
+}
+
 void Placement::keep_safe(Vector& x) {
   if (known_.all_hold(x, Which::hard)) return;
   problem_->space.to_z(x, moved_);

@@ -15,6 +15,9 @@ class Placement {
   /// setting that was, so the pair is never unsafe.
   void place(VectorIn centre, VectorIn offset, Pair& pair);
 
+  /// Whether it could have placed this pair, which may be from before the study was changed.
+  [[nodiscard]] bool allows(const Pair& pair);
+
   /// Moves the setting `x` back inside the hard constraints, if it has left them.
   void keep_safe(Vector& x);
 

@@ -8,6 +8,7 @@
 #include "engine/expression/expression.hpp"
 #include "engine/problem/space.hpp"
 #include "engine/problem/study_facts.hpp"
+#include "engine/problem/turns.hpp"
 
 namespace dither::detail {
 
@@ -40,6 +41,7 @@ struct Problem {
 
   Study study;
   Space space;
+  Turns turns;
   std::vector<Row> rows;
   Index channels = 1;  ///< The loss and the measured constraints.
   std::uint64_t seed;

@@ -6,6 +6,7 @@
 
 #include "engine/numerics/kernels.hpp"
 #include "engine/numerics/portable_math.hpp"
+#include "engine/problem/turns.hpp"
 #include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
@@ -26,7 +27,9 @@ double step_of(const Parameter& parameter) {
   if (parameter.step) return *parameter.step;
   const bool log = parameter.scale == Scale::log;
   double step = 1.0;
-  if (parameter.min && parameter.max && *parameter.max > *parameter.min) {
+  if (wraps(parameter)) {
+    step = parameter.period.value_or(0) / 10;
+  } else if (parameter.min && parameter.max && *parameter.max > *parameter.min) {
     step = log ? (portable_log(*parameter.max) - portable_log(*parameter.min)) / 10
                : *parameter.max / 10 - *parameter.min / 10;
   }
@@ -44,9 +47,10 @@ double nearest_multiple(double x, double resolution) {
   return count * resolution;
 }
 
-Space::Space(const std::vector<Parameter>& parameters)
+Space::Space(const std::vector<Parameter>& parameters, bool unrolled)
     : log(std::ssize(parameters)), kernels(usable_kernels().back()->probes) {
-  for (Vector* vector : {&start, &step, &resolution, &min, &max, &low, &high}) {
+  for (Vector* vector :
+       {&start, &step, &resolution, &min, &max, &low, &high, &box_low, &box_high}) {
     vector->resize(log.size());
   }
   for (const auto& [index, parameter] : ranges::views::enumerate(parameters)) {
@@ -58,8 +62,12 @@ Space::Space(const std::vector<Parameter>& parameters)
     min[i] = bound_on_grid(parameter.min.value_or(floor), resolution[i], +1);
     max[i] = bound_on_grid(parameter.max.value_or(log[i] ? 1e300 : infinity), resolution[i], -1);
     start[i] = snap(i, parameter.start);
-    low[i] = to_z(i, min[i]);
-    high[i] = to_z(i, max[i]);
+    box_low[i] = low[i] = to_z(i, min[i]);
+    box_high[i] = high[i] = to_z(i, max[i]);
+    if (!unrolled || !wraps(parameter)) continue;
+    box_low[i] = to_z(i, origin_of_turn(parameter));
+    box_high[i] = to_z(i, origin_of_turn(parameter) + parameter.period.value_or(0));
+    min[i] = low[i] = -(max[i] = high[i] = infinity);
   }
   inverse_step = step.cwiseInverse();
   any_log = log.any();

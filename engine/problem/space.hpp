@@ -18,7 +18,8 @@ double nearest_multiple(double x, double resolution);
 
 /// Converts between settings x, in the user's units, and z: steps away from the start.
 struct Space {
-  explicit Space(const std::vector<Parameter>& parameters);
+  /// With `unrolled`, a parameter that wraps round has no bounds.
+  explicit Space(const std::vector<Parameter>& parameters, bool unrolled = false);
 
   [[nodiscard]] Index size() const { return start.size(); }
   [[nodiscard]] double to_z(Index i, double x) const;
@@ -40,9 +41,10 @@ struct Space {
   [[nodiscard]] double snap(Index i, double x) const;
 
   Vector start, step, inverse_step;
-  Vector resolution;  ///< 0 for a continuous parameter.
-  Vector min, max;    ///< On the grid, where there is one.
-  Vector low, high;   ///< The bounds in z.
+  Vector resolution;         ///< 0 for a continuous parameter.
+  Vector min, max;           ///< On the grid, where there is one.
+  Vector low, high;          ///< The bounds in z.
+  Vector box_low, box_high;  ///< The same, but one turn of a parameter that wraps round.
   Eigen::Array<bool, Eigen::Dynamic, 1> log;
   const ProbeKernels* kernels;
   bool any_log = false;

@@ -7,7 +7,7 @@
 namespace dither::detail {
 
 std::uint64_t budget_of(const Study& study) {
-  return study.pairs.value_or(study.track ? unlimited_pairs : 1000);
+  return study.pairs.value_or(study.track || study.time_limit ? unlimited_pairs : 1000);
 }
 
 std::vector<std::string> parameter_names(const Study& study) {

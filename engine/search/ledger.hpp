@@ -21,9 +21,10 @@ struct Slot : MeasuredPair {
     return !has(side) || replaceable[static_cast<std::size_t>(side)];
   }
 
-  void settle(Side side, bool unmeasurable) {
+  void settle(Side side, bool unmeasurable, double own_sd = 0) {
     const auto k = static_cast<std::size_t>(side);
     told[k] = true;
+    sd[k] = own_sd;
     skipped[k] = unmeasurable;
     replaceable[k] = false;
   }
@@ -38,11 +39,13 @@ struct Slot : MeasuredPair {
   std::array<bool, 2> told{};
   std::array<bool, 2> replaceable{};  ///< Told by an earlier holder; the next may tell it again.
   bool ever_asked = false;
-  std::uint64_t tag = 0;  ///< The method's own note on the pair; 0 if it has none.
+  bool is_foreign = false;     ///< Its settings are from a log, and not those that were proposed.
+  std::array<double, 2> sd{};  ///< What each side says of its own loss; 0 if nothing.
+  std::uint64_t tag = 0;       ///< The method's own note on the pair; 0 if it has none.
 
   void persist(Snapshot& kept) {
     kept(pair.id, pair.plus, pair.minus, readings, skipped, status, told, replaceable, ever_asked,
-         tag);
+         is_foreign, sd, tag);
   }
 };
 
@@ -73,7 +76,7 @@ class Ledger {
     slot.pair.id = ++proposed_;
     slot.status = Slot::Status::waiting;
     slot.told = slot.replaceable = slot.skipped = {};
-    slot.ever_asked = false;
+    slot.ever_asked = slot.is_foreign = false;
     slot.tag = 0;
   }
 

@@ -27,7 +27,9 @@ Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason fir
       verdict(first_verdict),
       space_(problem),
       algorithm_(make(space_)),
-      strategy_(dynamic_cast<Strategy*>(algorithm_.get())) {
+      strategy_(dynamic_cast<Strategy*>(algorithm_.get())),
+      unrolled_(problem->turns.any() ? ledger.slots().size() : 0,
+                Pair(problem->turns.any() ? problem->size() : 0)) {
   if (!algorithm_) throw Error("bad-method", "the custom method made no algorithm");
   if (strategy_ == nullptr) guard_.emplace(problem);
   open_lanes();
@@ -40,6 +42,9 @@ Run::Run(const Run& other)
       budget(other.budget),
       failed(other.failed),
       skipped(other.skipped),
+      withdrawn(other.withdrawn),
+      added(other.added),
+      has_seen_sd(other.has_seen_sd),
       verdict(other.verdict),
       halt(other.halt),
       message(other.message),
@@ -47,13 +52,17 @@ Run::Run(const Run& other)
       space_(problem),
       algorithm_(copy_of(other.strategy_)),
       strategy_(static_cast<Strategy*>(algorithm_.get())),
+      unrolled_(other.unrolled_),
+      constant_means_(other.constant_means_),
       broken_(other.broken_) {
   open_lanes();
 }
 
 void Run::persist(Snapshot& kept) {
   if (strategy_ == nullptr) throw Error("not-copyable", "a custom method has no snapshot");
-  kept(ledger, budget, failed, skipped, verdict, halt, message, trips, *strategy_, broken_);
+  kept(ledger, budget, failed, skipped, withdrawn, added, has_seen_sd, verdict, halt, message,
+       trips, *strategy_, constant_means_, broken_);
+  for (Pair& pair : unrolled_) kept(pair.plus, pair.minus);
 }
 
 void Run::open_lanes() {
@@ -63,11 +72,54 @@ void Run::open_lanes() {
 
 void Run::complete(Slot& measured) {
   if (broken_) return;
-  if (!measured.is_whole()) {
+  if (measured.is_whole()) {
+    constant_means_.observe(measured);
+  } else {
     ++skipped;
     fill_skipped_sides(measured);
   }
+  if (problem->study.compare || !unrolled_.empty()) prepare(measured);
   advance(&measured);
+}
+
+[[gnu::noinline]] void Run::prepare(Slot& measured) {
+  if (problem->study.compare) {
+    const double half = measured.half_difference();
+    measured.readings << half, -half;
+  }
+  if (unrolled_.empty()) return;
+  const Pair& own = unrolled_[ledger.index_of(measured)];
+  problem->turns.unwrap(measured.pair.plus, own.plus);
+  // A pair that is not the method's own must still have both sides in one turn.
+  problem->turns.unwrap(measured.pair.minus, measured.tag != 0 ? own.minus : measured.pair.plus);
+}
+
+[[gnu::noinline]] void Run::wrap(Slot& slot) {
+  unrolled_[ledger.index_of(slot)] = slot.pair;
+  problem->turns.wrap(slot.pair.plus);
+  problem->turns.wrap(slot.pair.minus);
+}
+
+// A custom method's coroutine goes on waiting, so its pair is asked again under a new id.
+void Run::withdraw(Slot& slot) {
+  ++withdrawn;
+  ledger.close(slot);
+  if (strategy_ != nullptr) strategy_->forget(slot);
+  advance(nullptr);
+}
+
+bool Run::add(Observation observation) {
+  ++added;
+  if (strategy_ == nullptr || broken_ || problem->study.compare) return false;
+  if (!unrolled_.empty()) problem->turns.unwrap(observation.setting, algorithm_->centre());
+  observation.reading.loss *= problem->loss_sign;
+  return strategy_->add(observation.setting, observation.reading);
+}
+
+Vector Run::centre() const {
+  Vector setting = algorithm_->centre();
+  problem->turns.wrap(setting);
+  return setting;
 }
 
 void Run::trip(Trip fired) {
@@ -86,6 +138,12 @@ void Run::resume(std::uint64_t pairs, bool bar) {
   message.clear();
   trips.lift(bar);
   close_barred_pairs();
+  advance(nullptr);
+}
+
+void Run::carry_on(std::uint64_t pairs) {
+  verdict = StopReason::none;
+  budget = pairs;
   advance(nullptr);
 }
 
@@ -153,6 +211,7 @@ inline void Run::propose() {
   }
   ledger.open(slot);
   if (strategy_ != nullptr) strategy_->propose(slot);
+  if (!unrolled_.empty()) wrap(slot);
   if (trips.bars_any()) avoid_barred_settings(slot);
 }
 

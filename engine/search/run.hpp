@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "engine/search/constant_means.hpp"
 #include "engine/search/pair_guard.hpp"
 #include "engine/search/strategy.hpp"
 #include "engine/search/trip_log.hpp"
@@ -26,15 +27,26 @@ class Run {
   /// Resumes the coroutine that yielded this pair, which has both of its sides.
   void complete(Slot& measured);
 
+  /// Ends a pair without readings.
+  void withdraw(Slot& slot);
+  /// See Optimiser::add. The observation has been checked.
+  bool add(Observation observation);
+
   /// Halts the run, whatever else has.
   void trip(Trip fired);
 
   /// Lifts a stop from outside, and goes on up to `pairs` in all. See TripLog::lift for `bar`.
   void resume(std::uint64_t pairs, bool bar = true);
 
+  /// Sets the method's own verdict aside, and proposes up to `pairs`.
+  void carry_on(std::uint64_t pairs);
+
   [[nodiscard]] StopReason reason() const;
-  [[nodiscard]] Vector centre() const { return algorithm_->centre(); }
+  [[nodiscard]] Vector centre() const;
   [[nodiscard]] Result result() const;
+  /// The change in the user's loss from `from` to each of `settings`. Empty if there is no model.
+  [[nodiscard]] std::vector<Forecast> forecast(const Vector& from,
+                                               std::span<const Vector> settings) const;
 
   /// Throws Error ("not-copyable") unless the algorithm is a Strategy.
   void persist(Snapshot& kept);
@@ -42,7 +54,8 @@ class Run {
   SharedProblem problem;
   Ledger ledger;
   std::uint64_t budget;
-  std::uint64_t failed = 0, skipped = 0;
+  std::uint64_t failed = 0, skipped = 0, withdrawn = 0, added = 0;
+  bool has_seen_sd = false;
   StopReason verdict;                  ///< The mathematics' own end, which is final.
   StopReason halt = StopReason::none;  ///< An end from outside, which resume() lifts.
   std::string message;
@@ -57,6 +70,10 @@ class Run {
   void open_lanes();
   void advance(Slot* measured);
   void propose();
+  void wrap(Slot& slot);
+  void prepare(Slot& measured);
+  [[nodiscard]] Result blank_result() const;
+  void advise_on_readings(Result& result) const;
   void avoid_barred_settings(Slot& slot);
   void close_barred_pairs();
   bool start(Lane& lane);
@@ -69,7 +86,9 @@ class Run {
   Strategy* strategy_;              ///< The same object, if it is one of ours.
   std::optional<PairGuard> guard_;  ///< Otherwise this keeps its pairs safe.
   std::vector<Lane> lanes_;         ///< Their frames refer to the algorithm, so they go first.
-  bool broken_ = false;             ///< User code threw in mid-step, so the state is unknown.
+  std::vector<Pair> unrolled_;  ///< Each slot's pair as the method has it, if any parameter wraps.
+  ConstantMeans constant_means_;
+  bool broken_ = false;  ///< User code threw in mid-step, so the state is unknown.
 };
 
 }  // namespace dither::detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "dither/algorithm.hpp"
 #include "engine/problem/problem.hpp"
@@ -10,6 +11,11 @@ namespace dither::detail {
 
 /// An estimate this many steps from the start has run away.
 inline constexpr double runaway_steps = 1e7;
+
+/// A change in the loss, as a method's model has it.
+struct Forecast {
+  double change, sd;
+};
 
 /// An Algorithm that keeps nothing in its coroutine's frame and answers for the safety of its own
 /// pairs. It can therefore be copied, and after construction it never allocates.
@@ -32,6 +38,20 @@ class Strategy : public Algorithm {
 
   /// Learns from a measured pair. Returns `none`, `precision`, `diverged` or `infeasible`.
   virtual StopReason step(const Slot& slot) = 0;
+
+  /// In place of step(): the pair's readings will never come.
+  virtual void forget(const Slot& /*slot*/) {}
+
+  /// A reading at a setting of the user's own, with the loss's sign turned if the goal is a
+  /// maximum. Returns whether it can learn from that.
+  virtual bool add(const Vector& /*setting*/, const Reading& /*reading*/) { return false; }
+  /// Whether it weights a reading by its `sd`.
+  [[nodiscard]] virtual bool weighs_readings() const { return false; }
+
+  /// From one setting to another. Unset if it has no model. To be called after write_result().
+  virtual std::optional<Forecast> forecast(const Vector& /*from*/, const Vector& /*to*/) {
+    return std::nullopt;
+  }
 
   /// Fills in all that only the method knows. It is called on a clone, so it may change state.
   /// Multipliers, and the values of measured constraints, go into `result.constraints`.

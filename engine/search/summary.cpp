@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <array>
+#include <numbers>
 
 #include "engine/problem/constraints.hpp"
 #include "engine/search/run.hpp"
@@ -70,28 +71,83 @@ void judge_constraints(const SharedProblem& problem, Result& result) {
   result.feasible = std::ranges::all_of(result.constraints, &ConstraintResult::satisfied);
 }
 
+/// An interval stays around its estimate, and so may reach beyond the turn.
+void wrap_answer(const Turns& turns, Result& result) {
+  if (!turns.any()) return;
+  const Vector before = result.estimate;
+  turns.wrap(result.estimate);
+  for (Index i = 0; std::optional<Interval> & interval : result.interval) {
+    const double shift = result.estimate[i] - before[i];
+    if (interval) interval = Interval(interval->low + shift, interval->high + shift);
+    ++i;
+  }
+}
+
 }  // namespace
 
-Result Run::result() const {
+void Run::advise_on_readings(Result& result) const {
+  if (problem->study.compare) {
+    result.loss = result.start_loss = result.measured_loss = std::nullopt;
+    if (result.noise_sd) *result.noise_sd *= std::numbers::sqrt2;  // That of a difference.
+  } else if (constant_means_.is_so() && std::holds_alternative<Auto>(problem->study.method) &&
+             !guard_) {
+    result.no_effect.clear();
+    result.warnings = {
+        "the two readings of every pair add up to the same, as the scores of a game do, and that "
+        "misleads the method; set compare = true"};
+  }
+  if (has_seen_sd && (strategy_ == nullptr || !strategy_->weighs_readings())) {
+    result.warnings.emplace_back(
+        "the readings' sd was not used: that takes the auto method with up to 64 parameters, and "
+        "no tracking");
+  }
+}
+
+std::vector<Forecast> Run::forecast(const Vector& from, std::span<const Vector> settings) const {
+  if (strategy_ == nullptr) return {};
+  const std::unique_ptr<Strategy> copy = strategy_->clone();
+  Result scratch = blank_result();
+  copy->write_result(scratch);
+  Vector origin = from;
+  problem->turns.unwrap(origin, scratch.estimate);
+  std::vector<Forecast> all;
+  for (Vector setting : settings) {
+    problem->turns.unwrap(setting, origin);
+    const std::optional<Forecast> one = copy->forecast(origin, setting);
+    if (!one) return {};
+    all.push_back({problem->loss_sign * one->change, one->sd});
+  }
+  return all;
+}
+
+Result Run::blank_result() const {
   Result result(state_after(reason()));
   result.reason = reason();
   result.message = result.reason == halt ? message : "";
   result.pairs = ledger.completed();
   result.failed = failed;
   result.skipped = skipped;
+  result.withdrawn = withdrawn;
   result.interval.resize(problem->study.parameters.size());
   for (const Constraint& constraint : problem->study.constraints) {
     result.constraints.emplace_back(constraint.label());
   }
+  result.estimate = algorithm_->centre();
+  return result;
+}
+
+Result Run::result() const {
+  Result result = blank_result();
   if (verdict == StopReason::diverged) {
+    result.estimate.resize(0);
     result.message =
         "the estimate ran away: the loss may have no lowest point here (add bounds "
         "or constraints, and check the goal), or a gain may be too large";
     return result;
   }
-  result.estimate = centre();
-  result.extrapolated =
-      result.state == State::finished && is_far_from_pairs(problem->space, ledger, result.estimate);
+  result.extrapolated = result.state == State::finished && !problem->turns.any() &&
+                        !problem->study.compare &&
+                        is_far_from_pairs(problem->space, ledger, result.estimate);
   algorithm_->conclude(result);
   if (guard_) {
     result.estimate = PairGuard(*guard_).answer(result.estimate);
@@ -101,6 +157,8 @@ Result Run::result() const {
   for (auto* loss : {&result.loss, &result.start_loss, &result.measured_loss}) {
     if (*loss) **loss = **loss * problem->loss_sign + 0.0;  // Adding turns -0 into 0.
   }
+  advise_on_readings(result);
+  wrap_answer(problem->turns, result);
   judge_constraints(problem, result);
   result.at_bound = held_by_bounds(*problem, result.estimate);
   if (result.pairs > 0 && result.skipped == result.pairs && !result.measured_loss && !guard_) {

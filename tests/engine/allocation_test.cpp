@@ -75,4 +75,21 @@ BOOST_AUTO_TEST_CASE(nor_do_a_global_search_and_skips) {
   BOOST_TEST(run.result().skipped > 0U);
 }
 
+BOOST_AUTO_TEST_CASE(nor_do_they_when_pairs_are_compared) {
+  for (const Index size : {4, 40}) {
+    Study study = free_study(size, 1000);
+    study.compare = true;
+    study.constraints = {"x1^2 + x2^2 <= 1"};
+    study.parameters[3].period = 20;
+    Optimiser optimiser(study);
+    Random random(1);
+    const std::uint64_t before = allocations;
+    while (const Pair* pair = optimiser.ask()) {
+      optimiser.tell_difference(pair->id, bowl(pair->plus) - bowl(pair->minus) + random.normal());
+    }
+    const std::uint64_t after = allocations;
+    BOOST_TEST(after == before);
+  }
+}
+
 }  // namespace dither::test

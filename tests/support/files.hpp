@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <fstream>
+#include <random>
 #include <sstream>
 
 namespace dither::test {
@@ -10,9 +11,10 @@ namespace dither::test {
 class Folder {
  public:
   Folder() {
-    std::string name = std::filesystem::temp_directory_path() / "dither-test-XXXXXX";
-    if (::mkdtemp(name.data()) == nullptr) throw std::runtime_error("cannot make " + name);
-    path_ = name;
+    std::random_device entropy;
+    do {
+      path_ = std::filesystem::temp_directory_path() / ("dither-test-" + std::to_string(entropy()));
+    } while (!create_directory(path_));
   }
   Folder(const Folder&) = delete;
   Folder& operator=(const Folder&) = delete;

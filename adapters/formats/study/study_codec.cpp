@@ -28,6 +28,7 @@ void each_parameter_key(auto& p, auto&& visit) {
   visit("max", p.max);
   visit("resolution", p.resolution);
   visit("max_move", p.max_move);
+  visit("period", p.period);
 }
 
 void each_constraint_key(auto& c, auto&& visit) {
@@ -167,7 +168,11 @@ Study read_study(Section& root) {
   study.search = static_cast<SearchScope>(head.choice("search", search_names).value_or(0));
   study.outliers = static_cast<Outliers>(head.choice("outliers", outlier_names).value_or(0));
   head.read("realtime", study.realtime);
-  if (study.track) {
+  head.read("compare", study.compare);
+  if (Duration limit{}; head.read("time_limit", limit)) {
+    study.time_limit = std::chrono::duration<double>(limit).count();
+  }
+  if (study.track || head.has("time_limit")) {
     head.read("pairs", study.pairs);
   } else {
     head.require("pairs", study.pairs, "1000 under [study]");
@@ -197,10 +202,12 @@ Study study_from_json(Json document) {
 
 Json to_json(const Study& study) {
   Json head{{"goal", study.goal == Goal::maximise ? "maximise" : "minimise"}};
-  if (study.pairs || !study.track) head["pairs"] = budget_of(study);
+  if (study.pairs || (!study.track && !study.time_limit)) head["pairs"] = budget_of(study);
   each_study_key(study, writer_to(head));
   // At their defaults these are left out, so that a journal without them has the same study.
   if (study.realtime) head["realtime"] = true;
+  if (study.compare) head["compare"] = true;
+  if (study.time_limit) head["time_limit"] = *study.time_limit;
   if (study.search != SearchScope::local) {
     head["search"] = search_names[static_cast<std::size_t>(study.search)];
   }
@@ -227,6 +234,7 @@ std::vector<std::string> differences(const Json& before, const Study& now) {
   Json fresh = to_json(now);
   for (Json* document : {&old, &fresh}) {
     (*document)["study"].erase("pairs");
+    (*document)["study"].erase("time_limit");
     if (!now.seed) (*document)["study"].erase("seed");
     // It changes no pair, so it may be added to a run that is under way.
     for (Json& constraint : (*document)["constraint"]) constraint.erase("latch");

@@ -17,7 +17,7 @@ Study study_from_json(Json document);
 /// The study with the study file's keys. Functions appear by name, under "code".
 Json to_json(const Study& study);
 
-/// How `now` differs from `before`, a line each, leaving aside the budget and a seed not given.
+/// How `now` differs from `before`, a line each, leaving aside the budgets and a seed not given.
 std::vector<std::string> differences(const Json& before, const Study& now);
 
 }  // namespace dither::detail

@@ -96,8 +96,11 @@ Json convert(const toml::node& node, const std::string& place, TomlDocument& doc
 
 }  // namespace
 
-TomlDocument::TomlDocument(const std::filesystem::path& path) {
-  std::string text = read_text(path, largest_study);
+TomlDocument::TomlDocument(const std::filesystem::path& path)
+    : TomlDocument(read_text(path, largest_study), path) {}
+
+TomlDocument::TomlDocument(std::string text, const std::filesystem::path& path) {
+  if (text.size() > largest_study) refuse_study(path, 1, "the study is larger than 16 MiB");
   screen(text, path);
   try {
     root = convert(toml::parse(text), "", *this);

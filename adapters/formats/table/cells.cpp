@@ -179,4 +179,8 @@ CellValue read_cell(std::string_view cell, const DecimalMarks& marks) {
   return read_with(text, mark == 0 ? '.' : mark);
 }
 
+bool is_numeric(const std::string& cell) {
+  return !cell.empty() && read_cell(cell, {}).kind != CellValue::Kind::text;
+}
+
 }  // namespace dither::detail

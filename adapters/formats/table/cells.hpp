@@ -43,4 +43,7 @@ struct CellValue {
 /// Empty cells, NaN and overload codes are `failed`. "1,234" is `ambiguous` unless `marks` tell.
 CellValue read_cell(std::string_view cell, const DecimalMarks& marks);
 
+/// Whether it is a number or a failed reading, whichever the decimal mark.
+bool is_numeric(const std::string& cell);
+
 }  // namespace dither::detail

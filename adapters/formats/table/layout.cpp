@@ -2,26 +2,23 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 #include <optional>
 
+#include "adapters/formats/table/delimiter.hpp"
 #include "adapters/formats/text/encoding.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
 
-bool is_numeric(const std::string& cell) {
-  const CellValue::Kind kind = read_cell(cell, {}).kind;
-  return !cell.empty() && kind != CellValue::Kind::text;
-}
-
 bool is_unit_name(const std::string& cell) {
   constexpr auto units = std::to_array<std::string_view>(
-      {"-",    "%",    "s",       "ms",     "us",   "ns",      "sec",  "second", "seconds", "v",
-       "mv",   "volt", "volts",   "a",      "ma",   "amp",     "w",    "mw",     "uw",      "dbm",
-       "db",   "hz",   "khz",     "mhz",    "k",    "\u00b0c", "degc", "deg",    "rad",     "m",
-       "mm",   "um",   "\u00b5m", "nm",     "pa",   "kpa",     "bar",  "n",      "kg",      "ohm",
-       "a.u.", "au",   "count",   "counts", "unit", "units",   "text"});
+      {"-",    "%",    "s",       "ms",     "us",   "ns",      "sec",  "second",  "seconds", "v",
+       "mv",   "volt", "volts",   "a",      "ma",   "amp",     "w",    "mw",      "uw",      "dbm",
+       "db",   "hz",   "khz",     "mhz",    "k",    "\u00b0c", "degc", "deg",     "rad",     "m",
+       "mm",   "um",   "\u00b5m", "nm",     "pa",   "kpa",     "bar",  "n",       "kg",      "ohm",
+       "a.u.", "au",   "count",   "counts", "unit", "units",   "text", "sequence"});
   return cell.starts_with('(') || cell.starts_with('[') ||
          std::ranges::find(units, lower_case(cell)) != units.end();
 }
@@ -44,32 +41,22 @@ std::vector<std::string> likely_data(std::span<const NumberedLine> sample) {
   return lines;
 }
 
-char find_delimiter(const std::vector<std::string>& data) {
-  const auto in_most = [&](char c) {
-    return 2 * std::ranges::count_if(data,
-                                     [c](const std::string& line) {
-                                       return trimmed(unquoted_part(line)).find(c) !=
-                                                  std::string::npos ||
-                                              (c == '\t' && line.starts_with(c));
-                                     }) >=
-           std::ssize(data);
-  };
-  const auto numbers_by = [&](char c) {
-    std::ptrdiff_t score = 0;
-    for (const std::string& line : data) {
-      for (const std::string& cell : split_cells(line, c)) score += is_numeric(cell) ? 1 : -1;
-    }
-    return score;
-  };
-  for (const char c : {';', '\t', '|'}) {
-    // A tab may be mere padding, and a semicolon may sit in a note.
-    if (in_most(c) && (numbers_by(c) > 0 || numbers_by(c) + std::ssize(data) > numbers_by(','))) {
-      const bool padded = c == '\t' && numbers_by(' ') > numbers_by(c) && numbers_by(c) <= 0;
-      if (!padded) return c;
-    }
-  }
-  if (!in_most(' ') && !in_most('\t')) return ',';
-  return !in_most(',') || numbers_by(' ') > numbers_by(',') ? ' ' : ',';
+char delimiter_of(std::span<const NumberedLine> sample, const std::vector<std::string>& data) {
+  std::vector<std::string> above;
+  for (const NumberedLine& line : sample.first(sample.size() - data.size()))
+    above.push_back(line.text);
+  return find_delimiter(above, data);
+}
+
+/// Such as "Time (s)", which no row of units has.
+bool has_name_and_unit(const std::string& cell) {
+  const std::size_t open = cell.find_first_of("([");
+  return open != cell.npos && open > 1;
+}
+
+/// A line of a preamble, such as "Points =,12".
+bool is_key_and_value(const Cells& cells) {
+  return !cells.empty() && (cells[0].ends_with('=') || cells[0].ends_with(':'));
 }
 
 /// Finds the header and the first row, once the delimiter is known.
@@ -102,6 +89,12 @@ class RowFinder {
            ++first) {
         if (!sample_[first].comment && layout.units.empty()) layout.units = cells_of(first);
       }
+      // Names beyond the rows' columns, with their values among the units, are a preamble's.
+      if (width_ > 0 && layout.units.size() > width_ &&
+          std::ranges::all_of(std::span(layout.units).subspan(width_), is_numeric)) {
+        layout.names.resize(width_);
+        layout.units.resize(width_);
+      }
     }
     layout.first_row = first;
     if (!header) layout.names.resize(width_);
@@ -131,10 +124,27 @@ class RowFinder {
            std::ranges::all_of(numeric_, [&](std::size_t k) { return fits(k) || blank(k); });
   }
 
+  /// An oscilloscope puts its time base to the right of the units, so only the rows' columns count.
+  [[nodiscard]] bool holds_units(std::size_t line) const {
+    Cells cells = cells_of(line);
+    cells.resize(std::min(cells.size(), std::max<std::size_t>(width_, 1)));
+    return is_unit_row(cells) && !is_row(line);
+  }
+
+  /// Whether `line` has the names, and `below` only their units.
+  [[nodiscard]] bool is_above_units(std::size_t line, std::size_t below) const {
+    const Cells cells = cells_of(line);
+    if (!could_name_columns(line) || is_key_and_value(cells)) return false;
+    // Channels may be named by their numbers.
+    if (holds_units(below)) return !cells.empty() && !is_numeric(cells[0]);
+    return width_ > 2 && cells.size() == width_ && std::ranges::none_of(cells, is_numeric) &&
+           std::ranges::none_of(cells_of(below), has_name_and_unit);
+  }
+
   /// Units and comments lie between a header and its rows. A word in one column may be a reading.
   [[nodiscard]] bool is_beneath_header(std::size_t line, std::size_t header) const {
     const Cells cells = cells_of(line);
-    if (sample_[line].comment || is_unit_row(cells)) return true;
+    if (sample_[line].comment || holds_units(line)) return true;
     return width_ > 1 && line <= header + 2 && std::ranges::none_of(cells, is_numeric);
   }
 
@@ -177,11 +187,7 @@ class RowFinder {
       if (sample_[line].comment && !comment && width_ > 1 && could_name_columns(line))
         comment = line;
       if (sample_[line].comment || (!header && !could_name_columns(line))) continue;
-      const Cells cells = cells_of(line);
-      const bool above_units =
-          header && could_name_columns(line) && std::ranges::none_of(cells, is_numeric) &&
-          (is_unit_row(cells_of(*header)) || (width_ > 2 && cells.size() == width_));
-      if (header && !above_units) break;
+      if (header && !is_above_units(line, *header)) break;
       header = line;
     }
     return header ? header : comment;
@@ -205,13 +211,29 @@ bool may_be_one_column(const std::vector<std::string>& data) {
          });
 }
 
+/// Whether the first column climbs steadily, as no reading does for long.
+bool begins_with_clock(std::span<const NumberedLine> rows, const Layout& layout) {
+  constexpr std::size_t fewest_rows = 6;
+  constexpr double most_uneven = 20;
+  std::vector<double> ticks;
+  for (const NumberedLine& line : rows) {
+    const Cells cells = split_cells(line.text, layout.delimiter);
+    if (!line.comment && !cells.empty()) ticks.push_back(read_cell(cells[0], layout.marks).value);
+  }
+  if (ticks.size() < fewest_rows || layout.names.size() < 2) return false;
+  std::adjacent_difference(ticks.begin(), ticks.end(), ticks.begin());
+  const auto gaps = std::span(ticks).subspan(1);
+  std::ranges::sort(gaps);
+  return gaps.front() > 0 && gaps[gaps.size() / 2] < most_uneven * gaps.front();
+}
+
 }  // namespace
 
 Layout find_layout(std::span<const NumberedLine> sample, const TableOptions& options,
                    std::span<const std::string> expected) {
   const std::vector<std::string> data = likely_data(sample);
   Layout layout;
-  layout.delimiter = options.delimiter != 0 ? options.delimiter : find_delimiter(data);
+  layout.delimiter = options.delimiter != 0 ? options.delimiter : delimiter_of(sample, data);
   if (options.delimiter == 0 && options.decimal != '.' && layout.delimiter == ',' &&
       may_be_one_column(data)) {
     Layout single;
@@ -234,6 +256,7 @@ Layout find_layout(std::span<const NumberedLine> sample, const TableOptions& opt
     for (const std::string& cell : split_cells(line.text, layout.delimiter))
       layout.marks.learn(cell);
   }
+  layout.has_clock = begins_with_clock(sample.subspan(layout.first_row), layout);
   return layout;
 }
 

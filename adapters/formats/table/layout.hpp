@@ -23,6 +23,7 @@ struct Layout {
   Cells units;
   std::uint64_t header_line = 0;  ///< 0 if there is no header.
   std::size_t first_row = 0;      ///< In the sample.
+  bool has_clock = false;         ///< The first column is a time or a count.
   std::string doubt;              ///< Why the table cannot be read without an option.
 };
 

@@ -236,12 +236,17 @@ std::optional<std::size_t> TableReader::find_column(const std::string& name) con
     const auto found = std::ranges::find_if(names, matches);
     if (found == names.end()) continue;
     if (std::any_of(found + 1, names.end(), matches)) {
-      throw Error("bad-table", concat(lines_.place(layout_.header_line), ": two columns are named ",
-                                      in_quotes(wanted), "; rename one"));
+      throw Error("bad-table",
+                  concat(lines_.place(layout_.header_line), ": two columns are named ",
+                         in_quotes(wanted), "; choose one by its place, as with --column ", name,
+                         "=column", found - names.begin() + 1));
     }
     return static_cast<std::size_t>(found - names.begin());
   }
   if (renamed == options_.columns.end()) return std::nullopt;
+  for (std::size_t k = 0; k < names.size(); ++k) {
+    if (key == concat("column", k + 1) || key == to_text(k + 1)) return k;
+  }
   throw Error("bad-table", concat(lines_.name(), ": there is no column ", in_quotes(wanted),
                                   suggestion(wanted, names)));
 }

@@ -26,7 +26,8 @@ class TableReader {
   // These hold once a pull has given a row or the end.
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] const char* format() const;
-  /// The column with this name, in any letter case and with or without a unit.
+  /// The column with this name, in any letter case and with or without a unit. The options may
+  /// also give it by its place, as "column2".
   [[nodiscard]] std::optional<std::size_t> find_column(const std::string& name) const;
 
   [[nodiscard]] const std::string& text(std::size_t column) const { return row_[column]; }

@@ -1,47 +1,53 @@
 #include "adapters/formats/text/encoding.hpp"
 
-#include <iconv.h>
-#include <simdjson.h>
-
+#include <algorithm>
 #include <array>
-#include <cerrno>
 #include <cstdint>
 #include <utility>
 
-#include "dither/error.hpp"
+#ifndef DITHER_HEADER_ONLY_LIBRARIES
+#include <simdjson.h>
+#else
+#include <nlohmann/json.hpp>
+#endif
 
 namespace dither::detail {
 namespace {
 
 using namespace std::string_view_literals;
 
-std::shared_ptr<void> open_converter(const char* encoding) {
-  iconv_t converter = ::iconv_open("UTF-8", encoding);
-  if (reinterpret_cast<std::intptr_t>(converter) == -1) {
-    throw Error("bad-encoding", std::string("this system cannot convert from ") + encoding);
-  }
-  return {converter, ::iconv_close};
+// iconv would do this, but Windows has none.
+void append_utf8(std::string& out, char32_t code) {
+  if (code > 0x10ffff || (code >= 0xd800 && code < 0xe000)) code = U'\ufffd';
+  const int more = (code >= 0x80 ? 1 : 0) + (code >= 0x800 ? 1 : 0) + (code >= 0x10000 ? 1 : 0);
+  constexpr std::array<char32_t, 4> leads{0, 0xc0, 0xe0, 0xf0};
+  out += static_cast<char>(leads.at(static_cast<std::size_t>(more)) | code >> 6 * more);
+  for (int k = more - 1; k >= 0; --k) out += static_cast<char>(0x80 | (code >> 6 * k & 0x3f));
 }
 
 /// Converts all of `input` but a character cut off at its end, which stays there.
-void convert(iconv_t converter, std::size_t unit, std::string& input, std::string& out) {
-  char* from = input.data();
-  std::size_t left = input.size();
-  while (left > 0) {
-    std::array<char, 4096> chunk{};
-    char* to = chunk.data();
-    std::size_t room = chunk.size();
-    const bool stopped = ::iconv(converter, &from, &left, &to, &room) == SIZE_MAX;
-    const int cause = stopped ? errno : 0;
-    out.append(chunk.data(), to);
-    if (cause == EINVAL) break;
-    if (cause == EILSEQ) {
-      out += "\ufffd";
-      from += unit;
-      left -= unit;
+void convert(std::size_t unit, bool is_big_endian, std::string& input, std::string& out) {
+  const auto unit_at = [&](std::size_t first) {
+    char32_t code = 0;
+    for (std::size_t k = 0; k < unit; ++k) {
+      code =
+          code << 8 | static_cast<unsigned char>(input[first + (is_big_endian ? k : unit - 1 - k)]);
     }
+    return code;
+  };
+  std::size_t at = 0;
+  for (; at + unit <= input.size(); at += unit) {
+    char32_t code = unit_at(at);
+    if (unit == 2 && code >= 0xd800 && code < 0xdc00) {
+      if (at + 2 * unit > input.size()) break;
+      if (const char32_t low = unit_at(at + unit); low >= 0xdc00 && low < 0xe000) {
+        code = 0x10000 + ((code - 0xd800) << 10) + (low - 0xdc00);
+        at += unit;
+      }
+    }
+    append_utf8(out, code);
   }
-  input.erase(0, input.size() - left);
+  input.erase(0, at);
 }
 
 }  // namespace
@@ -57,7 +63,7 @@ void Decoder::feed(std::string_view bytes, bool last, std::string& out) {
     detect();
   }
   if (is_wide()) {
-    convert(converter_.get(), encoding_[4] == '1' ? 2 : 4, undecoded_, out);
+    convert(encoding_[4] == '1' ? 2 : 4, encoding_[6] == 'B', undecoded_, out);
   } else {
     out += std::exchange(undecoded_, {});
   }
@@ -83,16 +89,33 @@ void Decoder::detect() {
     undecoded_.erase(0, mark.size());
     break;
   }
-  if (encoding_ != "UTF-8"sv) converter_ = open_converter(encoding_);
+  is_wide_ = encoding_ != "UTF-8"sv;
 }
 
-bool is_utf8(std::string_view text) { return simdjson::validate_utf8(text.data(), text.size()); }
+bool is_utf8(std::string_view text) {
+#ifndef DITHER_HEADER_ONLY_LIBRARIES
+  return simdjson::validate_utf8(text.data(), text.size());
+#else
+  using Handler = nlohmann::json::error_handler_t;
+  if (std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; })) return true;
+  const nlohmann::json quoted = text;
+  return quoted.dump(-1, ' ', false, Handler::ignore) ==
+         quoted.dump(-1, ' ', false, Handler::replace);
+#endif
+}
 
 std::string as_utf8(std::string_view text) {
-  std::string input(text);
-  if (is_utf8(text)) return input;
+  // Windows-1252 is Latin-1 but for these, from 0x80 on.
+  constexpr std::u32string_view own =
+      U"\u20ac\ufffd\u201a\u0192\u201e\u2026\u2020\u2021\u02c6\u2030\u0160\u2039\u0152\ufffd\u017d"
+      U"\ufffd"
+      U"\ufffd\u2018\u2019\u201c\u201d\u2022\u2013\u2014\u02dc\u2122\u0161\u203a\u0153\ufffd\u017e"
+      U"\u0178";
+  if (is_utf8(text)) return std::string(text);
   std::string out;
-  convert(open_converter("CP1252").get(), 1, input, out);
+  for (const unsigned char byte : text) {
+    append_utf8(out, byte >= 0x80 && byte < 0xa0 ? own[byte - 0x80U] : byte);
+  }
   return out;
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <memory>
 #include <string>
 #include <string_view>
 
@@ -12,13 +11,13 @@ class Decoder {
   /// Appends to `out` what can be decoded so far. `last` says that no more will come.
   void feed(std::string_view bytes, bool last, std::string& out);
   [[nodiscard]] const char* encoding() const { return encoding_; }
-  [[nodiscard]] bool is_wide() const { return converter_ != nullptr; }
+  [[nodiscard]] bool is_wide() const { return is_wide_; }
 
  private:
   void detect();
 
   const char* encoding_ = nullptr;
-  std::shared_ptr<void> converter_;
+  bool is_wide_ = false;
   std::string undecoded_;
 };
 

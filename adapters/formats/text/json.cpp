@@ -85,6 +85,7 @@ Json to_json(const Result& result, const Study& study) {
           {"failed", result.failed},
           {"rejected", result.rejected},
           {"skipped", result.skipped},
+          {"withdrawn", result.withdrawn},
           {"at_bound", result.at_bound},
           {"extrapolated", result.extrapolated},
           {"lock_losses", lock_losses},

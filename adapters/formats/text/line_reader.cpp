@@ -1,11 +1,5 @@
 #include "adapters/formats/text/line_reader.hpp"
 
-#include <fcntl.h>
-#include <poll.h>
-#include <sys/stat.h>
-#include <unistd.h>
-
-#include <cerrno>
 #include <cstring>
 
 #include "dither/error.hpp"
@@ -21,12 +15,9 @@ constexpr std::size_t chunk_bytes = 1 << 16;
 LineReader::LineReader(std::filesystem::path path, bool follow)
     : path_(std::move(path)),
       follow_(follow),
-      file_(path_ == "-" ? Descriptor(::fcntl(0, F_DUPFD_CLOEXEC, 3))
-                         : open_file(path_, O_RDONLY | O_NONBLOCK)),
+      file_(path_ == "-" ? File(Stream::input) : File(path_, File::Mode::read)),
       chunk_(chunk_bytes, '\0') {
-  struct stat status{};
-  regular_ = ::fstat(file_.get(), &status) == 0 && S_ISREG(status.st_mode);
-  follow_ &= regular_;
+  follow_ &= file_.is_regular();
 }
 
 Pull LineReader::pull() {
@@ -43,8 +34,7 @@ Pull LineReader::pull() {
 }
 
 void LineReader::skip_to(std::uint64_t offset, std::uint64_t lines) {
-  if (::lseek(file_.get(), static_cast<off_t>(offset), SEEK_SET) < 0)
-    throw_errno("bad-path", "cannot read", name());
+  file_.seek(position_ = offset);
   decoder_ = Decoder();
   buffer_.clear();
   line_begin_ = line_size_ = begin_ = scanned_ = 0;
@@ -86,39 +76,33 @@ Pull LineReader::refill() {
   if (buffer_.size() > longest_line) {
     throw Error("bad-file", place(number_ + 1) + ": the line is longer than 64 MiB");
   }
-  pollfd ready{file_.get(), POLLIN, 0};
-  if (!regular_ && ::poll(&ready, 1, 0) <= 0) return Pull::wait;
-  const ssize_t count = ::read(file_.get(), chunk_.data(), chunk_.size());
-  if (count < 0) {
-    if (errno == EINTR || errno == EAGAIN) return Pull::wait;
-    throw_errno("bad-path", "cannot read", name());
-  }
-  if (count == 0 && follow_) {
+  const std::optional<std::size_t> count = file_.read(chunk_);
+  if (!count) return Pull::wait;
+  if (*count == 0 && follow_) {
     reopen_if_rotated();
     return Pull::wait;
   }
-  ended_ = count == 0;
-  decoder_.feed({chunk_.data(), static_cast<std::size_t>(count)}, ended_, buffer_);
+  ended_ = *count == 0;
+  position_ += *count;
+  decoder_.feed({chunk_.data(), *count}, ended_, buffer_);
   return Pull::item;
 }
 
 void LineReader::reopen_if_rotated() {
-  struct stat held{};
-  struct stat named{};
-  if (::fstat(file_.get(), &held) != 0 || ::stat(path_.c_str(), &named) != 0) return;
-  const off_t position = ::lseek(file_.get(), 0, SEEK_CUR);
+  const FileStamp held = file_.stamp();
+  const std::optional<FileStamp> named = stamp_of(path_);
   // What reached the old file just before it was moved is read first.
-  if (held.st_size > position || (held.st_ino == named.st_ino && held.st_size == position)) return;
-  file_ = open_file(path_, O_RDONLY);
+  if (!named || held.size > position_ || (held.is_same_file(*named) && held.size == position_))
+    return;
+  file_ = File(path_, File::Mode::read);
   decoder_ = Decoder();
   buffer_.clear();
-  scanned_ = number_ = 0;
+  scanned_ = number_ = position_ = 0;
 }
 
 void LineReader::wait() const {
-  constexpr int moment_ms = 50;
-  pollfd ready{file_.get(), POLLIN, 0};
-  ::poll(&ready, regular_ ? 0 : 1, moment_ms);
+  constexpr auto moment = std::chrono::milliseconds(50);
+  file_.wait_for_input(moment);
 }
 
 bool LineReader::next() {

@@ -6,7 +6,7 @@
 #include <string_view>
 
 #include "adapters/formats/text/encoding.hpp"
-#include "adapters/system/posix.hpp"
+#include "adapters/system/file.hpp"
 
 namespace dither::detail {
 
@@ -39,6 +39,9 @@ class LineReader {
   [[nodiscard]] std::uint64_t number() const { return number_; }
   [[nodiscard]] bool terminated() const { return terminated_; }
   [[nodiscard]] bool is_wide() const { return decoder_.is_wide(); }
+  /// Whether path() can be opened again, to the same bytes.
+  [[nodiscard]] bool can_be_read_again() const { return file_.is_regular() && path_ != "-"; }
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
   [[nodiscard]] std::string encoding() const;
   [[nodiscard]] std::string name() const;
   /// "file:line".
@@ -53,13 +56,12 @@ class LineReader {
 
   std::filesystem::path path_;
   bool follow_;
-  Descriptor file_;
+  File file_;
   Decoder decoder_;
   std::string chunk_, buffer_, converted_;
   std::size_t line_begin_ = 0, line_size_ = 0, begin_ = 0, scanned_ = 0;
-  std::uint64_t number_ = 0;
+  std::uint64_t number_ = 0, position_ = 0;
   bool terminated_ = true, held_ = false, ended_ = false, after_return_ = false, legacy_ = false;
-  bool regular_ = false;
 };
 
 /// A whole text file with "\n" line ends. Throws past `most_bytes`.

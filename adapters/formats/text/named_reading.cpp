@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "adapters/formats/text/encoding.hpp"
 #include "adapters/formats/text/json.hpp"
 #include "adapters/formats/text/numbers.hpp"
@@ -31,11 +33,23 @@ Reading read_channels(std::span<const std::string> channels, const auto& text_of
 
 Reading pick_reading(const std::map<std::string, std::string>& values,
                      std::span<const std::string> channels) {
-  return read_channels(channels, [&](std::size_t k) -> std::optional<std::string_view> {
+  Reading reading = read_channels(channels, [&](std::size_t k) -> std::optional<std::string_view> {
     const auto found = values.find(lower_case(channels[k]));
     if (found == values.end()) return std::nullopt;
     return found->second;
   });
+  for (const char* key : {"uncer", "sd"}) {
+    const auto found = values.find(key);
+    const auto is_key = [&](const std::string& name) { return lower_case(name) == key; };
+    if (found == values.end() || std::ranges::any_of(channels, is_key)) continue;
+    const std::optional<double> sd = parse_value(found->second);
+    if (!sd || *sd < 0) {
+      throw FailedReading(concat(key, " is ", in_quotes(found->second), "; it must be above 0"),
+                          std::move(reading));
+    }
+    if (std::isfinite(*sd)) reading.sd = *sd;
+  }
+  return reading;
 }
 
 Reading parse_reading_line(std::string_view line, std::span<const std::string> channels) {

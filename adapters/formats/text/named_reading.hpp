@@ -1,7 +1,9 @@
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <map>
+#include <numbers>
 #include <span>
 #include <string>
 #include <string_view>
@@ -18,6 +20,13 @@ inline double& channel_of(Reading& reading, std::size_t channel) {
 
 inline Reading blank_reading(std::size_t channels) {
   return {0.0, std::vector<double>(channels - 1)};
+}
+
+/// How a difference is kept: as two readings, half of it to either side of 0.
+inline std::array<Reading, 2> sides_of(const Reading& difference) {
+  std::array<Reading, 2> sides{difference.loss / 2, 0.0 - difference.loss / 2};
+  sides[0].sd = sides[1].sd = difference.sd / std::numbers::sqrt2;
+  return sides;
 }
 
 /// NaN in each channel until that is read.
@@ -38,7 +47,7 @@ class FailedReading : public Error {
 /// object. Throws Error ("bad-reading"), which is a FailedReading if any value was found.
 Reading parse_reading_line(std::string_view line, std::span<const std::string> channels);
 
-/// Picks each channel from `values`, whose keys are in lower case.
+/// Picks each channel from `values`, whose keys are in lower case, and the loss's "sd" or "uncer".
 Reading pick_reading(const std::map<std::string, std::string>& values,
                      std::span<const std::string> channels);
 

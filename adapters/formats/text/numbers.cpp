@@ -60,7 +60,8 @@ std::optional<Duration> parse_duration(std::string_view text) {
                                                                              {"s", 1},
                                                                              {"m", 60},
                                                                              {"min", 60},
-                                                                             {"h", 3600}});
+                                                                             {"h", 3600},
+                                                                             {"d", 86400}});
   constexpr double a_year = 366 * 86400;
   text = trimmed(text);
   const std::optional<double> count = take_number(text);

@@ -31,7 +31,12 @@ struct Arguments {
   std::uint64_t id = 0;
   std::string plus, minus, reason;
   std::optional<Side> side;
-  bool resume = false;
+  std::string setting;
+  bool resume = false, accept_changes = false, added = false;
+
+  std::string tuner_list;
+  std::optional<std::uint64_t> pairs;
+  bool openbench = false;
 
   TableOptions table;
   std::optional<std::uint64_t> until;
@@ -57,6 +62,11 @@ Exit ask_command(const Arguments& arguments);
 Exit tell_command(const Arguments& arguments);
 Exit fail_command(const Arguments& arguments);
 Exit skip_command(const Arguments& arguments);
+Exit amend_command(const Arguments& arguments);
+Exit withdraw_command(const Arguments& arguments);
+Exit add_command(const Arguments& arguments);
+Exit measure_command(const Arguments& arguments);
+Exit params_command(const Arguments& arguments);
 Exit status_command(const Arguments& arguments);
 Exit replay_command(const Arguments& arguments);
 Exit inspect_command(const Arguments& arguments);

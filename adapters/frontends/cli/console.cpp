@@ -1,12 +1,9 @@
 #include "adapters/frontends/cli/console.hpp"
 
-#include <sys/ioctl.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <cstdio>
 
-#include "adapters/system/posix.hpp"
+#include "adapters/system/process.hpp"
 
 namespace dither::detail::cli {
 namespace {
@@ -35,17 +32,18 @@ void clear_progress() {
 
 void print(std::string_view text) {
   clear_progress();
-  write_all(STDOUT_FILENO, printable(text), "standard output");
+  File(Stream::output).write(printable(text));
 }
 
 void print_json(const Json& object) {
   clear_progress();
-  write_all(STDOUT_FILENO, dump(object) + "\n", "standard output");
+  File(Stream::output).write(dump(object) + "\n");
 }
 
 void print_aside(std::string_view text) {
   clear_progress();
   std::fputs(printable(text).c_str(), stderr);
+  std::fflush(stderr);  // Windows buffers it when it is a pipe.
 }
 
 void notice(std::string_view text) { print_aside(concat("dither: ", text, "\n")); }
@@ -60,12 +58,11 @@ void notice_failure(PairId id, const std::string& cause) {
   notice(concat("pair ", id, " failed: ", cause));
 }
 
-bool is_watched() { return ::isatty(STDERR_FILENO) == 1; }
+bool is_watched() { return is_terminal(Stream::error); }
 
 void show_progress(std::string_view text) {
-  winsize size{};
-  const bool known = ::ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0;
-  std::size_t room = known ? size.ws_col : 80;
+  constexpr std::size_t usual_width = 80;
+  std::size_t room = terminal_width().value_or(usual_width);
   const auto* end =
       std::ranges::find_if(text, [&](char byte) { return starts_character(byte) && --room == 0; });
   std::string line = printable({text.begin(), end});

@@ -1,5 +1,7 @@
 #include "adapters/frontends/cli/opening.hpp"
 
+#include <algorithm>
+
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/records/journal/reader.hpp"
@@ -13,10 +15,13 @@ bool wants_dashboard(const Arguments& arguments) {
 }
 
 void take_recorded_start(Study& study, const std::filesystem::path& journal) {
-  const std::optional<Study> recorded = recorded_study(journal);
-  if (!recorded || recorded->parameters.size() != study.parameters.size()) return;
-  for (std::size_t i = 0; Parameter & parameter : study.parameters)
-    parameter.start = recorded->parameters[i++].start;
+  const std::optional<Study> recorded = recorded_study(journal, true);
+  if (!recorded) return;
+  for (Parameter& parameter : study.parameters) {
+    const auto same = std::ranges::find(recorded->parameters, parameter.name, &Parameter::name);
+    if (same == recorded->parameters.end()) continue;
+    parameter.start = same->start;
+  }
 }
 
 }  // namespace
@@ -27,9 +32,10 @@ std::filesystem::path journal_path(const Arguments& arguments) {
   return std::filesystem::path(arguments.study).replace_extension(".journal");
 }
 
-std::optional<Study> recorded_study(const std::filesystem::path& journal) {
+std::optional<Study> recorded_study(const std::filesystem::path& journal, bool is_latest) {
   std::optional<JournalReader> reader = open_if_journal(journal);
   if (!reader || reader->pull_header() != Pull::item) return std::nullopt;
+  if (is_latest) reader->read_ahead();
   return study_from_json(reader->header().study);
 }
 
@@ -52,10 +58,13 @@ SessionOptions session_options(const Arguments& arguments, const Study& study,
                                const std::filesystem::path& journal) {
   SessionOptions options(journal);
   options.lift_latch = arguments.resume;
+  options.accept_changes = arguments.accept_changes;
   options.sync = !arguments.no_sync && !arguments.no_journal;
   if (arguments.warm_start.empty() || recorded_study(journal)) return options;
   std::size_t failed = 0;
-  options.earlier = load_observations(arguments.warm_start, study, arguments.table, &failed);
+  TableOptions table = arguments.table;
+  table.on_notice = notice;
+  options.earlier = load_observations(arguments.warm_start, study, table, &failed);
   notice(concat("warm start from ", options.earlier.size(), " measurements",
                 failed > 0 ? concat("; ", failed, " failed readings were left out") : ""));
   return options;
@@ -65,7 +74,7 @@ LiveRun::LiveRun(const Arguments& arguments, const Study& study)
     : stand_in_(arguments.no_journal && wants_dashboard(arguments)
                     ? std::make_unique<TemporaryFile>()
                     : nullptr),
-      journal_(stand_in_ ? std::filesystem::path(stand_in_->path()) : journal_path(arguments)),
+      journal_(stand_in_ ? stand_in_->path() : journal_path(arguments)),
       dashboard_(wants_dashboard(arguments) ? std::make_unique<Dashboard>(arguments.dashboard_port)
                                             : nullptr),
       session_(study, session_options(arguments, study, journal_)) {
@@ -79,7 +88,7 @@ LiveRun::LiveRun(const Arguments& arguments, const Study& study)
   }
   if (dashboard_)
     notice("dashboard at " +
-           dashboard_->show(journal_, std::filesystem::path(arguments.study).stem()));
+           dashboard_->show(journal_, std::filesystem::path(arguments.study).stem().string()));
 }
 
 }  // namespace dither::detail::cli

@@ -4,8 +4,8 @@
 #include <memory>
 
 #include "adapters/frontends/cli/arguments.hpp"
-#include "adapters/frontends/report/dashboard.hpp"
-#include "adapters/system/posix.hpp"
+#include "adapters/frontends/dashboard/dashboard.hpp"
+#include "adapters/system/whole_files.hpp"
 #include "dither/session.hpp"
 #include "dither/study_file.hpp"
 
@@ -15,8 +15,8 @@ namespace dither::detail::cli {
 /// Empty with --no-journal.
 std::filesystem::path journal_path(const Arguments& arguments);
 
-/// The study in the header of `journal`, if that is a journal that has been begun.
-std::optional<Study> recorded_study(const std::filesystem::path& journal);
+/// The study of `journal`, if that is a journal that has been begun: as it began, or as it now is.
+std::optional<Study> recorded_study(const std::filesystem::path& journal, bool is_latest = false);
 
 /// Prints its warnings. A start that was read from the rig comes from `journal`, if it is begun.
 StudyFile open_study(const Arguments& arguments, const std::filesystem::path& journal);

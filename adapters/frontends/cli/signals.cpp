@@ -1,43 +1,27 @@
 #include "adapters/frontends/cli/signals.hpp"
 
-#include <unistd.h>
-
 #include <asio/co_spawn.hpp>
 #include <asio/io_context.hpp>
 #include <asio/signal_set.hpp>
 #include <atomic>
-#include <csignal>
+#include <cstdlib>
 
 #include "adapters/frontends/cli/console.hpp"
+#include "adapters/system/process.hpp"
 
 namespace dither::detail::cli {
 namespace {
 
 std::atomic<bool> was_interrupted{false};
 
-/// SIGHUP is left alone under nohup.
-std::vector<int> interrupts() {
-  struct sigaction hang_up{};
-  ::sigaction(SIGHUP, nullptr, &hang_up);
-  if (hang_up.sa_handler == SIG_IGN) return {SIGINT, SIGTERM, SIGQUIT};
-  return {SIGINT, SIGTERM, SIGQUIT, SIGHUP};
-}
-
-void handle(const std::vector<int>& numbers, void (*handler)(int)) {
-  struct sigaction action{};
-  action.sa_handler = handler;
-  for (const int number : numbers) ::sigaction(number, &action, nullptr);
-}
-
 }  // namespace
 
 void exit_on_interrupt() {
-  handle({SIGPIPE, SIGXFSZ}, SIG_IGN);
-  handle(interrupts(), [](int /*number*/) { ::_exit(exit_interrupted); });
+  handle_interrupts([](int /*number*/) { std::_Exit(exit_interrupted); });
 }
 
 void note_interrupts() {
-  handle(interrupts(), [](int /*number*/) { was_interrupted = true; });
+  handle_interrupts([](int /*number*/) { was_interrupted = true; });
 }
 
 bool interrupted() { return was_interrupted; }
@@ -59,7 +43,7 @@ struct GuardedLoop::Parts {
 };
 
 GuardedLoop::GuardedLoop() : parts_(std::make_unique<Parts>()) {
-  for (const int number : interrupts()) parts_->signals.add(number);
+  for (const int number : interrupt_signals()) parts_->signals.add(number);
 }
 
 GuardedLoop::~GuardedLoop() {

@@ -8,11 +8,11 @@
 
 #include "dither/async.hpp"
 
-// An interrupt is SIGINT, SIGTERM, SIGQUIT or SIGHUP.
+// An interrupt is SIGINT, SIGTERM, SIGQUIT or SIGHUP; on Windows, Ctrl-C, Ctrl-Break or the closing
+// of the console.
 namespace dither::detail::cli {
 
 /// For all that has no rig to make safe: a journal survives being cut anywhere.
-/// It also turns a closed pipe and a file-size limit into errors that can be reported.
 void exit_on_interrupt();
 
 /// From now on an interrupt only makes interrupted() true.

@@ -63,6 +63,7 @@ Rows facts(const Result& result, const Study& study) {
   if (result.skipped > 0) {
     rows.push_back({"skipped", concat(result.skipped, " (could not be measured)")});
   }
+  if (result.withdrawn > 0) rows.push_back({"withdrawn", to_text(result.withdrawn)});
   for (const auto& [label, all] :
        {std::pair("held by a bound", &result.at_bound), {"no effect seen", &result.no_effect}}) {
     const auto names = std::span(*all).first(std::min(all->size(), most_rows));

@@ -33,4 +33,6 @@ std::string drive_rig(SessionCore& session, const RigRun& run);
 /// Adds RigRun, and the parts of an instrument's dialect that a VISA resource needs.
 void define_rig(py::module_& module);
 
+void define_journal(py::module_& module);
+
 }  // namespace dither::detail

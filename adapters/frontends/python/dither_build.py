@@ -26,6 +26,7 @@ class BuildWithCMake(build_ext):  # type: ignore[misc]
                 folder,
                 "-DDITHER_PYTHON=ON",
                 "-DDITHER_CLI=OFF",
+                "-DDITHER_C_API=OFF",
                 f"-DPython_EXECUTABLE={sys.executable}",
             ],
             check=True,

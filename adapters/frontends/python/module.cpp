@@ -17,16 +17,21 @@ namespace {
 /// Its place among the study's constraints, its name, q, q's gradient, equality, hard.
 using CodedConstraint = std::tuple<std::size_t, std::string, std::function<double(Vector)>,
                                    std::function<Vector(Vector)>, bool, bool>;
-using Logged = std::vector<std::pair<Vector, Values>>;
+/// With the loss's own sd, or 0.
+using Told = std::pair<Values, double>;
+using Logged = std::vector<std::pair<Vector, Told>>;
 
-Reading reading_of(const Values& values) {
-  return {values.at(0), Values(values.begin() + 1, values.end())};
+Reading reading_of(const Told& told) {
+  const auto& [values, sd] = told;
+  Reading reading(values.at(0), Values(values.begin() + 1, values.end()));
+  reading.sd = sd;
+  return reading;
 }
 
-Values values_of(const Reading& reading) {
+Told told_of(const Reading& reading) {
   Values values = reading.measured;
   values.insert(values.begin(), reading.loss);
-  return values;
+  return {values, reading.sd};
 }
 
 Study study_of(const std::string& document, const std::vector<CodedConstraint>& coded) {
@@ -48,9 +53,10 @@ Study study_of(const std::string& document, const std::vector<CodedConstraint>& 
 class Core {
  public:
   Core(const std::string& document, const std::vector<CodedConstraint>& coded,
-       const std::string& journal, bool sync, bool mid_study, bool lift_latch,
+       const std::string& journal, bool sync, bool mid_study, bool lift_latch, bool accept_changes,
        const Logged& earlier)
-      : session_(study_of(document, coded), options_of(journal, sync, lift_latch, earlier),
+      : session_(study_of(document, coded),
+                 options_of(journal, sync, lift_latch, accept_changes, earlier),
                  mid_study ? SessionCore::Reopen::mid_study : SessionCore::Reopen::afresh) {}
 
   /// Runs `action` alone, and commits what it recorded.
@@ -66,10 +72,11 @@ class Core {
 
  private:
   static SessionOptions options_of(const std::string& journal, bool sync, bool lift_latch,
-                                   const Logged& earlier) {
+                                   bool accept_changes, const Logged& earlier) {
     SessionOptions options(journal.c_str());
     options.sync = sync;
     options.lift_latch = lift_latch;
+    options.accept_changes = accept_changes;
     for (const auto& [setting, values] : earlier) {
       options.earlier.emplace_back(setting, reading_of(values));
     }
@@ -102,11 +109,18 @@ py::object ask_pair(SessionCore& session) {
                         pair_seed(session.optimiser.study().seed.value_or(0), pair->id));
 }
 
-void tell_pair(SessionCore& session, PairId id, const std::optional<Values>& plus,
-               const std::optional<Values>& minus) {
-  const std::array sides{reading_of(plus.value_or(Values(1))),
-                         reading_of(minus.value_or(Values(1)))};
+void tell_pair(SessionCore& session, PairId id, const std::optional<Told>& plus,
+               const std::optional<Told>& minus) {
+  const std::array sides{plus ? reading_of(*plus) : Reading(),
+                         minus ? reading_of(*minus) : Reading()};
   session.tell(id, plus ? &sides.front() : nullptr, minus ? &sides.back() : nullptr);
+}
+
+void amend_pair(SessionCore& session, PairId id, const std::optional<Told>& plus,
+                const std::optional<Told>& minus) {
+  const std::array sides{plus ? reading_of(*plus) : Reading(),
+                         minus ? reading_of(*minus) : Reading()};
+  session.amend(id, plus ? &sides.front() : nullptr, minus ? &sides.back() : nullptr);
 }
 
 /// What a journal does not hold: which pairs are with someone, and a stop that was asked for.
@@ -128,24 +142,26 @@ asio::awaitable<void> measure_into(Source* source, const Study* study, const Pro
   }
 }
 
-/// Such a source has a state between readings, and so has to be run whole by the driver.
+/// Such a source has a state between readings, or takes both sides at once, and so has to be run
+/// whole by the driver.
 bool drives_hardware(const StudyFile& file) {
   if (!file.source) return false;
   if (const auto* program = std::get_if<CommandOptions>(&*file.source))
-    return asks_for_safety(program->safety, file.study);
+    return asks_for_safety(program->safety, file.study) ||
+           make_source(*file.source, file.study)->traits().compares;
   return !std::holds_alternative<ExpressionOptions>(*file.source);
 }
 
 void record_trip(SessionCore& session, const Vector& setting, const Values& values) {
-  std::optional<Trip> fired = tripped(session.optimiser.study(), reading_of(values));
+  std::optional<Trip> fired = tripped(session.optimiser.study(), reading_of({values, 0}));
   if (!fired) return;
   fired->setting = setting;
   session.trip(std::move(*fired));
 }
 
 /// Takes one reading with the source of a study file.
-Values measure_once(const std::string& path, PairId id, bool minus, std::uint32_t seed,
-                    const Vector& setting) {
+Told measure_once(const std::string& path, PairId id, bool minus, std::uint32_t seed,
+                  const Vector& setting) {
   const StudyFile file = load_study(path);
   if (!file.source || drives_hardware(file)) {
     throw Error("bad-study", path + " has no [source] that can take one reading by itself");
@@ -168,17 +184,24 @@ Values measure_once(const std::string& path, PairId id, bool minus, std::uint32_
     const py::gil_scoped_release unlocked;
     loop.run_for(std::chrono::milliseconds(50));
   }
-  return values_of(reading);
+  return told_of(reading);
 }
 
-Logged observations(const std::string& log, const std::string& document,
-                    const std::map<std::string, std::string>& columns) {
+/// With the notices of how the log was read.
+std::pair<Logged, std::vector<std::string>> observations(
+    const std::string& log, const std::string& document,
+    const std::map<std::string, std::string>& columns,
+    const std::map<std::string, double>& assumed) {
   Logged logged;
-  for (const auto& [setting, reading] :
-       load_observations(log, study_of(document, {}), {.columns = columns})) {
-    logged.emplace_back(setting, values_of(reading));
+  std::vector<std::string> notices;
+  const TableOptions options{
+      .columns = columns, .assumed = assumed, .on_notice = [&](const std::string& text) {
+        notices.push_back(text);
+      }};
+  for (const auto& [setting, reading] : load_observations(log, study_of(document, {}), options)) {
+    logged.emplace_back(setting, told_of(reading));
   }
-  return logged;
+  return {logged, notices};
 }
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 sets the signature
@@ -200,13 +223,39 @@ void define(py::module_& module) {
   });
   module.def("measure", measure_once);
   module.def("decode_overload", decode_overload);
+  module.attr("version") = DITHER_VERSION;
   define_rig(module);
+  define_journal(module);
   module.def("observations", observations);
   py::class_<Core>(module, "Core")
       .def(py::init<const std::string&, const std::vector<CodedConstraint>&, const std::string&,
-                    bool, bool, bool, const Logged&>())
+                    bool, bool, bool, bool, const Logged&>())
       .def("ask", method(ask_pair))
       .def("tell", method(tell_pair))
+      .def("tell_difference", method(+[](SessionCore& s, PairId id, double difference) {
+             s.tell_difference(id, difference);
+           }))
+      .def("amend", method(amend_pair))
+      .def("withdraw", method(+[](SessionCore& s, PairId id, bool added) {
+             added ? s.withdraw_addition(id) : s.withdraw(id);
+           }))
+      .def("add", method(+[](SessionCore& s, const Vector& setting, const Told& told) {
+             const Addition addition = s.add(Observation(setting, reading_of(told)));
+             return std::pair(addition.number, addition.is_used);
+           }))
+      .def("resume", method(+[](SessionCore& s, std::uint64_t pairs) { s.resume(pairs); }))
+      .def("progress", method(+[](SessionCore& s) {
+             const std::uint64_t budget = s.optimiser.budget();
+             return std::pair(s.optimiser.pairs(),
+                              budget < unlimited_pairs ? std::optional(budget) : std::nullopt);
+           }))
+      .def("is_out_of_time", method(+[](SessionCore& s) {
+             return Internals::halt(s.optimiser) == StopReason::budget;
+           }))
+      .def("is_spent", method(+[](SessionCore& s) {
+             return s.resumed && s.optimiser.done() &&
+                    Internals::standing_trips(s.optimiser).empty();
+           }))
       .def("trip", method(record_trip))
       .def("drive", method(drive_rig))
       .def("unrecorded", method(unrecorded))

@@ -50,6 +50,9 @@ std::vector<std::string> advice(const Result& result, const Study& study,
   if (10 * result.failed > result.pairs) {
     notes.emplace_back("More than one pair in ten failed; the reasons are listed below.");
   }
+  if (!result.feasible && result.estimate.size() > 0) {
+    notes.emplace_back("The readings do not show that the answer meets the constraints.");
+  }
   if (notes.empty() && result.state != State::failed) {
     notes.emplace_back(
         study.track

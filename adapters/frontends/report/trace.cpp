@@ -1,6 +1,7 @@
 #include "adapters/frontends/report/trace.hpp"
 
 #include "adapters/frontends/report/advice.hpp"
+#include "adapters/frontends/report/slices.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
@@ -8,6 +9,8 @@ namespace {
 
 constexpr std::size_t most_charts = 100;
 constexpr std::size_t most_failures = 50;
+constexpr std::size_t most_marks = 500;
+constexpr std::size_t most_readings = 3000;
 
 Json number_or_null(std::optional<double> value) { return value ? Json(*value) : Json(); }
 
@@ -20,12 +23,55 @@ Trace::Trace(const JournalReader& reader)
       multipliers_(values_) {}
 
 void Trace::add(const JournalReader& reader) {
+  if (!reader.record().is_news) return add_record(reader);
+  JournalReader again = reader.from_the_start();
+  *this = Trace(again);
+  while (again.records() < reader.records() && again.next() != nullptr) add_record(again);
+}
+
+void Trace::add_measurement(const Measurement& one) {
+  using Kind = Measurement::Kind;
+  constexpr std::size_t most_values = 1'000'000;
+  const Optimiser& run = playback_.optimiser;
+  // A withdrawn pair was counted when it was asked.
+  const auto count = static_cast<double>(run.pairs() + (one.is_withdrawn ? 0 : 1));
+  const bool was_read = one.kind == Kind::told || one.kind == Kind::added;
+  const bool is_usual = one.kind == Kind::told && !one.is_withdrawn;
+  if (!was_read || one.is_withdrawn) {
+    const std::string side = one.side ? concat(" ", to_string(*one.side)) : "";
+    failures_.push_back(
+        {{"id", one.kind == Kind::added ? concat("added ", one.id) : concat(one.id, side)},
+         {"time", one.time},
+         {"reason", was_read
+                        ? concat("withdrawn: it read ", one.reading.loss)
+                        : (one.kind == Kind::skipped ? "skipped: " : "failed: ") + one.reason}});
+    if (failures_.size() > most_failures) failures_.pop_front();
+  }
+  if (one.kind == Kind::failed) return;
+  latest_.push_back(one);
+  if (latest_.size() > std::min(most_readings, 1 + most_values / run.study().parameters.size()))
+    latest_.pop_front();
+  if (!is_usual) {
+    const char* kind = one.is_withdrawn ? "withdrawn" : was_read ? "added" : "skipped";
+    marks_.push_back({kind, count, was_read ? Json(one.reading.loss) : Json()});
+    if (marks_.size() > most_marks) marks_.pop_front();
+  } else if ((run.pairs() + 1) % stride_ == 0 && !run.study().compare) {
+    readings_.push_back({count, one.reading.loss});
+  }
+  if (readings_.size() <= most_readings) return;
+  stride_ *= 2;
+  std::erase_if(readings_,
+                [&](const auto& row) { return static_cast<std::uint64_t>(row[0]) % stride_ != 0; });
+}
+
+void Trace::add_record(const JournalReader& reader) {
+  for (const Measurement& one : measurements_.take(reader)) add_measurement(one);
   const Record& record = reader.record();
   const Optimiser& optimiser = playback_.optimiser;
   const auto pending =
-      record.type == Record::Type::tell ? Internals::find(optimiser, record.pair.id) : std::nullopt;
-  if (pending && !pending->any_skipped && (pending->told[0] || record.has[0]) &&
-      (pending->told[1] || record.has[1])) {
+      record.settles_sides() ? Internals::find(optimiser, record.pair.id) : std::nullopt;
+  if (pending && !pending->any_skipped && (pending->told[0] || record.told[0]) &&
+      (pending->told[1] || record.told[1])) {
     // The tell makes way for the next pair, so this one is read first.
     const auto loss = [&record, earlier = pending->loss](Side side) {
       const Reading* told = record.side(side);
@@ -33,18 +79,16 @@ void Trace::add(const JournalReader& reader) {
     };
     const double plus = loss(Side::plus);
     const double minus = loss(Side::minus);
-    loss_.add(optimiser.pairs() + 1, plus / 2 + minus / 2, std::min(plus, minus),
-              std::max(plus, minus));
+    if (optimiser.study().compare) {
+      loss_.add(optimiser.pairs() + 1, plus - minus, plus - minus, plus - minus);
+    } else {
+      loss_.add(optimiser.pairs() + 1, plus / 2 + minus / 2, std::min(plus, minus),
+                std::max(plus, minus));
+    }
     add_pair(*pending->pair);
   }
   playback_.apply(reader);
   if (!values_.empty() && optimiser.pairs() >= next_constraints_) add_constraints();
-  if (record.type != Record::Type::fail && record.type != Record::Type::skip) return;
-  failures_.push_back(
-      {{"id", record.pair.id},
-       {"time", record.time},
-       {"reason", (record.type == Record::Type::skip ? "skipped: " : "") + record.text}});
-  if (failures_.size() > most_failures) failures_.pop_front();
 }
 
 void Trace::add_pair(const Pair& pair) {
@@ -68,6 +112,7 @@ void Trace::add_constraints() {
 
 Json Trace::parameters(const Result& result) const {
   Json list = Json::array();
+  const Json cuts = slices(playback_.optimiser, result.estimate, latest_);
   for (std::size_t i = 0; const Parameter& parameter : playback_.optimiser.study().parameters) {
     Json& one = list.emplace_back(Json{{"name", parameter.name},
                                        {"min", number_or_null(parameter.min)},
@@ -78,6 +123,7 @@ Json Trace::parameters(const Result& result) const {
       one["interval"] = {interval->low, interval->high};
     }
     if (i < paths_.size()) one["path"] = paths_[i].to_json();
+    if (i < cuts.size()) one["slice"] = cuts[i];
     ++i;
   }
   return list;
@@ -110,9 +156,19 @@ Json Trace::to_json(const std::string& title) const {
        {"budget", optimiser.budget() == unlimited_pairs ? Json() : Json(optimiser.budget())},
        {"parameters", parameters(result)},
        {"losses", loss_.to_json()},
+       {"readings", readings_},
+       {"stride", stride_},
+       {"marks", marks_},
+       {"compare", study.compare},
        {"failures", failures_},
        {"advice", notes}});
   return data;
+}
+
+Json trace_journal(JournalReader& reader, const std::string& title) {
+  Trace trace(reader);
+  while (reader.next() != nullptr) trace.add(reader);
+  return trace.to_json(title);
 }
 
 }  // namespace dither::detail

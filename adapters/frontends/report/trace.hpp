@@ -3,6 +3,7 @@
 #include <deque>
 
 #include "adapters/frontends/report/series.hpp"
+#include "adapters/records/journal/measurements.hpp"
 #include "adapters/records/journal/playback.hpp"
 
 namespace dither::detail {
@@ -20,15 +21,25 @@ class Trace {
   [[nodiscard]] Json to_json(const std::string& title) const;
 
  private:
+  void add_record(const JournalReader& reader);
+  void add_measurement(const Measurement& one);
   void add_pair(const Pair& pair);
   void add_constraints();
   [[nodiscard]] Json parameters(const Result& result) const;
 
   Playback playback_;
+  Measurements measurements_;
+  std::deque<Measurement> latest_;
+  std::vector<std::array<double, 2>> readings_;  ///< One pair's in `stride_`, each with its count.
+  std::uint64_t stride_ = 1;
+  std::deque<Json> marks_;  ///< The latest that were added, skipped or withdrawn.
   Series loss_;
   std::vector<Series> paths_, values_, multipliers_;
   std::uint64_t next_constraints_ = 1;
   std::deque<Json> failures_;  ///< The latest ones.
 };
+
+/// The page's data for all the rest of a journal whose header has been read.
+Json trace_journal(JournalReader& reader, const std::string& title);
 
 }  // namespace dither::detail

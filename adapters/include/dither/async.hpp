@@ -13,17 +13,9 @@
 #include <memory>
 #include <type_traits>
 
-#include "dither/result.hpp"
+#include "dither/threaded_session.hpp"
 
 namespace dither::detail {
-
-template <typename... Values>
-using CompletionOf = std::function<void(std::exception_ptr, Values...)>;
-using Canceller = std::function<void()>;
-
-/// Starts an operation and returns how to cancel it. Both are safe from any thread.
-template <typename... Values>
-using StarterOf = std::function<Canceller(CompletionOf<Values...>)>;
 
 using Completion = CompletionOf<Result>;
 using Starter = StarterOf<Result>;

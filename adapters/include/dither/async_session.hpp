@@ -1,29 +1,17 @@
 #pragma once
 
-#include <concepts>
 #include <memory>
 #include <optional>
 #include <string>
-#include <type_traits>
 
 #include "dither/async.hpp"
 #include "dither/session.hpp"
 
 namespace dither {
 
-/// A pair that has been asked, or null once the run is over. If the last copy goes before the pair
-/// is told, as when its holder throws or is cancelled, the pair goes to the next who asks.
-using PairLease = std::shared_ptr<const Pair>;
-
 namespace detail {
 class SessionStrand;
-
-/// A Reading needs a name: g++ 12 frees some temporaries in a `co_await` twice.
-template <typename T>
-concept NumberOrNamedReading =
-    std::is_arithmetic_v<std::remove_cvref_t<T>> ||
-    (std::is_lvalue_reference_v<T> && std::same_as<std::remove_cvref_t<T>, Reading>);
-}  // namespace detail
+}
 
 /// A Session that many coroutines, on any threads, may share. Each operation takes any completion
 /// token and completes with an std::exception_ptr first. One that is cancelled gives
@@ -71,6 +59,18 @@ class AsyncSession {
                               std::forward<Token>(token));
   }
 
+  /// These hold the session's strand for as long as a replay of the journal takes.
+  template <detail::NumberOrNamedReading Plus, detail::NumberOrNamedReading Minus, typename Token>
+  auto async_amend(PairId id, Plus&& plus, Minus&& minus, Token&& token) {
+    return detail::initiate<>(executor_, amend(id, Reading(plus), Reading(minus)),
+                              std::forward<Token>(token));
+  }
+
+  template <typename Token>
+  auto async_withdraw(PairId id, Token&& token) {
+    return detail::initiate<>(executor_, withdraw(id), std::forward<Token>(token));
+  }
+
   /// Gives the Result so far.
   template <typename Token>
   auto async_status(Token&& token) {
@@ -84,10 +84,14 @@ class AsyncSession {
   }
 
  private:
+  friend class detail::ThreadedSession;
+
   detail::StarterOf<PairLease> ask();
   detail::StarterOf<> tell(PairId id, std::optional<Reading> plus, std::optional<Reading> minus);
   detail::StarterOf<> fail(PairId id, std::string reason);
   detail::StarterOf<> skip(PairId id, std::optional<Side> side, std::string reason);
+  detail::StarterOf<> amend(PairId id, const Reading& plus, const Reading& minus);
+  detail::StarterOf<> withdraw(PairId id);
   detail::StarterOf<Result> conclude(bool finish);
 
   asio::any_io_executor executor_;

@@ -23,6 +23,15 @@ struct SessionOptions {
   bool sync = true;
   std::vector<Observation> earlier;  ///< Warm-starts a new run; a resumed one has its own.
   bool lift_latch = false;           ///< Goes on after a trip of a constraint with `latch`.
+  bool accept_changes = false;       ///< Goes on in the journal though the study has been edited.
+};
+
+/// A measurement at a setting of your own, as the journal has it.
+struct Addition {
+  Addition(std::uint64_t count = 0, bool used = true) : number(count), is_used(used) {}
+
+  std::uint64_t number;  ///< Counts from 1.
+  bool is_used;          ///< False if the method cannot learn from it.
 };
 
 /// An Optimiser whose every ask, tell and failure is in a journal before the call returns.
@@ -45,6 +54,15 @@ class Session {
   void skip(PairId id, std::string_view reason);
   void skip(PairId id, Side side, std::string_view reason);
   void release(PairId id);
+  void tell_difference(PairId id, double difference);
+  Addition add(const Observation& observation);
+
+  /// Corrects what was told, or takes it back; the run goes on as if it had always been so. These
+  /// need a journal, take as long as its replay, and end the life of any pair that ask() has given.
+  void amend(PairId id, const Reading& plus, const Reading& minus);
+  void amend(PairId id, Side side, const Reading& reading);
+  void withdraw(PairId id);
+  void withdraw(const Addition& addition);
 
   /// Stops the run, unless it is over already, and records its result.
   Result finish(StopReason reason = StopReason::request, std::string message = {});

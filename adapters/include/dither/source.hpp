@@ -22,6 +22,7 @@ struct Probe {
   std::uint32_t seed;  ///< The same for both sides of a pair, for common random numbers.
   Vector setting;
   bool move_only = false;  ///< A step of a ramp. Its reading is only watched for a trip.
+  Vector opponent;  ///< For a source that compares: the minus side, where `setting` is the plus.
 };
 
 /// Thrown by a source to end the run at once. After any other std::exception the pair is tried
@@ -48,7 +49,8 @@ class Source {
   struct Traits {
     bool concurrent = false;  ///< Up to `in_flight` calls of measure() may overlap.
     bool drifts = false;      ///< The sides are measured together, and in alternating order.
-    bool costly = true;  ///< False if a lost reading is simply made again, so syncs can be rare.
+    bool costly = true;     ///< False if a lost reading is simply made again, so syncs can be rare.
+    bool compares = false;  ///< One measure() takes both sides, and gives plus less minus.
   };
 
   Source() = default;

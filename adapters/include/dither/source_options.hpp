@@ -120,6 +120,8 @@ struct TableOptions {
   char delimiter = 0;  ///< 0 detects it; a space means any run of white space.
   char decimal = 0;    ///< '.' or ','; 0 detects it.
   std::map<std::string, std::string> columns;  ///< From a name in the study to one in the table.
+  std::map<std::string, double> assumed{};     ///< The values of parameters that it does not hold.
+  std::function<void(const std::string&)> on_notice{};  ///< Is told which columns were taken.
 };
 
 struct ReplayOptions {

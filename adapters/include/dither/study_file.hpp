@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <optional>
+#include <string_view>
 #include <vector>
 
 #include "dither/source_options.hpp"
@@ -20,6 +21,8 @@ struct StudyFile {
 
 /// Throws StudyError with every mistake, each placed as "file:line".
 [[nodiscard]] StudyFile load_study(const std::filesystem::path& path);
+/// The same from the text of one.
+[[nodiscard]] StudyFile parse_study(std::string_view text);
 
 /// Reads any experiment's settings and losses from a table or a journal, for a warm start.
 /// Failed readings are left out, and counted in `failed` if that is given.

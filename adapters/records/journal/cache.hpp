@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <filesystem>
 
@@ -16,7 +15,8 @@ class JournalCache {
  public:
   explicit JournalCache(const std::filesystem::path& journal);
 
-  /// Plays the whole journal under `study`. `reader` has pulled the header and no more.
+  /// Plays the whole journal, under `study` if that is its own. `reader` has pulled the header and
+  /// no more.
   Playback play(JournalReader& reader, const Study& study);
 
   /// Right after play(): takes a new snapshot, if that would have been quicker than the replay.
@@ -26,21 +26,17 @@ class JournalCache {
   void vouch() const;
 
  private:
-  /// Changes whenever a file does.
-  using Stamp = std::array<std::int64_t, 4>;
-
-  /// The file is the journal's Stamp, this, and the snapshot.
+  /// The file is the journal's stamp, this, the journal's revisions, and the snapshot.
   struct Origin {
-    Stamp program{};
+    FileStamp program;
     std::uint64_t bytes = 0, lines = 0, records = 0;  ///< Of the journal, up to the snapshot.
     std::uint64_t journal_crc = 0;
   };
 
-  static Stamp stamp_of(const std::filesystem::path& path);
   /// The snapshot, if it is sound and of this journal; otherwise empty.
   std::string_view load(std::string& contents);
   /// Continues `crc` over a stretch of the journal. Throws if it has no such stretch.
-  [[nodiscard]] std::uint64_t crc_of_journal(std::uint64_t crc, std::uint64_t from,
+  [[nodiscard]] std::uint32_t crc_of_journal(std::uint32_t crc, std::uint64_t from,
                                              std::uint64_t to) const;
 
   std::filesystem::path journal_, path_;

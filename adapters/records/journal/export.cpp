@@ -1,9 +1,11 @@
 #include "adapters/records/journal/export.hpp"
 
-#include <unordered_map>
+#include <algorithm>
 
 #include "adapters/formats/study/study_codec.hpp"
+#include "adapters/formats/table/cells.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/records/journal/measurements.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
 
@@ -19,12 +21,48 @@ std::string text_cell(std::string_view text) {
   return cell.find_first_of("\",;|\t") == std::string::npos ? cell : '"' + cell + '"';
 }
 
-std::string header_row(const Study& study, bool failures) {
+std::string header_row(const Study& study, bool has_sd, bool failures) {
   std::vector<std::string> names = parameter_names(study);
   for (const std::string& name : channel_names(study)) names.push_back(name);
-  std::string row = "id,side";
-  for (const std::string& name : names) row += "," + text_cell(name);
-  return row + (failures ? ",unix_time,failure\n" : ",unix_time\n");
+  for (auto [name, is_wanted] :
+       {std::pair<std::string, bool>("sd", has_sd), {"unix_time", true}, {"failure", failures}}) {
+    const auto clashes = [&own = name](const std::string& other) {
+      return column_key(other) == own;
+    };
+    while (std::ranges::any_of(names, clashes)) name += '_';
+    if (is_wanted) names.push_back(name);
+  }
+  std::string row(export_opening);
+  for (const std::string& name : names) row += text_cell(name) + ",";
+  row.back() = '\n';
+  return row;
+}
+
+bool states_any_sd(JournalReader reader) {
+  while (const Record* record = reader.next()) {
+    const bool has_reading = record->told[0] || record->type == Record::Type::add;
+    if ((has_reading && record->readings[0].sd > 0) ||
+        (record->told[1] && record->readings[1].sd > 0))
+      return true;
+  }
+  return false;
+}
+
+/// Up to the last of the reading's cells.
+void append_measurement(std::string& out, const Measurement& one, std::size_t parameters,
+                        std::size_t channels) {
+  using Kind = Measurement::Kind;
+  out += one.kind == Kind::added ? ",added"
+                                 : concat(one.id, ",", one.side ? to_string(*one.side) : "");
+  for (const double value : one.setting) append_number(out += ',', value);
+  if (one.kind == Kind::failed) {
+    out.append(parameters + channels, ',');
+  } else if (one.kind == Kind::skipped || one.is_withdrawn) {
+    out.append(",skipped").append(channels - 1, ',');
+  } else {
+    append_number(out += ',', one.reading.loss);
+    for (const double value : one.reading.measured) append_number(out += ',', value);
+  }
 }
 
 }  // namespace
@@ -34,36 +72,21 @@ void export_csv(JournalReader& reader, bool failures,
   constexpr std::size_t batch_bytes = 1 << 16;
   const Study study = study_from_json(reader.require_header().study);
   const std::size_t channels = channel_names(study).size();
-  std::string out = header_row(study, failures);
-  std::unordered_map<PairId, std::pair<Pair, std::array<bool, 2>>> open;
-  while (const Record* record = reader.next()) {
-    const PairId id = record->pair.id;
-    if (record->type == Record::Type::ask) open[id].first = record->pair;
-    const bool failed = record->type == Record::Type::fail;
-    if (record->type != Record::Type::tell && record->type != Record::Type::skip && !failed) {
-      continue;
+  const bool has_sd = states_any_sd(reader.from_the_start());
+  std::string out = header_row(study, has_sd, failures);
+  for (Measurements measurements; reader.next() != nullptr;) {
+    for (const Measurement& one : measurements.take(reader)) {
+      const bool was_read =
+          one.kind == Measurement::Kind::told || one.kind == Measurement::Kind::added;
+      if (!failures && (!was_read || one.is_withdrawn)) continue;
+      append_measurement(out, one, study.parameters.size(), channels);
+      if (has_sd) out += one.reading.sd > 0 ? "," + number_text(one.reading.sd) : ",";
+      append_number(out += ',', one.time);
+      const std::string reason = was_read && one.is_withdrawn
+                                     ? concat("withdrawn; it read ", one.reading.loss)
+                                     : one.reason;
+      out += failures ? concat(",", text_cell(reason), "\n") : "\n";
     }
-    if (!open.contains(id)) reader.refuse(concat("pair ", id, " has not been asked"));
-    auto& [pair, told] = open[id];
-    for (const Side side : {Side::plus, Side::minus}) {
-      const Reading* reading = record->side(side);
-      const bool skipped = record->skips(side);
-      if (reading == nullptr && !skipped && !(failed && failures && side == Side::plus)) continue;
-      told[static_cast<std::size_t>(side)] = true;
-      if (skipped && !failures) continue;
-      out += concat(id, ",", to_string(side));
-      for (const double value : pair[side]) append_number(out += ',', value);
-      if (reading == nullptr) {
-        out.append(skipped ? ",skipped" : ",").append(channels - 1, ',');
-      } else {
-        append_number(out += ',', reading->loss);
-        for (const double value : reading->measured) append_number(out += ',', value);
-      }
-      append_number(out += ',', record->time);
-      out += failures ? concat(",", reading == nullptr ? text_cell(record->text) : "", "\n") : "\n";
-    }
-    if (failed) told = {};
-    if (told[0] && told[1]) open.erase(id);
     if (out.size() > batch_bytes) write(std::exchange(out, {}));
   }
   write(out);

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "adapters/formats/study/study_codec.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
@@ -9,13 +11,20 @@
 namespace dither::detail {
 namespace {
 
-/// The caller's study with the seed and the first budget that the journal was begun with.
-Study as_recorded(const JournalReader& reader, Study study) {
-  require_same_study(reader, study);
-  const Study recorded = study_from_json(reader.header().study);
-  study.seed = recorded.seed;
-  study.pairs = recorded.pairs;
-  return study;
+/// The caller's study gets the seed and the first budget that the journal has.
+Optimiser begin_playback(const Header& header, const std::optional<Study>& given) {
+  Study study = study_from_json(header.study);
+  if (given && differences(header.study, *given).empty()) {
+    const Study recorded = std::exchange(study, *given);
+    study.seed = recorded.seed;
+    study.pairs = recorded.pairs;
+    if (budget_of(study) != budget_of(recorded)) study.pairs = budget_of(recorded);
+  }
+  // Only the start is known to be within a cautious limit.
+  const bool is_cautious = std::ranges::any_of(study.constraints, &Constraint::cautious);
+  Optimiser optimiser(std::move(study), header.earlier);
+  if (header.fresh_start && !is_cautious) Internals::begin_at(optimiser, *header.fresh_start);
+  return optimiser;
 }
 
 std::string first_difference(const Study& study, const Vector& recorded, const Vector& computed) {
@@ -45,61 +54,90 @@ void require_same_study(const JournalReader& reader, const Study& study) {
   if (changes.empty()) return;
   throw Error("study-changed",
               fmt::format("the study has changed since {} was begun:\n  {}\nUndo the change, or "
-                          "use another journal (a warm start can take this one's measurements)",
+                          "give --accept-changes to go on with the readings that still apply",
                           reader.lines().name(), fmt::join(changes, "\n  ")));
 }
 
-Playback::Playback(const JournalReader& reader)
-    : optimiser(study_from_json(reader.header().study), reader.header().earlier),
+Playback::Playback(const JournalReader& reader, std::optional<Study> given)
+    : given_(std::move(given)),
+      optimiser(begin_playback(reader.header(), given_)),
       method(reader.header().method),
-      complete(to_json(optimiser.study()) == reader.header().study) {}
-
-Playback::Playback(const JournalReader& reader, Study study)
-    : optimiser(as_recorded(reader, std::move(study)), reader.header().earlier),
-      method(reader.header().method) {}
+      complete(differences(reader.header().study, optimiser.study()).empty()) {}
 
 bool Playback::is_current() const { return method == method_version(optimiser.study()); }
 
-void Playback::apply(const JournalReader& reader) try {
+void Playback::apply(const JournalReader& reader) {
   const Record& record = reader.record();
-  closed = record.type == Record::Type::end;
-  switch (record.type) {
-    case Record::Type::ask:
-      apply_ask(reader);
-      break;
-    case Record::Type::tell:
-      tell_sides(optimiser, record.pair.id, record.side(Side::plus), record.side(Side::minus));
-      break;
-    case Record::Type::fail:
-      optimiser.fail(record.pair.id);
-      break;
-    case Record::Type::skip:
-      if (record.has[0] && record.has[1]) {
-        optimiser.skip(record.pair.id);
-      } else {
-        optimiser.skip(record.pair.id, record.has[0] ? Side::plus : Side::minus);
-      }
-      break;
-    case Record::Type::trip:
-      Internals::trip(optimiser, Trip(record.text, record.latches, record.setting));
-      break;
-    case Record::Type::resume:
-      method = record.method;
-      record.bars ? optimiser.resume(record.budget)
-                  : Internals::resume_without_bar(optimiser, record.budget);
-      break;
-    case Record::Type::end:
-      apply_end(reader);
-      break;
+  if (record.is_news) return start_over(reader);
+  if (last_time > 0 && !closed && record.type != Record::Type::resume) {
+    seconds_running += std::max(record.time - last_time, 0.0);
   }
-} catch (const Error& error) {
-  reader.refuse(concat("the record does not follow from those before it: ", error.what()));
+  last_time = record.time;
+  closed = record.type == Record::Type::end;
+  try {
+    switch (record.type) {
+      case Record::Type::ask:
+      case Record::Type::tell:
+      case Record::Type::fail:
+      case Record::Type::skip:
+        return apply_to_pair(reader);
+      case Record::Type::trip:
+        return Internals::trip(optimiser, Trip(record.text, record.latches, record.setting));
+      case Record::Type::resume:
+        method = record.method;
+        return Internals::set_budget(optimiser, record.budget, record.bars);
+      case Record::Type::end:
+        return apply_end(reader);
+      case Record::Type::add:
+        if (record.is_withdrawn) return Internals::pass_over_addition(optimiser);
+        optimiser.add(Observation(record.setting, record.readings[0]));
+        return;
+      case Record::Type::change:
+        method = record.method;
+        return;
+      case Record::Type::amend:
+      case Record::Type::withdraw:
+        return;
+    }
+  } catch (const Error& error) {
+    reader.refuse(concat("the record does not follow from those before it: ", error.what()));
+  }
+}
+
+void Playback::start_over(const JournalReader& reader) {
+  JournalReader again = reader.from_the_start();
+  Playback revised(again, given_);
+  while (again.records() < reader.records() && again.next() != nullptr) revised.apply(again);
+  revised.verify_ends = verify_ends;
+  *this = std::move(revised);
+}
+
+void Playback::apply_to_pair(const JournalReader& reader) {
+  const Record& record = reader.record();
+  const PairId id = record.pair.id;
+  // It was withdrawn when it was first asked, or else it lies where a revised limit has tripped.
+  if (record.is_revised && Internals::is_complete(optimiser, id)) return;
+  if (record.type == Record::Type::ask) return apply_ask(reader);
+  if (record.type == Record::Type::fail) return optimiser.fail(id);
+  if (record.told[0] || record.told[1]) {
+    tell_sides(optimiser, id, record.side(Side::plus), record.side(Side::minus));
+  }
+  for (const Side side : {Side::plus, Side::minus}) {
+    if (const Reading* reading = record.side(side)) recent.add(reading->loss);
+  }
+  if (record.skipped[0] && record.skipped[1]) return optimiser.skip(id);
+  if (record.skipped[0] || record.skipped[1]) {
+    optimiser.skip(id, record.skipped[0] ? Side::plus : Side::minus);
+  }
 }
 
 void Playback::apply_ask(const JournalReader& reader) {
-  const Pair& recorded = reader.record().pair;
+  const Record& record = reader.record();
+  const Pair& recorded = record.pair;
+  if (record.is_revised) make_room_for(recorded.id);
+  if (record.is_withdrawn) return Internals::withdraw(optimiser, recorded.id);
   const std::optional<PendingPair> own = Internals::find(optimiser, recorded.id);
-  if (own && is_current() && complete && difference.empty()) {
+  if (own && is_current() && complete && difference.empty() && !record.is_revised) {
     for (const Side side : {Side::plus, Side::minus}) {
       const std::string how =
           first_difference(optimiser.study(), recorded[side], (*own->pair)[side]);
@@ -111,10 +149,19 @@ void Playback::apply_ask(const JournalReader& reader) {
   Internals::adopt(optimiser, recorded);
 }
 
+/// A pair that was out when it ceased to apply is never told, and a later change may bring it back.
+void Playback::make_room_for(PairId id) {
+  const bool is_full = Internals::pending(optimiser).size() == optimiser.study().in_flight;
+  const Pair* oldest = Internals::oldest_out(optimiser);
+  if (!Internals::find(optimiser, id) && is_full && oldest != nullptr) {
+    Internals::withdraw(optimiser, oldest->id);
+  }
+}
+
 void Playback::apply_end(const JournalReader& reader) {
   const Record& record = reader.record();
   if (!optimiser.done()) optimiser.stop(record.reason, record.text);
-  if (!verify_ends || !is_current() || !difference.empty()) return;
+  if (!verify_ends || record.is_revised || !is_current() || !difference.empty()) return;
   const std::string how =
       first_difference(optimiser.study(), record.estimate, optimiser.result().estimate);
   if (!how.empty()) difference = concat(reader.lines().place(), ": the result differs: ", how);

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "adapters/records/journal/reader.hpp"
+#include "adapters/records/journal/recent_losses.hpp"
 #include "dither/optimiser.hpp"
 
 namespace dither::detail {
@@ -11,18 +12,22 @@ namespace dither::detail {
 /// Where the recorded pairs are not the ones that it would ask, it takes the recorded ones.
 class Playback {
  public:
-  /// With the journal's own study, less any part that was code.
-  explicit Playback(const JournalReader& reader);
-  /// With `study`, which may hold code. Throws Error ("study-changed") unless it is the journal's.
-  Playback(const JournalReader& reader, Study study);
+  /// With the journal's own study, less any part that was code. Whenever that is the same as
+  /// `given`, which may hold code, it takes `given`.
+  explicit Playback(const JournalReader& reader, std::optional<Study> given = {});
 
-  /// Applies the record that `reader` has just pulled.
+  /// Applies the record that `reader` has just pulled. A revision that is news takes a whole
+  /// replay.
   void apply(const JournalReader& reader);
   void apply_all(JournalReader& reader);
 
   /// Whether the latest records are from this version of the study's method.
   [[nodiscard]] bool is_current() const;
 
+ private:
+  std::optional<Study> given_;
+
+ public:
   Optimiser optimiser;
   int method;            ///< The version that wrote the latest records.
   bool complete = true;  ///< False if code that the run had is missing here.
@@ -30,9 +35,15 @@ class Playback {
   bool verify_ends = false;
   /// The first record of this method version that differs from what it gives now; empty if none.
   std::string difference;
+  double seconds_running = 0;  ///< Leaving out the breaks between one run and its resumption.
+  double last_time = 0;
+  RecentLosses recent;
 
  private:
+  void start_over(const JournalReader& reader);
+  void apply_to_pair(const JournalReader& reader);
   void apply_ask(const JournalReader& reader);
+  void make_room_for(PairId id);
   void apply_end(const JournalReader& reader);
 };
 

@@ -1,96 +1,15 @@
 #include "adapters/records/journal/reader.hpp"
 
-#include <simdjson.h>
-
 #include <algorithm>
 
+#include "adapters/formats/text/numbers.hpp"
+#include "adapters/records/journal/record_parser.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
 
-class JournalReader::Parser {
- public:
-  /// Returns the record's number. Throws simdjson_error for a record that is not well formed.
-  std::uint64_t parse(std::string_view line, Eigen::Index size, Record& record) {
-    padded_.reserve(line.size() + simdjson::SIMDJSON_PADDING);
-    padded_ = line;
-    const simdjson::dom::object members = parser_.parse(padded_.data(), line.size(), false);
-    const std::string_view type = members["type"];
-    record.time = members["time"];
-    if (type == "ask") {
-      record.type = Record::Type::ask;
-      record.pair.id = members["id"];
-      read_list(members["plus"], size, record.pair.plus);
-      read_list(members["minus"], size, record.pair.minus);
-    } else if (type == "tell") {
-      record.type = Record::Type::tell;
-      record.pair.id = members["id"];
-      record.has[0] = read_side(members["plus"], record.readings[0]);
-      record.has[1] = read_side(members["minus"], record.readings[1]);
-    } else if (type == "fail") {
-      record.type = Record::Type::fail;
-      record.pair.id = members["id"];
-      record.text = members["reason"].get_string().value();
-    } else if (type == "skip") {
-      record.type = Record::Type::skip;
-      record.pair.id = members["id"];
-      record.text = members["reason"].get_string().value();
-      std::string_view side;
-      const bool both = members["side"].get(side) != simdjson::SUCCESS;
-      record.has = {both || side == "plus", both || side == "minus"};
-    } else if (type == "trip") {
-      record.type = Record::Type::trip;
-      record.text = members["message"].get_string().value();
-      record.latches = members["latch"];
-      read_list_or_none(members["setting"], size, record.setting);
-    } else if (type == "resume") {
-      if (members["bars"].get(record.bars) != simdjson::SUCCESS) record.bars = false;
-      record.type = Record::Type::resume;
-      record.budget = members["pairs"];
-      record.method = static_cast<int>(members["method"].get_int64().value());
-    } else if (type == "end") {
-      record.type = Record::Type::end;
-      record.reason = parse_stop_reason(members["reason"]);
-      record.text = members["message"].get_string().value();
-      read_list_or_none(members["estimate"], size, record.estimate);
-    } else if (type != "header" || members["n"].get_uint64().value() != 1) {
-      throw simdjson::simdjson_error(simdjson::INCORRECT_TYPE);
-    }
-    return members["n"];
-  }
-
- private:
-  static void read_list(simdjson::dom::array list, Eigen::Index size, Vector& values) {
-    if (static_cast<Eigen::Index>(list.size()) != size) {
-      throw simdjson::simdjson_error(simdjson::INDEX_OUT_OF_BOUNDS);
-    }
-    values.resize(size);
-    for (Eigen::Index i = 0; const double value : list) values[i++] = value;
-  }
-
-  static void read_list_or_none(simdjson::dom::array list, Eigen::Index size, Vector& values) {
-    read_list(list, list.size() == 0 ? 0 : size, values);
-  }
-
-  static bool read_side(simdjson::simdjson_result<simdjson::dom::element> side, Reading& reading) {
-    if (side.error() != simdjson::SUCCESS) return false;
-    reading.measured.clear();
-    if (!side.is_array()) {
-      reading.loss = side;
-      return true;
-    }
-    reading.loss = side.at(0);
-    for (const double value : side.get_array()) reading.measured.push_back(value);
-    reading.measured.erase(reading.measured.begin());
-    return true;
-  }
-
-  simdjson::dom::parser parser_;
-  std::string padded_;
-};
-
 JournalReader::JournalReader(LineReader lines)
-    : lines_(std::move(lines)), parser_(std::make_unique<Parser>()) {}
+    : lines_(std::move(lines)), parser_(std::make_unique<RecordParser>()) {}
 JournalReader::JournalReader(JournalReader&&) noexcept = default;
 JournalReader& JournalReader::operator=(JournalReader&&) noexcept = default;
 JournalReader::~JournalReader() = default;
@@ -130,42 +49,91 @@ void JournalReader::read_header() {
   if (const int format = members.at("format"); format != journal_format) {
     refuse(concat("the journal has format ", format, ", which needs a newer dither"));
   }
-  header_.method = members.at("method");
-  header_.study = members.at("study");
-  static_cast<void>(header_.study.at("parameter").at(0));
-  static_cast<void>(header_.study.at("study").at("seed").get<std::uint64_t>());
+  Header header;
+  header.method = members.at("method");
+  header.study = members.at("study");
+  static_cast<void>(header.study.at("parameter").at(0));
+  static_cast<void>(header.study.at("study").at("seed").get<std::uint64_t>());
   for (const Json& one : members.value("earlier", Json::array())) {
     const std::vector<double> setting = one.at("setting");
-    header_.earlier.emplace_back(Eigen::Map<const Vector>(setting.data(), std::ssize(setting)),
-                                 Reading(one.at("loss"), one.at("measured")));
+    header.earlier.emplace_back(Eigen::Map<const Vector>(setting.data(), std::ssize(setting)),
+                                Reading(one.at("loss"), one.at("measured")));
+    header.earlier.back().reading.sd = one.value("sd", 0.0);
   }
+  revisions_ = Revisions(std::move(header));
+  size_ = revisions_.size();
 }
 
 const Header& JournalReader::require_header() {
   for (Pull pulled{}; (pulled = pull_header()) != Pull::item; lines_.wait()) {
     if (pulled == Pull::end) throw Error("bad-journal", lines_.name() + " holds no whole record");
   }
-  return header_;
+  return header();
+}
+
+void JournalReader::take_revision(std::string_view line) {
+  Record record;
+  parser_->parse(line, revisions_.size(), record);
+  if (record.is_revision() && record.number > revisions_.last()) revisions_.take(record, line);
+}
+
+void JournalReader::read_ahead() {
+  if (!lines_.can_be_read_again()) return;
+  try {
+    for (LineReader ahead(lines_.path()); ahead.next();) {
+      const std::string_view line = trimmed(ahead.line());
+      if (RecordParser::may_be_revision(line) && is_sealed(line)) take_revision(line);
+    }
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): pull() will come to it, and say where
+  }
+}
+
+void JournalReader::assume(std::string_view revisions) {
+  for (const std::string_view line : split_words(revisions, "\n")) take_revision(line);
+}
+
+void JournalReader::skip_to(std::uint64_t bytes, std::uint64_t lines, std::uint64_t records) {
+  lines_.skip_to(bytes, lines);
+  records_ = records;
+  size_ = revisions_.size();
+}
+
+JournalReader JournalReader::from_the_start() const {
+  if (!lines_.can_be_read_again()) {
+    refuse("this record revises earlier ones, so the journal must be given as a file");
+  }
+  JournalReader again{LineReader(lines_.path())};
+  again.require_header();
+  again.assume(revisions_.lines());
+  return again;
 }
 
 Pull JournalReader::pull() {
-  if (record_.pair.plus.size() == 0) record_.pair = Pair(std::ssize(header_.study["parameter"]));
   for (;;) {
     if (const Pull pulled = pull_line(); pulled != Pull::item) return pulled;
-    std::uint64_t number = 0;
     try {
-      number = parser_->parse(trimmed(lines_.line()), record_.pair.plus.size(), record_);
-    } catch (const simdjson::simdjson_error& error) {
+      parser_->parse(trimmed(lines_.line()), size_, record_);
+    } catch (const Error& error) {
       refuse(concat("the record is malformed: ", error.what()));
     }
     // A followed file that was replaced by a longer copy of itself starts over.
-    if (number <= records_ && lines_.number() == number) continue;
-    if (number != ++records_) {
-      refuse(concat("this is record ", number, " where record ", records_,
+    if (record_.number <= records_ && lines_.number() == record_.number) continue;
+    if (record_.number != ++records_) {
+      refuse(concat("this is record ", record_.number, " where record ", records_,
                     " belongs: records are missing, repeated or out of order"));
     }
+    if (record_.is_revision() || records_ < revisions_.last()) revise();
     return Pull::item;
   }
+}
+
+void JournalReader::revise() try {
+  if (record_.type == Record::Type::change) size_ = std::ssize(record_.study["parameter"]);
+  if (!record_.is_revision()) return revisions_.restate(record_);
+  record_.is_news = records_ > revisions_.last();
+  if (record_.is_news) revisions_.take(record_, trimmed(lines_.line()));
+} catch (const Error& error) {
+  refuse(concat("the record is malformed: ", error.what()));
 }
 
 const Record* JournalReader::next() {

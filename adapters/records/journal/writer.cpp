@@ -1,11 +1,10 @@
 #include "adapters/records/journal/writer.hpp"
 
-#include <fcntl.h>
 #include <fmt/compile.h>
-#include <sys/file.h>
-#include <unistd.h>
 
 #include <chrono>
+#include <ctime>
+#include <thread>
 
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/line_reader.hpp"
@@ -22,26 +21,33 @@ std::vector<double> as_list(const Vector& values) { return {values.begin(), valu
 
 }  // namespace
 
-JournalWriter::JournalWriter(std::filesystem::path path, bool sync)
-    : path_(std::move(path)), file_(open_file(path_, O_RDWR | O_CREAT | O_APPEND)), sync_(sync) {
-  if (!std::filesystem::is_regular_file(path_)) {
-    throw Error("io", concat("cannot keep a journal in ", path_.string(), ": it is not a file"));
+JournalWriter::JournalWriter(const std::filesystem::path& path, bool sync, bool lasting)
+    : path_(absolute(path)), file_(path, File::Mode::append), sync_(sync) {
+  constexpr auto longest_wait = std::chrono::minutes(2);
+  constexpr auto pause = std::chrono::milliseconds(2);
+  if (!file_.is_regular()) {
+    throw Error("io", concat("cannot keep a journal in ", file_.name(), ": it is not a file"));
   }
-  if (::flock(file_.get(), LOCK_EX | LOCK_NB) == 0) return;
-  if (errno != EWOULDBLOCK) throw_errno("io", "cannot lock", path_);
-  throw Error("locked", path_.string() + " is locked: another process is writing this journal");
+  const auto give_up = std::chrono::steady_clock::now() + longest_wait;
+  for (File::Holder holder{}; (holder = file_.try_lock(lasting)) != File::Holder::us;) {
+    if (holder == File::Holder::lasting || std::chrono::steady_clock::now() > give_up) {
+      throw Error("locked", file_.name() + " is locked: another process is writing this journal");
+    }
+    std::this_thread::sleep_for(pause);
+  }
 }
 
 void JournalWriter::continue_after(std::uint64_t records, bool torn) {
   records_ = records;
-  off_t end = ::lseek(file_.get(), 0, SEEK_END);
-  const auto ends_a_line = [&](off_t at) {
+  left_ = file_.stamp();
+  std::uint64_t& end = left_.size;
+  const auto ends_a_line = [&](std::uint64_t at) {
     char c = 0;
-    if (::pread(file_.get(), &c, 1, at - 1) != 1) throw_errno("io", "cannot read", path_);
+    file_.read_at(at - 1, {&c, 1});
     return c == '\n' || c == '\r';
   };
   while (torn && end > 0 && !ends_a_line(end)) --end;
-  if (torn && ::ftruncate(file_.get(), end) != 0) throw_errno("io", "cannot shorten", path_);
+  if (torn) file_.truncate(end);
   if (end > 0 && !ends_a_line(end)) buffer_ = "\n";
   // The last writer may have died before its sync, and what it wrote is about to be vouched for.
   precious_ = true;
@@ -57,6 +63,7 @@ void JournalWriter::header(const Study& study, std::span<const Observation> earl
   for (const auto& [setting, reading] : earlier) {
     members["earlier"].push_back(
         {{"setting", as_list(setting)}, {"loss", reading.loss}, {"measured", reading.measured}});
+    if (reading.sd > 0) members["earlier"].back()["sd"] = reading.sd;
   }
   begin("header");
   add_members(members);
@@ -72,14 +79,40 @@ void JournalWriter::ask(const Pair& pair) {
 
 void JournalWriter::tell(PairId id, const Reading* plus, const Reading* minus) {
   begin("tell", id);
-  for (const auto& [key, reading] : {std::pair(R"(,"plus":)", plus), {R"(,"minus":)", minus}}) {
-    if (reading == nullptr) continue;
-    buffer_ += key;
-    if (!reading->measured.empty()) buffer_ += '[';
-    append_number(buffer_, reading->loss);
-    for (const double value : reading->measured) append_number(buffer_ += ',', value);
-    if (!reading->measured.empty()) buffer_ += ']';
-  }
+  add_sides(plus, minus);
+  seal();
+}
+
+void JournalWriter::amend(PairId id, const Reading* plus, const Reading* minus) {
+  begin("amend", id);
+  add_sides(plus, minus);
+  seal();
+}
+
+void JournalWriter::withdraw(PairId id) {
+  begin("withdraw", id);
+  seal();
+}
+
+void JournalWriter::add(std::uint64_t number, const Observation& observation) {
+  begin("add");
+  add_members({{"added", number}});
+  add_list("setting", observation.setting);
+  add_reading("reading", observation.reading);
+  if (observation.reading.sd > 0) add_members({{"sd", observation.reading.sd}});
+  seal();
+}
+
+void JournalWriter::withdraw_addition(std::uint64_t number) {
+  begin("withdraw");
+  add_members({{"added", number}});
+  seal();
+}
+
+void JournalWriter::change(const Study& study, const Vector& estimate) {
+  begin("change");
+  add_members({{"method", method_version(study)}, {"study", to_json(study)}});
+  add_list("estimate", estimate);
   seal();
 }
 
@@ -139,6 +172,20 @@ void JournalWriter::add_list(std::string_view key, const Vector& values) {
   buffer_ += ']';
 }
 
+void JournalWriter::add_reading(std::string_view key, const Reading& reading) {
+  buffer_.append(",\"").append(key).append(reading.measured.empty() ? "\":" : "\":[");
+  append_number(buffer_, reading.loss);
+  for (const double value : reading.measured) append_number(buffer_ += ',', value);
+  if (!reading.measured.empty()) buffer_ += ']';
+}
+
+void JournalWriter::add_sides(const Reading* plus, const Reading* minus) {
+  if (plus != nullptr) add_reading("plus", *plus);
+  if (minus != nullptr) add_reading("minus", *minus);
+  const std::array sd{plus != nullptr ? plus->sd : 0.0, minus != nullptr ? minus->sd : 0.0};
+  if (sd[0] > 0 || sd[1] > 0) add_members({{"sd", sd}});
+}
+
 void JournalWriter::add_members(const Json& object) {
   const std::string text = dump(object);
   buffer_.append(",").append(text, 1, text.size() - 2);
@@ -146,16 +193,52 @@ void JournalWriter::add_members(const Json& object) {
 
 void JournalWriter::seal() {
   if (buffer_.size() - record_begin_ > LineReader::longest_line - 32) {
-    failure_ = concat("cannot write to ", path_.string(), ": a record would be over 64 MiB");
+    failure_ = concat("cannot write to ", file_.name(), ": a record would be over 64 MiB");
   }
   const auto closing = seal_of(std::string_view(buffer_).substr(record_begin_));
   buffer_.append(closing.data(), closing.size()) += '\n';
 }
 
+void JournalWriter::require_in_place() {
+  const std::optional<FileStamp> named = stamp_of(path_);
+  // A network drive may be slow to show a size by name, but not through the open file.
+  if (named && named->is_same_file(left_) &&
+      (named->size == left_.size || file_.stamp().size == left_.size))
+    return;
+  failure_ = concat(file_.name(), " has been ", named ? "replaced or changed" : "deleted or moved",
+                    " during the run, which therefore stops; ", rescue());
+  throw Error("io", failure_);
+}
+
+/// The open file still holds the records, unless it has itself been written over.
+std::string JournalWriter::rescue() const try {
+  constexpr std::uint64_t piece = 1 << 20;
+  const bool is_whole = file_.stamp().size == left_.size;
+  const std::string name = concat(path_.filename().string(), ".rescued-", std::time(nullptr));
+  const std::filesystem::path folder = path_.parent_path();
+  const File copy((exists(folder) ? folder : std::filesystem::temp_directory_path()) / name,
+                  File::Mode::create_private);
+  std::string bytes;
+  for (std::uint64_t at = 0; is_whole && at < left_.size; at += bytes.size()) {
+    bytes.resize(std::min(piece, left_.size - at));
+    file_.read_at(at, bytes);
+    copy.write(bytes);
+  }
+  copy.write(buffer_);
+  if (const std::error_code error = copy.sync()) throw Error("io", error.message());
+  return is_whole ? concat("all of it is saved in ", copy.name(), ", which can take its place")
+                  : concat("only its last records could be saved, in ", copy.name());
+} catch (const std::exception& error) {
+  return concat("it could not be saved: ", error.what());
+}
+
 void JournalWriter::write() {
   if (!failure_.empty()) throw Error("io", failure_);
+  if (buffer_.empty()) return;
+  require_in_place();
   try {
-    write_all(file_.get(), buffer_, path_);
+    file_.write(buffer_);
+    left_.size += buffer_.size();
   } catch (const Error& error) {
     failure_ = concat(error.what(),
                       "; all that was acknowledged is safe, and the same command "
@@ -170,16 +253,13 @@ void JournalWriter::commit() {
   if (needs_sync()) end_sync(begin_sync()());
 }
 
-std::function<int()> JournalWriter::begin_sync() {
+std::function<std::error_code()> JournalWriter::begin_sync() {
   precious_ = false;
-  return [fd = file_.get()] { return ::fdatasync(fd) == 0 ? 0 : errno; };
+  return [&file = file_] { return file.sync(); };
 }
 
-void JournalWriter::end_sync(int error_number) {
-  if (error_number != 0) {
-    failure_ =
-        concat("cannot sync ", path_.string(), ": ", std::generic_category().message(error_number));
-  }
+void JournalWriter::end_sync(std::error_code error) {
+  if (error) failure_ = concat("cannot sync ", file_.name(), ": ", error.message());
   if (!failure_.empty()) throw Error("io", failure_);
 }
 

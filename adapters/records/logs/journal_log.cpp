@@ -1,8 +1,6 @@
-#include <unordered_map>
-
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/named_reading.hpp"
-#include "adapters/records/journal/reader.hpp"
+#include "adapters/records/journal/measurements.hpp"
 #include "adapters/records/logs/log.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
@@ -12,22 +10,24 @@ namespace {
 
 class JournalLog final : public Log {
  public:
-  JournalLog(LineReader lines, const Study& study) : reader_(std::move(lines)), study_(study) {}
+  JournalLog(LineReader lines, const Study& study, TableOptions options)
+      : reader_(std::move(lines)), study_(study), options_(std::move(options)) {}
 
   Pull pull(std::vector<Logged>& out) override {
     if (const Pull pulled = reader_.pull_header(); pulled != Pull::item) return pulled;
-    if (parameters_.empty()) {
-      const Study theirs = study_from_json(reader_.header().study);
-      parameters_ = match(parameter_names(study_), Names(parameter_names(theirs)));
-      channels_ = match(channel_names(study_), Names(channel_names(theirs)));
+    if (channels_.empty()) {
+      reader_.read_ahead();
+      match(study_from_json(reader_.header().study));
+      for (const auto& [setting, reading] : reader_.header().earlier) {
+        out.push_back(
+            restated({.kind = Measurement::Kind::added, .setting = setting, .reading = reading}));
+      }
+      return Pull::item;
     }
     const Pull pulled = reader_.pull();
     if (pulled != Pull::item) return pulled;
-    const Record& record = reader_.record();
-    if (record.type == Record::Type::ask) open_[record.pair.id].pair = record.pair;
-    if (record.type == Record::Type::fail || record.type == Record::Type::tell ||
-        record.type == Record::Type::skip) {
-      take(record, out);
+    for (const Measurement& one : measurements_.take(reader_)) {
+      if (!one.is_withdrawn) out.push_back(restated(one));
     }
     return pulled;
   }
@@ -35,65 +35,94 @@ class JournalLog final : public Log {
   [[nodiscard]] const LineReader& lines() const override { return reader_.lines(); }
 
  private:
-  struct Open {
-    Pair pair;
-    std::array<bool, 2> told{};
-  };
-
-  [[nodiscard]] std::vector<Index> match(const std::vector<std::string>& ours,
-                                         const Names& theirs) const {
-    std::vector<Index> places;
-    for (const std::string& name : ours) {
-      places.push_back(theirs.find(name));
-      if (places.back() < 0) reader_.refuse("the journal has nothing named " + in_quotes(name));
+  void match(const Study& recorded) {
+    const Names their_channels(channel_names(recorded));
+    for (const std::string& name : channel_names(study_)) {
+      channels_.push_back(their_channels.find(name));
+      if (channels_.back() < 0) reader_.refuse("the journal has nothing named " + in_quotes(name));
     }
-    return places;
+    if (recorded.compare && !study_.compare) {
+      reader_.refuse("the journal holds only differences, since its study has compare = true");
+    }
+    const Names theirs(parameter_names(recorded));
+    std::vector<std::string> unused = theirs.list();
+    assumed_.setZero(std::ssize(study_.parameters));
+    for (Index i = 0; const Parameter& parameter : study_.parameters) {
+      const auto renamed = options_.columns.find(parameter.name);
+      const std::string& name =
+          renamed != options_.columns.end() ? renamed->second : parameter.name;
+      parameters_.push_back(theirs.find(name));
+      std::erase(unused, name);
+      const auto stated = options_.assumed.find(parameter.name);
+      assumed_[i] = stated != options_.assumed.end() ? stated->second : parameter.start;
+      if (parameters_.back() < 0) {
+        notify(
+            concat("it has no ", in_quotes(name), ", which is taken to have been ", assumed_[i]));
+      }
+      ++i;
+    }
+    if (unused.size() == theirs.list().size())
+      reader_.refuse("the journal has none of the study's parameters");
+    if (!unused.empty()) {
+      notify(concat("it also has ", listed(unused), ", whose effect is now taken for noise"));
+    }
   }
 
-  void take(const Record& record, std::vector<Logged>& out) {
-    if (!open_.contains(record.pair.id)) {
-      reader_.refuse(concat("pair ", record.pair.id, " has not been asked"));
+  void notify(const std::string& text) const {
+    if (options_.on_notice) options_.on_notice(concat(lines().name(), ": ", text));
+  }
+
+  [[nodiscard]] Logged restated(Measurement one) const {
+    using Kind = Measurement::Kind;
+    Logged logged{.id = one.id,
+                  .side = one.side.value_or(Side::plus),
+                  .failed = one.kind == Kind::failed,
+                  .reading = blank_reading(channels_.size()),
+                  .setting = assumed_,
+                  .tolerance = Vector::Zero(assumed_.size()),
+                  .time = one.time,
+                  .place = lines().place(),
+                  .skipped = one.kind == Kind::skipped,
+                  .is_lone = one.kind == Kind::added};
+    for (Index i = 0; i < assumed_.size() && !logged.failed; ++i) {
+      const Index place = parameters_[static_cast<std::size_t>(i)];
+      if (place >= 0) logged.setting[i] = one.setting[place];
     }
-    Open& open = open_[record.pair.id];
-    const bool failed = record.type == Record::Type::fail;
-    for (const Side side : {Side::plus, Side::minus}) {
-      if (failed ? side == Side::minus : !record.has[static_cast<std::size_t>(side)]) continue;
-      Logged& logged = out.emplace_back(
-          Logged{record.pair.id, side, failed, blank_reading(channels_.size()),
-                 open.pair[side](parameters_), Vector::Zero(std::ssize(parameters_)), record.time,
-                 lines().place()});
-      open.told[static_cast<std::size_t>(side)] = true;
-      logged.skipped = record.skips(side);
-      if (failed || logged.skipped) continue;
-      Reading recorded = *record.side(side);
-      for (std::size_t k = 0; k < channels_.size(); ++k) {
-        if (channels_[k] > std::ssize(recorded.measured)) {
-          reader_.refuse("a measured value is missing");
-        }
-        channel_of(logged.reading, k) =
-            channel_of(recorded, static_cast<std::size_t>(channels_[k]));
-      }
+    logged.reading.sd = one.reading.sd;
+    for (std::size_t k = 0; k < channels_.size() && !logged.failed && !logged.skipped; ++k) {
+      if (channels_[k] > std::ssize(one.reading.measured))
+        reader_.refuse("a measured value is missing");
+      channel_of(logged.reading, k) =
+          channel_of(one.reading, static_cast<std::size_t>(channels_[k]));
     }
-    if (failed) open.told = {};
-    if (open.told[0] && open.told[1]) open_.erase(record.pair.id);
+    return logged;
   }
 
   JournalReader reader_;
   const Study& study_;
+  TableOptions options_;
+  Measurements measurements_;
   std::vector<Index> parameters_, channels_;  ///< Where the journal has each of the study's.
-  std::unordered_map<PairId, Open> open_;
+  Vector assumed_;
 };
 
 }  // namespace
 
-std::unique_ptr<Log> journal_log(LineReader lines, const Study& study) {
-  return std::make_unique<JournalLog>(std::move(lines), study);
+std::unique_ptr<Log> journal_log(LineReader lines, const Study& study,
+                                 const TableOptions& options) {
+  return std::make_unique<JournalLog>(std::move(lines), study, options);
 }
 
 std::unique_ptr<Log> open_log(LineReader& lines, const Study& study, const TableOptions& options) {
   bool is_journal = false;
   if (peek_journal(lines, is_journal) == Pull::wait) return nullptr;
-  return is_journal ? journal_log(std::move(lines), study)
+  const Names names(options.assumed.empty() ? std::vector<std::string>() : parameter_names(study));
+  for (const auto& [name, value] : options.assumed) {
+    if (names.find(name) >= 0) continue;
+    throw Error("bad-table", concat("the study has no parameter ", in_quotes(name),
+                                    suggestion(name, names.list())));
+  }
+  return is_journal ? journal_log(std::move(lines), study, options)
                     : table_log(std::move(lines), study, options);
 }
 

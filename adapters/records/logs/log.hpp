@@ -22,6 +22,7 @@ struct Logged {
   std::optional<double> time;
   std::string place;
   bool skipped = false;  ///< The setting could not be measured, and the run went on.
+  bool is_lone = false;  ///< It is of no pair: it was added, or came from a warm start.
 };
 
 /// The measurements of a table or a journal, one by one, matched to a study's names.
@@ -37,9 +38,9 @@ class Log {
   [[nodiscard]] virtual const LineReader& lines() const = 0;
 };
 
-/// `study` must outlive the log.
+/// `study` must outlive the log. Each says through `options` what it took for what.
 std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options);
-std::unique_ptr<Log> journal_log(LineReader lines, const Study& study);
+std::unique_ptr<Log> journal_log(LineReader lines, const Study& study, const TableOptions& options);
 
 /// Takes `lines` and returns the right kind of log, or null until its first line has arrived.
 std::unique_ptr<Log> open_log(LineReader& lines, const Study& study, const TableOptions& options);

@@ -20,6 +20,7 @@ struct Columns {
   std::optional<Side> side;
   std::vector<Column> channels;
   std::vector<Column> settings;
+  Column sd;
 };
 
 class TableLog final : public Log {
@@ -27,6 +28,8 @@ class TableLog final : public Log {
   TableLog(LineReader lines, const Study& study, const TableOptions& options)
       : parameters_(parameter_names(study)),
         channels_(channel_names(study)),
+        options_(options),
+        compares_(study.compare),
         table_(std::move(lines), options, parameters_) {
     for (const auto& [ours, theirs] : options.columns) require_known(ours);
   }
@@ -43,7 +46,7 @@ class TableLog final : public Log {
 
  private:
   void require_known(const std::string& name) const {
-    std::vector<std::string> known{"id", "side", "plus", "minus", "time"};
+    std::vector<std::string> known{"id", "side", "plus", "minus", "time", "sd", "difference"};
     known.insert(known.end(), channels_.begin(), channels_.end());
     known.insert(known.end(), parameters_.begin(), parameters_.end());
     if (std::ranges::find(known, name) != known.end()) return;
@@ -60,38 +63,92 @@ class TableLog final : public Log {
     return column ? column : table_.find_column(concat(name, "_", label));
   }
 
+  /// A column of dither's own, which an export names with a "_" more where the study has the name.
+  [[nodiscard]] Column find_own(std::string name, std::optional<Side> side = {}) const {
+    while (is_ours(name)) name += '_';
+    return find(name, side);
+  }
+
   void find_columns() {
     id_ = table_.find_column("id");
     side_ = table_.find_column("side");
-    time_ = table_.find_column("unix_time");
-    if (!time_ && !is_ours("time")) time_ = table_.find_column("time");
+    time_ = find_own("unix_time");
+    if (!time_ && !is_ours("time")) time_ = find_time();
+    if (compares_) difference_ = find_own("difference");
     const Cells& names = table_.layout().names;
     const bool bare = table_.layout().header_line == 0 && names[0] == "column1";
-    const bool by_pair = find("loss", Side::plus) ||
-                         (bare && !find("loss", {}) && names.size() == 2 * channels_.size());
+    const bool by_place = bare && !find("loss", {}) && !find("loss", Side::plus) && !difference_;
+    const std::size_t first = by_place && table_.layout().has_clock ? 1 : 0;
+    if (first == 1 && !time_) time_ = 0;
+    const std::size_t width = names.size() - first;
+    if (compares_ && by_place && width == 1) difference_ = first;
+    const bool by_pair =
+        find("loss", Side::plus) || difference_ || (by_place && width == 2 * channels_.size());
     shapes_.resize(by_pair ? 2 : 1);
+    const bool positional = (bare || (names.size() == 1 && !is_ours(names[0]))) &&
+                            width == shapes_.size() * channels_.size();
     for (std::size_t s = 0; s < shapes_.size(); ++s) {
       Columns& columns = shapes_[s];
       if (by_pair) columns.side = static_cast<Side>(s);
-      for (const std::string& name : parameters_) {
+      for (const std::string& name : parameters_)
         columns.settings.push_back(find(name, columns.side));
-      }
-      const bool positional = (bare || (names.size() == 1 && !is_ours(names[0]))) &&
-                              names.size() == shapes_.size() * channels_.size();
       for (const std::string& name : channels_) {
-        Column column = find(name, columns.side);
-        if (!column && positional) column = s * channels_.size() + columns.channels.size();
-        if (!column) {
-          throw Error(
-              "bad-table",
-              fmt::format(
-                  "{}: no column holds {}; the columns are {}. Name it with --column {}=NAME",
-                  lines().place(std::max<std::uint64_t>(table_.layout().header_line, 1)),
-                  in_quotes(name), in_quotes(fmt::to_string(fmt::join(names, ", "))), name));
-        }
+        Column column = difference_ ? difference_ : find(name, columns.side);
+        if (!column && positional) column = first + s * channels_.size() + columns.channels.size();
+        if (!column) refuse_missing(name);
         columns.channels.push_back(column);
       }
+      columns.sd = find_own("sd", columns.side);
+      if (!columns.sd) columns.sd = find_own("uncer", columns.side);
     }
+    if (options_.on_notice) options_.on_notice(describe());
+  }
+
+  /// Instruments repeat a time column for each channel, and any of those will do.
+  [[nodiscard]] Column find_time() const {
+    if (options_.columns.contains("time")) return table_.find_column("time");
+    const Cells& names = table_.layout().names;
+    const auto found = std::ranges::find(names, "time", column_key);
+    return found != names.end() ? Column(found - names.begin()) : std::nullopt;
+  }
+
+  [[noreturn]] void refuse_missing(const std::string& name) const {
+    throw Error(
+        "bad-table",
+        fmt::format("{}: no column holds {}; the columns are {}. Name it with --column {}=NAME",
+                    lines().place(std::max<std::uint64_t>(table_.layout().header_line, 1)),
+                    in_quotes(name),
+                    in_quotes(fmt::to_string(fmt::join(table_.layout().names, ", "))), name));
+  }
+
+  [[nodiscard]] std::string describe() const {
+    std::vector<std::string> taken;
+    const auto note = [&](const std::string& what, const Column& column) {
+      if (!column) return;
+      const std::string& name = table_.layout().names[*column];
+      taken.push_back(concat(what, " from column ", *column + 1,
+                             name == what || name == concat("column", *column + 1)
+                                 ? ""
+                                 : concat(" (", in_quotes(name), ")")));
+    };
+    note("the difference", difference_);
+    for (const Columns& columns : shapes_) {
+      const std::string side = columns.side ? concat(to_string(*columns.side), " ") : "";
+      for (std::size_t k = 0; k < channels_.size() && !difference_; ++k)
+        note(side + channels_[k], columns.channels[k]);
+      note(side + "sd", columns.sd);
+    }
+    note("time", time_);
+    const std::size_t readings = taken.size();
+    for (const Columns& columns : shapes_) {
+      const std::string side = columns.side ? concat(to_string(*columns.side), " ") : "";
+      for (std::size_t i = 0; i < parameters_.size(); ++i)
+        note(side + parameters_[i], columns.settings[i]);
+    }
+    return concat(
+        lines().name(), ": took ", listed(taken),
+        shapes_.size() == 2 ? "; each row is a pair" : "; each row is one reading",
+        taken.size() == readings ? "; no column holds a setting, so none can be checked" : "");
   }
 
   [[nodiscard]] bool is_ours(const std::string& name) const {
@@ -102,7 +159,7 @@ class TableLog final : public Log {
   [[nodiscard]] Logged read(const Columns& columns) const {
     Logged logged;
     logged.place = table_.place();
-    logged.side = columns.side || !side_ ? columns.side : read_side(*side_);
+    logged.is_lone = side_ && table_.text(*side_) == "added";
     if (id_) {
       const CellValue id = table_.peek(*id_);
       // Another experiment's ids may be anything; a replay notices that they are missing.
@@ -120,17 +177,33 @@ class TableLog final : public Log {
       logged.failed |= cell.kind == CellValue::Kind::failed;
       channel_of(logged.reading, k) = cell.value;
     }
+    if (difference_) logged.reading = sides_of(logged.reading)[columns.side == Side::plus ? 0 : 1];
+    if (columns.sd) logged.reading.sd = read_sd(*columns.sd);
+    logged.side = columns.side;
+    if (!columns.side && side_ && !logged.is_lone) {
+      logged.side = logged.failed && table_.text(*side_).empty() ? Side::plus : read_side(*side_);
+    }
     logged.setting.setConstant(std::ssize(parameters_), not_a_number);
     logged.tolerance.setZero(logged.setting.size());
     for (Index i = 0; i < logged.setting.size(); ++i) {
       const Column& column = columns.settings[static_cast<std::size_t>(i)];
-      if (!column) continue;
+      if (!column) {
+        const auto assumed = options_.assumed.find(parameters_[static_cast<std::size_t>(i)]);
+        if (assumed != options_.assumed.end()) logged.setting[i] = assumed->second;
+        continue;
+      }
       const CellValue cell = table_.number(*column);
       logged.failed |= cell.kind == CellValue::Kind::failed;
       if (cell.kind == CellValue::Kind::number) logged.setting[i] = cell.value;
       logged.tolerance[i] = cell.last_digit / 2;
     }
     return logged;
+  }
+
+  [[nodiscard]] double read_sd(std::size_t column) const {
+    const CellValue cell = table_.number(column);
+    if (cell.value < 0) table_.refuse(concat("sd is ", cell.value, "; it must be above 0"));
+    return cell.value;
   }
 
   [[nodiscard]] Side read_side(std::size_t column) const {
@@ -141,9 +214,11 @@ class TableLog final : public Log {
   }
 
   std::vector<std::string> parameters_, channels_;
+  TableOptions options_;
+  bool compares_;
   TableReader table_;
   std::vector<Columns> shapes_;  ///< One for a row a measurement, two for a row a pair.
-  Column id_, side_, time_;
+  Column id_, side_, time_, difference_;
 };
 
 }  // namespace

@@ -15,6 +15,14 @@ Optimiser verify_journal(LineReader lines, Study study, const ReplayOptions& opt
   };
   JournalReader reader(std::move(lines));
   reader.require_header();
+  if (reader.lines().can_be_read_again()) {
+    JournalReader latest = reader.from_the_start();
+    latest.read_ahead();
+    require_same_study(latest, study);
+  } else {
+    require_same_study(reader, study);
+  }
+  // Each record is checked by what was known when it was written, so revisions come as news.
   Playback playback(reader, std::move(study));
   playback.verify_ends = true;
   if (!playback.is_current()) {

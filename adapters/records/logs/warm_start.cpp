@@ -11,8 +11,10 @@ void require_whole_setting(const Logged& logged, const Study& study) {
   for (Eigen::Index i = 0; const Parameter& parameter : study.parameters) {
     const double value = logged.setting[i++];
     if (std::isnan(value)) {
-      throw Error("bad-table", concat(logged.place, ": no column holds ", in_quotes(parameter.name),
-                                      "; name it with --column ", parameter.name, "=NAME"));
+      throw Error("bad-table",
+                  concat(logged.place, ": no column holds ", in_quotes(parameter.name),
+                         "; name it with --column ", parameter.name,
+                         "=NAME, or give its value with --assume ", parameter.name, "=NUMBER"));
     }
     if (parameter.scale == Scale::log && value <= 0) {
       throw Error("bad-table", concat(logged.place, ": ", in_quotes(parameter.name), " is ", value,

@@ -111,12 +111,13 @@ class Driver {
       job.told = {};
       const bool taken = co_await queue_->take(job);
       if (!taken) break;
-      std::optional<Failure> failure = co_await measure_pair(job);
+      auto measuring = traits_.compares ? compare_sides(job) : measure_pair(job);
+      std::optional<Failure> failure = co_await std::move(measuring);
       if (failure && options_.on_failure) options_.on_failure(job.pair.id, failure->cause);
       const unsigned retries = failure && failure->refused
                                    ? std::min(options_.retry.retries, retries_if_refused)
                                    : options_.retry.retries;
-      if (failure && ++failures > retries) {
+      if (failure && ++failures > retries && !traits_.compares) {
         const bool skipped = co_await skip_if_alive(job, *failure);
         if (skipped) failure.reset();
       }
@@ -167,6 +168,25 @@ class Driver {
       job.told[k] = true;
       untold = {};
       if (cancelled_) break;
+    }
+    co_return std::nullopt;
+  }
+
+  asio::awaitable<std::optional<Failure>> compare_sides(Job& job) {
+    Probe probe = probe_of(job, 0);
+    probe.opponent = job.pair.minus;
+    Attempt attempt;
+    co_await try_to_measure(probe, attempt);
+    if (attempt.outcome == Attempt::failed) {
+      const Failure failure{0, attempt.cause, attempt.refused};
+      co_return failure;
+    }
+    const std::array<Reading, 2> sides = sides_of(attempt.reading);
+    if (attempt.outcome == Attempt::read)
+      co_await queue_->tell(job.pair.id, &sides.front(), &sides.back());
+    for (const Side side : {Side::plus, Side::minus}) {
+      if (attempt.outcome == Attempt::unmeasurable)
+        co_await queue_->skip(job.pair.id, side, attempt.cause);
     }
     co_return std::nullopt;
   }
@@ -250,7 +270,7 @@ class Driver {
                        concat("the source gave ", reading.measured.size(),
                               " measured values; the study has ", channels_ - 1));
     }
-    if (is_usable(reading)) co_return;
+    if (is_usable(reading) && reading.sd >= 0 && std::isfinite(reading.sd)) co_return;
     for (double& value : reading.measured) value = decode_overload(value);
     throw FailedReading("the reading is not finite, or is an overload code", reading);
   }

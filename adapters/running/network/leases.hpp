@@ -14,8 +14,23 @@ class Leases {
  public:
   using Time = std::chrono::steady_clock::time_point;
 
-  void grant(PairId id, const void* holder, Time until) { held_[id] = {holder, until}; }
-  void settle(PairId id) { held_.erase(id); }
+  void grant(PairId id, const void* holder, Time until) {
+    held_[id] = {holder, until};
+    if (const auto lapsed = lapsed_.find(id); lapsed != lapsed_.end()) lapsed->second = holder;
+  }
+
+  void settle(PairId id) {
+    held_.erase(id);
+    lapsed_.erase(id);
+  }
+
+  [[nodiscard]] bool is_held(PairId id) const { return held_.contains(id); }
+
+  /// Whether a lease on the pair has ended early, and its latest went to another than `client`.
+  [[nodiscard]] bool has_passed_from(PairId id, const void* client) const {
+    const auto lapsed = lapsed_.find(id);
+    return lapsed != lapsed_.end() && lapsed->second != client;
+  }
 
   /// Ends, and returns, the leases of `holder` and all that have run out by `now`.
   std::vector<PairId> revoke(const void* holder, Time now) {
@@ -23,6 +38,7 @@ class Leases {
     std::erase_if(held_, [&](const auto& entry) {
       const bool over = entry.second.holder == holder || entry.second.until <= now;
       if (over) ended.push_back(entry.first);
+      if (over) lapsed_[entry.first] = entry.second.holder;
       return over;
     });
     return ended;
@@ -41,6 +57,7 @@ class Leases {
     Time until;
   };
   std::unordered_map<PairId, Lease> held_;
+  std::unordered_map<PairId, const void*> lapsed_;  ///< With the latest holder of each.
 };
 
 }  // namespace dither::detail

@@ -1,11 +1,10 @@
 #include "adapters/running/network/listener.hpp"
 
-#include <sys/stat.h>
-
 #include <asio/ip/tcp.hpp>
 #include <asio/local/stream_protocol.hpp>
 
 #include "adapters/system/address.hpp"
+#include "adapters/system/ports.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
@@ -35,7 +34,8 @@ void Listener::listen_on_path(const std::string& path) {
   acceptor.open(endpoint.protocol());
   acceptor.bind(endpoint);
   socket_file_ = path;
-  ::chmod(path.c_str(), S_IRUSR | S_IWUSR);
+  std::filesystem::permissions(
+      path, std::filesystem::perms::owner_read | std::filesystem::perms::owner_write, error);
   address_ = "unix:" + path;
 }
 
@@ -49,7 +49,7 @@ void Listener::listen_on_port(const Address& address) {
                                    "token: set DITHER_TOKEN, or give --token-file");
   }
   acceptor.open(endpoint.protocol());
-  acceptor.set_option(asio::socket_base::reuse_address(true));
+  allow_restart(acceptor);
   acceptor.bind(endpoint);
   const auto bound = acceptor.local_endpoint();
   std::memcpy(endpoint.data(), bound.data(), bound.size());
@@ -60,7 +60,7 @@ void Listener::listen_on_port(const Address& address) {
 void Listener::close() noexcept {
   std::error_code ignored;
   acceptor.close(ignored);
-  if (!socket_file_.empty()) ::unlink(socket_file_.c_str());
+  if (!socket_file_.empty()) std::filesystem::remove(socket_file_, ignored);
   socket_file_.clear();
 }
 

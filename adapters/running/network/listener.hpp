@@ -28,7 +28,8 @@ class Listener {
   void listen_on_path(const std::string& path);
   void listen_on_port(const Address& address);
 
-  std::string address_, socket_file_;
+  std::string address_;
+  std::filesystem::path socket_file_;
 };
 
 }  // namespace dither::detail

@@ -1,8 +1,9 @@
 #include "adapters/running/network/protocol.hpp"
 
-#include <simdjson.h>
+#include <algorithm>
 
 #include "adapters/formats/study/study_codec.hpp"
+#include "adapters/formats/text/json_view.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/system/address.hpp"
@@ -18,14 +19,13 @@ class Protocol::Handler {
         token_(std::move(token)),
         channels_(channel_names(session.optimiser.study())),
         readings_{blank_reading(channels_.size()), blank_reading(channels_.size())} {
-    constexpr std::size_t deepest_request = 16;
-    if (parser_.allocate(1 << 12, deepest_request) != simdjson::SUCCESS) throw std::bad_alloc();
     for (const Parameter& parameter : session.optimiser.study().parameters) {
       keys_.push_back(concat(keys_.empty() ? "{" : ",", dump(parameter.name), ":"));
     }
   }
 
-  Outcome handle(std::string_view line, bool may_wait, bool& trusted, std::string& out) {
+  Outcome handle(std::string_view line, bool may_wait, bool& trusted, std::string& out,
+                 const Supplanted& supplanted) {
     // Any web page can make a browser send a request here, with lines of its choice in the body.
     if (line.ends_with(" HTTP/1.1") || line.ends_with(" HTTP/1.0")) {
       append_error("bad-request", "this port speaks JSON lines, not HTTP", out);
@@ -33,22 +33,22 @@ class Protocol::Handler {
     }
     const Request request = parse(line);
     if (!token_.empty() && !trusted) {
-      std::string_view given;
-      trusted = request["token"].get(given) == simdjson::SUCCESS && same_secret(given, token_);
+      trusted = same_secret(request["token"].as<std::string_view>().value_or(""), token_);
       if (!trusted) {
         throw Error("unauthorised",
                     R"(first send {"op":"hello","token":"..."} with the right token)");
       }
     }
-    std::string_view op;
-    if (request["op"].get(op) != simdjson::SUCCESS) {
-      throw Error("bad-request", R"(a request needs an "op")");
-    }
+    const std::string_view op = request["op"].as<std::string_view>().value_or("");
+    if (op.empty()) throw Error("bad-request", R"(a request needs an "op")");
     if (op == "ask") return ask(request, may_wait, out);
     if (op == "tell") return tell(request, out);
-    if (op == "fail") return fail(request, out);
+    if (op == "fail") return fail(request, supplanted, out);
     if (op == "skip") return skip(request, out);
     if (op == "trip") return trip(request, out);
+    if (op == "amend") return amend(request, out);
+    if (op == "withdraw") return withdraw(request, out);
+    if (op == "add") return add(request, out);
     const Optimiser& optimiser = session_.optimiser;
     if (op == "status") {
       if (may_wait) return {Outcome::Kind::wants_status};
@@ -61,38 +61,34 @@ class Protocol::Handler {
                    {"done", optimiser.done()},
                    {"study", to_json(optimiser.study())}});
     } else {
-      throw Error(
-          "unknown-op",
-          in_quotes(op) + " is not one of ask, tell, fail, skip, trip, status, query and hello");
+      throw Error("unknown-op", in_quotes(op) +
+                                    " is not one of ask, tell, fail, skip, trip, amend, withdraw, "
+                                    "add, status, query and hello");
     }
     out += '\n';
     return {};
   }
 
  private:
-  using Request = simdjson::dom::object;
+  using Request = JsonView;
+  using Sides = std::array<const Reading*, 2>;
 
-  Request parse(std::string_view line) {
-    padded_.reserve(line.size() + simdjson::SIMDJSON_PADDING);
-    padded_ = line;
-    Request request;
-    const auto error = parser_.parse(padded_.data(), line.size(), false).get(request);
-    if (error == simdjson::SUCCESS) return request;
-    if (error == simdjson::DEPTH_ERROR) {
-      throw Error("bad-json", "the request is nested more than 16 deep");
-    }
-    if (error == simdjson::INCORRECT_TYPE) throw Error("bad-request", "a request is a JSON object");
-    const bool not_finite = line.find("NaN") != line.npos || line.find("Infinity") != line.npos;
-    if (not_finite) {
+  Request parse(std::string_view line) try {
+    const Request request = parser_.parse(line);
+    if (!request.is_object()) throw Error("bad-request", "a request is a JSON object");
+    return request;
+  } catch (const Error& error) {
+    if (error.code() != "bad-json") throw;
+    if (line.find("NaN") != line.npos || line.find("Infinity") != line.npos) {
       throw Error("bad-reading", R"(JSON has no NaN or Infinity; send "fail" or "skip")");
     }
-    throw Error("bad-json", concat("the request is not JSON: ", simdjson::error_message(error)));
+    throw Error("bad-json", concat("the request is ", error.what()));
   }
 
-  static PairId id_of(const Request& request) {
-    double id = -1;
-    if (request["id"].get(id) != simdjson::SUCCESS || id != std::floor(id)) {
-      throw Error("bad-request", R"("id" must be the whole number that ask gave)");
+  static PairId id_of(const Request& request, const char* key = "id") {
+    const double id = request[key].as<double>().value_or(NAN);
+    if (id != std::floor(id)) {
+      throw Error("bad-request", concat("\"", key, "\" must be the whole number that was given"));
     }
     if (id < 1 || id > 0x1p53) {
       throw Error("unknown-id", concat("pair ", id, " has not been asked"));
@@ -103,9 +99,8 @@ class Protocol::Handler {
   Outcome ask(const Request& request, bool may_wait, std::string& out) {
     const Pair* pair = session_.ask();
     if (pair == nullptr) {
-      bool wait = false;
       const bool done = session_.optimiser.done();
-      if (!done && may_wait && request["wait"].get(wait) == simdjson::SUCCESS && wait) {
+      if (!done && may_wait && request["wait"].as<bool>() == true) {
         return {Outcome::Kind::must_wait};
       }
       out += done ? "{\"done\":true}\n" : "{\"wait\":true}\n";
@@ -126,8 +121,7 @@ class Protocol::Handler {
   Outcome tell(const Request& request, std::string& out) {
     const PairId id = id_of(request);
     std::string fault;
-    const Reading* plus = read_side(request, Side::plus, fault);
-    const Reading* minus = read_side(request, Side::minus, fault);
+    const auto [plus, minus] = read_sides(request, fault);
     if (!fault.empty()) refuse_tell(id, {plus, minus}, fault);
     if (plus == nullptr && minus == nullptr)
       static_cast<void>(Internals::asked(session_.optimiser, id));
@@ -135,9 +129,41 @@ class Protocol::Handler {
     return acknowledge(id, out);
   }
 
+  Outcome amend(const Request& request, std::string& out) {
+    const PairId id = id_of(request);
+    std::string fault;
+    const auto [plus, minus] = read_sides(request, fault);
+    if (!fault.empty()) throw Error("bad-reading", fault);
+    session_.amend(id, plus, minus);
+    return acknowledge(id, out);
+  }
+
+  Outcome withdraw(const Request& request, std::string& out) {
+    if (request["added"].exists()) {
+      session_.withdraw_addition(id_of(request, "added"));
+      out += "{\"ok\":true}\n";
+      return {};
+    }
+    const PairId id = id_of(request);
+    session_.withdraw(id);
+    return acknowledge(id, out);
+  }
+
+  Outcome add(const Request& request, std::string& out) {
+    std::string fault;
+    read_reading(request["reading"], "the reading", readings_[0], fault);
+    if (!fault.empty()) throw Error("bad-reading", fault);
+    const Vector setting = setting_in(request);
+    if (setting.size() == 0 && !tripped(session_.optimiser.study(), readings_[0])) {
+      throw Error("bad-request", R"("setting" needs a number for each parameter, by its name)");
+    }
+    const Addition addition = session_.add(Observation(setting, readings_[0]));
+    out += dump({{"ok", true}, {"added", addition.number}, {"used", addition.is_used}}) + "\n";
+    return {};
+  }
+
   /// One side's fault must not lose the other's trip.
-  [[noreturn]] void refuse_tell(PairId id, std::array<const Reading*, 2> sides,
-                                const std::string& fault) {
+  [[noreturn]] void refuse_tell(PairId id, Sides sides, const std::string& fault) {
     for (const Side side : {Side::plus, Side::minus}) {
       const Reading* reading = sides[static_cast<std::size_t>(side)];
       auto fired =
@@ -150,24 +176,54 @@ class Protocol::Handler {
     throw Error("bad-reading", fault);
   }
 
-  /// Sets `fault` if the side is neither usable nor a trip.
-  const Reading* read_side(const Request& request, Side side, std::string& fault) {
-    simdjson::dom::element given;
-    if (request[to_string(side)].get(given) != simdjson::SUCCESS) return nullptr;
-    Reading& reading = readings_[static_cast<std::size_t>(side)];
+  /// Null for a side that is not given.
+  Sides read_sides(const Request& request, std::string& fault) {
+    if (const JsonView difference = request["difference"]; difference.exists()) {
+      require_comparison(session_.optimiser.study());
+      read_reading(difference, "the difference", readings_[0], fault);
+      readings_ = sides_of(readings_[0]);
+      return {&readings_.front(), &readings_.back()};
+    }
+    Sides sides{};
+    for (std::size_t k = 0; k < sides.size(); ++k) {
+      const JsonView given = request[to_string(static_cast<Side>(k))];
+      if (!given.exists()) continue;
+      read_reading(given, k == 0 ? "the plus side" : "the minus side", readings_[k], fault);
+      sides[k] = &readings_[k];
+    }
+    return sides;
+  }
+
+  /// Sets `fault` if it is neither usable nor a trip.
+  void read_reading(const JsonView& given, const char* what, Reading& reading,
+                    std::string& fault) const {
     std::string lack;
     for (std::size_t k = 0; k < channels_.size(); ++k) {
-      double& value = channel_of(reading, k);
-      const auto error =
-          k == 0 && !given.is_object() ? given.get(value) : given[channels_[k]].get(value);
-      value = error == simdjson::SUCCESS ? decode_overload(value) : NAN;
-      if (std::isfinite(value) || !lack.empty()) continue;
-      lack = concat("the ", to_string(side), " side needs a number for ", in_quotes(channels_[k]),
-                    error == simdjson::SUCCESS ? R"(, not an overload code; send "fail")" : "");
+      const auto value = (k == 0 && !given.is_object() ? given : given[channels_[k]]).as<double>();
+      channel_of(reading, k) = value ? decode_overload(*value) : NAN;
+      if (std::isfinite(channel_of(reading, k)) || !lack.empty()) continue;
+      lack = concat(what, " needs a number for ", in_quotes(channels_[k]),
+                    value ? R"(, not an overload code; send "fail")" : "");
+    }
+    reading.sd = 0;
+    if (given.is_object() && std::ranges::find(channels_, "sd") == channels_.end()) {
+      const JsonView sd = given["sd"];
+      if (sd.exists() && !sd.is_null()) reading.sd = sd.as<double>().value_or(-1);
+      if (reading.sd < 0 && lack.empty())
+        lack = concat(what, " needs an sd that is a number above 0");
     }
     if (fault.empty() && !lack.empty() && !tripped(session_.optimiser.study(), reading))
       fault = lack;
-    return &reading;
+  }
+
+  /// Empty unless the request has every parameter's value.
+  [[nodiscard]] Vector setting_in(const Request& request) const {
+    const Study& study = session_.optimiser.study();
+    Vector setting(study.parameters.size());
+    for (Index i = 0; const Parameter& parameter : study.parameters) {
+      setting[i++] = request["setting"][parameter.name].as<double>().value_or(NAN);
+    }
+    return setting.allFinite() ? setting : Vector();
   }
 
   /// Empty unless the pair is in flight.
@@ -182,31 +238,23 @@ class Protocol::Handler {
     const std::string_view reason = reason_of(request);
     Trip fired = outside_trip(
         study, reason.empty() ? "interlock: a client reports a trip" : std::string(reason));
-    if (bool latches = false; request["latch"].get(latches) == simdjson::SUCCESS)
-      fired.latches = latches;
-    Vector setting(study.parameters.size());
-    bool is_whole = true;
-    for (Index i = 0; const Parameter& parameter : study.parameters) {
-      is_whole &= request["setting"][parameter.name].get(setting[i++]) == simdjson::SUCCESS;
-    }
-    if (is_whole) fired.setting = setting;
+    fired.latches = request["latch"].as<bool>().value_or(fired.latches);
+    fired.setting = setting_in(request);
     session_.trip(std::move(fired));
     out += "{\"ok\":true}\n";
     return {};
   }
 
   static std::string_view reason_of(const Request& request) {
-    std::string_view reason;
-    return request["reason"].get(reason) == simdjson::SUCCESS ? reason : "";
+    return request["reason"].as<std::string_view>().value_or("");
   }
 
   Outcome skip(const Request& request, std::string& out) {
     const PairId id = id_of(request);
     std::optional<Side> side;
-    if (simdjson::dom::element given;
-        request["side"].get(given) == simdjson::SUCCESS && !given.is_null()) {
-      std::string_view word;
-      if (given.get(word) != simdjson::SUCCESS || (word != "plus" && word != "minus")) {
+    if (const JsonView given = request["side"]; given.exists() && !given.is_null()) {
+      const auto word = given.as<std::string_view>();
+      if (word != "plus" && word != "minus") {
         throw Error("bad-request",
                     R"("side" must be "plus" or "minus"; leave it out to skip both)");
       }
@@ -226,8 +274,12 @@ class Protocol::Handler {
     return {Outcome::Kind::settled, id};
   }
 
-  Outcome fail(const Request& request, std::string& out) {
+  Outcome fail(const Request& request, const Supplanted& supplanted, std::string& out) {
     const PairId id = id_of(request);
+    if (supplanted && supplanted(id)) {
+      out += "{\"ok\":true}\n";
+      return {};
+    }
     session_.fail(id, reason_of(request));
     out += "{\"ok\":true}\n";
     return {Outcome::Kind::settled, id};
@@ -244,8 +296,7 @@ class Protocol::Handler {
   std::string token_;
   std::vector<std::string> channels_, keys_;
   std::array<Reading, 2> readings_;
-  simdjson::dom::parser parser_;
-  std::string padded_;
+  JsonParser parser_;
 };
 
 Protocol::Protocol(SessionCore& session, std::string token)
@@ -253,9 +304,9 @@ Protocol::Protocol(SessionCore& session, std::string token)
 Protocol::~Protocol() = default;
 
 Protocol::Outcome Protocol::handle(std::string_view line, bool may_wait, bool& trusted,
-                                   std::string& out) {
+                                   std::string& out, const Supplanted& supplanted) {
   try {
-    return handler_->handle(line, may_wait, trusted, out);
+    return handler_->handle(line, may_wait, trusted, out, supplanted);
   } catch (const Error& error) {
     append_error(error.code(), error.what(), out);
     return {};

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -37,6 +38,9 @@ class Protocol {
     PairId id = 0;  ///< The pair that was asked, or that is no longer out.
   };
 
+  /// Whether a pair has gone to another client since this one had it. Its failure is then no news.
+  using Supplanted = std::function<bool(PairId)>;
+
   explicit Protocol(SessionCore& session, std::string token = {});
   Protocol(const Protocol&) = delete;
   Protocol& operator=(const Protocol&) = delete;
@@ -45,7 +49,8 @@ class Protocol {
   /// Appends the reply to `out`, unless the outcome is `must_wait`, or
   /// `wants_status`, for the caller to answer; those need `may_wait`.
   /// `trusted` belongs to the connection, and is set once it has shown the token.
-  Outcome handle(std::string_view line, bool may_wait, bool& trusted, std::string& out);
+  Outcome handle(std::string_view line, bool may_wait, bool& trusted, std::string& out,
+                 const Supplanted& supplanted = {});
 
   static void append_error(std::string_view code, std::string_view message, std::string& out);
   static void append_too_long(std::string& out);

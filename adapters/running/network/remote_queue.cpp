@@ -8,8 +8,8 @@
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/running/driver/work_queue.hpp"
 #include "adapters/system/link.hpp"
-#include "adapters/system/posix.hpp"
 #include "adapters/system/waiting.hpp"
+#include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
 
@@ -135,6 +135,7 @@ class RemoteQueue final : public WorkQueue {
     result.failed = reply_.at("failed");
     result.feasible = reply_.at("feasible");
     result.skipped = reply_.value("skipped", 0U);
+    result.withdrawn = reply_.value("withdrawn", 0U);
     result.extrapolated = reply_.value("extrapolated", false);
     result.warnings = reply_.at("warnings");
     if (!reply_.at("estimate").is_null()) result.estimate = setting_from(reply_["estimate"]);
@@ -208,6 +209,7 @@ class RemoteQueue final : public WorkQueue {
 
   [[nodiscard]] Json side_from(const Reading& reading) const {
     Json side = {{"loss", reading.loss}};
+    if (reading.sd > 0) side["sd"] = reading.sd;
     for (std::size_t k = 1; k < channels_.size(); ++k) side[channels_[k]] = reading.measured[k - 1];
     return side;
   }

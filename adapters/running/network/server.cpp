@@ -117,6 +117,8 @@ class Server : public std::enable_shared_from_this<Server> {
   void serve(Connection& client) {
     const std::uint64_t pairs_before = session_.optimiser.pairs();
     client.busy = false;
+    if (client.ended && std::exchange(client.waiting, false))
+      std::erase(waiting_, client.shared_from_this());
     for (int served = 0; client.is_open() && !client.waiting && !client.awaits_status &&
                          !client.busy && serve_one(client);) {
       client.busy = ++served == requests_per_turn || client.replies.size() > longest_request;
@@ -140,7 +142,9 @@ class Server : public std::enable_shared_from_this<Server> {
     const RequestBuffer::Next next = client.requests.next(line);
     if (next == RequestBuffer::Next::too_long) Protocol::append_too_long(client.replies);
     if (next != RequestBuffer::Next::line) return next == RequestBuffer::Next::too_long;
-    const Protocol::Outcome outcome = protocol_.handle(line, true, client.trusted, client.replies);
+    const Protocol::Outcome outcome =
+        protocol_.handle(line, true, client.trusted, client.replies,
+                         [this, &client](PairId id) { return is_supplanted(client, id); });
     if (outcome.kind == Kind::wants_status) {
       serve_status(client);
     } else if (outcome.kind == Kind::asked) {
@@ -149,6 +153,8 @@ class Server : public std::enable_shared_from_this<Server> {
     } else if (outcome.kind == Kind::settled) {
       leases_.settle(outcome.id);
       ++freed_;
+    } else if (outcome.kind == Kind::must_wait && client.ended) {
+      client.replies += "{\"wait\":true}\n";  // It may have gone altogether, so it gets no pair.
     } else if (outcome.kind == Kind::must_wait) {
       client.requests.put_back();
       client.waiting = true;
@@ -158,6 +164,12 @@ class Server : public std::enable_shared_from_this<Server> {
       client.requests = RequestBuffer();
     }
     return true;
+  }
+
+  [[nodiscard]] bool is_supplanted(const Connection& client, PairId id) const {
+    const std::optional<PendingPair> pending = Internals::find(session_.optimiser, id);
+    return pending && leases_.has_passed_from(id, &client) &&
+           (leases_.is_held(id) || pending->told[0] || pending->told[1]);
   }
 
   void serve_status(Connection& client) {
@@ -223,7 +235,9 @@ class Server : public std::enable_shared_from_this<Server> {
   }
 
   void release(const std::vector<PairId>& ids) {
-    for (const PairId id : ids) session_.optimiser.release(id);
+    for (const PairId id : ids) {
+      if (Internals::find(session_.optimiser, id)) session_.optimiser.release(id);
+    }
     freed_ += ids.size();
   }
 

@@ -4,7 +4,7 @@
 #include <asio/post.hpp>
 
 #include "adapters/formats/text/json.hpp"
-#include "adapters/system/posix.hpp"
+#include "adapters/system/process.hpp"
 
 namespace dither::detail {
 

@@ -190,6 +190,15 @@ detail::StarterOf<> AsyncSession::skip(PairId id, std::optional<Side> side, std:
       shared_, [id, side, why = std::move(reason)](auto& core) { core.skip(id, side, why); });
 }
 
+detail::StarterOf<> AsyncSession::amend(PairId id, const Reading& plus, const Reading& minus) {
+  return detail::recording(shared_,
+                           [id, plus, minus](auto& core) { core.amend(id, &plus, &minus); });
+}
+
+detail::StarterOf<> AsyncSession::withdraw(PairId id) {
+  return detail::recording(shared_, [id](auto& core) { core.withdraw(id); });
+}
+
 detail::StarterOf<Result> AsyncSession::conclude(bool finish) {
   using namespace detail;
   const auto begin = [finish](SessionStrand& self, const OperationPtr& one) {

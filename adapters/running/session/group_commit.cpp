@@ -25,18 +25,18 @@ void GroupCommit::begin(const std::weak_ptr<void>& owner) {
   if (next_.empty() || !session_.writer) return;
   syncing_.swap(next_);
   const auto job = [this, owner, sync = session_.writer->begin_sync()] {
-    asio::post(strand_, [this, owner, error_number = sync()] {
-      if (const auto alive = owner.lock()) end(owner, error_number);
+    asio::post(strand_, [this, owner, failure = sync()] {
+      if (const auto alive = owner.lock()) end(owner, failure);
     });
   };
   const std::scoped_lock lock(thread_mutex_);
   thread_ ? asio::post(*thread_, job) : job();
 }
 
-void GroupCommit::end(const std::weak_ptr<void>& owner, int error_number) {
+void GroupCommit::end(const std::weak_ptr<void>& owner, std::error_code failure) {
   std::exception_ptr error;
   try {
-    if (session_.writer) session_.writer->end_sync(error_number);
+    if (session_.writer) session_.writer->end_sync(failure);
   } catch (const Error&) {
     error = std::current_exception();
   }

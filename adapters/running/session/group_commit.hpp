@@ -32,7 +32,7 @@ class GroupCommit {
 
  private:
   void begin(const std::weak_ptr<void>& owner);
-  void end(const std::weak_ptr<void>& owner, int error_number);
+  void end(const std::weak_ptr<void>& owner, std::error_code failure);
 
   asio::any_io_executor strand_;
   SessionCore& session_;

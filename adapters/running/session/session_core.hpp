@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <memory>
 #include <optional>
 
@@ -24,14 +25,24 @@ struct SessionCore {
   const Pair* ask();
   /// Either side may be null.
   void tell(PairId id, const Reading* plus, const Reading* minus);
+  void tell_difference(PairId id, double difference);
   void fail(PairId id, std::string_view reason);
   /// Without a side, all that are not yet told.
   void skip(PairId id, std::optional<Side> side, std::string_view reason);
+  Addition add(const Observation& observation);
   /// Unlike the others, this is on disk when it returns.
   void trip(Trip fired);
+  /// Goes on, to a budget of `pairs`, after a stop or a trip.
+  void resume(std::uint64_t pairs);
   Result end(StopReason reason, std::string message);
   /// end(), and commit().
   Result finish(StopReason reason, std::string message);
+
+  // These replay the journal, and leave what they record on disk.
+  /// Either side may be null. Returns what each side read before, unless it was skipped.
+  std::array<std::optional<Reading>, 2> amend(PairId id, const Reading* plus, const Reading* minus);
+  void withdraw(PairId id);
+  void withdraw_addition(std::uint64_t number);
 
   void write();
   void commit();
@@ -44,18 +55,31 @@ struct SessionCore {
   std::optional<JournalCache> cache;  ///< Only for one of many short calls.
   std::uint64_t revision = 0;         ///< Goes up with anything that may change the result.
   bool resumed = false;
-  bool closed = false;  ///< Whether the journal's last record is an end.
+  bool closed = false;        ///< Whether the journal's last record is an end.
+  RecentLosses recent;        ///< As of the opening.
+  double seconds_before = 0;  ///< How long the run had gone on by then.
   Optimiser optimiser;
 
  private:
   Optimiser open(Study study, const SessionOptions& options, Reopen reopen);
+  Playback accept_changes(JournalWriter& journal, const JournalReader& reader, const Study& study,
+                          const Playback& before);
+  JournalWriter& journal_for(std::string_view action);
+  void replay();
   void note_change() {
     closed = false;
     ++revision;
   }
   void record_new_trips();
+  void watch_clock();
 
   std::size_t recorded_trips_ = Internals::trips(optimiser).size();
+  std::chrono::steady_clock::time_point opened_ = std::chrono::steady_clock::now();
+  /// Drivers and servers hold references to the study of an optimiser that replay() replaces.
+  std::vector<std::shared_ptr<const void>> former_studies_;
 };
+
+/// Plays a whole journal under `study`, with all of its revisions.
+Playback play_journal(const std::filesystem::path& journal, const Study& study);
 
 }  // namespace dither::detail

@@ -5,6 +5,7 @@
 
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/study/toml_document.hpp"
+#include "adapters/formats/text/encoding.hpp"
 #include "adapters/sources/catalogue/catalogue.hpp"
 #include "engine/optimiser/internal.hpp"
 
@@ -41,12 +42,7 @@ void place_in_file(std::vector<Finding>& findings, const TomlDocument& document,
   }
 }
 
-}  // namespace
-}  // namespace detail
-
-StudyFile load_study(const std::filesystem::path& path) {
-  using namespace detail;
-  const TomlDocument document(path);
+StudyFile study_in(const TomlDocument& document, const std::filesystem::path& path) {
   std::vector<Finding> findings;
   Section root(document.root, "", findings);
   StudyFile file(read_study(root));
@@ -62,6 +58,18 @@ StudyFile load_study(const std::filesystem::path& path) {
   if (refused) throw StudyError(std::move(findings));
   file.warnings = std::move(findings);
   return file;
+}
+
+}  // namespace
+}  // namespace detail
+
+StudyFile load_study(const std::filesystem::path& path) {
+  return detail::study_in(detail::TomlDocument(path), path);
+}
+
+StudyFile parse_study(std::string_view text) {
+  const std::filesystem::path name = "study";
+  return detail::study_in(detail::TomlDocument(detail::as_utf8(text), name), name);
 }
 
 }  // namespace dither

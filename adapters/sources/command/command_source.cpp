@@ -1,28 +1,40 @@
 #include "adapters/sources/command/command_source.hpp"
 
-#include <unistd.h>
+#include <algorithm>
 
 #include "adapters/formats/text/encoding.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/formats/text/placeholders.hpp"
 #include "adapters/safety/safety_keys.hpp"
-#include "adapters/sources/command/child.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
-#include "adapters/system/posix.hpp"
+#include "adapters/system/child.hpp"
 #include "adapters/system/waiting.hpp"
+#include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
 namespace {
 
 /// The placeholders that follow the parameters' own.
-enum Extra : std::uint8_t { seed_extra, id_extra, side_extra, file_extra };
+enum Extra : std::uint8_t { seed_extra, id_extra, side_extra, file_extra, first_of_both_sides };
 
 Names placeholder_names(const Study& study) {
   std::vector<std::string> names = parameter_names(study);
   names.insert(names.end(), {"seed", "id", "side", "file"});
+  for (const Side side : {Side::plus, Side::minus}) {
+    for (const Parameter& parameter : study.parameters) {
+      if (study.compare) names.push_back(concat(to_string(side), ".", parameter.name));
+    }
+  }
   return Names(std::move(names));
+}
+
+/// Whether it names a side, as "{minus.x}" does.
+bool takes_both_sides(const Template& argument, const Study& study) {
+  return std::ranges::any_of(argument.uses(), [&](Index k) {
+    return k >= std::ssize(study.parameters) + first_of_both_sides;
+  });
 }
 
 std::string error_excerpt(std::string_view text) {
@@ -43,7 +55,11 @@ class CommandSource final : public Source {
       arguments_.emplace_back(argument, names, study.parameters.size());
   }
 
-  [[nodiscard]] Traits traits() const override { return {.concurrent = true}; }
+  [[nodiscard]] Traits traits() const override {
+    return {.concurrent = true,
+            .compares = std::ranges::any_of(
+                arguments_, [this](const Template& one) { return takes_both_sides(one, study_); })};
+  }
 
   asio::awaitable<Reading> measure(const Probe& probe) override {
     std::optional<TemporaryFile> point_file;
@@ -61,10 +77,14 @@ class CommandSource final : public Source {
       if (extra == seed_extra) return to_text(probe.seed);
       if (extra == id_extra) return to_text(probe.id);
       if (extra == side_extra) return probe.move_only ? "move" : to_string(probe.side);
+      if (const Index i = extra - first_of_both_sides; i >= 0) {
+        return number_text(i < probe.setting.size() ? probe.setting[i]
+                                                    : probe.opponent[i - probe.setting.size()]);
+      }
       std::string line;
       for (const double one : probe.setting) append_number(line.empty() ? line : line += ' ', one);
       if (!point_file) point_file.emplace(line + "\n");
-      return point_file->path();
+      return point_file->path().string();
     };
     std::vector<std::string> arguments;
     arguments.reserve(arguments_.size());
@@ -75,7 +95,7 @@ class CommandSource final : public Source {
 
  private:
   asio::awaitable<void> run(const std::vector<std::string>& arguments, Finished& finished) {
-    if (!keeper_) keeper_ = std::make_shared<Keeper>(options_.grace);
+    if (!keeper_) keeper_ = make_keeper(options_.grace);
     finished = co_await run_child(arguments, options_.folder, keeper_);
   }
 
@@ -111,19 +131,11 @@ class CommandSource final : public Source {
 
 void check_program(const CommandOptions& options, Findings& found) {
   const std::string& program = options.command[0];
-  const auto runnable = [&](const std::filesystem::path& path) {
-    return ::access((options.folder / path).c_str(), X_OK) == 0;
-  };
-  if (program.find('/') != std::string::npos) {
-    if (!runnable(program)) {
-      found.doubt("command", concat(in_quotes(program), " is missing or not executable, in ",
-                                    options.folder.string()));
-    }
+  if (can_run(program, options.folder)) return;
+  if (std::filesystem::path(program).has_parent_path()) {
+    found.doubt("command", concat(in_quotes(program), " is missing or not executable, in ",
+                                  options.folder.string()));
     return;
-  }
-  const char* path = std::getenv("PATH");  // NOLINT(concurrency-mt-unsafe): nothing here sets it
-  for (const std::string_view folder : split_words(path != nullptr ? path : "/usr/bin:/bin", ":")) {
-    if (runnable(std::filesystem::path(folder) / program)) return;
   }
   const bool spaced = program.find(' ') != std::string::npos;
   found.doubt("command", concat(in_quotes(program), " is not on the PATH; ",
@@ -147,17 +159,24 @@ void check_command(const CommandOptions& options, const Study& study, Findings& 
   }
   const Names names = placeholder_names(study);
   std::vector<bool> passed(names.list().size());
+  bool plays_both = false;
   for (const std::string& argument : options.command) {
     try {
       const Template parsed(argument, names, study.parameters.size());
       parsed.require_exact(study);
+      plays_both |= takes_both_sides(parsed, study);
       for (const Index k : parsed.uses()) passed[static_cast<std::size_t>(k)] = true;
     } catch (const Error& error) {
       found.mistake("command", error.what());
     }
   }
   const auto missing = static_cast<std::size_t>(std::ranges::find(passed, false) - passed.begin());
-  if (!passed.back() && missing < study.parameters.size()) {
+  if (plays_both && asks_for_safety(options.safety, study)) {
+    found.mistake("command",
+                  "a program that takes both sides at once cannot be ramped, settled or repeated");
+  }
+  if (!plays_both && !passed[study.parameters.size() + file_extra] &&
+      missing < study.parameters.size()) {
     found.doubt("command", concat("the program is never given {", names.list()[missing], "}"));
   }
   check_program(options, found);

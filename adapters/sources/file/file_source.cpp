@@ -8,6 +8,7 @@
 #include "adapters/sources/file/exchange_format.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
 #include "adapters/system/waiting.hpp"
+#include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {

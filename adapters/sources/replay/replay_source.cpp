@@ -17,7 +17,9 @@ namespace {
 class ReplaySource final : public Source {
  public:
   ReplaySource(ReplayOptions options, Study study, LineReader lines)
-      : options_(std::move(options)), study_(std::move(study)), lines_(std::move(lines)) {}
+      : options_(std::move(options)), study_(std::move(study)), lines_(std::move(lines)) {
+    if (!options_.table.on_notice) options_.table.on_notice = options_.on_notice;
+  }
 
   [[nodiscard]] Traits traits() const override { return {.concurrent = true, .costly = false}; }
 
@@ -59,7 +61,9 @@ class ReplaySource final : public Source {
         const Pull pulled = log_->pull(batch);
         if (pulled == Pull::wait) break;
         ended_ = pulled == Pull::end;
-        for (Logged& logged : batch) pairing_.add(std::move(logged));
+        for (Logged& logged : batch) {
+          if (!logged.is_lone) pairing_.add(std::move(logged));
+        }
       }
     } catch (const Error& error) {
       stop(StopReason::error, error.what());

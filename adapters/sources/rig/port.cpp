@@ -1,8 +1,6 @@
 #include "adapters/sources/rig/port.hpp"
 
-#include <sys/file.h>
-
-#include "adapters/system/baud_rate.hpp"
+#include "adapters/system/ports.hpp"
 #include "adapters/system/waiting.hpp"
 #include "engine/text/text.hpp"
 
@@ -13,7 +11,7 @@ asio::serial_port open_serial(const asio::any_io_executor& executor,
                               const InstrumentOptions& options) {
   using Serial = asio::serial_port;
   Serial port(executor, options.address.substr(std::string_view("serial:").size()));
-  if (::flock(port.native_handle(), LOCK_EX | LOCK_NB) != 0) {
+  if (!claim(port)) {
     throw Error("link", "another program holds the port");
   }
   const char parity = options.framing[1];
@@ -26,9 +24,7 @@ asio::serial_port open_serial(const asio::any_io_executor& executor,
   port.set_option(Serial::flow_control(options.rtscts    ? Serial::flow_control::hardware
                                        : options.xonxoff ? Serial::flow_control::software
                                                          : Serial::flow_control::none));
-  std::error_code unnamed;
-  port.set_option(Serial::baud_rate(options.baud), unnamed);
-  if (unnamed && !set_any_baud_rate(port.native_handle(), options.baud)) {
+  if (!set_baud_rate(port, options.baud)) {
     throw Error("link", concat("the port does not take baud = ", options.baud));
   }
   return port;

@@ -6,6 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "dither/abi.hpp"
+
 // Types that cross a co_await have constructors: g++ 12 frees aggregate temporaries there twice.
 namespace dither {
 
@@ -40,6 +42,7 @@ struct Reading {
 
   double loss;
   std::vector<double> measured;  ///< In the order of the study's measured constraints.
+  double sd = 0;  ///< The loss's own standard deviation, which weights it; 0 if it has none.
 };
 
 /// A setting and its reading from an earlier experiment.

@@ -41,6 +41,13 @@ class Optimiser {
   void tell(PairId id, const Reading& plus, const Reading& minus);
   void tell(PairId id, Side side, const Reading& reading);
 
+  /// For a study with `compare`: plus less minus, such as 1, 0 or -1 for a win, a draw or a loss.
+  void tell_difference(PairId id, double difference);
+
+  /// Takes a reading at a setting of your own, which costs none of the budget. Returns false if the
+  /// method cannot learn from it. Throws Error ("bad-reading").
+  bool add(const Observation& observation);
+
   /// Counts a failed measurement. The pair is asked again, whole, under the same id.
   void fail(PairId id);
 

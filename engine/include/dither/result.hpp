@@ -77,6 +77,7 @@ struct Result {
   std::vector<std::string> at_bound;  ///< Parameters that a bound holds.
   bool extrapolated = false;          ///< Nothing near the estimate has been measured.
   std::vector<LockLoss> lock_losses;  ///< The latest 32, when tracking.
+  std::uint64_t withdrawn = 0;        ///< Pairs whose readings were taken back, or no longer apply.
 };
 
 }  // namespace dither

@@ -41,6 +41,7 @@ struct Parameter {
   std::optional<double> resolution;  ///< Settings are multiples of this.
   std::optional<double> max_move;    ///< A rig is ramped in moves no larger than this.
   Scale scale = Scale::linear;
+  std::optional<double> period;  ///< The parameter wraps round, as a phase or an angle does.
 };
 
 struct Constraint {
@@ -96,6 +97,10 @@ struct Study {
   Outliers outliers = Outliers::judge;
   std::optional<CustomMethod> custom_method;  ///< If set, it runs in place of `method`.
   bool realtime = false;                      ///< Bound the work of every ask and tell.
+  bool compare = false;  ///< Only the difference within a pair means anything, as in a game.
+  /// A budget in seconds, with which `pairs` may be left out. A Session keeps it; an Optimiser
+  /// alone has no clock.
+  std::optional<double> time_limit;
 };
 
 /// Every mistake and doubt in `study`. An Optimiser accepts it if all of them are warnings.

@@ -1,5 +1,6 @@
 #include "engine/methods/auto/auto.hpp"
 
+#include "engine/methods/auto/compare/compare.hpp"
 #include "engine/methods/auto/global/global.hpp"
 #include "engine/methods/auto/local/local.hpp"
 #include "engine/methods/auto/model/region.hpp"
@@ -36,6 +37,7 @@ std::optional<Vector> feasible_start(const SharedProblem& problem,
 
 std::unique_ptr<Strategy> make_auto(const SharedProblem& problem, const Vector& start,
                                     std::span<const Observation> earlier) {
+  if (problem->study.compare) return make_comparison(problem, start);
   std::unique_ptr<Restartable> local = make_local_search(problem, start, earlier);
   std::unique_ptr<Stage> method = problem->study.search == SearchScope::local
                                       ? std::move(local)

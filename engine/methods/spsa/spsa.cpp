@@ -38,6 +38,7 @@ class SpsaStrategy final : public Strategy {
 
  private:
   StopReason step(const Slot& slot) override {
+    if (slot.is_foreign) follow_log(slot.pair);
     if (!slot.is_whole()) return back_off(slot);
     if (has_skipped_) last_measured_ = iterate_.theta;
     monitor_.observe(slot.pair.id, slot.mean(), slot.half_difference(), gains_.calibrates_a());
@@ -58,6 +59,16 @@ class SpsaStrategy final : public Strategy {
     const double a_n = gains_.a_at(n_++);
     descend_penalty(a_n);                                // θ -= a_n Σ_j w_j ∇q_j(θ)
     descend_loss(y.pair.id, a_n, half_difference, c_n);  // θ -= a_n g
+  }
+
+  /// A gradient holds only where it was measured, so θ goes to the middle of a log's pair.
+  [[gnu::noinline]] void follow_log(const Pair& pair) {
+    const Space& space = problem_->space;
+    for (Index i = 0; i < space.size(); ++i) {
+      iterate_.theta[i] =
+          space.to_x(i, (space.to_z(i, pair.plus[i]) + space.to_z(i, pair.minus[i])) / 2);
+    }
+    if (problem_->any_hard) perturbations_.keep_safe(iterate_.theta);
   }
 
   /// The paper has no pair that cannot be measured. θ goes half of the way, and at most a step, to

@@ -1,5 +1,6 @@
+#include "adapters/formats/study/tuner_list.hpp"
 #include "adapters/frontends/cli/console.hpp"
-#include "adapters/system/posix.hpp"
+#include "adapters/system/whole_files.hpp"
 
 namespace dither::detail::cli {
 
@@ -7,6 +8,12 @@ namespace dither::detail::cli {
 extern const std::string_view starter_study;
 
 Exit init_command(const Arguments& arguments) {
+  constexpr std::uint64_t usual_games = 10'000;
+  if (arguments.pairs == 0U) throw Error("bad-usage", "--pairs must be at least 1");
+  const bool is_tuning = !arguments.tuner_list.empty();
+  const std::string text =
+      is_tuning ? study_from_tuner_list(arguments.tuner_list, arguments.pairs.value_or(usual_games))
+                : std::string(starter_study);
   const auto path = (std::filesystem::path(arguments.folder) / "study.toml").lexically_normal();
   std::error_code error;
   std::filesystem::create_directories(arguments.folder, error);
@@ -15,8 +22,9 @@ Exit init_command(const Arguments& arguments) {
   if (exists(symlink_status(path))) {
     throw Error("bad-path", path.string() + " exists already, and was left as it is");
   }
-  write_atomically(path, starter_study);
-  print(concat("wrote ", path.string(), "; try: dither run ", path.string(), "\n"));
+  write_atomically(path, text);
+  print(concat("wrote ", path.string(), is_tuning ? "; try: dither ask " : "; try: dither run ",
+               path.string(), "\n"));
   return exit_finished;
 }
 

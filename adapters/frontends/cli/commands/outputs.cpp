@@ -1,49 +1,87 @@
-#include <fcntl.h>
-#include <unistd.h>
-
+#include "adapters/formats/study/tuner_list.hpp"
 #include "adapters/frontends/cli/console.hpp"
+#include "adapters/frontends/cli/recording.hpp"
 #include "adapters/frontends/report/page.hpp"
 #include "adapters/frontends/report/trace.hpp"
 #include "adapters/records/journal/export.hpp"
+#include "adapters/system/whole_files.hpp"
 
-// export and report: a journal in another form.
+// export, report and params: a run in another form.
 namespace dither::detail::cli {
 namespace {
 
-/// A slip of the hand after -o must not cost a journal, this one or another.
-Descriptor open_output(const std::filesystem::path& path) {
-  if (path.empty() || path == "-") return Descriptor(::fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 3));
-  if (open_if_journal(path))
-    throw Error("bad-path", path.string() + " is a journal, and was left as it is");
-  return open_file(path, O_WRONLY | O_CREAT | O_TRUNC);
+/// A slip of the hand after -o must cost nothing, so an output replaces only one of its own kind,
+/// which begins with `opening`.
+File open_output(const std::filesystem::path& path, std::string_view opening, const char* kind) {
+  if (path.empty() || path == "-") return File(Stream::output);
+  std::error_code unreadable;
+  if (is_regular_file(path, unreadable)) {
+    if (open_if_journal(path)) {
+      throw Error("bad-path", path.string() + " is a journal, and was left as it is");
+    }
+    LineReader existing(absolute(path));
+    if (existing.next() && !existing.line().starts_with(opening)) {
+      throw Error("bad-path", concat(path.string(), " exists and is not an earlier ", kind,
+                                     ", so it was left as it is"));
+    }
+  }
+  return {path, File::Mode::overwrite};
 }
+
+/// A journal is read more than once, so one that comes down a pipe is copied first.
+class WholeJournal {
+ public:
+  explicit WholeJournal(const std::filesystem::path& path) : reader(open(path)) {
+    reader.require_header();
+    reader.read_ahead();
+  }
+
+ private:
+  LineReader open(const std::filesystem::path& path) {
+    LineReader lines(path);
+    if (lines.can_be_read_again()) return lines;
+    const File file(copy_.emplace().path(), File::Mode::append);
+    while (lines.next()) file.write(concat(lines.line(), lines.terminated() ? "\n" : ""));
+    return LineReader(copy_->path());
+  }
+
+  std::optional<TemporaryFile> copy_;
+
+ public:
+  JournalReader reader;
+};
 
 }  // namespace
 
 Exit export_command(const Arguments& arguments) {
-  JournalReader reader{LineReader(arguments.log)};
-  reader.require_header();
-  const Descriptor output = open_output(arguments.output);
-  const std::string name = arguments.output.empty() ? "standard output" : arguments.output;
-  export_csv(reader, arguments.failures,
-             [&](std::string_view text) { write_all(output.get(), text, name); });
-  if (!reader.torn().empty()) notice(reader.torn());
+  WholeJournal journal(arguments.log);
+  const File output = open_output(arguments.output, export_opening, "export");
+  export_csv(journal.reader, arguments.failures,
+             [&](std::string_view text) { output.write(text); });
+  if (!journal.reader.torn().empty()) notice(journal.reader.torn());
   return exit_finished;
 }
 
 Exit report_command(const Arguments& arguments) {
-  const std::filesystem::path journal = arguments.log;
-  JournalReader reader{LineReader(journal)};
-  reader.require_header();
-  Trace trace(reader);
-  while (reader.next() != nullptr) trace.add(reader);
-  if (!reader.torn().empty()) notice(reader.torn());
+  const std::filesystem::path given = arguments.log;
+  WholeJournal journal(given);
+  const std::string page = report_page(trace_journal(journal.reader, given.stem().string()));
+  if (!journal.reader.torn().empty()) notice(journal.reader.torn());
   std::filesystem::path path = arguments.output;
   if (path.empty())
-    path = journal == "-" ? journal : std::filesystem::path(journal).replace_extension(".html");
-  const std::string page = report_page(trace.to_json(journal.stem()));
-  write_all(open_output(path).get(), page, path);
+    path = given == "-" ? given : std::filesystem::path(given).replace_extension(".html");
+  open_output(path, page.substr(0, page.find('\n')), "report").write(page);
   if (path != "-") print(concat("wrote ", path.string(), "\n"));
+  return exit_finished;
+}
+
+Exit params_command(const Arguments& arguments) {
+  const Optimiser run = run_so_far(arguments);
+  const Result result = run.result();
+  if (result.estimate.size() == 0) throw Error("diverged", result.message);
+  for (const std::string& warning : result.warnings) notice("warning: " + warning);
+  print(tuner_list(run.study(), result.estimate,
+                   arguments.openbench ? Tuner::openbench : Tuner::fishtest));
   return exit_finished;
 }
 

@@ -5,6 +5,7 @@
 #include "adapters/frontends/cli/summary.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/running/session/session_core.hpp"
+#include "adapters/safety/position_file.hpp"
 #include "adapters/sources/catalogue/catalogue.hpp"
 #include "adapters/sources/command/command_source.hpp"
 #include "adapters/sources/rig/rig.hpp"
@@ -47,12 +48,13 @@ Exit dry_run(const Arguments& arguments, const Study& study, const SourceOptions
   } else if (const Pair* pair = session.ask()) {
     const auto* program = std::get_if<CommandOptions>(&source);
     for (const Side side : {Side::plus, Side::minus}) {
-      const Probe probe(pair->id, side,
-                        pair_seed(session.optimiser().study().seed.value_or(0), pair->id),
-                        (*pair)[side]);
+      Probe probe(pair->id, side, pair_seed(session.optimiser().study().seed.value_or(0), pair->id),
+                  (*pair)[side]);
+      probe.opponent = (*pair)[side == Side::plus ? Side::minus : Side::plus];
       show(dump(program != nullptr ? Json(command_line(*program, study, probe))
                                    : named(study, probe.setting)) +
            "\n");
+      if (program != nullptr && make_source(source, study)->traits().compares) break;
     }
   }
   const char* message = "a dry run: those are the first commands, and nothing was sent";
@@ -60,10 +62,6 @@ Exit dry_run(const Arguments& arguments, const Study& study, const SourceOptions
   if (arguments.json)
     print_json(to_json(Session(study).finish(StopReason::request, message), study));
   return exit_finished;
-}
-
-std::filesystem::path position_path(const std::filesystem::path& journal) {
-  return journal.empty() ? journal : std::filesystem::path(journal) += ".position";
 }
 
 /// `source` is null unless it has been opened already.

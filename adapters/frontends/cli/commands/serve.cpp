@@ -1,5 +1,3 @@
-#include <unistd.h>
-
 #include "adapters/formats/text/line_reader.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/opening.hpp"
@@ -26,7 +24,8 @@ Address address_of(const Arguments& arguments) {
 Exit serve_stdio(const Arguments& arguments, const Study& study) {
   LiveRun run(arguments, study);
   note_interrupts();
-  serve_streams(SessionCore::of(run.session()), STDIN_FILENO, STDOUT_FILENO, interrupted);
+  serve_streams(SessionCore::of(run.session()), File(Stream::input), File(Stream::output),
+                interrupted);
   const Result result =
       run.session().finish(StopReason::request, interrupted() ? "interrupted" : "the client left");
   if (arguments.json) return conclude(result, run.study(), arguments);

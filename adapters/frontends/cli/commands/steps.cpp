@@ -1,24 +1,14 @@
-#include <unistd.h>
-
-#include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/opening.hpp"
+#include "adapters/frontends/cli/recording.hpp"
 #include "adapters/frontends/cli/summary.hpp"
-#include "adapters/records/journal/playback.hpp"
-#include "adapters/running/session/session_core.hpp"
+#include "adapters/system/process.hpp"
 #include "engine/optimiser/internal.hpp"
 
 // ask, tell, fail, skip and status: one step a call, with the state in the journal.
 namespace dither::detail::cli {
 namespace {
-
-SessionCore reopen(const Arguments& arguments) {
-  const std::filesystem::path journal = journal_path(arguments);
-  const Study study = open_study(arguments, journal).study;
-  return {study, session_options(arguments, study, journal),
-          arguments.resume ? SessionCore::Reopen::afresh : SessionCore::Reopen::mid_study};
-}
 
 std::string pair_table(const Pair& pair, const Study& study, const Arguments& arguments) {
   Rows rows{{"parameter", "plus", "minus"}};
@@ -27,35 +17,22 @@ std::string pair_table(const Pair& pair, const Study& study, const Arguments& ar
                     number_text(pair.minus[i])});
   }
   return concat("pair ", pair.id, "\n\n", aligned(rows), "\nthen: dither tell ", arguments.study,
-                " ", pair.id, " PLUS MINUS\n");
+                " ", pair.id, study.compare ? " DIFFERENCE\n" : " PLUS MINUS\n");
 }
 
-std::optional<Reading> side_from(const std::string& text, Side side, const Study& study) {
-  if (text == "-") return std::nullopt;
-  try {
-    return parse_reading_line(text, channel_names(study));
-  } catch (const Error& error) {
-    const auto* failed = dynamic_cast<const FailedReading*>(&error);
-    if (failed != nullptr && tripped(study, failed->partial)) return failed->partial;
-    throw Error("bad-reading", concat("the ", to_string(side), " side: ", error.what()));
+void point_out_slips(const SessionCore& session, const Sides& sides, const Arguments& arguments) {
+  const bool compares = session.optimiser.study().compare;
+  for (std::size_t k = 0; k < (compares ? 1 : 2); ++k) {
+    const std::optional<Reading>& told = sides[k];
+    const std::optional<Reading>& partner = sides[1 - k];
+    if (!told) continue;
+    const std::string doubt = session.recent.doubt_about(
+        told->loss, partner && !compares ? std::optional(partner->loss) : std::nullopt);
+    if (doubt.empty()) continue;
+    notice(concat(compares ? "the difference is far from the latest ones" : doubt,
+                  "\n  if that is a slip: dither amend ", arguments.study, " ", arguments.id,
+                  compares ? " DIFFERENCE" : " PLUS MINUS"));
   }
-}
-
-Exit record(const Arguments& arguments, const std::function<void(SessionCore&)>& step) {
-  if (!exists(journal_path(arguments))) {
-    throw Error("unknown-id", concat("pair ", arguments.id, " has not been asked: there is no ",
-                                     journal_path(arguments).string()));
-  }
-  SessionCore session = reopen(arguments);
-  for (const std::string& text : session.notices) notice(text);
-  step(session);
-  session.commit();
-  const Optimiser& optimiser = session.optimiser;
-  if (optimiser.done())
-    return conclude(session.finish(StopReason::request, {}), optimiser.study(), arguments);
-  if (arguments.json) return conclude(optimiser.result(), optimiser.study(), arguments);
-  print(concat("recorded; pairs measured so far: ", optimiser.pairs(), "\n"));
-  return exit_finished;
 }
 
 }  // namespace
@@ -64,7 +41,8 @@ Exit ask_command(const Arguments& arguments) {
   SessionCore session = reopen(arguments);
   for (const std::string& text : session.notices) notice(text);
   const Study& study = session.optimiser.study();
-  const bool for_a_person = !arguments.json && ::isatty(STDOUT_FILENO) == 1;
+  const bool for_a_person = !arguments.json && is_terminal(Stream::output);
+  const Pair* fresh = session.ask();
   if (session.optimiser.done()) {
     const Result result = session.finish(StopReason::request, {});
     if (result.reason == StopReason::interlock) {
@@ -75,7 +53,6 @@ Exit ask_command(const Arguments& arguments) {
     print_json({{"done", true}});
     return exit_status(result);
   }
-  const Pair* fresh = session.ask();
   session.commit();
   // Someone who has mislaid a pair gets it again.
   const Pair& pair = fresh != nullptr ? *fresh : *Internals::oldest_out(session.optimiser);
@@ -91,37 +68,35 @@ Exit ask_command(const Arguments& arguments) {
 
 Exit tell_command(const Arguments& arguments) {
   return record(arguments, [&](SessionCore& session) {
-    const auto plus = side_from(arguments.plus, Side::plus, session.optimiser.study());
-    const auto minus = side_from(arguments.minus, Side::minus, session.optimiser.study());
-    session.tell(arguments.id, plus ? &*plus : nullptr, minus ? &*minus : nullptr);
+    const Sides sides = sides_from(arguments, session.optimiser.study());
+    try {
+      session.tell(arguments.id, or_null(sides[0]), or_null(sides[1]));
+    } catch (const Error& error) {
+      if (error.code() != "already-told") throw;
+      throw Error(error.code(), concat(error.what(), "; to correct it, use amend or withdraw"));
+    }
+    point_out_slips(session, sides, arguments);
+    return sides_table(sides, session.optimiser.study());
   });
 }
 
 Exit fail_command(const Arguments& arguments) {
-  return record(arguments,
-                [&](SessionCore& session) { session.fail(arguments.id, arguments.reason); });
+  return record(arguments, [&](SessionCore& session) {
+    session.fail(arguments.id, arguments.reason);
+    return "";
+  });
 }
 
 Exit skip_command(const Arguments& arguments) {
   return record(arguments, [&](SessionCore& session) {
     session.skip(arguments.id, arguments.side, arguments.reason);
+    return "";
   });
 }
 
 Exit status_command(const Arguments& arguments) {
-  const std::filesystem::path journal = journal_path(arguments);
-  const Study study = open_study(arguments, journal).study;
-  std::optional<JournalReader> reader;
-  if (exists(journal)) reader.emplace(LineReader(absolute(journal)));
-  if (!reader || reader->pull_header() != Pull::item) {
-    return conclude(Optimiser(study).result(), study, arguments);
-  }
-  Playback playback = JournalCache(journal).play(*reader, study);
-  Optimiser& optimiser = playback.optimiser;
-  if (budget_of(study) > optimiser.budget() && Internals::reason(optimiser) == StopReason::budget) {
-    optimiser.resume(budget_of(study));
-  }
-  return conclude(optimiser.result(), optimiser.study(), arguments);
+  const Optimiser run = run_so_far(arguments);
+  return conclude(run.result(), run.study(), arguments);
 }
 
 }  // namespace dither::detail::cli

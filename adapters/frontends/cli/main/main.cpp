@@ -1,13 +1,15 @@
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/main/parser.hpp"
 #include "adapters/frontends/cli/signals.hpp"
+#include "adapters/system/process.hpp"
 
 namespace dither::detail::cli {
 namespace {
 
 bool is_bad_input(const std::string& code) {
   return code.starts_with("bad-") || code == "unknown-id" || code == "already-told" ||
-         code == "locked" || code == "study-changed" || code == "unauthorised";
+         code == "locked" || code == "no-journal" || code == "study-changed" ||
+         code == "unauthorised";
 }
 
 Exit report_failure(const std::exception& error, const Arguments& arguments) {
@@ -29,10 +31,11 @@ Exit report_failure(const std::exception& error, const Arguments& arguments) {
 
 int main(int argc, char** argv) {
   using namespace dither::detail::cli;
+  const std::vector<std::string> words = dither::detail::begin_program(std::span(argv, argc));
   exit_on_interrupt();
   Arguments arguments;
   try {
-    const auto parsed = parse_command_line(std::span(argv, argc).subspan(1), arguments);
+    const auto parsed = parse_command_line(words, arguments);
     const Command* command = std::get_if<Command>(&parsed);
     return command != nullptr ? (*command)(arguments) : std::get<Exit>(parsed);
   } catch (const std::exception& error) {

@@ -44,10 +44,11 @@ class Parser {
     add_study_commands();
     add_socket_commands();
     add_step_commands();
+    add_correction_commands();
     add_log_commands();
   }
 
-  std::variant<Command, Exit> parse(std::span<char*> words) {
+  std::variant<Command, Exit> parse(std::span<const std::string> words) {
     std::vector<std::string> reversed(words.rbegin(), words.rend());
     for (std::string& word : reversed) {
       // CLI11 would take -.5 for an option.
@@ -87,6 +88,19 @@ class Parser {
     sub.add_option("--warm-start", given_.warm_start,
                    "Begin from an earlier experiment's table or journal")
         ->type_name("LOG");
+    const auto assume = [this](const std::vector<std::string>& texts) {
+      for (const std::string& text : texts) {
+        const std::size_t equals = text.rfind('=');
+        const auto value =
+            equals != text.npos ? parse_number(text.substr(equals + 1)) : std::nullopt;
+        if (!value) throw CLI::ValidationError("--assume", in_quotes(text) + " is not NAME=NUMBER");
+        given_.table.assumed[text.substr(0, equals)] = *value;
+      }
+    };
+    sub.add_option_function<std::vector<std::string>>(
+           "--assume", assume, "The value that a parameter had, if the log does not hold it")
+        ->type_name("NAME=NUMBER")
+        ->allow_extra_args(false);
     add_table(sub);
   }
 
@@ -99,7 +113,21 @@ class Parser {
     add_whole<std::uint16_t>(sub, "--dashboard-port", given_.dashboard_port,
                              "Its port (default: any free one)");
     sub.add_flag("--resume", given_.resume, "Go on after a trip that is latched");
+    add_accept_changes(sub);
     add_new_run(sub);
+  }
+
+  void add_accept_changes(CLI::App& sub) {
+    sub.add_flag("--accept-changes", given_.accept_changes,
+                 "Go on in the same journal though the study has been edited");
+  }
+
+  void add_readings(CLI::App& sub) {
+    sub.add_option("PLUS", given_.plus,
+                   "The loss, or loss=2.5,sd=0.1,temperature=41, or - to leave it out; with "
+                   "compare, the difference")
+        ->required();
+    sub.add_option("MINUS", given_.minus, "The same for the other side");
   }
 
   void add_table(CLI::App& sub) {
@@ -122,8 +150,9 @@ class Parser {
       given_.table.delimiter = text == "tab" ? '\t' : text[0];
       if (text == "space") given_.table.delimiter = ' ';
     };
-    sub.add_option_function<std::vector<std::string>>("--column", column,
-                                                      "The table's column for a name in the study")
+    sub.add_option_function<std::vector<std::string>>(
+           "--column", column,
+           "The table's column for a name in the study: its name, or column2 for the second")
         ->type_name("NAME=COLUMN")
         ->allow_extra_args(false);
     sub.add_option_function<std::string>("--decimal", decimal, "The table's decimal mark")
@@ -132,8 +161,14 @@ class Parser {
   }
 
   void add_study_commands() {
-    add("init", init_command, "Write a commented study that runs as it stands", "demo")
-        .add_option("DIR", given_.folder, "Where study.toml goes (default: here)");
+    CLI::App& init =
+        add("init", init_command, "Write a commented study that runs as it stands", "demo");
+    init.add_option("DIR", given_.folder, "Where study.toml goes (default: here)");
+    CLI::Option* list = init.add_option("--from", given_.tuner_list,
+                                        "Make it from a parameter list of fishtest or OpenBench")
+                            ->type_name("FILE");
+    add_whole<std::uint64_t>(init, "--pairs", given_.pairs, "Its budget (default: 10000)")
+        ->needs(list);
     add_study(
         add("check", check_command, "List every problem in a study; touch no rig", "study.toml"));
     CLI::App& trial = add("try", try_command,
@@ -197,19 +232,46 @@ class Parser {
     for (CLI::App* sub : {&ask, &tell, &fail, &skip, &status}) {
       add_study(*sub);
       add_journal(*sub);
+      if (sub != &status) add_accept_changes(*sub);
     }
     ask.add_flag("--resume", given_.resume, "Go on after an interlock has tripped");
     add_new_run(ask);
     for (CLI::App* sub : {&tell, &fail, &skip}) {
       add_whole<std::uint64_t>(*sub, "ID", given_.id, "The id that ask gave")->required();
     }
-    tell.add_option("PLUS", given_.plus,
-                    "The loss, or loss=2.5,temperature=41, or - to leave it out")
-        ->required();
-    tell.add_option("MINUS", given_.minus, "The same for the other side")->required();
+    add_readings(tell);
     for (CLI::App* sub : {&fail, &skip}) {
       sub->add_option("REASON", given_.reason, "Kept in the journal");
     }
+  }
+
+  void add_correction_commands() {
+    CLI::App& amend =
+        add("amend", amend_command, "Correct a pair's readings", "study.toml 1 4.70 12.9");
+    CLI::App& withdraw =
+        add("withdraw", withdraw_command, "Take a pair's readings back", "study.toml 1");
+    CLI::App& own = add("add", add_command, "Record a reading at a setting of your own",
+                        "study.toml x1=0.5,x2=1 3.2");
+    CLI::App& measure = add("measure", measure_command,
+                            "Measure one setting with the study's [source], and record that",
+                            "study.toml estimate --count 10");
+    for (CLI::App* sub : {&amend, &withdraw, &own, &measure}) {
+      add_study(*sub);
+      add_journal(*sub);
+      add_accept_changes(*sub);
+    }
+    for (CLI::App* sub : {&amend, &withdraw}) {
+      add_whole<std::uint64_t>(*sub, "ID", given_.id, "The id that ask gave")->required();
+    }
+    add_readings(amend);
+    withdraw.add_flag("--added", given_.added, "ID is the number of a measurement that was added");
+    for (CLI::App* sub : {&own, &measure}) {
+      sub->add_option("SETTING", given_.setting, "start, estimate, or x1=0.5,x2=1")->required();
+    }
+    own.add_option("READING", given_.plus, "The loss, or loss=2.5,sd=0.1,temperature=41")
+        ->required();
+    add_whole<unsigned>(measure, "--count", given_.count, "How many readings (default: 4)");
+    measure.add_flag("--resume", given_.resume, "Go on after an interlock has tripped");
   }
 
   void add_log_commands() {
@@ -233,6 +295,13 @@ class Parser {
     inspect.add_flag("--json", given_.json, "Print it as one JSON object");
     add_table(inspect);
 
+    CLI::App& params =
+        add("params", params_command, "Print the estimate as a parameter list of fishtest",
+            "study.toml --openbench");
+    params.add_option("STUDY", given_.study, "The study file")->required();
+    add_journal(params);
+    params.add_flag("--openbench", given_.openbench, "As one of OpenBench instead");
+
     CLI::App& csv = add("export", export_command, "Print a journal as CSV, a row a measurement",
                         "study.journal > readings.csv");
     CLI::App& report = add("report", report_command, "Write one self-contained page",
@@ -243,7 +312,7 @@ class Parser {
     csv.add_option("-o,--output", given_.output, "Where to write (default: standard output)")
         ->type_name("FILE");
     csv.add_flag("--failures", given_.failures,
-                 "Give each failure and each skip a row too, with its reason");
+                 "Give each failure, skip and withdrawal a row too, with its reason");
     report.add_option("-o,--output", given_.output, "Where to write (default: beside the journal)")
         ->type_name("FILE");
   }
@@ -256,7 +325,8 @@ class Parser {
 
 }  // namespace
 
-std::variant<Command, Exit> parse_command_line(std::span<char*> words, Arguments& arguments) {
+std::variant<Command, Exit> parse_command_line(std::span<const std::string> words,
+                                               Arguments& arguments) {
   return Parser(arguments).parse(words);
 }
 

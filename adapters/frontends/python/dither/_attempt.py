@@ -35,7 +35,7 @@ class Interlocks:
     """The trip limits, for wherever the measuring is done. `fired` reaches only this process."""
 
     def __init__(self, study: Study) -> None:
-        self._channels = channels_of(study)
+        self.channels = channels_of(study)
         self._limits = [
             (
                 -math.inf if one.trip_min is None else one.trip_min,
@@ -56,14 +56,14 @@ class Interlocks:
         """With NaN for what is missing, and infinity for an overload. Empty if it is no reading."""
         listed: Any = reading
         if isinstance(reading, Mapping):
-            listed = [reading.get(name, math.nan) for name in self._channels]
+            listed = [reading.get(name, math.nan) for name in self.channels]
         try:
             return list(map(_core.decode_overload, np.asarray(listed, dtype=float).ravel()))
         except (TypeError, ValueError):
             return []
 
     def trips(self, values: list[float]) -> bool:
-        return len(values) == len(self._channels) and any(
+        return len(values) == len(self.channels) and any(
             value < low or value > high for value, (low, high) in zip(values[1:], self._limits)
         )
 
@@ -77,6 +77,7 @@ class Attempt:
 
     def __init__(self, pair: Pair, control: Array | None, interlocks: Interlocks) -> None:
         self._pair, self._control, self._interlocks = pair, control, interlocks
+        self.channels = interlocks.channels
         self._outcomes: list[Reading | Exception] = []
         self._trip: tuple[Array, list[float]] | None = None
         self._setting = pair.plus

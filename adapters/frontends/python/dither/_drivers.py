@@ -13,12 +13,12 @@ from . import _core
 from ._attempt import Attempt, Interlocks, Outcome, Skipped, describe
 from ._errors import Error, InputError
 from ._optimiser import Optimiser, Pair, Reading
+from ._progress import Callback, showing_progress
 from ._result import Result
 from ._rig import Rig, drive
 from ._study import Array
 
 Measure = Callable[[Array], Reading]
-Callback = Callable[[Array], object]
 
 
 class DaskClient(Protocol):
@@ -26,10 +26,17 @@ class DaskClient(Protocol):
         ...
 
 
-def _reader(measure: Measure | str, pair: Pair) -> Callable[[int, Array], Reading]:
+def _reader(
+    measure: Measure | str, pair: Pair, channels: list[str]
+) -> Callable[[int, Array], Reading]:
     if isinstance(measure, str):
         path = measure
-        return lambda side, x: _core.measure(path, pair.id, side == 1, pair.seed, x)
+
+        def read(side: int, x: Array) -> Reading:
+            values, sd = _core.measure(path, pair.id, side == 1, pair.seed, x)
+            return {"sd": sd} | dict(zip(channels, values))
+
+        return read
     function = measure
     return lambda _, x: function(x)
 
@@ -38,7 +45,7 @@ def _measure_pair(
     measure: Measure | str, pair: Pair, attempt: Attempt, _unique: str = ""
 ) -> Outcome:
     """`_unique` keeps Dask from answering a repeated pair with an earlier result."""
-    read = _reader(measure, pair)
+    read = _reader(measure, pair, attempt.channels)
     for side, setting in attempt:
         with attempt:
             attempt.take(read(side, setting))
@@ -126,13 +133,25 @@ def optimise(
     executor: Executor | DaskClient | None = None,
     retries: int | None = None,
     callback: Callback | None = None,
+    progress: bool = False,
 ) -> Result:
     """Measure until the run is over: with a function or a Rig, or else the study file's [source].
 
     An `executor` keeps `in_flight` pairs running. A pair that raises or reads NaN is tried
     `retries` more times (default: 2, or the file's), and then what failed is skipped. If a
-    setting that measured before fails as well, the exception is raised.
+    setting that measured before fails as well, the exception is raised. `progress` shows a bar.
     """
+    with showing_progress(optimiser, callback, progress) as after_pair:
+        return _optimise(optimiser, measure, executor, retries, after_pair)
+
+
+def _optimise(
+    optimiser: Optimiser,
+    measure: Measure | Rig | None,
+    executor: Executor | DaskClient | None,
+    retries: int | None,
+    callback: Callback | None,
+) -> Result:
     task = measure if measure is not None else optimiser.study.path
     if task is None:
         raise InputError(
@@ -158,6 +177,11 @@ def optimise(
     return optimiser.stop()
 
 
+def _is_halted(optimiser: Optimiser) -> bool:
+    """When only the time is up, the pairs that are being measured are still waited for."""
+    return optimiser.done and not optimiser._run.is_out_of_time()
+
+
 def _run_on(pool: Executor, optimiser: Optimiser, task: Measure | str, recorder: _Recorder) -> None:
     finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
     with _out(optimiser, recorder) as futures:
@@ -167,7 +191,7 @@ def _run_on(pool: Executor, optimiser: Optimiser, task: Measure | str, recorder:
                 future = pool.submit(_measure_pair, task, pair, attempt, uuid.uuid4().hex)
                 futures[future] = pair
                 future.add_done_callback(finished.put)
-            if not futures or optimiser.done:
+            if not futures or _is_halted(optimiser):
                 return
             future = finished.get()
             recorder.record(futures.pop(future), future.result)
@@ -180,6 +204,7 @@ async def optimise_async(
     timeout: float | None = None,
     retries: int = 2,
     callback: Callback | None = None,
+    progress: bool = False,
 ) -> Result:
     """As optimise(), with `in_flight` tasks. `timeout` is in seconds, for one measurement."""
 
@@ -190,12 +215,14 @@ async def optimise_async(
                 attempt.take(await asyncio.wait_for(measure(setting), timeout))
         return attempt.outcome()
 
-    recorder = _Recorder(optimiser, retries, callback)
-    with _out(optimiser, recorder) as tasks:
+    with (
+        showing_progress(optimiser, callback, progress) as after_pair,
+        _out(optimiser, recorder := _Recorder(optimiser, retries, after_pair)) as tasks,
+    ):
         while True:
             while not recorder.is_tripping and (pair := optimiser.ask()) is not None:
                 tasks[asyncio.ensure_future(measure_pair(pair))] = pair
-            if not tasks or optimiser.done:
+            if not tasks or _is_halted(optimiser):
                 break
             finished, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in sorted(finished, key=lambda one: tasks[one].id):

@@ -2,9 +2,9 @@ from __future__ import annotations
 
 import copy
 import json
+import logging
 import operator
 import os
-import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._errors import Error, InputError
+from ._journal import HasJournal, Journal
 from ._result import Result, result_from
 from ._study import Array, PathLike, Study, channels_of, encode
 
@@ -41,6 +42,10 @@ class Pair:
         return dict(zip(self.names, self.minus.tolist()))
 
 
+def _in_python(text: str) -> str:
+    return text.replace("--resume", "resume=True").replace("--accept-changes", "accept_changes=True")
+
+
 def _id_of(pair: Pair | int) -> int:
     number = pair.id if isinstance(pair, Pair) else operator.index(pair)
     if not 0 < number < 2**63:
@@ -48,12 +53,26 @@ def _id_of(pair: Pair | int) -> int:
     return number
 
 
-class Optimiser:
+def _numbers(given: Reading, names: Sequence[str], what: str) -> list[float]:
+    try:
+        if isinstance(given, Mapping):
+            given = [given[name] for name in names]
+        values: list[float] = np.asarray(given, dtype=float).ravel().tolist()
+    except (KeyError, TypeError, ValueError):
+        values = []
+    if len(values) != len(names):
+        raise InputError("bad-reading", f"{what} needs a number for each of {list(names)}")
+    return values
+
+
+class Optimiser(HasJournal):
     """Ask and tell, with a journal that the command line can read.
 
     A `journal` that exists is resumed. Without one, a temporary file holds the run so that it can
     be pickled; `journal=False` keeps nothing. `warm_start` is an earlier experiment's table or
-    journal, and `columns` maps the study's names to that table's. `resume` lifts a latched trip.
+    journal, `columns` maps the study's names to that table's, and `assume` gives the values of
+    parameters that it lacks. `resume` lifts a latched trip. `accept_changes` goes on in a journal
+    though the study has been edited.
     """
 
     def __init__(
@@ -65,38 +84,60 @@ class Optimiser:
         warm_start: PathLike | None = None,
         columns: Mapping[str, str] | None = None,
         resume: bool = False,
+        accept_changes: bool = False,
+        assume: Mapping[str, float] | None = None,
     ) -> None:
-        self._open(study, journal, sync, warm_start=warm_start, columns=columns, resume=resume)
+        if not isinstance(study, Study):
+            raise InputError("bad-study", f"the study is a {type(study).__name__}, not a Study")
+        earlier: list[Any] = []
+        if warm_start:
+            earlier, notices = _core.observations(
+                os.fspath(warm_start), encode(study)[0], columns or {}, assume or {}
+            )
+            for notice in notices:
+                logging.getLogger("dither").warning(notice)
+        kept = None if journal is False else Journal(None if journal is True else journal)
+        self._open(study, kept, sync, False, resume, accept_changes, earlier)
+        if kept is not None and self._run.is_spent():
+            warnings.warn(
+                f"{kept.path} holds a run that is over, so nothing will be measured; raise pairs "
+                "to go on, or use another journal",
+                stacklevel=2,
+            )
 
     def _open(
         self,
         study: Study,
-        journal: PathLike | bool | None,
+        journal: Journal | None,
         sync: bool,
-        history: bytes = b"",
-        warm_start: PathLike | None = None,
-        columns: Mapping[str, str] | None = None,
+        mid_study: bool,
         resume: bool = False,
+        accept_changes: bool = False,
+        earlier: Sequence[Any] = (),
     ) -> None:
+        document, coded = encode(study)
         self.study = copy.copy(study)
         self._names = tuple(parameter.name for parameter in study.parameters)
         self._channels = channels_of(study)
-        self._scratch = None
-        if journal is None or journal is True:
-            self._scratch = tempfile.NamedTemporaryFile(prefix="dither-")
-            self._scratch.write(history)
-            self._scratch.flush()
-            journal, sync = self._scratch.name, False
-        self._journal = "" if journal is False else os.path.abspath(journal)
-        document, coded = encode(study)
-        earlier = (
-            _core.observations(os.fspath(warm_start), document, columns or {}) if warm_start else []
-        )
-        self._opened: _core.Core | None = _core.Core(
-            document, coded, self._journal, sync, bool(history), resume, earlier
-        )
+        self._journal = journal
+        path = "" if journal is None else journal.path
+        sync = sync and journal is not None and not journal.is_temporary
+        try:
+            self._opened: _core.Core | None = _core.Core(
+                document, coded, path, sync, mid_study, resume, accept_changes, list(earlier)
+            )
+        except Error as error:
+            error.args = (error.code, _in_python(str(error)))
+            raise
         for notice in self._run.notices():
-            warnings.warn(notice.replace("--resume", "resume=True"), stacklevel=3)
+            warnings.warn(_in_python(notice), stacklevel=3)
+
+    def __repr__(self) -> str:
+        if self._opened is None:
+            return "<Optimiser, closed>"
+        pairs, budget = self._run.progress()
+        spent = f"{pairs} pairs" if budget is None else f"{pairs} of {budget} pairs"
+        return f"<Optimiser of {len(self._names)} parameters, after {spent}>"
 
     @property
     def _run(self) -> _core.Core:
@@ -112,8 +153,33 @@ class Optimiser:
     def tell(
         self, pair: Pair | int, plus: Reading | None = None, minus: Reading | None = None
     ) -> None:
-        """Record one side or both: a loss, a list with the measured values after it, or a dict."""
+        """Record one side or both: a loss, a list with the measured values after it, or a dict.
+
+        A dict may also have "sd", the loss's own standard deviation.
+        """
         self._run.tell(_id_of(pair), self._values(plus), self._values(minus))
+
+    def tell_difference(self, pair: Pair | int, difference: float) -> None:
+        """For a study with `compare`: plus less minus, such as 1, 0 or -1 for a game."""
+        self._run.tell_difference(_id_of(pair), difference)
+
+    def amend(
+        self, pair: Pair | int, plus: Reading | None = None, minus: Reading | None = None
+    ) -> None:
+        """Correct one side or both. The run goes on as if they had always been so."""
+        self._run.amend(_id_of(pair), self._values(plus), self._values(minus))
+
+    def withdraw(self, pair: Pair | int, *, added: bool = False) -> None:
+        """Take back a pair's readings, or with `added` the measurement of that number."""
+        self._run.withdraw(_id_of(pair), added)
+
+    def add(self, x: ArrayLike | Mapping[str, float], reading: Reading) -> int:
+        """Record a reading at a setting of your own, and return its number."""
+        setting = _numbers(x, self._names, "a setting")
+        number, is_used = self._run.add(setting, self._values(reading) or ([], 0.0))
+        if not is_used:
+            warnings.warn("the method cannot learn from this measurement here", stacklevel=2)
+        return number
 
     def fail(self, pair: Pair | int, reason: str = "") -> None:
         """Record that a pair could not be measured. It is asked again."""
@@ -145,20 +211,19 @@ class Optimiser:
         return self._run.centre()
 
     def result(self) -> Result:
-        return result_from(json.loads(self._run.result()), self._names)
+        return result_from(json.loads(self._run.result()), self._names, self._journal)
 
     @property
     def _position_file(self) -> str:
-        return f"{self._journal}.position" if self._journal and self._scratch is None else ""
+        journal = self._journal
+        return "" if journal is None or journal.is_temporary else f"{journal.path}.position"
 
     def _drive(self, run: _core.RigRun) -> Result:
-        return result_from(json.loads(self._run.drive(run)), self._names)
+        return result_from(json.loads(self._run.drive(run)), self._names, self._journal)
 
     def close(self) -> None:
         """Let go of the journal and its lock."""
         self._opened = None
-        if self._scratch is not None:
-            self._scratch.close()
 
     def __enter__(self) -> Optimiser:
         return self
@@ -168,33 +233,26 @@ class Optimiser:
 
     def __getstate__(self) -> dict[str, Any]:
         waiting, stopped = self._run.unrecorded()
-        if not self._journal:
+        if self._journal is None:
             raise Error("no-journal", "an optimiser made with journal=False cannot be pickled")
         return {
             "study": self.study,
-            "journal": Path(self._journal).read_bytes(),
+            "journal": Path(self._journal.path).read_bytes(),
             "waiting": waiting,
             "stopped": stopped,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._open(state["study"], None, False, state["journal"])
+        self._open(state["study"], Journal(None, state["journal"]), False, True)
         for pair in state["waiting"]:
             self.release(pair)
         if state["stopped"]:
             self._run.finish("")
 
-    def _values(self, reading: Reading | None) -> list[float] | None:
+    def _values(self, reading: Reading | None) -> tuple[list[float], float] | None:
         if reading is None:
             return None
-        try:
-            if isinstance(reading, Mapping):
-                reading = [reading[name] for name in self._channels]
-            values: list[float] = np.asarray(reading, dtype=float).ravel().tolist()
-        except (KeyError, TypeError, ValueError):
-            values = []
-        if len(values) != len(self._channels):
-            raise InputError(
-                "bad-reading", f"a reading needs a number for each of {self._channels}"
-            )
-        return values
+        sd = 0.0
+        if isinstance(reading, Mapping) and "sd" not in self._channels:
+            (sd,) = _numbers(reading.get("sd") or 0.0, ["sd"], "a reading")
+        return _numbers(reading, self._channels, "a reading"), sd

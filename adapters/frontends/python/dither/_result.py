@@ -1,15 +1,40 @@
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._journal import HasJournal, Journal
 from ._study import Array
 
 
-@dataclass(frozen=True)
-class Result:
-    """The command line's result object, with SciPy's names beside its own."""
+class _Fields(dict[str, Any]):
+    """Stands in for SciPy's OptimizeResult where SciPy is not installed."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
+_Base = _Fields
+if not TYPE_CHECKING:
+    try:
+        from scipy.optimize import OptimizeResult as _Base
+    except ImportError:
+        pass
+
+_MOST_ROWS = 20
+
+
+@dataclass(repr=False, eq=False)
+class Result(_Base, HasJournal):  # type: ignore[misc, valid-type]
+    """The command line's result object, as a SciPy OptimizeResult."""
 
     state: str
     reason: str | None
@@ -29,41 +54,58 @@ class Result:
     rejected: int
     no_effect: list[str]
     warnings: list[str]
-    skipped: int = 0
-    start_loss: float | None = None
-    measured_loss: float | None = None
+    # A plain default would become a class attribute, and hide the dictionary's entry.
+    skipped: int = field(default_factory=int)
+    start_loss: float | None = field(default_factory=lambda: None)
+    measured_loss: float | None = field(default_factory=lambda: None)
     at_bound: list[str] = field(default_factory=list)
-    extrapolated: bool = False
+    extrapolated: bool = field(default_factory=bool)
     lock_losses: list[dict[str, int | None]] = field(default_factory=list)
+    withdrawn: int = field(default_factory=int)
 
-    @property
-    def fun(self) -> float | None:
-        return self.loss
+    def __post_init__(self) -> None:
+        success = self.state == "finished" and self.feasible
+        self.update(
+            fun=self.loss,
+            success=success,
+            status=0 if success else 1,
+            nit=self.pairs,
+            nfev=2 * self.pairs,
+        )
 
-    @property
-    def success(self) -> bool:
-        return self.state == "finished" and self.feasible
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The journal stays behind, since it is a file of this machine's."""
+        values = tuple(self[one.name] for one in fields(self))
+        return Result, values, None, None, iter(self.items())
 
-    @property
-    def status(self) -> int:
-        return 0 if self.success else 1
+    def __dir__(self) -> list[str]:
+        return [*self, "history", "plot", "report"]
 
-    @property
-    def nit(self) -> int:
-        return self.pairs
+    def __repr__(self) -> str:
+        cause = self.message or (f"{self.reason} reached" if self.reason else "")
+        lines = [f"{self.state} after {self.pairs} pairs{cause and ': '}{cause}"]
+        estimate = list((self.estimate or {}).items())
+        width = max((len(name) for name, _ in estimate[:_MOST_ROWS]), default=0)
+        for name, value in estimate[:_MOST_ROWS]:
+            ends = (self.interval or {}).get(name)
+            doubt = f"  (95%: {ends[0]:.4g} to {ends[1]:.4g})" if ends else ""
+            lines.append(f"  {name:{width}} = {value:.4g}{doubt}")
+        if len(estimate) > _MOST_ROWS:
+            lines.append(f"  and {len(estimate) - _MOST_ROWS} more")
+        if self.loss is not None and self.noise_sd is not None:
+            lines.append(f"  loss {self.loss:.4g}, noise sd {self.noise_sd:.3g}")
+        if not self.feasible:
+            lines.append("  the constraints are not shown to hold")
+        return "\n".join(lines + [f"warning: {warning}" for warning in self.warnings])
 
-    @property
-    def nfev(self) -> int:
-        return 2 * self.pairs
-
-    def __getitem__(self, key: str) -> Any:
-        if not hasattr(self, key):
-            raise KeyError(key)
-        return getattr(self, key)
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(repr(self))
 
 
-def result_from(fields: dict[str, Any], names: Sequence[str]) -> Result:
-    estimate = fields["estimate"]
+def result_from(given: dict[str, Any], names: Sequence[str], journal: Journal | None) -> Result:
+    estimate = given["estimate"]
     if estimate is not None:
-        estimate = fields["estimate"] = {name: estimate[name] for name in names}
-    return Result(x=np.array([] if estimate is None else list(estimate.values())), **fields)
+        estimate = given["estimate"] = {name: estimate[name] for name in names}
+    result = Result(x=np.array([] if estimate is None else list(estimate.values())), **given)
+    vars(result)["_journal"] = journal
+    return result

@@ -1,19 +1,24 @@
 """minimize(), with SciPy's calling convention. SciPy itself is not needed."""
-import warnings
+import difflib
+import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._drivers import Callback, DaskClient, optimise
+from ._drivers import DaskClient, optimise
 from ._errors import InputError
 from ._optimiser import Optimiser
+from ._progress import Callback
 from ._result import Result
 from ._study import Array, Constraint, Parameter, PathLike, Study
+
+# Without a journal a run keeps a temporary one, for its history, unless that would be large.
+_MOST_VALUES_KEPT = 2_000_000
 
 
 def _call(function: Callable[..., Any], args: Sequence[Any], x: Array) -> Any:
@@ -81,9 +86,19 @@ def _parameters(start: Array, step: ArrayLike | None, bounds: Any) -> list[Param
     ]
 
 
+def _refuse_unknown(options: Mapping[str, Any]) -> None:
+    known = list(inspect.signature(minimize).parameters)
+    for name in sorted(options.keys() - {"jac", "hess", "hessp", "disp"}):
+        close = difflib.get_close_matches(name, known, 1)
+        hint = f"; did you mean {close[0]!r}?" if close else ""
+        if name in ("goal", "direction", "maximize", "maximise"):
+            hint = "; for the largest reading, call dither.maximize"
+        raise InputError("bad-study", f"there is no option {name!r}{hint}")
+
+
 def minimize(
     fun: Callable[..., Any] | Study,
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Study | None = None,
     args: Any = (),
     *,
     step: ArrayLike | None = None,
@@ -102,22 +117,27 @@ def minimize(
     callback: Callback | None = None,
     maxiter: int | None = None,
     maxfev: int | None = None,
+    progress: bool = False,
+    time_limit: float | str | None = None,
+    accept_changes: bool = False,
+    _goal: str | None = None,
     **unused: Any,
 ) -> Result:
-    """Minimise a noisy `fun` from `x0`, or run the [source] of a Study loaded from a file.
+    """Minimise a noisy `fun` from `x0` or over a Study, or run the [source] of a Study.
 
     Pass it as `method` to scipy.optimize.minimize, with dither's own arguments in `options`.
     The parameters are named x0, x1 and so on. With an executor, `in_flight` defaults to 8.
     """
-    for name in sorted(unused.keys() - {"jac", "hess", "hessp", "disp"}):
-        warnings.warn(f"dither.minimize has no option {name!r}", stacklevel=2)
-    measure = None
-    if isinstance(fun, Study):
-        if x0 is not None or step is not None or bounds is not None or constraints:
+    _refuse_unknown(unused)
+    extra = args if isinstance(args, tuple) else (args,)
+    measure = None if isinstance(fun, Study) else partial(_call, fun, extra)
+    if isinstance(fun, Study) or isinstance(x0, Study):
+        has_two = measure is None and x0 is not None
+        if has_two or step is not None or bounds is not None or constraints:
             raise InputError(
                 "bad-study", "a Study has its own start, steps, bounds and constraints"
             )
-        study = fun
+        study = fun if isinstance(fun, Study) else cast(Study, x0)
     elif x0 is None:
         raise InputError("bad-study", "a function needs a start, x0")
     else:
@@ -132,7 +152,6 @@ def minimize(
             [row for one in listed for row in _rows(one, start)],
             in_flight=1 if executor is None else 8,
         )
-        measure = partial(_call, fun, args if isinstance(args, tuple) else (args,))
     budgets = [n for n in (pairs, maxiter, maxfev and maxfev // 2) if n is not None]
     chosen = {
         "pairs": min(budgets, default=None),
@@ -141,7 +160,23 @@ def minimize(
         "in_flight": in_flight,
         "search": search,
         "outliers": outliers,
+        "time_limit": time_limit,
+        "goal": _goal,
     }
     study = replace(study, **{key: value for key, value in chosen.items() if value is not None})
-    with Optimiser(study, journal or False, resume=resume) as optimiser:
-        return optimise(optimiser, measure, executor=executor, retries=retries, callback=callback)
+    is_small = (study.pairs or 0) * len(study.parameters) <= _MOST_VALUES_KEPT and not study.track
+    kept = journal or is_small
+    with Optimiser(study, kept, resume=resume, accept_changes=accept_changes) as run:
+        return optimise(
+            run, measure, executor=executor, retries=retries, callback=callback, progress=progress
+        )
+
+
+def maximize(
+    fun: Callable[..., Any] | Study,
+    x0: ArrayLike | Study | None = None,
+    args: Any = (),
+    **options: Any,
+) -> Result:
+    """As minimize(), for the largest reading. The result's `fun` is that reading itself."""
+    return minimize(fun, x0, args, _goal="maximise", **options)

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,22 @@ Gradient = Callable[[Array], ArrayLike]
 Coded = tuple[int, str, Function, Gradient | None, bool, bool]
 
 
-@dataclass
-class Parameter:
+class _Terse:
+    """Shows only the fields that are not at their defaults."""
+
+    def __repr__(self) -> str:
+        shown = []
+        for one in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, one.name)
+            if one.default is MISSING and not one.kw_only:
+                shown.append(repr(value))
+            elif value is not one.default and value != one.default and value != {}:
+                shown.append(f"{one.name}={value!r}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclass(repr=False)
+class Parameter(_Terse):
     """The fields are the study file's keys."""
 
     name: str
@@ -33,10 +47,11 @@ class Parameter:
     resolution: float | None = None
     max_move: float | None = None
     scale: str = "linear"
+    period: float | None = None
 
 
-@dataclass
-class Constraint:
+@dataclass(repr=False)
+class Constraint(_Terse):
     """Text such as "x + y <= 2", a `function` q meaning q(x) <= 0, or a `measured` value."""
 
     expression: str | None = None
@@ -55,12 +70,12 @@ class Constraint:
     latch: bool = False
 
 
-@dataclass
-class Study:
-    """What to optimise. `method` holds the keys of a study file's [method]."""
+@dataclass(repr=False)
+class Study(_Terse):
+    """What to optimise. `method` is a name, or the keys of a study file's [method]."""
 
     parameters: Sequence[Parameter]
-    constraints: Sequence[Constraint | str] = ()
+    constraints: Sequence[Constraint | str] | Constraint | str = ()
     _: KW_ONLY
     goal: str = "minimise"
     pairs: int | None = None
@@ -72,7 +87,9 @@ class Study:
     search: str = "local"
     outliers: str = "judge"
     realtime: bool = False
-    method: Mapping[str, Any] = field(default_factory=dict)
+    compare: bool = False
+    time_limit: float | str | None = None
+    method: Mapping[str, Any] | str = field(default_factory=dict)
     path: str | None = None
 
     @classmethod
@@ -89,16 +106,18 @@ class Study:
 
 
 def constraints_of(study: Study) -> list[Constraint]:
-    return [Constraint(one) if isinstance(one, str) else one for one in study.constraints]
+    given = study.constraints
+    listed = [given] if isinstance(given, (str, Constraint)) else given
+    return [Constraint(one) if isinstance(one, str) else one for one in listed]
 
 
 def channels_of(study: Study) -> list[str]:
     return ["loss", *(one.measured for one in constraints_of(study) if one.measured)]
 
 
-def _table(place: str, fields: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
+def _table(place: str, entries: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
     table = {}
-    for key, value in fields.items():
+    for key, value in entries.items():
         if key in left_out or value is None:
             continue
         if isinstance(value, np.generic):
@@ -112,8 +131,10 @@ def _table(place: str, fields: Mapping[str, Any], *left_out: str) -> dict[str, A
 
 def encode(study: Study) -> tuple[str, list[Coded]]:
     """Return the study as JSON, and apart from it the constraints that are code."""
+    if not all(isinstance(one, Parameter) for one in study.parameters):
+        raise InputError("bad-study", "a study's parameters are a list of dither.Parameter")
     head = _table("study", vars(study), "parameters", "constraints", "method", "path")
-    if not study.track:
+    if not study.track and study.time_limit is None:
         head.setdefault("pairs", 1000)
     written, coded = [], []
     for k, one in enumerate(constraints_of(study)):
@@ -125,6 +146,7 @@ def encode(study: Study) -> tuple[str, list[Coded]]:
             written.append(
                 _table(f"constraint[{k}]", vars(one), *([] if one.equality else ["equality"]))
             )
+    method = {"name": study.method} if isinstance(study.method, str) else study.method
     parameters = [_table(f"parameter[{i}]", vars(one)) for i, one in enumerate(study.parameters)]
     return (
         json.dumps(
@@ -132,7 +154,7 @@ def encode(study: Study) -> tuple[str, list[Coded]]:
                 "study": head,
                 "parameter": parameters,
                 "constraint": written,
-                "method": _table("method", study.method),
+                "method": _table("method", method),
             }
         ),
         coded,

@@ -19,6 +19,8 @@ class Design {
   /// `response` maps an error in the gradient to that in the estimate, both in radii.
   void begin(Fit& loss, const Region& region, const Eigen::MatrixXd& response, double repeats);
 
+  [[nodiscard]] bool allows(const Pair& pair) { return placement_.allows(pair); }
+
   /// Writes the next pair's settings to `pair`, and the same in steps to `entry`.
   /// The plus side of a `check` is the centre.
   void choose(Models& models, const Caution& caution, bool check, Random& random, Pair& pair,

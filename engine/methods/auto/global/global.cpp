@@ -40,7 +40,7 @@ Vector spacing_of(const Problem& problem) {
   constexpr double widest = 0.25;  // Of the box, so that it has room for several sites.
   const double share =
       portable_pow(survey_share * planned_pairs(problem), -1 / static_cast<double>(problem.size()));
-  return (problem.space.high - problem.space.low) * std::min(share, widest);
+  return (problem.space.box_high - problem.space.box_low) * std::min(share, widest);
 }
 
 /// Roberts's additive recurrence, which fills a cube evenly in any dimension and at any length.
@@ -106,6 +106,19 @@ class GlobalSearch final : public Stage {
     return StopReason::none;
   }
 
+  void forget(const Slot& slot) override {
+    if (stage_ > race_stages && slot.tag < own_tag) local_->forget(slot);
+  }
+
+  bool add(const Vector& setting, const Reading& reading) override {
+    return stage_ > race_stages && local_->add(setting, reading);
+  }
+  [[nodiscard]] bool weighs_readings() const override { return local_->weighs_readings(); }
+
+  std::optional<Forecast> forecast(const Vector& from, const Vector& to) override {
+    return stage_ > race_stages ? local_->forecast(from, to) : std::nullopt;
+  }
+
   void take_repeat(const Slot& slot) override {
     if (stage_ > race_stages && slot.tag < own_tag) local_->take_repeat(slot);
   }
@@ -142,7 +155,7 @@ class GlobalSearch final : public Stage {
     const Space& space = problem_->space;
     position_ += strides_;
     position_.array() -= position_.array().floor();
-    z = space.low + position_.cwiseProduct(space.high - space.low);
+    z = space.box_low + position_.cwiseProduct(space.box_high - space.box_low);
   }
 
   /// Where no step is stated the two sides are independent points of the survey.
@@ -219,6 +232,7 @@ class GlobalSearch final : public Stage {
       sites_.offer(plus_, merit);
       return;
     }
+    if (slot.is_foreign) return sites_.offer(plus_, merit);
     if (slot.tag - own_tag >= sites_.list().size()) return;
     Sites::Site& site = sites_.list()[slot.tag - own_tag];
     if (side == Side::plus) {

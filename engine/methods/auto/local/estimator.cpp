@@ -15,6 +15,8 @@ namespace {
 
 /// A lone reading has twice the variance of a pair's mean.
 constexpr double lone_count = 0.5;
+/// A reading with less is too noisy to be compared with another by itself.
+constexpr Precision least_telling_precision = 0.25;
 
 }  // namespace
 
@@ -44,6 +46,8 @@ Estimator::Estimator(const SharedProblem& problem, const Vector& first, const Si
 void Estimator::record(const Slot& slot, Entry& entry, bool swapped) {
   pace(1'500 + 400 * fresh_.size());
   ++now;
+  const Precision precision = stated_noise_.precision_of(slot.sd[0], slot.sd[1]);
+  const bool tells_level = precision > least_telling_precision;
   std::array<bool, 2> usable{};
   for (Index side = 0; side < 2; ++side) {
     const Index told = swapped ? 1 - side : side;
@@ -58,19 +62,20 @@ void Estimator::record(const Slot& slot, Entry& entry, bool swapped) {
       fresh_(channel, side) = in_unit(slot.readings(channel, told), models.unit[channel]);
       models.fit(channel).quantum.observe(fresh_(channel, side));
     }
-    first_readings.add((entry.side(side) - start).norm(), fresh_(0, side), 1);
+    if (tells_level) first_readings.add((entry.side(side) - start).norm(), fresh_(0, side), 1);
     lowest_reading = std::min(lowest_reading, fresh_(0, side));
     for (const Row& row : models.problem->rows) {
       start_violates |= now == 1 && row.measured() &&
                         row.violation(row.excess(slot.readings(row.channel, told))) > 0;
     }
-    trust_region.offer(entry.side(side), fresh_, side, models, now);
+    if (tells_level) trust_region.offer(entry.side(side), fresh_, side, models, now);
   }
+  if (trust_region.is_check(slot.pair.id) && usable[0] && !tells_level) trust_region.cancel_check();
   if (trust_region.is_check(slot.pair.id)) {
     trust_region.judge(usable[0] ? &fresh_ : nullptr, models, now);
   }
   if (usable[0] && usable[1]) {
-    screen.admit(entry, fresh_, models);
+    screen.admit(entry, fresh_, precision, models);
     entry.time = entry.kept.count == 1 ? now : entry.time + (now - entry.time) / entry.kept.count;
     return;
   }
@@ -78,15 +83,37 @@ void Estimator::record(const Slot& slot, Entry& entry, bool swapped) {
   for (Index side = 0; side < 2; ++side) {
     if (!usable[static_cast<std::size_t>(side)]) models.hidden.add_failure(entry.side(side));
   }
-  if (usable[0] || usable[1]) record_lone(entry.side(usable[0] ? 0 : 1), usable[0] ? 0 : 1);
+  if (!usable[0] && !usable[1]) return;
+  const Index side = usable[0] ? 0 : 1;
+  record_lone(entry.side(side), side, slot.sd[static_cast<std::size_t>(swapped ? 1 - side : side)]);
 }
 
-void Estimator::record_lone(const Vector& setting, Index side) {
+void Estimator::read_alone(const Vector& setting, const Reading& reading, double loss_sign) {
+  fresh_(0, 0) = in_unit(loss_sign * reading.loss, models.unit[0]);
+  for (Index channel = 1; const double value : reading.measured) {
+    fresh_(channel, 0) = in_unit(value, models.unit[channel]);
+    ++channel;
+  }
+  models.problem->space.to_z(setting, setting_);
+  record_lone(setting_, 0, reading.sd);
+}
+
+void Estimator::add(const Vector& setting, const Reading& reading) {
+  if (penalty.matches(reading.loss)) {
+    models.problem->space.to_z(setting, setting_);
+    return models.hidden.add_failure(setting_);
+  }
+  read_alone(setting, reading, 1);
+  first_readings.add((setting_ - start).norm(), fresh_(0, 0), 1);
+  trust_region.offer(setting_, fresh_, 0, models, now);
+}
+
+void Estimator::record_lone(const Vector& setting, Index side, double sd) {
   setting_ = setting;  // The new entry may take the place of the one that holds it.
   Entry& lone = archive[archive.add()];
   lone.plus = lone.minus = setting_;
   fresh_.col(1 - side) = fresh_.col(side);
-  lone.kept.add(fresh_, lone_count);
+  lone.kept.add(fresh_, lone_count, stated_noise_.precision_of(sd, sd));
   lone.time = now;
 }
 
@@ -125,14 +152,7 @@ void Estimator::warm_start(std::span<const Observation> earlier) {
   nearest.resize(std::min(nearest.size(), archive.capacity() - room_for_new));
   ranges::stable_sort(nearest);  // The log's own order keeps its drift within each group.
   for (const std::size_t k : nearest) {
-    const auto& [setting, reading] = earlier[k];
-    fresh_(0, 0) = in_unit(problem.loss_sign * reading.loss, models.unit[0]);
-    for (Index channel = 1; const double value : reading.measured) {
-      fresh_(channel, 0) = in_unit(value, models.unit[channel]);
-      ++channel;
-    }
-    problem.space.to_z(setting, setting_);
-    record_lone(setting_, 0);
+    read_alone(earlier[k].setting, earlier[k].reading, problem.loss_sign);
     archive[archive.end() - 1].logged = true;
   }
   archive.close_group();

@@ -10,6 +10,7 @@
 #include "engine/methods/auto/model/outlier_screen.hpp"
 #include "engine/methods/auto/move/sqp.hpp"
 #include "engine/methods/auto/readings/penalty_value.hpp"
+#include "engine/methods/auto/readings/stated_noise.hpp"
 #include "engine/methods/auto/verdict/nearest_readings.hpp"
 #include "engine/methods/auto/verdict/sensitivity.hpp"
 #include "engine/methods/auto/verdict/stability.hpp"
@@ -25,6 +26,8 @@ struct Estimator {
 
   /// Takes in a pair that was planned as `entry`, perhaps with its sides `swapped`.
   void record(const Slot& slot, Entry& entry, bool swapped);
+  /// See Strategy::add.
+  void add(const Vector& setting, const Reading& reading);
   void warm_start(std::span<const Observation> earlier);
 
   // The steps that end a round, in order.
@@ -64,18 +67,20 @@ struct Estimator {
   void persist(Snapshot& kept) {
     kept(archive, control, region, models, screen, penalty, trust_region, caution, sqp, sensitivity,
          stability, first_readings, now, start, lowest_reading, ever_effective, has_seen_effect,
-         start_violates, is_handed_over, fresh_, setting_, untried_start_, effective_rounds_,
-         last_outcome_);
+         start_violates, is_handed_over, stated_noise_, fresh_, setting_, untried_start_,
+         effective_rounds_, last_outcome_);
   }
 
  private:
   [[nodiscard]] SmallVector cautious_minimum();
   [[nodiscard]] double justified_length(const SmallVector& target);
-  void record_lone(const Vector& setting, Index side);
+  void record_lone(const Vector& setting, Index side, double sd);
+  void read_alone(const Vector& setting, const Reading& reading, double loss_sign);
   void note_effects();
   void forget_penalties();
 
   FitWorkspace workspace_;
+  StatedNoise stated_noise_;
   Readings fresh_;  ///< The latest pair's, in each channel's unit.
   Vector setting_;
   std::optional<SmallVector> untried_start_;

@@ -8,6 +8,7 @@
 #include "engine/methods/auto/verdict/divergence.hpp"
 #include "engine/methods/auto/verdict/start_test.hpp"
 #include "engine/problem/grid.hpp"
+#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -108,7 +109,9 @@ class LocalSearch final : public Restartable {
     record(slot);
     ++told_in_round_;
     if (start_test_.verdict() != StartTest::Verdict::inside) {
-      if (start_test_.verdict() == StartTest::Verdict::undecided) start_test_.observe(slot);
+      if (start_test_.verdict() == StartTest::Verdict::undecided && slot.pair.plus == start_ &&
+          slot.pair.minus == start_)
+        start_test_.observe(slot);
       if (start_test_.verdict() == StartTest::Verdict::outside) return StopReason::infeasible;
       if (start_test_.verdict() == StartTest::Verdict::undecided) return StopReason::none;
     }
@@ -117,6 +120,7 @@ class LocalSearch final : public Restartable {
       return StopReason::none;
     }
 
+    follow_foreign_pairs();
     const SmallVector from = estimator_.region.centre;
     const bool informative = estimator_.trust_region.outcome() != TrustRegion::Outcome::untested;
     estimator_.refit();
@@ -139,8 +143,31 @@ class LocalSearch final : public Restartable {
                : StopReason::none;
   }
 
+  void forget(const Slot& slot) override {
+    if (estimator_.trust_region.is_check(slot.pair.id)) estimator_.trust_region.cancel_check();
+  }
+
+  bool add(const Vector& setting, const Reading& reading) override {
+    estimator_.add(setting, reading);
+    return true;
+  }
+
+  [[nodiscard]] bool weighs_readings() const override { return true; }
+
+  std::optional<Forecast> forecast(const Vector& from, const Vector& to) override {
+    Fit& loss = estimator_.models.fit(0);
+    if (!loss.has_signal()) return std::nullopt;
+    SmallVector first(from.size());
+    SmallVector last(to.size());
+    problem_->space.to_z(from, first);
+    problem_->space.to_z(to, last);
+    const double unit = estimator_.models.unit[0];
+    return Forecast{unit * (loss.model.value(last) - loss.model.value(first)),
+                    unit * std::sqrt(loss.change_variance(first, last) + loss.misfit_at(last))};
+  }
+
   void take_repeat(const Slot& slot) override {
-    if (is_held(slot.tag / 2)) record(slot);
+    if (slot.tag == 0 || is_held(slot.tag / 2)) record(slot);
   }
 
   void write_centre(Vector& setting) const override {
@@ -160,8 +187,9 @@ class LocalSearch final : public Restartable {
   // Not kept: problem_.
   void persist(Snapshot& kept) override {
     kept(estimator_, design_, plan_, random_, start_test_, start_, latest_, first_check_,
-         round_begin_, next_suspect_, proposed_in_round_, told_in_round_, fewest_told_,
-         rechecks_left_, check_due_, in_haste_, round_end_, last_travel_, divergence_);
+         round_begin_, next_suspect_, spare_, foreign_, proposed_in_round_, told_in_round_,
+         fewest_told_, rechecks_left_, check_due_, in_haste_, round_end_, last_travel_,
+         divergence_);
     for (std::uint64_t serial = estimator_.archive.begin(); serial < estimator_.archive.end();
          ++serial) {
       Pair& pair = planned_pairs_[serial % planned_pairs_.size()];
@@ -184,7 +212,7 @@ class LocalSearch final : public Restartable {
   Pair& pair_of(std::uint64_t serial) { return planned_pairs_[serial % planned_pairs_.size()]; }
 
   std::uint64_t plan_pair(bool check) {
-    latest_ = estimator_.archive.add();
+    latest_ = new_entry();
     design_.choose(estimator_.models, estimator_.caution, check, random_, pair_of(latest_),
                    estimator_.archive[latest_]);
     return latest_;
@@ -229,14 +257,58 @@ class LocalSearch final : public Restartable {
       estimator_.record(slot, estimator_.archive[slot.tag / 2], slot.tag % 2 == 1);
       return;
     }
-    // It is from another version's log, or was out so long that its entry is gone.
-    if (estimator_.trust_region.is_check(slot.pair.id)) estimator_.trust_region.cancel_check();
-    const std::uint64_t serial = estimator_.archive.add();
-    Entry& entry = estimator_.archive[serial];
-    pair_of(serial) = slot.pair;
-    problem_->space.to_z(slot.pair.plus, entry.plus);
-    problem_->space.to_z(slot.pair.minus, entry.minus);
-    estimator_.record(slot, entry, false);
+    // It is from a log that was made with other readings, another study or another version, or it
+    // was out so long that its entry is gone.
+    forget(slot);
+    Archive& archive = estimator_.archive;
+    if (problem_->study.in_flight == 1 && !problem_->study.realtime && latest_ >= round_begin_) {
+      spare_ = latest_;
+    }
+    bool swapped = false;
+    foreign_ = find_entry(slot.pair, swapped);
+    if (foreign_ == 0) {
+      foreign_ = new_entry();
+      pair_of(foreign_) = slot.pair;
+      problem_->space.to_z(slot.pair.plus, archive[foreign_].plus);
+      problem_->space.to_z(slot.pair.minus, archive[foreign_].minus);
+      archive[foreign_].failed = !design_.allows(slot.pair);
+    }
+    estimator_.record(slot, archive[foreign_], swapped);
+  }
+
+  std::uint64_t new_entry() {
+    Archive& archive = estimator_.archive;
+    const std::uint64_t spare = std::exchange(spare_, 0);
+    const bool is_unused = is_held(spare) &&
+                           archive[spare].kept.count + archive[spare].aside.count == 0 &&
+                           !archive[spare].failed;
+    return is_unused ? spare : archive.add();
+  }
+
+  /// The recent entry of which `pair` is a repeat, or 0.
+  std::uint64_t find_entry(const Pair& pair, bool& swapped) {
+    const Archive& archive = estimator_.archive;
+    pace(100 * std::ssize(plan_));
+    for (std::uint64_t serial = archive.end(); serial-- > archive.latest(3 * plan_.size());) {
+      const Pair& held = pair_of(serial);
+      if (archive[serial].kept.count == 0 || archive[serial].is_lone()) continue;
+      swapped = held.plus != pair.plus;
+      if (swapped ? held.plus == pair.minus && held.minus == pair.plus : held.minus == pair.minus)
+        return serial;
+    }
+    swapped = false;
+    return 0;
+  }
+
+  /// No pair checks the moves while a log is played, so the centre must not stray from its pairs.
+  void follow_foreign_pairs() {
+    if (!is_held(foreign_)) return;
+    const Entry& entry = estimator_.archive[foreign_];
+    SmallVector middle = (entry.plus + entry.minus) / 2;
+    if (estimator_.region.reach(middle) > 2 * sampled_reach &&
+        estimator_.models.known.project(middle)) {
+      estimator_.region.centre = middle;
+    }
   }
 
   [[nodiscard]] double round_length() const {
@@ -261,6 +333,7 @@ class LocalSearch final : public Restartable {
     // Entries of one group must be read over the same stretch of time to share a level.
     if (proposed_in_round_ > plan_.size() || laps() > 1) archive.close_group();
     proposed_in_round_ = told_in_round_ = 0;
+    spare_ = foreign_ = 0;
     round_begin_ = archive.end();
     next_suspect_ = archive.latest(2 * plan_.size());
     const double distinct = std::min(round_length(), static_cast<double>(plan_.size()));
@@ -282,6 +355,8 @@ class LocalSearch final : public Restartable {
   StartTest start_test_;
   Vector start_;  ///< As a setting.
   std::uint64_t latest_ = 0, first_check_ = 0, round_begin_ = 0, next_suspect_ = 0;
+  std::uint64_t spare_ = 0;    ///< An entry that was planned, and may never be read.
+  std::uint64_t foreign_ = 0;  ///< The round's latest entry that it did not plan.
   std::size_t proposed_in_round_ = 0, told_in_round_ = 0, fewest_told_ = 0;
   int rechecks_left_ = 0;
   bool check_due_ = false;

@@ -27,7 +27,8 @@ Loadings Fit::loadings_of(const Archive& archive, const Equations::Equation& equ
   PairGeometry geometry = equation.geometry;
   geometry.squared_height = held.squared_height;
   geometry.contrast = held.contrast;
-  return geometry.loadings(equation.kind, model.basis, archive[equation.serial].kept.count);
+  return geometry.loadings(equation.kind, model.basis,
+                           archive[equation.serial].kept.worth(channel_));
 }
 
 void Fit::weigh(const Archive& archive, Equations::Equation& equation) {

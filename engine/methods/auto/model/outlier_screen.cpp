@@ -31,14 +31,16 @@ double excess_of(const Entry& entry, Index side, Models& models) {
 
 }  // namespace
 
-void OutlierScreen::admit(Entry& entry, const Readings& fresh, Models& models) {
+void OutlierScreen::admit(Entry& entry, const Readings& fresh, Precision precision,
+                          Models& models) {
   pace(1'000 * fresh.size());
   Tally& kept = entry.kept;
   for (Index channel = 0; channel < fresh.rows() && kept.count > 0 && !keeps_; ++channel) {
     Fit& fit = models.fit(channel);
     const double now = of_kind(fresh, channel, of_difference);
     const double before = of_kind(kept.sides, channel, of_difference);
-    const double least = far_z_squared * (1 + 1 / kept.count);
+    const double least =
+        far_z_squared * ((channel == 0 ? 1 / precision : 1) + 1 / kept.worth(channel));
     if (!fit.has_signal() || fit.quantum.explains(2 * (now - before)) ||
         square(now - before) <=
             least * (fit.components(of_difference).plain() + fit.typical_misfit()) ||
@@ -48,19 +50,23 @@ void OutlierScreen::admit(Entry& entry, const Readings& fresh, Models& models) {
     ++set_aside_;
     const double expected = (fit.model.value(entry.plus) - fit.model.value(entry.minus)) / 2;
     if (kept.count >= confirmations() || std::abs(before - expected) < std::abs(now - expected)) {
-      entry.aside.add(fresh, 1);
+      entry.aside.add(fresh, 1, precision);
       return;
     }
-    entry.aside.add(kept.sides, kept.count);
+    entry.aside.add(kept.sides, kept.count, kept.precision / kept.count);
     kept.clear();
   }
-  if (kept.count > 0) kept.add_gap(fresh, entry.latest);
+  const Precision of_gap = 2 / (1 / precision + 1 / entry.latest_precision);
+  if (kept.count > 0) kept.add_gap(fresh, entry.latest, of_gap);
   for (Index channel = 0; channel < fresh.rows() && kept.count > 0; ++channel) {
     // Noise that grows with the loss is, on the lower side, nearest to that at the centre.
     const Index lower = fresh(0, 0) + entry.latest(0, 0) < fresh(0, 1) + entry.latest(0, 1) ? 0 : 1;
-    models.fit(channel).pure_error.add(fresh(channel, lower) - entry.latest(channel, lower));
+    const double scale = channel == 0 ? std::sqrt(of_gap) : 1;
+    models.fit(channel).pure_error.add(scale *
+                                       (fresh(channel, lower) - entry.latest(channel, lower)));
   }
-  kept.add(fresh, 1);
+  kept.add(fresh, 1, precision);
+  entry.latest_precision = precision;
   entry.latest = fresh;
 }
 
@@ -120,7 +126,7 @@ void OutlierScreen::take_back(Archive& archive) {
          gap < std::min(2 * entry.aside.count, entry.kept.count + entry.aside.count - 1); ++gap) {
       entry.kept.add_gap(entry.aside.sides, entry.kept.sides);
     }
-    entry.kept.add(entry.aside.sides, entry.aside.count);
+    entry.kept.add(entry.aside.sides, entry.aside.count, entry.aside.precision / entry.aside.count);
     entry.aside.clear();
   }
   keeps_ = true;

@@ -14,7 +14,7 @@ class OutlierScreen {
   explicit OutlierScreen(Outliers policy) : policy_(policy), keeps_(policy == Outliers::keep) {}
 
   /// Adds one more measurement of the entry's pair.
-  void admit(Entry& entry, const Readings& fresh, Models& models);
+  void admit(Entry& entry, const Readings& fresh, Precision precision, Models& models);
   void review(Archive& archive, Models& models, const Region& region);
 
   [[nodiscard]] bool keeps() const { return keeps_; }

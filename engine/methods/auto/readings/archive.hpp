@@ -24,31 +24,41 @@ inline double of_kind(const Readings& sides, Index channel, Kind kind) {
   return sides(channel, 0) / 2 + (kind == of_mean ? 0.5 : -0.5) * sides(channel, 1);
 }
 
+/// How much a loss counts, beside one of the usual noise: 1, unless it has an sd of its own.
+using Precision = double;
+
 /// The replicates of one pair.
 struct Tally {
   explicit Tally(Index channels) : sides(Readings::Zero(channels, 2)), pure_error(sides) {}
 
   void clear() {
-    count = gaps = 0;
+    count = gaps = precision = 0;
     pure_error.setZero();
   }
 
-  void add(const Readings& more, double weight) {
+  /// `more` is the mean of `weight` replicates, whose loss each has the precision `each`.
+  void add(const Readings& more, double weight, Precision each = 1) {
     count += weight;
+    precision += weight * each;
     if (count == weight) {
       sides = more;
-    } else {
-      sides += weight / count * (more - sides);
+      return;
     }
+    const Index limits = sides.rows() - 1;
+    sides.row(0) += weight * each / precision * (more.row(0) - sides.row(0));
+    sides.bottomRows(limits) += weight / count * (more - sides).bottomRows(limits);
   }
 
+  /// How many readings of the usual noise a channel's average is worth.
+  [[nodiscard]] double worth(Index channel) const { return channel == 0 ? precision : count; }
+
   /// Successive differences, unlike deviations from the mean, are blind to a slow drift.
-  void add_gap(const Readings& one, const Readings& other) {
+  void add_gap(const Readings& one, const Readings& other, Precision each = 1) {
     ++gaps;
     for (Index channel = 0; channel < sides.rows(); ++channel) {
       for (const Kind kind : {of_difference, of_mean}) {
         const double gap = of_kind(one, channel, kind) - of_kind(other, channel, kind);
-        pure_error(channel, kind) += gap * gap / 2;
+        pure_error(channel, kind) += (channel == 0 ? each : 1) * gap * gap / 2;
       }
     }
   }
@@ -57,8 +67,9 @@ struct Tally {
   Readings pure_error;  ///< By Kind: a sum over the gaps, each an estimate of the noise's variance.
   double count = 0;
   double gaps = 0;
+  Precision precision = 0;  ///< The sum, for the loss.
 
-  void persist(Snapshot& kept) { kept(sides, pure_error, count, gaps); }
+  void persist(Snapshot& kept) { kept(sides, pure_error, count, gaps, precision); }
 };
 
 /// A pair of settings, in steps, and what they read. A lone reading has both settings the same.
@@ -77,14 +88,17 @@ struct Entry {
   Tally kept;
   Tally aside;      ///< Replicates that disagreed with the rest.
   Readings latest;  ///< The last that was kept.
+  Precision latest_precision = 1;
   double time = 0;  ///< In pairs told.
   std::uint64_t group = 0;
   bool logged = false;  ///< From a warm start.
   int rechecks = 0;     ///< How often it has been asked again because it looked wrong.
-  bool failed = false;  ///< A side could not be measured, so it is not asked again.
+  bool failed = false;  ///< It cannot be measured, or the study no longer allows it, so it is not
+                        ///< asked again.
 
   void persist(Snapshot& snapshot) {
-    snapshot(plus, minus, kept, aside, latest, time, group, logged, rechecks, failed);
+    snapshot(plus, minus, kept, aside, latest, latest_precision, time, group, logged, rechecks,
+             failed);
   }
 };
 

@@ -26,6 +26,7 @@ class RealTime final : public Strategy {
     while (state_.ready.size() < state_.ready.capacity()) {
       propose_into(state_.ready.push());
     }
+    state_.last_told = state_.ready[0];
     method_->write_centre(state_.centre);
     state_.next_centre = state_.centre;
   }
@@ -66,6 +67,29 @@ class RealTime final : public Strategy {
       if (state_.verdict != StopReason::none) return state_.verdict;
     }
     return StopReason::none;
+  }
+
+  // These two are no part of a loop, so they may take as long as a refit.
+  void forget(const Slot& slot) override {
+    const Handout handout = take_back(slot.pair.id);
+    if (handout.is_repeat) return;
+    job_.run_ahead();
+    Slot& own = state_.ready.push();
+    own.pair.id = handout.own_id;
+    own.tag = handout.own_tag;
+    method_->forget(own);
+    propose_into(own);
+  }
+
+  bool add(const Vector& setting, const Reading& reading) override {
+    job_.run_ahead();
+    return method_->add(setting, reading);
+  }
+
+  [[nodiscard]] bool weighs_readings() const override { return method_->weighs_readings(); }
+
+  std::optional<Forecast> forecast(const Vector& from, const Vector& to) override {
+    return method_->forecast(from, to);
   }
 
   [[nodiscard]] Vector centre() const override { return state_.centre; }
@@ -121,17 +145,21 @@ class RealTime final : public Strategy {
     return state_;
   }
 
+  Handout take_back(PairId id) {
+    return std::exchange(*std::ranges::find(state_.out, id, &Handout::id), {});
+  }
+
   void enqueue(const Slot& slot) {
     State& s = state_;
-    const Handout handout =
-        std::exchange(*std::ranges::find(s.out, slot.pair.id, &Handout::id), {});
-    const bool is_usable = slot.is_whole() && slot.tag != 0;
+    const Handout handout = take_back(slot.pair.id);
+    const bool is_usable = slot.is_whole();
     if (handout.is_repeat && (!is_usable || s.told.size() >= most_waiting_repeats)) return;
     Slot& kept = s.told.push() = slot;
     kept.pair.id = handout.own_id;
     kept.tag = slot.tag != 0 ? handout.own_tag : 0;
     kept.ever_asked = handout.is_repeat;
     if (handout.is_repeat) return;
+    if (slot.tag == 0) return;  // The study may no longer allow it.
     s.last_told = kept;
     if (is_usable) s.recent.push() = kept;
   }

@@ -32,6 +32,12 @@ class Handover final : public Restartable {
     return verdict;
   }
 
+  void forget(const Slot& slot) override { present().forget(slot); }
+
+  bool add(const Vector& setting, const Reading& reading) override {
+    return present().add(setting, reading);
+  }
+
   void take_repeat(const Slot& slot) override {
     ++now_;
     present().take_repeat(slot);

@@ -27,6 +27,7 @@ class Tracker final : public Restartable {
   void restart_at(const Vector& z) override { centre_ = reviewed_centre_ = last_readable_ = z; }
   void propose(Slot& slot) override;
   StopReason step(const Slot& slot) override;
+  void forget(const Slot& slot) override { signal_.gaps_after(slot.pair.id, nullptr); }
   void take_repeat(const Slot& /*slot*/) override { ++now_; }
   void write_centre(Vector& setting) const override { problem_->space.to_x(centre_, setting); }
   void write_result(Result& result) override;

@@ -24,8 +24,13 @@ Intake::Intake(const Problem& problem)
 
 bool Intake::take(const Slot& slot, const Vector& centre, double now) {
   const bool usable = sort_sides(slot, now);
-  const bool repeat = slot.tag != 0 && is_repeat(slot.pair.id);
-  if (slot.tag != 0 && (repeat || is_repeat(slot.pair.id + 1))) compare_repeat(slot, usable);
+  // A pair from a log, which is not the one that was proposed, may keep to the schedule all the
+  // same.
+  const double mark = slot.is_foreign ? slot.pair.plus.sum() : not_a_number;
+  const bool is_same = std::exchange(last_mark_, mark) == mark;
+  const bool repeat = (slot.tag != 0 || is_same) && is_repeat(slot.pair.id);
+  if (is_repeat(slot.pair.id) || is_repeat(slot.pair.id + 1))
+    compare_repeat(slot, usable && (repeat || !is_repeat(slot.pair.id)));
   if (repeat) return false;
   if (!usable) {
     ++failures_;

@@ -29,6 +29,8 @@ class Intake {
   /// Whether a fence has gone up since this was last asked.
   bool take_new_fence() { return std::exchange(has_new_fence_, false); }
 
+  /// Of the last whole pair, from the centre.
+  [[nodiscard]] const Vector& middle() const { return middle_; }
   [[nodiscard]] double loss_unit() const { return loss_unit_; }
 
   /// Writes what was read into `result`, and returns what is doubtful about it.
@@ -42,7 +44,7 @@ class Intake {
   // Not kept: problem_.
   void persist(Snapshot& kept) {
     kept(trends, fences, keeps_all, quanta_, penalty_, first_readings_, half_, middle_, failures_,
-         has_new_fence_, loss_unit_, pairs_, start_loss_, recent_loss_);
+         has_new_fence_, loss_unit_, last_mark_, pairs_, start_loss_, recent_loss_);
   }
 
  private:
@@ -60,7 +62,7 @@ class Intake {
   Vector half_, middle_;
   std::size_t failures_ = 0;
   bool has_new_fence_ = false;
-  double loss_unit_ = 0;
+  double loss_unit_ = 0, last_mark_ = not_a_number;
   double pairs_ = 0, start_loss_ = 0, recent_loss_ = 0;
 };
 

@@ -59,7 +59,8 @@ class WideSearch final : public Restartable {
         last_centre_(start),
         safe_centre_(start),
         last_step_(Vector::Zero(start.size())),
-        doubt_(last_step_) {
+        doubt_(last_step_),
+        logged_middle_(last_step_) {
     begin_round();
   }
 
@@ -94,11 +95,14 @@ class WideSearch final : public Restartable {
 
   StopReason step(const Slot& slot) override {
     ++now_;
-    if (slot.tag == centre_tag) {
-      intake_.take_centre(slot);
+    if (slot.tag == centre_tag || (slot.is_foreign && slot.pair.plus == slot.pair.minus)) {
+      if (slot.tag != 0) intake_.take_centre(slot);
       return StopReason::none;
     }
     if (!intake_.take(slot, centre_, now_)) return StopReason::none;
+    if (slot.is_foreign && slot.is_whole()) {
+      logged_middle_ += (intake_.middle() - logged_middle_) / ++logged_in_round_;
+    }
     if (intake_.take_new_fence()) {
       abandon_round_for(centre_.cwiseMax(fences().low).cwiseMin(fences().high));
       begin_round();
@@ -116,6 +120,7 @@ class WideSearch final : public Restartable {
       polish(failures == 0);
     } else {
       update_trends();
+      follow_log();
       move();
     }
     if (divergence_.runs_away(last_step_.cwiseAbs().maxCoeff(), centre_.cwiseAbs().maxCoeff())) {
@@ -163,7 +168,8 @@ class WideSearch final : public Restartable {
   void persist(Snapshot& kept) override {
     kept(repeated_.plus, repeated_.minus, intake_, stepper_, control_, pattern_, secants_, polish_,
          divergence_, has_repeated_, centre_is_due_, centre_, last_centre_, safe_centre_,
-         last_step_, doubt_, told_in_round_, dark_pairs_, rounds_, now_, last_move_, last_retreat_);
+         last_step_, doubt_, logged_middle_, logged_in_round_, told_in_round_, dark_pairs_, rounds_,
+         now_, last_move_, last_retreat_);
   }
 
  private:
@@ -217,7 +223,7 @@ class WideSearch final : public Restartable {
 
   void begin_round() {
     const double room = (centre_ - fences().low).cwiseMin(fences().high - centre_).minCoeff();
-    polish_.decide(uses_secants() && room > 2 * control_.radius, secants_,
+    polish_.decide(uses_secants() && logged_in_round_ == 0 && room > 2 * control_.radius, secants_,
                    loss().coupling() / stepper_.curvature.square().mean(),
                    static_cast<double>(loss().rejected) / std::max(now_, 1.0));
     intake_.keeps_all = polish_.is_on();
@@ -241,6 +247,8 @@ class WideSearch final : public Restartable {
     }
     for (Trend& trend : trends()) trend.expect_offset(round.offset ? round.radius : 0.0);
     told_in_round_ = dark_pairs_ = 0;
+    logged_in_round_ = 0;
+    logged_middle_.setZero();
   }
 
   /// The share of the slopes that the round has not renewed.
@@ -260,6 +268,15 @@ class WideSearch final : public Restartable {
     }
     control_.adapt_stiffness(loss(), stepper_, last_step_, explained, by_chance * (1 + cross_talk));
     control_.adapt_radius(loss(), last_step_, rows);
+  }
+
+  /// The trends hold only near their readings, so the centre goes to where a log's pairs were.
+  void follow_log() {
+    if (logged_in_round_ == 0) return;
+    logged_middle_ =
+        (centre_ + logged_middle_).cwiseMax(fences().low).cwiseMin(fences().high) - centre_;
+    for (Trend& trend : trends()) trend.move(logged_middle_);
+    centre_ += logged_middle_;
   }
 
   void move() {
@@ -343,6 +360,8 @@ class WideSearch final : public Restartable {
   Pair repeated_;
   bool has_repeated_ = false, centre_is_due_ = false;
   Vector centre_, last_centre_, safe_centre_, last_step_, doubt_;
+  Vector logged_middle_;  ///< From the centre, of the round's pairs that it did not plan.
+  double logged_in_round_ = 0;
   std::size_t told_in_round_ = 0, dark_pairs_ = 0, rounds_ = 0;
   double now_ = 0, last_move_ = 0, last_retreat_ = 0;
 };

@@ -1,4 +1,4 @@
-#include "adapters/system/baud_rate.hpp"
+#include "adapters/system/platform/posix/baud_rate.hpp"
 
 #include <asm/termbits.h>
 #include <sys/ioctl.h>

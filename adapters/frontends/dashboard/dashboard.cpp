@@ -1,17 +1,21 @@
-#include "adapters/frontends/report/dashboard.hpp"
+#include "adapters/frontends/dashboard/dashboard.hpp"
 
 #include <mutex>
 #include <thread>
 
 #include "adapters/frontends/report/page.hpp"
 #include "adapters/frontends/report/trace.hpp"
+#include "adapters/system/process.hpp"
 #include "engine/text/text.hpp"
 
+#ifndef DITHER_HEADER_ONLY_LIBRARIES
 // Last, since it brings in a macro named _res, which is also a name in Eigen.
 #include <httplib.h>
-#include "adapters/system/posix.hpp"
+#endif
 
 namespace dither::detail {
+
+#ifndef DITHER_HEADER_ONLY_LIBRARIES
 namespace {
 
 /// Any other name would let a web page read the run, by pointing its own name at loopback.
@@ -84,6 +88,7 @@ class Dashboard::Site {
     const std::scoped_lock lock(mutex_);
     if (!trace_) {
       reader_->require_header();
+      reader_->read_ahead();
       trace_ = std::make_unique<Trace>(*reader_);
     }
     // A run may write faster than this reads, so an answer does not wait for the end.
@@ -104,6 +109,19 @@ class Dashboard::Site {
   std::atomic<bool> closing_ = false;
   std::thread thread_;
 };
+
+#else
+class Dashboard::Site {
+ public:
+  explicit Site(std::uint16_t /*port*/) {
+    throw Error("bad-usage",
+                "this build has no dashboard; dither report gives the same page at any time");
+  }
+  std::string show(const std::filesystem::path& /*journal*/, const std::string& /*title*/) {
+    return {};
+  }
+};
+#endif
 
 Dashboard::Dashboard(std::uint16_t port) : site_(std::make_unique<Site>(port)) {}
 Dashboard::~Dashboard() = default;

@@ -1,18 +1,19 @@
-#include "adapters/sources/command/spawn.hpp"
+#include "adapters/system/platform/posix/spawn.hpp"
 
 #include <fcntl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <csignal>
 #include <cstdlib>
 #include <limits>
 
-#include "adapters/system/posix.hpp"
-#include "dither/source.hpp"
+#include "adapters/system/child.hpp"
+#include "adapters/system/platform/posix/descriptor.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
@@ -141,6 +142,12 @@ int start_or_errno(Launch& launch, pid_t& pid) {
 }
 
 }  // namespace
+
+bool can_run(const std::string& program, const std::filesystem::path& folder) {
+  return std::ranges::any_of(program_candidates(program), [&](const std::string& candidate) {
+    return ::access((folder / candidate).c_str(), X_OK) == 0;
+  });
+}
 
 pid_t spawn_process(const std::vector<std::string>& arguments, const std::filesystem::path& folder,
                     Streams streams, const Announcement& announcement) {

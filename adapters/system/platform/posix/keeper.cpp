@@ -1,10 +1,12 @@
-#include "adapters/sources/command/keeper.hpp"
+#include "adapters/system/platform/posix/keeper.hpp"
 
 #include <sys/socket.h>
 #include <sys/wait.h>
 
 #include <array>
 
+#include "adapters/system/child.hpp"
+#include "adapters/system/file.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
@@ -21,10 +23,12 @@ kill -s KILL -- $groups)";
 
 }  // namespace
 
+std::shared_ptr<Keeper> make_keeper(Duration grace) { return std::make_shared<Keeper>(grace); }
+
 Keeper::Keeper(std::chrono::nanoseconds time_to_end) : grace(time_to_end) {
   std::array<int, 2> ends{};
   if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0) {
-    throw_errno("io", "cannot make", "a socket");
+    throw_system_error("io", "cannot make", "a socket");
   }
   socket_ = Descriptor(ends[0]);
   const Descriptor theirs(ends[1]);

@@ -1,4 +1,4 @@
-#include "adapters/sources/command/child.hpp"
+#include "adapters/system/child.hpp"
 
 #include <fcntl.h>
 #include <sys/syscall.h>
@@ -9,10 +9,11 @@
 #include <asio/redirect_error.hpp>
 #include <csignal>
 #include <fstream>
+#include <sstream>
 #include <thread>
 
-#include "adapters/formats/text/numbers.hpp"
-#include "adapters/system/posix.hpp"
+#include "adapters/system/file.hpp"
+#include "adapters/system/platform/posix/keeper.hpp"
 #include "adapters/system/waiting.hpp"
 #include "engine/text/text.hpp"
 
@@ -24,7 +25,7 @@ class Tail : public std::enable_shared_from_this<Tail> {
  public:
   explicit Tail(const asio::any_io_executor& executor) : pipe_(executor) {
     std::array<int, 2> ends{};
-    if (::pipe2(ends.data(), O_CLOEXEC) != 0) throw_errno("io", "cannot make", "a pipe");
+    if (::pipe2(ends.data(), O_CLOEXEC) != 0) throw_system_error("io", "cannot make", "a pipe");
     pipe_.assign(ends[0]);
     pipe_.non_blocking(true);
     write_end = Descriptor(ends[1]);
@@ -72,8 +73,11 @@ bool has_living_member(pid_t group) {
     std::string status;
     std::getline(std::ifstream(entry->path() / "stat"), status);
     // After the program's name come its state, its parent and its group.
-    const auto fields = split_words(std::string_view(status).substr(status.rfind(')') + 1), " ");
-    if (fields.size() > 2 && fields[0] != "Z" && fields[2] == to_text(group)) return true;
+    char state = 0;
+    pid_t parent = 0;
+    pid_t own_group = 0;
+    std::istringstream(status.substr(status.rfind(')') + 1)) >> state >> parent >> own_group;
+    if (state != 'Z' && own_group == group) return true;
   }
   return static_cast<bool>(error);
 }

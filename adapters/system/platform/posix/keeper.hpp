@@ -5,8 +5,8 @@
 #include <chrono>
 #include <set>
 
-#include "adapters/sources/command/spawn.hpp"
-#include "adapters/system/posix.hpp"
+#include "adapters/system/platform/posix/descriptor.hpp"
+#include "adapters/system/platform/posix/spawn.hpp"
 
 namespace dither::detail {
 

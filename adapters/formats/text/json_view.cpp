@@ -1,0 +1,48 @@
+#include "adapters/formats/text/json_view.hpp"
+
+#include "engine/text/text.hpp"
+
+namespace dither::detail {
+namespace {
+
+[[noreturn]] void refuse_depth() {
+  throw Error("bad-json", concat("nested more than ", JsonParser::deepest, " deep"));
+}
+
+}  // namespace
+
+#ifndef DITHER_HEADER_ONLY_LIBRARIES
+
+JsonParser::JsonParser() {
+  constexpr std::size_t usual_size = 1 << 12;
+  if (parser_.allocate(usual_size, deepest + 1) != simdjson::SUCCESS) throw std::bad_alloc();
+}
+
+JsonView JsonParser::parse(std::string_view text) {
+  padded_.reserve(text.size() + simdjson::SIMDJSON_PADDING);
+  padded_ = text;
+  const JsonView::Value root = parser_.parse(padded_.data(), text.size(), false);
+  if (root.error() == simdjson::SUCCESS) return JsonView(root);
+  if (root.error() == simdjson::DEPTH_ERROR) refuse_depth();
+  throw Error("bad-json", concat("not JSON: ", simdjson::error_message(root.error())));
+}
+
+#else
+
+JsonParser::JsonParser() = default;
+
+JsonView JsonParser::parse(std::string_view text) try {
+  document_ = Json::parse(text, [](int depth, Json::parse_event_t /*event*/, Json& /*value*/) {
+    if (static_cast<std::size_t>(depth) > deepest) refuse_depth();
+    return true;
+  });
+  return JsonView(&document_);
+} catch (const Json::exception& error) {
+  const std::string_view what = error.what();
+  constexpr std::size_t longest_cause = 200;
+  throw Error("bad-json", concat("not JSON: ", what.substr(what.find(' ') + 1, longest_cause)));
+}
+
+#endif
+
+}  // namespace dither::detail

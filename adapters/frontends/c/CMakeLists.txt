@@ -1,0 +1,25 @@
+add_library(dither_c SHARED)
+add_library(dither::c ALIAS dither_c)
+dither_configure(dither_c)
+dither_add_unit(dither_c c .)
+target_compile_options(dither_c PRIVATE $<$<CONFIG:Release>:-O1>)
+target_include_directories(dither_c PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
+target_link_libraries(dither_c PRIVATE dither::adapters $<BUILD_INTERFACE:dither_internals>)
+set_target_properties(dither_c PROPERTIES EXPORT_NAME c OUTPUT_NAME dither VERSION 1.0.0 SOVERSION 1
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+
+# The header is the one list of what is exported.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS include/dither.h)
+file(READ include/dither.h header)
+string(REGEX MATCHALL "\nint32_t dither_[a-z_]+" functions "${header}")
+list(TRANSFORM functions REPLACE "\nint32_t " "")
+if(WIN32)
+  list(JOIN functions "\n" lines)
+  file(CONFIGURE OUTPUT dither.def CONTENT "EXPORTS\n@lines@\n" @ONLY)
+  target_sources(dither_c PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/dither.def)
+  set_target_properties(dither_c PROPERTIES PREFIX "")
+else()
+  file(CONFIGURE OUTPUT exports.map CONTENT "DITHER_1 { global: @functions@; local: *; };\n" @ONLY)
+  target_link_options(dither_c PRIVATE LINKER:--version-script,${CMAKE_CURRENT_BINARY_DIR}/exports.map)
+endif()

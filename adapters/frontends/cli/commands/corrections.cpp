@@ -1,0 +1,21 @@
+#include "adapters/frontends/cli/recording.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither::detail::cli {
+
+Exit amend_command(const Arguments& arguments) {
+  return record(arguments, [&](SessionCore& session) {
+    const Sides sides = sides_from(arguments, session.optimiser.study());
+    const Sides before = session.amend(arguments.id, or_null(sides[0]), or_null(sides[1]));
+    return sides_table(sides, session.optimiser.study(), before);
+  });
+}
+
+Exit withdraw_command(const Arguments& arguments) {
+  return record(arguments, [&](SessionCore& session) {
+    arguments.added ? session.withdraw_addition(arguments.id) : session.withdraw(arguments.id);
+    return concat(arguments.added ? "  measurement " : "  pair ", arguments.id, " is withdrawn\n");
+  });
+}
+
+}  // namespace dither::detail::cli

@@ -1,0 +1,105 @@
+#include "adapters/frontends/cli/recording.hpp"
+
+#include "adapters/formats/text/named_reading.hpp"
+#include "adapters/formats/text/numbers.hpp"
+#include "adapters/frontends/cli/console.hpp"
+#include "adapters/frontends/cli/opening.hpp"
+#include "adapters/frontends/cli/summary.hpp"
+#include "engine/optimiser/internal.hpp"
+
+namespace dither::detail::cli {
+
+SessionCore reopen(const Arguments& arguments) {
+  const std::filesystem::path journal = journal_path(arguments);
+  const Study study = open_study(arguments, journal).study;
+  return {study, session_options(arguments, study, journal),
+          arguments.resume ? SessionCore::Reopen::afresh : SessionCore::Reopen::mid_study};
+}
+
+Optimiser run_so_far(const Arguments& arguments) {
+  const std::filesystem::path journal = journal_path(arguments);
+  const Study study = open_study(arguments, journal).study;
+  if (!exists(journal)) return Optimiser(study);
+  JournalReader reader{LineReader(absolute(journal))};
+  if (reader.pull_header() != Pull::item) return Optimiser(study);
+  Optimiser run = JournalCache(journal).play(reader, study).optimiser;
+  require_same_study(reader, study);
+  if (budget_of(study) > run.budget() && Internals::reason(run) == StopReason::budget) {
+    run.resume(budget_of(study));
+  }
+  return run;
+}
+
+Exit record(const Arguments& arguments, const std::function<std::string(SessionCore&)>& step) {
+  if (arguments.id != 0 && !exists(journal_path(arguments))) {
+    throw Error("unknown-id", concat("pair ", arguments.id, " has not been asked: there is no ",
+                                     journal_path(arguments).string()));
+  }
+  SessionCore session = reopen(arguments);
+  for (const std::string& text : session.notices) notice(text);
+  const std::string recorded = step(session);
+  session.commit();
+  const Optimiser& optimiser = session.optimiser;
+  if (optimiser.done()) {
+    if (!arguments.json) print_aside(recorded);
+    return conclude(session.finish(StopReason::request, {}), optimiser.study(), arguments);
+  }
+  if (arguments.json) return conclude(optimiser.result(), optimiser.study(), arguments);
+  print(concat("recorded; pairs measured so far: ", optimiser.pairs(), "\n", recorded));
+  return exit_finished;
+}
+
+Reading reading_from(const std::string& text, std::string_view what, const Study& study) try {
+  return parse_reading_line(text, channel_names(study));
+} catch (const Error& error) {
+  const auto* failed = dynamic_cast<const FailedReading*>(&error);
+  if (failed != nullptr && tripped(study, failed->partial)) return failed->partial;
+  throw Error("bad-reading", concat(what, ": ", error.what()));
+}
+
+Sides sides_from(const Arguments& arguments, const Study& study) {
+  if (arguments.minus.empty()) {
+    if (!study.compare) {
+      throw Error(
+          "bad-usage",
+          "MINUS is required, unless the study has compare = true; give - to leave a side out");
+    }
+    const auto [plus, minus] = sides_of(reading_from(arguments.plus, "the difference", study));
+    return {plus, minus};
+  }
+  Sides sides;
+  if (arguments.plus != "-") sides[0] = reading_from(arguments.plus, "the plus side", study);
+  if (arguments.minus != "-") sides[1] = reading_from(arguments.minus, "the minus side", study);
+  return sides;
+}
+
+std::string reading_text(const Reading& reading, const Study& study) {
+  const std::vector<std::string> names = channel_names(study);
+  std::string text = "loss = " + number_text(reading.loss);
+  if (reading.sd > 0) text += ", sd = " + number_text(reading.sd);
+  for (std::size_t k = 0; k < reading.measured.size(); ++k) {
+    text += concat(", ", names[k + 1], " = ", number_text(reading.measured[k]));
+  }
+  return text;
+}
+
+std::string sides_table(const Sides& sides, const Study& study, const Sides& before) {
+  const auto difference = [](const Sides& both) {
+    return number_text(both[0].value_or(0).loss - both[1].value_or(0).loss);
+  };
+  if (study.compare && sides[0] && sides[1]) {
+    return aligned(
+        {{"plus less minus", difference(sides), before[0] ? "was " + difference(before) : ""}});
+  }
+  Rows rows;
+  for (const Side side : {Side::plus, Side::minus}) {
+    const std::optional<Reading>& now = sides[static_cast<std::size_t>(side)];
+    const std::optional<Reading>& old = before[static_cast<std::size_t>(side)];
+    if (!now) continue;
+    rows.push_back({to_string(side), reading_text(*now, study),
+                    old ? "was " + reading_text(*old, study) : ""});
+  }
+  return aligned(rows);
+}
+
+}  // namespace dither::detail::cli

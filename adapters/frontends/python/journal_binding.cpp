@@ -1,0 +1,61 @@
+// A journal's readings and its report, for Python.
+#include "adapters/formats/study/study_codec.hpp"
+#include "adapters/frontends/python/binding.hpp"
+#include "adapters/frontends/report/page.hpp"
+#include "adapters/frontends/report/trace.hpp"
+
+namespace dither::detail {
+namespace {
+
+JournalReader whole_journal(const std::string& path) {
+  JournalReader reader{LineReader(path)};
+  reader.require_header();
+  reader.read_ahead();
+  return reader;
+}
+
+/// The parameters, the channels, each reading's side, and a row for each: its id, time and sd, its
+/// channels, and its setting.
+py::tuple history(const std::string& path) {
+  JournalReader reader = whole_journal(path);
+  const Study study = study_from_json(reader.header().study);
+  const std::vector<std::string> channels = channel_names(study);
+  std::vector<std::string> sides;
+  std::vector<double> cells;
+  for (Measurements measurements; reader.next() != nullptr;) {
+    for (const Measurement& one : measurements.take(reader)) {
+      const bool was_read =
+          one.kind == Measurement::Kind::told || one.kind == Measurement::Kind::added;
+      if (!was_read || one.is_withdrawn) continue;
+      sides.emplace_back(one.side ? to_string(*one.side) : "added");
+      cells.insert(cells.end(), {static_cast<double>(one.id), one.time,
+                                 one.reading.sd > 0 ? one.reading.sd : NAN, one.reading.loss});
+      cells.insert(cells.end(), one.reading.measured.begin(), one.reading.measured.end());
+      cells.insert(cells.end(), one.setting.begin(), one.setting.end());
+    }
+  }
+  constexpr Index before_channels = 3;
+  const Index width = before_channels + std::ssize(channels) + std::ssize(study.parameters);
+  const Eigen::MatrixXd table =
+      Eigen::Map<Eigen::MatrixXd>(cells.data(), width, std::ssize(sides)).transpose();
+  return py::make_tuple(parameter_names(study), channels, sides, table);
+}
+
+Json trace_of(const std::string& path, const std::string& title) {
+  JournalReader reader = whole_journal(path);
+  return trace_journal(reader, title);
+}
+
+}  // namespace
+
+void define_journal(py::module_& module) {
+  module.def("history", history);
+  module.def("trace", [](const std::string& path, const std::string& title) {
+    return dump(trace_of(path, title));
+  });
+  module.def("report", [](const std::string& path, const std::string& title) {
+    return report_page(trace_of(path, title));
+  });
+}
+
+}  // namespace dither::detail

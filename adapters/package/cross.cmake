@@ -1,0 +1,12 @@
+# A toolchain file for Debian's cross compilers. DITHER_TRIPLET is x86_64-w64-mingw32 or
+# aarch64-linux-gnu.
+list(APPEND CMAKE_TRY_COMPILE_PLATFORM_VARIABLES DITHER_TRIPLET)
+string(REGEX MATCH "^[^-]+" CMAKE_SYSTEM_PROCESSOR ${DITHER_TRIPLET})
+if(DITHER_TRIPLET MATCHES mingw)
+  set(CMAKE_SYSTEM_NAME Windows)
+  set(suffix -posix)  # The build that has std::thread.
+else()
+  set(CMAKE_SYSTEM_NAME Linux)
+endif()
+set(CMAKE_C_COMPILER ${DITHER_TRIPLET}-gcc${suffix})
+set(CMAKE_CXX_COMPILER ${DITHER_TRIPLET}-g++${suffix})

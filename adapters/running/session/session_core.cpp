@@ -1,0 +1,135 @@
+#include "adapters/running/session/session_core.hpp"
+
+#include "adapters/formats/text/named_reading.hpp"
+#include "engine/optimiser/internal.hpp"
+
+namespace dither::detail {
+
+void SessionCore::watch_clock() {
+  const std::optional<double>& limit = optimiser.study().time_limit;
+  if (!limit || optimiser.done()) return;
+  const std::chrono::duration<double> open_for = std::chrono::steady_clock::now() - opened_;
+  if (seconds_before + open_for.count() < *limit) return;
+  optimiser.stop(StopReason::budget,
+                 concat("the time limit of ", rounded(*limit, 6), " s is reached"));
+  note_change();
+}
+
+const Pair* SessionCore::ask() {
+  watch_clock();
+  const Pair* pair = optimiser.ask();
+  if (pair != nullptr && writer) writer->ask(*pair);
+  return pair;
+}
+
+void SessionCore::tell(PairId id, const Reading* plus, const Reading* minus) {
+  try {
+    tell_sides(optimiser, id, plus, minus);
+  } catch (const Error&) {
+    record_new_trips();
+    throw;
+  }
+  note_change();
+  for (const Reading** side : {&plus, &minus}) {
+    if (*side != nullptr && trips_without_values(optimiser.study(), **side)) *side = nullptr;
+  }
+  if (writer && (plus != nullptr || minus != nullptr)) writer->tell(id, plus, minus);
+  record_new_trips();
+}
+
+void SessionCore::tell_difference(PairId id, double difference) {
+  require_comparison(optimiser.study());
+  const auto [plus, minus] = sides_of(difference);
+  tell(id, &plus, &minus);
+}
+
+Addition SessionCore::add(const Observation& observation) {
+  require_single_readings(optimiser.study());
+  bool is_used = false;
+  try {
+    is_used = optimiser.add(observation);
+  } catch (const Error&) {
+    record_new_trips();
+    throw;
+  }
+  note_change();
+  if (writer) writer->add(Internals::added(optimiser), observation);
+  record_new_trips();
+  return {Internals::added(optimiser), is_used};
+}
+
+void SessionCore::resume(std::uint64_t pairs) {
+  optimiser.resume(pairs);
+  note_change();
+  if (writer) {
+    writer->resume(pairs, method_version(optimiser.study()), !Internals::trips(optimiser).empty());
+  }
+}
+
+void SessionCore::trip(Trip fired) {
+  Internals::trip(optimiser, std::move(fired));
+  record_new_trips();
+}
+
+void SessionCore::record_new_trips() {
+  const auto trips = Internals::trips(optimiser);
+  if (recorded_trips_ == trips.size()) return;
+  for (const Trip& fired : trips.subspan(std::exchange(recorded_trips_, trips.size()))) {
+    if (writer) writer->trip(fired);
+  }
+  note_change();
+  commit();
+}
+
+void SessionCore::fail(PairId id, std::string_view reason) {
+  optimiser.fail(id);
+  note_change();
+  if (writer) writer->fail(id, reason);
+}
+
+void SessionCore::skip(PairId id, std::optional<Side> side, std::string_view reason) {
+  const std::array<bool, 2> told = Internals::asked(optimiser, id).told;
+  side ? optimiser.skip(id, *side) : optimiser.skip(id);
+  note_change();
+  // The record names just the sides that were skipped.
+  if (!side && (told[0] || told[1])) side = told[0] ? Side::minus : Side::plus;
+  if (writer) writer->skip(id, side, reason);
+}
+
+Result SessionCore::end(StopReason reason, std::string message) {
+  if (!optimiser.done() || reason == StopReason::interlock)
+    optimiser.stop(reason, std::move(message));
+  record_new_trips();
+  Result result = optimiser.result();
+  if (writer && !std::exchange(closed, true)) writer->end(result);
+  return result;
+}
+
+Result SessionCore::finish(StopReason reason, std::string message) {
+  Result result = end(reason, std::move(message));
+  commit();
+  return result;
+}
+
+void SessionCore::write() {
+  if (writer) writer->write();
+}
+
+void SessionCore::keep(PairId told, bool costly) {
+  // A reading that can be made again need only not pile up in memory.
+  constexpr std::uint64_t cheap_pairs_per_write = 256;
+  constexpr std::size_t most_parameters_buffered = 100;
+  if (costly && Internals::is_complete(optimiser, told)) {
+    commit();
+  } else if (costly || told % cheap_pairs_per_write == 0 ||
+             optimiser.study().parameters.size() > most_parameters_buffered) {
+    write();
+  }
+}
+
+void SessionCore::commit() {
+  if (writer) writer->commit();
+  if (cache) cache->vouch();
+}
+
+}  // namespace dither::detail
