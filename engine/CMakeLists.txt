@@ -44,6 +44,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
   # Eigen would fuse its multiply-adds, and block its products by other cache sizes than on x86-64.
   target_compile_options(dither_engine PRIVATE -U__ARM_FEATURE_FMA)
   target_compile_definitions(dither_engine PRIVATE
+    EIGEN_DENSEBASE_PLUGIN="engine/numerics/unfused_products.hpp"
     EIGEN_DEFAULT_L1_CACHE_SIZE=32768 EIGEN_DEFAULT_L2_CACHE_SIZE=262144 EIGEN_DEFAULT_L3_CACHE_SIZE=2097152)
 endif()
 # MinGW does not align the stack for AVX.

@@ -96,6 +96,12 @@ void Run::advise_on_readings(Result& result) const {
         "the two readings of every pair add up to the same, as the scores of a game do, and that "
         "misleads the method; set compare = true"};
   }
+  const bool is_auto = strategy_ != nullptr && std::holds_alternative<Auto>(problem->study.method);
+  if (is_auto && result.state == State::finished && !result.noise_sd && result.warnings.empty()) {
+    result.warnings.emplace_back(
+        "there were too few pairs to tell the signal from the noise, so the estimate may be chance "
+        "alone");
+  }
   if (has_seen_sd && (strategy_ == nullptr || !strategy_->weighs_readings())) {
     result.warnings.emplace_back(
         "the readings' sd was not used: that takes the auto method with up to 64 parameters, and "

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "engine/numerics/random.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::test {
 
@@ -37,7 +38,7 @@ struct Game {
   [[nodiscard]] Study study(std::uint64_t seed) const {
     Study made;
     for (Eigen::Index i = 0; i < size; ++i) {
-      made.parameters.emplace_back("x" + std::to_string(i), 0.0, 1.0, -10.0, 10.0);
+      made.parameters.emplace_back(detail::concat("x", i), 0.0, 1.0, -10.0, 10.0);
     }
     made.goal = Goal::maximise;
     made.compare = true;

@@ -256,7 +256,15 @@ class Comparison final : public Strategy {
     if (!has_enough_pairs(now_, centre_.size())) return {};
     model_.refit(true);
     const Vector shift = centre_ + newton_.plan(model_, centre_, trust_, signs_) - answer;
-    return z95 * newton_.full_doubt + shift.cwiseAbs();
+    Vector half_widths = z95 * newton_.full_doubt + shift.cwiseAbs();
+    // A skew moves the point at which a pair balances. The scatter sees only its mean over a wider
+    // stretch, so the correction for it may be out by several times its size.
+    constexpr double times_out = 3;
+    for (Index i = 0; i < half_widths.size(); ++i) {
+      half_widths[i] += times_out * std::abs(model_.mean(Model::skew, i)) * square(width_[i]) / 6 /
+                        newton_.stiffness[i];
+    }
+    return half_widths;
   }
 
   SharedProblem problem_;

@@ -29,6 +29,7 @@ class DifferenceModel {
   /// `stiffness` is the curvature that the move was planned with.
   void move(const Vector& step, const Eigen::ArrayXd& stiffness);
 
+  [[nodiscard]] const Vector& travel() const { return travel_; }
   [[nodiscard]] Index block_size() const { return block_; }
   [[nodiscard]] double mean(Term term, Index i) const { return mean_(row_of(term, i), i / block_); }
   [[nodiscard]] double variance(Term term, Index i) const {

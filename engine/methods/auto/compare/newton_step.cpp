@@ -16,11 +16,13 @@ NewtonStep::NewtonStep(const SharedProblem& problem)
       slope_(stiffness),
       damped_(stiffness),
       step_(stiffness),
+      free_step_(step_),
       point_(step_),
       low_(step_),
       high_(step_) {}
 
-void NewtonStep::plan_block(DifferenceModel& model, Index first, double trust) {
+void NewtonStep::plan_block(DifferenceModel& model, Index first, double trust,
+                            double usual_distance) {
   const Index size = model.block_size();
   SmallVector slope(size);
   for (Index i = 0; i < size; ++i) slope[i] = model.mean(DifferenceModel::slope, first + i);
@@ -36,8 +38,13 @@ void NewtonStep::plan_block(DifferenceModel& model, Index first, double trust) {
     // Close to the mean of a normal law that is cut off at 0.
     constexpr double at_zero = 8 / std::numbers::pi;
     positive[k] = std::max((value + std::sqrt(square(value) + at_zero * variance)) / 2, tiny);
-    damped[k] = std::max(positive[k], std::abs(axis.dot(slope)) / trust);
-    step -= axis.dot(slope) / damped[k] * axis;
+    // Where the readings say little, the optimum is taken to be about as far from the start as the
+    // others are, so noise cannot carry a weak parameter away.
+    const double pull = model.slope_variance(first, axis, SmallVector::Zero(size)) / positive[k] /
+                        square(usual_distance);
+    const double force = axis.dot(slope) + pull * axis.dot(model.travel().segment(first, size));
+    damped[k] = std::max(positive[k] + pull, std::abs(force) / trust);
+    step -= force / damped[k] * axis;
     unsure[k] = value > 0 ? square(z95) * variance / square(value) : infinity;
   }
   hessian_ = spectrum.with_values(damped);
@@ -62,10 +69,14 @@ void NewtonStep::plan_block(DifferenceModel& model, Index first, double trust) {
 
 const Vector& NewtonStep::plan(DifferenceModel& model, const Vector& centre,
                                const Eigen::ArrayXd& trust, const Vector& signs) {
+  constexpr double least_distance = 2;
   const Index size = model.block_size();
+  const double usual_distance = std::sqrt(
+      square(least_distance) + model.travel().squaredNorm() / static_cast<double>(centre.size()));
   for (Index first = 0; first < centre.size(); first += size) {
-    plan_block(model, first, trust.segment(first, size).maxCoeff());
+    plan_block(model, first, trust.segment(first, size).maxCoeff(), usual_distance);
   }
+  free_step_ = step_;
   low_ = problem_->space.low.array().max(centre.array() - trust);
   high_ = problem_->space.high.array().min(centre.array() + trust);
   point_ = centre + step_;
@@ -81,13 +92,12 @@ void NewtonStep::constrain(const DifferenceModel& model, const Vector& centre,
   constexpr double converged = 1e-5;
   point_ = point_.cwiseMax(low_).cwiseMin(high_);
   for (int turn = 0; turn < most_turns; ++turn) {
-    step_ = point_ - centre;
+    step_ = point_ - centre - free_step_;
     if (model.block_size() > 1) {
       slope_.matrix().noalias() = hessian_.lazyProduct(step_);
     } else {
       slope_ = damped_ * step_.array();
     }
-    for (Index i = 0; i < step_.size(); ++i) slope_[i] += model.mean(DifferenceModel::slope, i);
     constrained_.curvature.setZero();
     constrained_.linearise_known(point_, signs);
     constrained_.curvature = damped_ + constrained_.curvature.abs();

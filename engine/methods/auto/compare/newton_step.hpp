@@ -20,18 +20,18 @@ class NewtonStep {
   /// The same with the doubt in the curvature; infinite unless that is surely positive.
   Vector full_doubt;
 
-  // Not kept: problem_, hessian_, slope_, damped_, step_, point_, low_, high_.
+  // Not kept: problem_, hessian_, slope_, damped_, step_, free_step_, point_, low_, high_.
   void persist(Snapshot& kept) { kept(stiffness, doubt, full_doubt, constrained_); }
 
  private:
-  void plan_block(DifferenceModel& model, Index first, double trust);
+  void plan_block(DifferenceModel& model, Index first, double trust, double usual_distance);
   void constrain(const DifferenceModel& model, const Vector& centre, const Vector& signs);
 
   const Problem* problem_;
   DiagonalStep constrained_;
   SmallMatrix hessian_;  ///< Of the last block, made positive.
   Eigen::ArrayXd slope_, damped_;
-  Vector step_, point_, low_, high_;
+  Vector step_, free_step_, point_, low_, high_;
 };
 
 }  // namespace dither::detail

@@ -69,6 +69,7 @@ void Estimator::record(const Slot& slot, Entry& entry, bool swapped) {
                         row.violation(row.excess(slot.readings(row.channel, told))) > 0;
     }
     if (tells_level) trust_region.offer(entry.side(side), fresh_, side, models, now);
+    if (slot.is_foreign && !entry.failed) trust_region.follow(entry.side(side), fresh_, side, now);
   }
   if (trust_region.is_check(slot.pair.id) && usable[0] && !tells_level) trust_region.cancel_check();
   if (trust_region.is_check(slot.pair.id)) {

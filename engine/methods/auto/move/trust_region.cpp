@@ -93,6 +93,16 @@ void TrustRegion::judge(const Readings* readings, Models& models, double now) {
   }
 }
 
+void TrustRegion::follow(const Vector& setting, const Readings& readings, Index side, double now) {
+  doubt_ = refutations_ = 0;
+  if (incumbent_.time >= 0 && incumbent_.reading[0] < readings(0, side) &&
+      now - incumbent_.time < shelf_life)
+    return;
+  incumbent_.centre = incumbent_.setting = setting;
+  incumbent_.reading = readings.col(side);
+  incumbent_.time = now;
+}
+
 /// The model means the loss to rise only to mend a measured constraint, or in rounding to a grid.
 double TrustRegion::intended_rise(const Models& models) const {
   const bool may_rise = models.problem->channels > 1 || models.problem->space.any_grid;

@@ -43,6 +43,9 @@ class TrustRegion {
   /// `readings` is null if the centre could not be measured.
   void judge(const Readings* readings, Models& models, double now);
 
+  /// For a probe of a log, which checks no move: the doubts from before it no longer hold.
+  void follow(const Vector& setting, const Readings& readings, Index side, double now);
+
   /// Disowns any reading whose loss has turned out not to be one.
   void forget_if(const auto& is_false) {
     for (Point* point : {&incumbent_, &best_probe_}) {
