@@ -1,5 +1,5 @@
+#include <cstdio>
 #include <dither/dither.hpp>
-#include <iostream>
 #include <random>
 
 int main() {
@@ -10,5 +10,5 @@ int main() {
   };
   const dither::Study study({{"x", 0.0}, {"y", 0.0}}, {"x + y <= 2"});
   const dither::Result result = dither::minimise(measure, study);
-  std::cout << result.estimate.transpose() << '\n';  // close to 1.5 0.5
+  std::printf("%.2f %.2f\n", result.estimate[0], result.estimate[1]);
 }

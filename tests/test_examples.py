@@ -36,6 +36,11 @@ def test_a_loop(example):
     assert numbers_from(example) == pytest.approx([200, 3, -1], abs=0.03)
 
 
+def test_from_c_and_on_boost_asio(tmp_path):
+    assert numbers_from("from_c", tmp_path / "journal") == [2, 1]
+    assert numbers_from("boost_asio") == [1, 1]
+
+
 def test_the_pairs_as_a_range():
     assert numbers_from("pair_range") == pytest.approx([100, 3, -1], abs=0.05)
 

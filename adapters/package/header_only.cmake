@@ -19,8 +19,9 @@ add_compile_definitions(DITHER_HEADER_ONLY_LIBRARIES)
 
 if(WIN32)
   add_compile_definitions(NOMINMAX WIN32_LEAN_AND_MEAN _WIN32_WINNT=0x0A00)
-  add_compile_options(-Wa,-mbig-obj)
+  # Microsoft's extensions, which MinGW has on, keep range-v3 from calling a member function.
+  add_compile_options(-Wa,-mbig-obj -fno-ms-extensions)
   # Nothing else need be installed to run it. Linux gives a thread this much stack.
   add_link_options(-static LINKER:--stack,8388608)
-  target_link_libraries(dither::asio INTERFACE ws2_32 mswsock iconv)
+  target_link_libraries(dither::asio INTERFACE ws2_32 mswsock)
 endif()

@@ -12,6 +12,11 @@
 
 namespace dither::detail {
 
+/// From UTF-8, which a path's own constructor does not take on Windows. string() gives it back.
+inline std::filesystem::path as_path(std::string_view name) {
+  return std::u8string(name.begin(), name.end());
+}
+
 /// Changes whenever a file does.
 struct FileStamp {
   [[nodiscard]] bool is_same_file(const FileStamp& other) const {

@@ -11,7 +11,8 @@ namespace dither::detail {
 namespace {
 
 void replace_file(const std::filesystem::path& path, std::string_view bytes, bool sync) {
-  const auto draft = path.parent_path() / concat(".", path.filename().string(), ".", process_id());
+  const auto draft =
+      path.parent_path() / as_path(concat(".", path.filename().string(), ".", process_id()));
   try {
     const File file(draft, File::Mode::overwrite);
     file.write(bytes);

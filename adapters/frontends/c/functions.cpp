@@ -75,7 +75,7 @@ std::int32_t open_run(const auto& load, const char* journal, std::int32_t flags,
       throw Error("bad-argument", concat("flags is ", flags, ", which has an unknown flag"));
     }
     StudyFile file = load();
-    SessionOptions options(std::filesystem::path(text_or_empty(journal)));
+    SessionOptions options(as_path(text_or_empty(journal)));
     options.sync = (flags & DITHER_NO_SYNC) == 0;
     options.lift_latch = (flags & DITHER_LIFT_LATCH) != 0;
     options.accept_changes = (flags & DITHER_ACCEPT_CHANGES) != 0;
@@ -123,7 +123,7 @@ int32_t dither_open_text(const char* toml, const char* journal, int32_t flags, d
 }
 
 int32_t dither_open_file(const char* path, const char* journal, int32_t flags, dither_handle* run) {
-  return open_run([&] { return load_study(required(path, "path")); }, journal, flags, run);
+  return open_run([&] { return load_study(as_path(required(path, "path"))); }, journal, flags, run);
 }
 
 int32_t dither_close(dither_handle run) {

@@ -11,10 +11,10 @@ namespace dither::detail::cli {
 
 /// What the command line gave. Each command reads the members that it has options for.
 struct Arguments {
-  std::string study, log, output, folder = ".";
+  std::filesystem::path study, log, output, folder = ".";
   bool json = false;
 
-  std::string journal, warm_start;
+  std::filesystem::path journal, warm_start;
   bool no_journal = false, no_sync = false;
   std::optional<std::uint64_t> seed;
 
@@ -25,7 +25,8 @@ struct Arguments {
   std::uint16_t dashboard_port = 0;
 
   bool stdio = false;
-  std::string address, token_file;
+  std::string address;
+  std::filesystem::path token_file;
   std::optional<Duration> lease, linger, patience;
 
   std::uint64_t id = 0;
@@ -34,7 +35,7 @@ struct Arguments {
   std::string setting;
   bool resume = false, accept_changes = false, added = false;
 
-  std::string tuner_list;
+  std::filesystem::path tuner_list;
   std::optional<std::uint64_t> pairs;
   bool openbench = false;
 

@@ -49,9 +49,9 @@ StudyFile open_study(const Arguments& arguments, const std::filesystem::path& jo
 
 SourceOptions& source_of(StudyFile& file, const Arguments& arguments) {
   if (file.source) return *file.source;
-  throw Error(
-      "bad-study",
-      arguments.study + " has no [source] to measure with; add one, or use serve, or ask and tell");
+  throw Error("bad-study",
+              arguments.study.string() +
+                  " has no [source] to measure with; add one, or use serve, or ask and tell");
 }
 
 SessionOptions session_options(const Arguments& arguments, const Study& study,
@@ -87,8 +87,7 @@ LiveRun::LiveRun(const Arguments& arguments, const Study& study)
                : concat("resuming ", journal_.string(), " after ", run.pairs(), " pairs"));
   }
   if (dashboard_)
-    notice("dashboard at " +
-           dashboard_->show(journal_, std::filesystem::path(arguments.study).stem().string()));
+    notice("dashboard at " + dashboard_->show(journal_, arguments.study.stem().string()));
 }
 
 }  // namespace dither::detail::cli

@@ -9,6 +9,7 @@ namespace dither::detail::cli {
 namespace {
 
 constexpr std::size_t most_rows = 40;
+constexpr int usual_digits = 7;
 
 std::string shortened(Rows rows) {
   if (rows.size() <= most_rows + 1) return aligned(rows);
@@ -19,7 +20,7 @@ std::string shortened(Rows rows) {
 
 /// Enough digits to show the first two of the interval's width.
 int digits_for(double value, const std::optional<Interval>& interval) {
-  if (!interval || !(interval->high > interval->low)) return 7;
+  if (!interval || !(interval->high > interval->low)) return usual_digits;
   const double size = std::max(std::abs(value), interval->high - interval->low);
   return std::min(3 + static_cast<int>(std::log10(size / (interval->high - interval->low))), 12);
 }
@@ -28,8 +29,10 @@ std::string estimate_table(const Result& result, const Study& study) {
   Rows rows{{"parameter", "estimate", "95% interval"}};
   for (std::size_t i = 0; const double value : result.estimate) {
     const auto interval = i < result.interval.size() ? result.interval[i] : std::nullopt;
-    const int digits = digits_for(value, interval);
     const Parameter& parameter = study.parameters[i++];
+    int digits = digits_for(value, interval);
+    // An interval that a bound has squeezed to nothing would ask for a dozen.
+    if (value == parameter.min || value == parameter.max) digits = std::min(digits, usual_digits);
     rows.push_back(
         {parameter.name, parameter.resolution ? rounded(value, 15) : rounded(value, digits),
          interval ? concat(rounded(interval->low, digits), " to ", rounded(interval->high, digits))

@@ -216,8 +216,9 @@ std::string JournalWriter::rescue() const try {
   const bool is_whole = file_.stamp().size == left_.size;
   const std::string name = concat(path_.filename().string(), ".rescued-", std::time(nullptr));
   const std::filesystem::path folder = path_.parent_path();
-  const File copy((exists(folder) ? folder : std::filesystem::temp_directory_path()) / name,
-                  File::Mode::create_private);
+  const File copy(
+      (exists(folder) ? folder : std::filesystem::temp_directory_path()) / as_path(name),
+      File::Mode::create_private);
   std::string bytes;
   for (std::uint64_t at = 0; is_whole && at < left_.size; at += bytes.size()) {
     bytes.resize(std::min(piece, left_.size - at));

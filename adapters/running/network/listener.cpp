@@ -4,6 +4,7 @@
 #include <asio/local/stream_protocol.hpp>
 
 #include "adapters/system/address.hpp"
+#include "adapters/system/file.hpp"
 #include "adapters/system/ports.hpp"
 #include "engine/text/text.hpp"
 
@@ -25,17 +26,18 @@ Listener::Listener(const asio::any_io_executor& executor, const Address& address
 
 void Listener::listen_on_path(const std::string& path) {
   const asio::local::stream_protocol::endpoint endpoint(path);
+  const std::filesystem::path file = as_path(path);
   std::error_code error;
-  if (std::filesystem::is_socket(path, error)) {
+  if (std::filesystem::is_socket(file, error)) {
     // A socket that nobody answers was left by a server that was killed.
     asio::local::stream_protocol::socket(acceptor.get_executor()).connect(endpoint, error);
-    if (error == asio::error::connection_refused) std::filesystem::remove(path);
+    if (error == asio::error::connection_refused) std::filesystem::remove(file);
   }
   acceptor.open(endpoint.protocol());
   acceptor.bind(endpoint);
-  socket_file_ = path;
+  socket_file_ = file;
   std::filesystem::permissions(
-      path, std::filesystem::perms::owner_read | std::filesystem::perms::owner_write, error);
+      file, std::filesystem::perms::owner_read | std::filesystem::perms::owner_write, error);
   address_ = "unix:" + path;
 }
 

@@ -60,7 +60,8 @@ class Server : public std::enable_shared_from_this<Server> {
       error = std::current_exception();
     }
     for (const Client& client : std::exchange(clients_, {})) {
-      if (!error) client->flush();
+      if (error) replace_replies(*client, error);
+      client->flush();
       client->close();
     }
     if (!error) release(leases_.revoke(nullptr, Leases::Time::max()));
@@ -75,6 +76,17 @@ class Server : public std::enable_shared_from_this<Server> {
   }
 
  private:
+  /// What was held back was never made safe, so it must not be acknowledged.
+  static void replace_replies(Connection& client, const std::exception_ptr& error) {
+    if (std::exchange(client.replies, {}).empty()) return;
+    try {
+      std::rethrow_exception(error);
+    } catch (const std::exception& cause) {
+      Protocol::append_error("io", cause.what(), client.replies);
+    } catch (...) {  // NOLINT(bugprone-empty-catch): there is nothing to say of it
+    }
+  }
+
   void accept(Listener& listener) {
     listener.acceptor.async_accept(guarded([this, &listener](std::error_code error,
                                                              Connection::Socket socket) {

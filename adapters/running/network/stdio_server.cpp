@@ -13,7 +13,13 @@ void serve_streams(SessionCore& session, const File& input, const File& output,
   std::string replies;
   bool trusted = true;
   const auto flush = [&] {
-    session.commit();
+    try {
+      session.commit();
+    } catch (const Error& error) {
+      Protocol::append_error(error.code(), error.what(), replies = "");
+      output.write(replies);
+      throw;
+    }
     output.write(replies);
     replies.clear();
   };

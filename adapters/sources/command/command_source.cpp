@@ -9,6 +9,7 @@
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
 #include "adapters/system/child.hpp"
+#include "adapters/system/file.hpp"
 #include "adapters/system/waiting.hpp"
 #include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
@@ -132,7 +133,7 @@ class CommandSource final : public Source {
 void check_program(const CommandOptions& options, Findings& found) {
   const std::string& program = options.command[0];
   if (can_run(program, options.folder)) return;
-  if (std::filesystem::path(program).has_parent_path()) {
+  if (as_path(program).has_parent_path()) {
     found.doubt("command", concat(in_quotes(program), " is missing or not executable, in ",
                                   options.folder.string()));
     return;

@@ -30,7 +30,7 @@ class FileSource final : public Source {
         study_(study),
         numbered_(options_.format == FileOptions::Format::numbered),
         owed_(options_.answer.parent_path() /
-              concat(".", options_.answer.filename().string(), ".owed")),
+              as_path(concat(".", options_.answer.filename().string(), ".owed"))),
         parameters_(parameter_names(study)),
         channels_(channel_names(study)),
         number_(std::random_device()() % 1'000'000'000) {}
@@ -180,8 +180,8 @@ FileOptions read_file_exchange(Section& section, const std::filesystem::path& fo
   section.read("poll", options.poll);
   read_timeout(section, options.timeout);
   read_safety(section, options.safety);
-  options.request = folder / request;
-  options.answer = folder / answer;
+  options.request = folder / as_path(request);
+  options.answer = folder / as_path(answer);
   return options;
 }
 

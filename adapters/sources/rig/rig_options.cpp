@@ -1,6 +1,7 @@
 #include "adapters/sources/rig/rig_options.hpp"
 
 #include "adapters/safety/safety_keys.hpp"
+#include "adapters/system/ports.hpp"
 
 namespace dither::detail {
 namespace {
@@ -40,7 +41,7 @@ InstrumentOptions read_instrument(Section& section, const std::filesystem::path&
   InstrumentOptions options;
   section.require("address", options.address, "\"tcp://127.0.0.1:5025\"");
   if (options.address.starts_with("serial:") && options.address.size() > 7) {
-    options.address = "serial:" + (folder / options.address.substr(7)).string();
+    options.address = "serial:" + port_name(options.address.substr(7), folder);
   }
   section.read("baud", options.baud);
   section.read("framing", options.framing);

@@ -40,7 +40,8 @@ static void refuses_what_is_wrong(void) {
   EXPECT(dither_open_text(NULL, NULL, 0, &run) == DITHER_BAD_ARGUMENT && run == 0);
   EXPECT(dither_open_text(study, NULL, 0, NULL) == DITHER_BAD_ARGUMENT);
   EXPECT(dither_open_text(study, NULL, 64, &run) == DITHER_BAD_ARGUMENT);
-  EXPECT(dither_open_text("[study]\npairs = 0", NULL, 0, &run) == DITHER_BAD_STUDY && last_error_has("study:2"));
+  EXPECT(dither_open_text("[study]\npairs = 0", NULL, 0, &run) == DITHER_BAD_STUDY &&
+         last_error_has("study:2"));
   EXPECT(dither_open_file("no such file", NULL, 0, &run) == DITHER_IO);
   EXPECT(dither_open_text(study, "", 0, &run) == DITHER_OK);
   EXPECT(dither_ask(run, &id, a, b, 3) == DITHER_BAD_ARGUMENT && last_error_has("the study has 2"));
@@ -59,7 +60,8 @@ static void refuses_what_is_wrong(void) {
   EXPECT(dither_fail(run, 1, NULL) == DITHER_ALREADY_TOLD);
   EXPECT(dither_withdraw(run, 1) == DITHER_BAD_JOURNAL);
   EXPECT(dither_parameter_name(run, 2, text, sizeof text, NULL) == DITHER_BAD_ARGUMENT);
-  EXPECT(dither_parameter_name(run, 1, text, 2, &size) == DITHER_TOO_SHORT && size == 3 && text[0] == 0);
+  EXPECT(dither_parameter_name(run, 1, text, 2, &size) == DITHER_TOO_SHORT && size == 3 &&
+         text[0] == 0);
   EXPECT(dither_result_json(run, NULL, 0, &size) == DITHER_TOO_SHORT && size > 100);
   EXPECT(dither_result_json(run, NULL, size, NULL) == DITHER_BAD_ARGUMENT);
   EXPECT(dither_close(run) == DITHER_OK);
@@ -79,14 +81,16 @@ static void resumes_and_finds_the_optimum(void) {
     if (id == 20) at_plus[0] += 500;
     EXPECT(dither_tell(run, id, at_plus, at_minus, 2) == DITHER_OK);
     if (id != 20) continue;
-    EXPECT(dither_close(run) == DITHER_OK && dither_open_text(study, journal, 0, &run) == DITHER_OK);
+    EXPECT(dither_close(run) == DITHER_OK &&
+           dither_open_text(study, journal, 0, &run) == DITHER_OK);
     measure(plus, at_plus);
     EXPECT(dither_amend(run, id, at_plus, at_minus, 2) == DITHER_OK);
   }
   EXPECT(dither_result(run, &state, &warnings, estimate, low, high, 2) == DITHER_OK);
   EXPECT(state == DITHER_STATE_FINISHED && warnings == 0);
   EXPECT(estimate[0] > 1.99 && estimate[0] < 2.01 && estimate[1] > -1.01 && estimate[1] < -0.99);
-  EXPECT(dither_result_json(run, text, sizeof text, NULL) == DITHER_OK && strstr(text, "\"pairs\":60") != NULL);
+  EXPECT(dither_result_json(run, text, sizeof text, NULL) == DITHER_OK &&
+         strstr(text, "\"pairs\":60") != NULL);
   EXPECT(dither_close(run) == DITHER_OK);
 }
 
@@ -95,10 +99,12 @@ static void a_trip_ends_the_run(void) {
   int64_t id = 0;
   double plus[2], minus[2];
   const double hot[2] = {1, 51};
-  EXPECT(dither_open_text(study, NULL, 0, &run) == DITHER_OK && dither_ask(run, &id, plus, minus, 2) == DITHER_OK);
+  EXPECT(dither_open_text(study, NULL, 0, &run) == DITHER_OK &&
+         dither_ask(run, &id, plus, minus, 2) == DITHER_OK);
   EXPECT(dither_tell_side(run, id, DITHER_PLUS, hot, 2, 0.1) == DITHER_OK);
   EXPECT(dither_ask(run, &id, plus, minus, 2) == DITHER_DONE);
-  EXPECT(dither_warnings(run, text, sizeof text, NULL) == DITHER_OK && strstr(text, "interlock") != NULL);
+  EXPECT(dither_warnings(run, text, sizeof text, NULL) == DITHER_OK &&
+         strstr(text, "interlock") != NULL);
   EXPECT(dither_close(run) == DITHER_OK);
 }
 

@@ -43,9 +43,29 @@ def test_the_page_draws_offline_and_fits(tmp_path, browser, width):
     assert (
         "finished" in text and "Pinned at a bound: y" in text and "multiplier of x <= 0.5" in text
     )
-    assert len(browser.find_elements("class name", "plot")) == 5
+    assert len(browser.find_elements("class name", "plot")) == 7
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.execute_script("return document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_the_page_shows_whether_the_readings_bear_the_answer_out(tmp_path, browser):
+    path = study(tmp_path, pairs=150)
+    dither("skip", path, result("ask", path)["id"], "door open")
+    dither("run", path)
+    dither("withdraw", path, 140)
+    dither("add", path, "estimate", 0.05)
+    text = show(browser, path)
+    assert "skipped: door open" in text and text.count("withdrawn: it read") == 2
+    for axis, labels in ("x", "x y pair pair pair"), ("y", "loss loss loss x y"):
+        found = browser.find_elements("class name", f"dygraph-{axis}label")
+        assert [one.get_attribute("textContent") for one in found] == labels.split()
+    run = browser.execute_script("return first")
+    assert len(run["readings"]) == 296 and len(run["marks"]) == 5
+    for parameter, best in zip(run["parameters"], (1, -2)):
+        cut = parameter["slice"]
+        assert len(cut["withdrawn"]) == 2 and len(cut["means"]) == 7
+        assert all(abs(loss - (x - best) ** 2) < 0.5 for x, loss in cut["readings"])
+        assert all(low - 0.05 < (x - best) ** 2 < high + 0.05 for x, low, _, high in cut["curve"])
 
 
 def test_users_text_stays_text_in_an_unfinished_run(tmp_path, browser):

@@ -160,7 +160,7 @@ BOOST_AUTO_TEST_CASE(a_journal_that_is_deleted_is_noticed_and_rescued) {
 }
 
 BOOST_AUTO_TEST_CASE(a_journal_may_have_any_letters_in_its_name) {
-  const std::filesystem::path path = *this / "Messung \u00fc\u6e2c\u5b9a.journal";
+  const std::filesystem::path path = *this / "" / u8"Messung \u00fc\u6e2c\u5b9a.journal";
   {
     Session session(free_study(1, 5), path);
     advance(session, bowl);

@@ -17,7 +17,9 @@ extern "C" {
 #define DITHER_DONE 1 /* From dither_ask: the run is over. */
 #define DITHER_WAIT 2 /* From dither_ask: all pairs that may be out are out. */
 
-#define DITHER_BAD_ARGUMENT (-1) /* A null pointer, a wrong length, or a handle that is not open. */
+#define DITHER_BAD_ARGUMENT                                             \
+  (-1) /* A null pointer, a wrong length, or a handle that is not open. \
+        */
 #define DITHER_BAD_STUDY (-2)
 #define DITHER_BAD_READING (-3)
 #define DITHER_UNKNOWN_ID (-4)
@@ -52,29 +54,29 @@ int32_t dither_api_version(void);
 
 /* The message of this thread's last call that failed. It is cut to fit, and always ends in a 0.
  * Returns the size that the whole would need. */
-int32_t dither_last_error(char *text, int32_t size);
+int32_t dither_last_error(char* text, int32_t size);
 /* The same for a handle, since LabVIEW may make the next call on another thread. */
-int32_t dither_error(dither_handle run, char *text, int32_t size);
+int32_t dither_error(dither_handle run, char* text, int32_t size);
 
 /* A `journal` that is null or empty keeps none; one that exists is resumed. */
-int32_t dither_open_text(const char *toml, const char *journal, int32_t flags, dither_handle *run);
-int32_t dither_open_file(const char *path, const char *journal, int32_t flags, dither_handle *run);
+int32_t dither_open_text(const char* toml, const char* journal, int32_t flags, dither_handle* run);
+int32_t dither_open_file(const char* path, const char* journal, int32_t flags, dither_handle* run);
 int32_t dither_close(dither_handle run);
 
 /* A setting has `parameters` values. A reading has `channels`: the loss, then each measured one. */
-int32_t dither_sizes(dither_handle run, int32_t *parameters, int32_t *channels);
+int32_t dither_sizes(dither_handle run, int32_t* parameters, int32_t* channels);
 
-int32_t dither_ask(dither_handle run, int64_t *id, double *plus, double *minus, int32_t parameters);
-int32_t dither_tell(dither_handle run, int64_t id, const double *plus, const double *minus,
+int32_t dither_ask(dither_handle run, int64_t* id, double* plus, double* minus, int32_t parameters);
+int32_t dither_tell(dither_handle run, int64_t id, const double* plus, const double* minus,
                     int32_t channels);
 /* `sd` is the loss's own standard deviation, or 0. */
-int32_t dither_tell_side(dither_handle run, int64_t id, int32_t side, const double *reading,
+int32_t dither_tell_side(dither_handle run, int64_t id, int32_t side, const double* reading,
                          int32_t channels, double sd);
 int32_t dither_tell_difference(dither_handle run, int64_t id, double difference);
 /* `reason` may be null. */
-int32_t dither_fail(dither_handle run, int64_t id, const char *reason);
-int32_t dither_skip(dither_handle run, int64_t id, int32_t side, const char *reason);
-int32_t dither_amend(dither_handle run, int64_t id, const double *plus, const double *minus,
+int32_t dither_fail(dither_handle run, int64_t id, const char* reason);
+int32_t dither_skip(dither_handle run, int64_t id, int32_t side, const char* reason);
+int32_t dither_amend(dither_handle run, int64_t id, const double* plus, const double* minus,
                      int32_t channels);
 int32_t dither_withdraw(dither_handle run, int64_t id);
 /* Ends the run, unless it is over already, and records its result. */
@@ -82,15 +84,16 @@ int32_t dither_stop(dither_handle run);
 
 /* The answer so far and its 95% intervals, with NaN where there is none. Do not use an answer
  * without reading its `warnings`, which this counts. */
-int32_t dither_result(dither_handle run, int32_t *state, int32_t *warnings, double *estimate,
-                      double *low, double *high, int32_t parameters);
+int32_t dither_result(dither_handle run, int32_t* state, int32_t* warnings, double* estimate,
+                      double* low, double* high, int32_t parameters);
 
-/* Each of these writes text that ends in a 0. `needed` may be null; with a `size` of 0, `text` may. */
-int32_t dither_result_json(dither_handle run, char *text, int32_t size, int32_t *needed);
+/* Each of these writes text that ends in a 0. `needed` may be null; with a `size` of 0, `text` may.
+ */
+int32_t dither_result_json(dither_handle run, char* text, int32_t size, int32_t* needed);
 /* What a person should know of how the journal was opened, and then the warnings, a line each. */
-int32_t dither_warnings(dither_handle run, char *text, int32_t size, int32_t *needed);
-int32_t dither_parameter_name(dither_handle run, int32_t index, char *text, int32_t size,
-                              int32_t *needed);
+int32_t dither_warnings(dither_handle run, char* text, int32_t size, int32_t* needed);
+int32_t dither_parameter_name(dither_handle run, int32_t index, char* text, int32_t size,
+                              int32_t* needed);
 
 /* NOLINTEND */
 

@@ -58,7 +58,8 @@ Exit check_command(const Arguments& arguments) {
   if (arguments.json) {
     print_json({{"ok", true}, {"findings", findings_to_json(file.warnings)}, {"steps", steps}});
   } else {
-    print(concat(arguments.study, " has no mistakes.\n\n", aligned(rows), "\n", widths.note, "\n"));
+    print(concat(arguments.study.string(), " has no mistakes.\n\n", aligned(rows), "\n",
+                 widths.note, "\n"));
   }
   return exit_finished;
 }

@@ -14,11 +14,12 @@ Exit init_command(const Arguments& arguments) {
   const std::string text =
       is_tuning ? study_from_tuner_list(arguments.tuner_list, arguments.pairs.value_or(usual_games))
                 : std::string(starter_study);
-  const auto path = (std::filesystem::path(arguments.folder) / "study.toml").lexically_normal();
+  const auto path = (arguments.folder / "study.toml").lexically_normal();
   std::error_code error;
   std::filesystem::create_directories(arguments.folder, error);
   if (error)
-    throw Error("bad-path", concat("cannot make ", arguments.folder, ": ", error.message()));
+    throw Error("bad-path",
+                concat("cannot make ", arguments.folder.string(), ": ", error.message()));
   if (exists(symlink_status(path))) {
     throw Error("bad-path", path.string() + " exists already, and was left as it is");
   }

@@ -63,7 +63,7 @@ Exit export_command(const Arguments& arguments) {
 }
 
 Exit report_command(const Arguments& arguments) {
-  const std::filesystem::path given = arguments.log;
+  const std::filesystem::path& given = arguments.log;
   WholeJournal journal(given);
   const std::string page = report_page(trace_journal(journal.reader, given.stem().string()));
   if (!journal.reader.torn().empty()) notice(journal.reader.torn());

@@ -13,7 +13,7 @@ namespace {
 /// Readings mean nothing without the seed that chose their settings.
 std::uint64_t seed_for_table(const Arguments& arguments, const std::optional<Study>& recorded) {
   if (recorded && recorded->seed) return *recorded->seed;
-  throw Error("bad-usage", arguments.study +
+  throw Error("bad-usage", arguments.study.string() +
                                " has no seed, so the pairs that were measured cannot be "
                                "worked out; give the run's seed with --seed");
 }
@@ -22,7 +22,7 @@ Exit replay_readings(const Arguments& arguments, Study study, const ReplayOption
                      LineReader lines) {
   if (recorded_study(arguments.journal)) {
     throw Error("bad-usage",
-                arguments.journal + " holds a run already; a replay needs a new journal");
+                arguments.journal.string() + " holds a run already; a replay needs a new journal");
   }
   SessionOptions keeping = session_options(arguments, study, arguments.journal);
   keeping.sync = false;

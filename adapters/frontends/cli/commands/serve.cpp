@@ -17,7 +17,7 @@ Address address_of(const Arguments& arguments) {
   const char* variable = std::getenv("DITHER_TOKEN");
   if (arguments.token_file.empty()) return {arguments.address, variable != nullptr ? variable : ""};
   const std::string token(trimmed(read_text(arguments.token_file, 1 << 20)));
-  if (token.empty()) throw Error("bad-usage", arguments.token_file + " holds no token");
+  if (token.empty()) throw Error("bad-usage", arguments.token_file.string() + " holds no token");
   return {arguments.address, token};
 }
 

@@ -16,8 +16,9 @@ std::string pair_table(const Pair& pair, const Study& study, const Arguments& ar
     rows.push_back({study.parameters[static_cast<std::size_t>(i)].name, number_text(pair.plus[i]),
                     number_text(pair.minus[i])});
   }
-  return concat("pair ", pair.id, "\n\n", aligned(rows), "\nthen: dither tell ", arguments.study,
-                " ", pair.id, study.compare ? " DIFFERENCE\n" : " PLUS MINUS\n");
+  return concat("pair ", pair.id, "\n\n", aligned(rows), "\nthen: dither tell ",
+                arguments.study.string(), " ", pair.id,
+                study.compare ? " DIFFERENCE\n" : " PLUS MINUS\n");
 }
 
 void point_out_slips(const SessionCore& session, const Sides& sides, const Arguments& arguments) {
@@ -30,8 +31,8 @@ void point_out_slips(const SessionCore& session, const Sides& sides, const Argum
         told->loss, partner && !compares ? std::optional(partner->loss) : std::nullopt);
     if (doubt.empty()) continue;
     notice(concat(compares ? "the difference is far from the latest ones" : doubt,
-                  "\n  if that is a slip: dither amend ", arguments.study, " ", arguments.id,
-                  compares ? " DIFFERENCE" : " PLUS MINUS"));
+                  "\n  if that is a slip: dither amend ", arguments.study.string(), " ",
+                  arguments.id, compares ? " DIFFERENCE" : " PLUS MINUS"));
   }
 }
 

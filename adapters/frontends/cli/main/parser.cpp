@@ -4,6 +4,7 @@
 #include <charconv>
 
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/system/file.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail::cli {
@@ -22,6 +23,12 @@ CLI::Option* add_whole(CLI::App& app, const std::string& name, auto& target, con
     target = value;
   };
   return app.add_option_function<std::string>(name, read, help)->type_name("N");
+}
+
+CLI::Option* add_path(CLI::App& app, const std::string& name, std::filesystem::path& target,
+                      const char* help) {
+  return app.add_option_function<std::string>(
+      name, [&target](const std::string& text) { target = as_path(text); }, help);
 }
 
 void add_duration(CLI::App& app, const std::string& name, std::optional<Duration>& target,
@@ -75,18 +82,18 @@ class Parser {
   }
 
   void add_study(CLI::App& sub) {
-    sub.add_option("STUDY", given_.study, "The study file")->required();
+    add_path(sub, "STUDY", given_.study, "The study file")->required();
     sub.add_flag("--json", given_.json, "Print one JSON object on standard output, and no more");
   }
 
   CLI::Option* add_journal(CLI::App& sub,
                            const char* help = "The journal (default: beside the study)") {
-    return sub.add_option("--journal", given_.journal, help)->type_name("FILE");
+    return add_path(sub, "--journal", given_.journal, help)->type_name("FILE");
   }
 
   void add_new_run(CLI::App& sub) {
-    sub.add_option("--warm-start", given_.warm_start,
-                   "Begin from an earlier experiment's table or journal")
+    add_path(sub, "--warm-start", given_.warm_start,
+             "Begin from an earlier experiment's table or journal")
         ->type_name("LOG");
     const auto assume = [this](const std::vector<std::string>& texts) {
       for (const std::string& text : texts) {
@@ -163,9 +170,9 @@ class Parser {
   void add_study_commands() {
     CLI::App& init =
         add("init", init_command, "Write a commented study that runs as it stands", "demo");
-    init.add_option("DIR", given_.folder, "Where study.toml goes (default: here)");
-    CLI::Option* list = init.add_option("--from", given_.tuner_list,
-                                        "Make it from a parameter list of fishtest or OpenBench")
+    add_path(init, "DIR", given_.folder, "Where study.toml goes (default: here)");
+    CLI::Option* list = add_path(init, "--from", given_.tuner_list,
+                                 "Make it from a parameter list of fishtest or OpenBench")
                             ->type_name("FILE");
     add_whole<std::uint64_t>(init, "--pairs", given_.pairs, "Its budget (default: 10000)")
         ->needs(list);
@@ -208,8 +215,8 @@ class Parser {
         worker, "--patience", given_.patience,
         "How long a silent server is waited for before the rig is made safe (default: 30s)");
     for (CLI::App* sub : {&serve, &worker}) {
-      sub->add_option("--token-file", given_.token_file,
-                      "Holds the shared secret (or set DITHER_TOKEN)")
+      add_path(*sub, "--token-file", given_.token_file,
+               "Holds the shared secret (or set DITHER_TOKEN)")
           ->type_name("FILE");
     }
   }
@@ -279,7 +286,7 @@ class Parser {
         add("replay", replay_command, "Feed a journal or a table of readings to the engine",
             "study.toml readings.csv --column loss=Power");
     add_study(replay);
-    replay.add_option("LOG", given_.log, "A journal or a table; - is standard input")->required();
+    add_path(replay, "LOG", given_.log, "A journal or a table; - is standard input")->required();
     add_whole<std::uint64_t>(replay, "--until", given_.until, "Stop after this many pairs");
     add_whole<std::uint64_t>(replay, "--seed", given_.seed,
                              "The run's seed, if the study has none");
@@ -291,14 +298,14 @@ class Parser {
     add_new_run(replay);
 
     CLI::App& inspect = add("inspect", inspect_command, "Show how a table is read", "readings.lvm");
-    inspect.add_option("LOG", given_.log, "A table; - is standard input")->required();
+    add_path(inspect, "LOG", given_.log, "A table; - is standard input")->required();
     inspect.add_flag("--json", given_.json, "Print it as one JSON object");
     add_table(inspect);
 
     CLI::App& params =
         add("params", params_command, "Print the estimate as a parameter list of fishtest",
             "study.toml --openbench");
-    params.add_option("STUDY", given_.study, "The study file")->required();
+    add_path(params, "STUDY", given_.study, "The study file")->required();
     add_journal(params);
     params.add_flag("--openbench", given_.openbench, "As one of OpenBench instead");
 
@@ -307,13 +314,13 @@ class Parser {
     CLI::App& report = add("report", report_command, "Write one self-contained page",
                            "study.journal -o report.html");
     for (CLI::App* sub : {&csv, &report}) {
-      sub->add_option("JOURNAL", given_.log, "The journal")->required();
+      add_path(*sub, "JOURNAL", given_.log, "The journal")->required();
     }
-    csv.add_option("-o,--output", given_.output, "Where to write (default: standard output)")
+    add_path(csv, "-o,--output", given_.output, "Where to write (default: standard output)")
         ->type_name("FILE");
     csv.add_flag("--failures", given_.failures,
                  "Give each failure, skip and withdrawal a row too, with its reason");
-    report.add_option("-o,--output", given_.output, "Where to write (default: beside the journal)")
+    add_path(report, "-o,--output", given_.output, "Where to write (default: beside the journal)")
         ->type_name("FILE");
   }
 

@@ -116,7 +116,7 @@ class HasJournal:
     """Each of these reads the journal as it now stands."""
 
     def _kept(self) -> Journal:
-        journal: Journal | None = vars(self).get("_journal")
+        journal: Journal | None = getattr(self, "_journal", None)
         if journal is None:
             raise Error("no-journal", "this run has no journal here; give it one with journal=")
         return journal

@@ -43,7 +43,9 @@ class Pair:
 
 
 def _in_python(text: str) -> str:
-    return text.replace("--resume", "resume=True").replace("--accept-changes", "accept_changes=True")
+    return text.replace("--resume", "resume=True").replace(
+        "--accept-changes", "accept_changes=True"
+    )
 
 
 def _id_of(pair: Pair | int) -> int:

@@ -33,7 +33,7 @@ _MOST_ROWS = 20
 
 
 @dataclass(repr=False, eq=False)
-class Result(_Base, HasJournal):  # type: ignore[misc, valid-type]
+class Result(_Base, HasJournal):
     """The command line's result object, as a SciPy OptimizeResult."""
 
     state: str
@@ -75,8 +75,11 @@ class Result(_Base, HasJournal):  # type: ignore[misc, valid-type]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The journal stays behind, since it is a file of this machine's."""
-        values = tuple(self[one.name] for one in fields(self))
-        return Result, values, None, None, iter(self.items())
+        return Result, tuple(vars(self).values()), None, None, iter(self.items())
+
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        return {one.name: self[one.name] for one in fields(self)}
 
     def __dir__(self) -> list[str]:
         return [*self, "history", "plot", "report"]
@@ -107,5 +110,5 @@ def result_from(given: dict[str, Any], names: Sequence[str], journal: Journal | 
     if estimate is not None:
         estimate = given["estimate"] = {name: estimate[name] for name in names}
     result = Result(x=np.array([] if estimate is None else list(estimate.values())), **given)
-    vars(result)["_journal"] = journal
+    object.__setattr__(result, "_journal", journal)
     return result

@@ -25,7 +25,7 @@ class _Terse:
 
     def __repr__(self) -> str:
         shown = []
-        for one in fields(self):  # type: ignore[arg-type]
+        for one in fields(self):
             value = getattr(self, one.name)
             if one.default is MISSING and not one.kw_only:
                 shown.append(repr(value))
@@ -89,7 +89,7 @@ class Study(_Terse):
     realtime: bool = False
     compare: bool = False
     time_limit: float | str | None = None
-    method: Mapping[str, Any] | str = field(default_factory=dict)
+    method: Mapping[str, Any] | str = field(default_factory=dict[str, Any])
     path: str | None = None
 
     @classmethod

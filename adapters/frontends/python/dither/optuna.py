@@ -30,7 +30,7 @@ def _is_tunable(distribution: BaseDistribution) -> bool:
 
 def _origin(distribution: Any) -> float:
     """Optuna's grids begin at `low`, and ours at 0."""
-    return distribution.low if distribution.step is not None and not distribution.log else 0
+    return float(distribution.low) if distribution.step is not None and not distribution.log else 0
 
 
 def _parameter(name: str, distribution: Any) -> Parameter:
@@ -54,7 +54,12 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
     """
 
     def __init__(
-        self, n_trials: int = 200, *, seed: int | None = None, n_jobs: int = 1, search: str = "global"
+        self,
+        n_trials: int = 200,
+        *,
+        seed: int | None = None,
+        n_jobs: int = 1,
+        search: str = "global",
     ) -> None:
         self._plan = Study(
             [],
@@ -74,7 +79,7 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
         return vars(self) | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        self.__dict__.update(state, _lock=threading.RLock())
 
     def result(self) -> Result:
         """Its parameters are x0, x1 and so on, in the order of `best_params`."""

@@ -21,6 +21,10 @@ bool has_input(asio::generic::stream_protocol::socket& socket) {
 
 bool has_input(asio::serial_port& port) { return is_readable(port.native_handle()); }
 
+std::string port_name(const std::string& name, const std::filesystem::path& folder) {
+  return folder / name;
+}
+
 bool claim(asio::serial_port& port) {
   return ::flock(port.native_handle(), LOCK_EX | LOCK_NB) == 0;
 }

@@ -17,6 +17,10 @@ bool has_input(asio::serial_port& port) {
   return !::ClearCommError(port.native_handle(), &errors, &queues) || queues.cbInQue > 0;
 }
 
+std::string port_name(const std::string& name, const std::filesystem::path& /*folder*/) {
+  return name;
+}
+
 // Windows opens a port for one program at a time.
 bool claim(asio::serial_port& /*port*/) { return true; }
 

@@ -13,7 +13,7 @@ namespace {
 std::filesystem::path find_program(const std::string& program,
                                    const std::filesystem::path& folder) {
   constexpr DWORD longest_path = 1 << 15;
-  const std::filesystem::path given(program);
+  const std::filesystem::path given = as_path(program);
   std::wstring folders(longest_path, L'\0');
   folders.resize(::GetEnvironmentVariableW(L"PATH", folders.data(), longest_path));
   const std::filesystem::path name =
@@ -26,7 +26,13 @@ std::filesystem::path find_program(const std::string& program,
 
 /// So that CommandLineToArgvW gives it back: backslashes double only before a quote.
 void append_quoted(std::wstring& line, const std::wstring& word) {
-  line += line.empty() ? L"\"" : L" \"";
+  if (!line.empty()) line += L' ';
+  // cmd.exe reads its line otherwise, so only a word that needs quotes gets them.
+  if (!word.empty() && word.find_first_of(L" \t\n\"&|<>^()") == word.npos) {
+    line += word;
+    return;
+  }
+  line += L'"';
   std::size_t backslashes = 0;
   for (const wchar_t c : word) {
     if (c == L'"') line.append(backslashes + 1, L'\\');
@@ -88,7 +94,7 @@ Spawned spawn_process(const std::vector<std::string>& arguments,
   std::wstring line;
   append_quoted(line, program.native());
   for (const std::string& word : std::span(arguments).subspan(1)) {
-    append_quoted(line, std::filesystem::path(word).native());
+    append_quoted(line, as_path(word).native());
   }
   const Handle nothing = own(::CreateFileW(L"NUL", GENERIC_READ, FILE_SHARE_READ | FILE_SHARE_WRITE,
                                            nullptr, OPEN_EXISTING, 0, nullptr));
