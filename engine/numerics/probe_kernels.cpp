@@ -61,7 +61,6 @@ Expectation expect(const ProbeLanes& given, In slope, In curvature, In skew) {
   double differences[sum_lanes]{};
   double rises[sum_lanes]{};
   double extents[sum_lanes]{};
-  // NOLINTEND(*-avoid-c-arrays)
   const auto add = [&](std::ptrdiff_t first, std::ptrdiff_t count) {
 #pragma GCC unroll 1
     for (std::ptrdiff_t lane = 0; lane < count; ++lane) {
@@ -74,6 +73,7 @@ Expectation expect(const ProbeLanes& given, In slope, In curvature, In skew) {
       extents[lane] += extent;
     }
   };
+  // NOLINTEND(*-avoid-c-arrays)
   std::ptrdiff_t first = 0;
   for (; first + sum_lanes <= probe.size; first += sum_lanes) add(first, sum_lanes);
   add(first, probe.size - first);

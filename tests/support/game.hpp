@@ -49,7 +49,7 @@ struct Game {
 
   struct Outcome {
     Result result;
-    double weakness_left;  ///< As a share of the start's.
+    double weakness_left = 1;  ///< As a share of the start's.
   };
 
   [[nodiscard]] Outcome play(const Study& tuning) const {

@@ -21,7 +21,7 @@ constexpr double usual_r_end = 0.002;
 
 struct TunedParameter {
   Parameter parameter;
-  double r_end;
+  double r_end = usual_r_end;
 };
 
 /// Their c falls to c_end, so the step, which is the widest pair, is this many times that.

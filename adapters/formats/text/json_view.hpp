@@ -37,7 +37,9 @@ class JsonView {
   void for_each_item(const auto& visit) const {
     simdjson::dom::array list;
     if (value_.get(list) != simdjson::SUCCESS) return;
-    for (simdjson::dom::element item : list) visit(JsonView(Value(std::move(item))));
+    for (const simdjson::dom::element item : list) {
+      visit(JsonView(Value(simdjson::dom::element(item))));
+    }
   }
 #else
   using Value = const Json*;

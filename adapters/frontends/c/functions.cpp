@@ -80,6 +80,7 @@ std::int32_t open_run(const auto& load, const char* journal, std::int32_t flags,
     options.lift_latch = (flags & DITHER_LIFT_LATCH) != 0;
     options.accept_changes = (flags & DITHER_ACCEPT_CHANGES) != 0;
     std::vector<std::string> doubts;
+    doubts.reserve(file.warnings.size());
     for (const Finding& doubt : file.warnings)
       doubts.push_back(concat(doubt.place, ": ", doubt.message));
     *run = open_handle(std::move(file.study), options, std::move(doubts));

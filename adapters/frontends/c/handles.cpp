@@ -112,10 +112,10 @@ std::int32_t with_session(dither_handle run,
 dither_handle open_handle(Study study, const SessionOptions& options,
                           std::vector<std::string> notices) {
   auto open = std::make_shared<OpenRun>(std::move(study), options);
-  if (open->session) {
-    std::vector<std::string>& own = open->session->notices;
+  if (auto& session = open->session) {
+    std::vector<std::string>& own = session->notices;
     own.insert(own.begin(), notices.begin(), notices.end());
-    if (open->session->resumed && open->session->optimiser.done()) {
+    if (session->resumed && session->optimiser.done()) {
       own.emplace_back("the journal holds a run that is over");
     }
   }

@@ -46,7 +46,8 @@ std::vector<double> trace_of(const Study& study, std::uint64_t period,
 }
 
 void check_unchanged(const Study& study, std::span<const Observation> earlier = {}) {
-  const std::uint64_t period = *study.pairs / 20 | 1;  // Odd, so that some fall between two sides.
+  // Odd, so that some fall between two sides.
+  const std::uint64_t period = study.pairs.value_or(0) / 20 | 1;
   BOOST_TEST((trace_of(study, period, earlier) == trace_of(study, 0, earlier)));
 }
 

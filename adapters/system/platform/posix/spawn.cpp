@@ -50,10 +50,10 @@ class Launch {
 
   /// Returns the child's id, or -1. If the child cannot start, it writes its errno to `report`.
   [[gnu::noinline]] pid_t start(int report) {
-    // NOLINTBEGIN(*vfork*,*Vfork*): fork would copy the page tables, for every measurement.
+    // NOLINTBEGIN(*-unsafe-functions): fork would copy the page tables, for every measurement.
     const pid_t pid = ::vfork();
     if (pid == 0) become_program(report);
-    // NOLINTEND(*vfork*,*Vfork*)
+    // NOLINTEND(*-unsafe-functions)
     return pid;
   }
 

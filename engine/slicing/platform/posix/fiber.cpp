@@ -58,8 +58,8 @@ struct Fiber::Contexts {
     return fake_stack;
   }
 
-  void (*body)(void*);
-  void* argument;
+  void (*body)(void*) = nullptr;
+  void* argument = nullptr;
   char* stack = nullptr;
   ucontext_t own{}, caller{};
   const void* caller_bottom = nullptr;
@@ -80,8 +80,8 @@ Fiber::Fiber(void (*body)(void*), void* argument) : contexts_(new Contexts{body,
       static_cast<std::uint64_t>(reinterpret_cast<std::uintptr_t>(contexts_.get()));
   ::makecontext(&own, reinterpret_cast<void (*)()>(&Contexts::enter), 2,
                 static_cast<unsigned>(address >> 32), static_cast<unsigned>(address));
-  own.uc_stack.ss_size =
-      0;  // It is not read again, but ASan would wipe what it knows of the stack.
+  // It is not read again, but ASan would wipe what it knows of the stack.
+  own.uc_stack.ss_size = 0;
 }
 
 Fiber::~Fiber() {
