@@ -85,7 +85,7 @@ void OutlierScreen::review(Archive& archive, Models& models, const Region& regio
   double squares = 0;
   for (std::uint64_t serial = archive.begin(); serial < archive.end(); ++serial) {
     const Entry& entry = archive[serial];
-    pace(300 + 8 * size * size);
+    pace(900 + 8 * size * size);
     const double count = entry.kept.count + entry.aside.count;
     for (Index side = 0; side < 2 && count > 0 && !entry.logged; ++side) {
       if (region.reach(entry.side(side)) > counted_reach) continue;
