@@ -199,13 +199,16 @@ void JournalWriter::seal() {
   buffer_.append(closing.data(), closing.size()) += '\n';
 }
 
-void JournalWriter::require_in_place() {
+bool JournalWriter::is_in_place() const {
   const std::optional<FileStamp> named = stamp_of(path_);
   // A network drive may be slow to show a size by name, but not through the open file.
-  if (named && named->is_same_file(left_) &&
-      (named->size == left_.size || file_.stamp().size == left_.size))
-    return;
-  failure_ = concat(file_.name(), " has been ", named ? "replaced or changed" : "deleted or moved",
+  return named && named->is_same_file(left_) &&
+         (named->size == left_.size || file_.stamp().size == left_.size);
+}
+
+void JournalWriter::give_up_lost_file() {
+  failure_ = concat(file_.name(), " has been ",
+                    stamp_of(path_) ? "replaced or changed" : "deleted or moved",
                     " during the run, which therefore stops; ", rescue());
   throw Error("io", failure_);
 }
@@ -236,7 +239,11 @@ std::string JournalWriter::rescue() const try {
 void JournalWriter::write() {
   if (!failure_.empty()) throw Error("io", failure_);
   if (buffer_.empty()) return;
-  require_in_place();
+  if (!is_in_place()) {
+    // An ask can wait in the buffer, so that the error is the answer to the reading.
+    if (!precious_) return;
+    give_up_lost_file();
+  }
   try {
     file_.write(buffer_);
     left_.size += buffer_.size();

@@ -57,7 +57,8 @@ class JournalWriter {
   void add_reading(std::string_view key, const Reading& reading);
   void add_sides(const Reading* plus, const Reading* minus);
   void seal();
-  void require_in_place();
+  [[nodiscard]] bool is_in_place() const;
+  [[noreturn]] void give_up_lost_file();
   [[nodiscard]] std::string rescue() const;
 
   std::filesystem::path path_;

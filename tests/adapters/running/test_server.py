@@ -67,6 +67,18 @@ def test_a_lease_runs_out_and_a_tell_counts_once(tmp_path, serve):
     assert other.call(op="status")["pairs"] == 1
 
 
+def test_a_tell_learns_that_the_journal_is_gone_and_its_reading_is_rescued(tmp_path, serve):
+    path = study(tmp_path)
+    server, address = serve(path)
+    client = Client(address)
+    path.with_suffix(".journal").unlink()
+    assert "deleted or moved" in client.measure(client.call(op="ask"))["error"]["message"]
+    assert server.wait(30) != 0
+    (rescued,) = tmp_path.glob("*.rescued-*")
+    rescued.rename(path.with_suffix(".journal"))
+    assert result("status", path)["pairs"] == 1
+
+
 def test_an_address_beyond_loopback_is_refused_without_a_token(tmp_path):
     plain = {key: value for key, value in os.environ.items() if key != "DITHER_TOKEN"}
     assert (
