@@ -17,9 +17,7 @@ extern "C" {
 #define DITHER_DONE 1 /* From dither_ask: the run is over. */
 #define DITHER_WAIT 2 /* From dither_ask: all pairs that may be out are out. */
 
-#define DITHER_BAD_ARGUMENT                                             \
-  (-1) /* A null pointer, a wrong length, or a handle that is not open. \
-        */
+#define DITHER_BAD_ARGUMENT (-1) /* A null pointer, a wrong length, or a closed handle. */
 #define DITHER_BAD_STUDY (-2)
 #define DITHER_BAD_READING (-3)
 #define DITHER_UNKNOWN_ID (-4)
@@ -87,8 +85,8 @@ int32_t dither_stop(dither_handle run);
 int32_t dither_result(dither_handle run, int32_t* state, int32_t* warnings, double* estimate,
                       double* low, double* high, int32_t parameters);
 
-/* Each of these writes text that ends in a 0. `needed` may be null; with a `size` of 0, `text` may.
- */
+/* Each of these writes text that ends in a 0. `needed` may be null, and so may `text` if `size`
+ * is 0. */
 int32_t dither_result_json(dither_handle run, char* text, int32_t size, int32_t* needed);
 /* What a person should know of how the journal was opened, and then the warnings, a line each. */
 int32_t dither_warnings(dither_handle run, char* text, int32_t size, int32_t* needed);
