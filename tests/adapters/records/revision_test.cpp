@@ -118,7 +118,7 @@ BOOST_AUTO_TEST_CASE(after_any_week_the_journal_gives_the_live_run_and_no_pair_b
       }
       const Session again = open_to_revise(study, path);
       BOOST_REQUIRE_MESSAGE(again.result().estimate == live, "seed " << seed << ", day " << day);
-      BOOST_REQUIRE_MESSAGE(again.notices().empty(), again.notices().front());
+      for (const std::string& notice : again.notices()) BOOST_FAIL(notice);
     }
   }
 }
