@@ -8,6 +8,10 @@
 
 namespace dither::detail {
 
+std::string full_address(const InstrumentOptions& options) {
+  return options.gpib ? concat(options.address, ", GPIB ", *options.gpib) : options.address;
+}
+
 Conversation::Conversation(const InstrumentOptions& options, const RigOptions& rig,
                            std::shared_ptr<Port> port)
     : options_(&options),
@@ -139,8 +143,7 @@ void Conversation::watch_for_banner(std::string_view text) {
 }
 
 Error Conversation::fault(const char* code, std::string_view what) const {
-  return {code, concat(options_->address, options_->gpib ? concat(", GPIB ", *options_->gpib) : "",
-                       ": ", what)};
+  return {code, concat(full_address(*options_), ": ", what)};
 }
 
 }  // namespace dither::detail

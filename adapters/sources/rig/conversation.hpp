@@ -6,6 +6,9 @@
 
 namespace dither::detail {
 
+/// How messages name an instrument. Those behind one GPIB bridge share the bridge's address.
+std::string full_address(const InstrumentOptions& options);
+
 /// The exchanges with one instrument. Its one promise: a reply is never taken for the answer to a
 /// later request. After any exchange that does not complete, it refuses more until it is in step.
 ///

@@ -75,9 +75,7 @@ class InstrumentTrial {
 
  private:
   QueryTrial& add(std::string key, std::string sent) {
-    trials_.push_back(
-        {concat(options_.address, options_.gpib ? concat(", GPIB ", *options_.gpib) : ""),
-         std::move(key), std::move(sent)});
+    trials_.push_back({full_address(options_), std::move(key), std::move(sent)});
     return trials_.back();
   }
 
