@@ -35,6 +35,8 @@ dither_add_test(allocation_test dither::engine)
 target_sources(allocation_test PRIVATE engine/allocation_test.cpp)
 dither_add_test(running_test dither::adapters)
 dither_add_unit(running_test running adapters/running)
+# g++ 12 gives this warning, wrongly, when it inlines Asio's allocator for coroutine frames.
+target_compile_options(running_test PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-mismatched-new-delete>)
 # Boost 1.74's Asio and the standalone one cannot be in one file.
 set_source_files_properties(adapters/running/boost_session_test.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 

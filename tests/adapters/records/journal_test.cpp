@@ -20,7 +20,7 @@ Vector finish_run(const Study& study, const std::filesystem::path& path) {
   return session.finish().estimate;
 }
 
-BOOST_AUTO_TEST_CASE(cut_at_any_byte_it_ends_on_the_same_bits) {
+BOOST_AUTO_TEST_CASE(cut_at_any_byte_it_ends_on_the_same_bits, *boost::unit_test::label("slow")) {
   Study study = free_study(2, 5);
   study.in_flight = 2;
   const Vector whole = finish_run(study, *this / "whole");

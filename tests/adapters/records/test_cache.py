@@ -7,12 +7,18 @@ import pytest
 from program import FORMULA, dither, records, result, study
 
 
-@pytest.fixture
-def cached(tmp_path):
-    """A long run with room for more, and a fresh cache of it."""
-    path = study(tmp_path, pairs=3000)
+@pytest.fixture(scope="module")
+def long_journal(tmp_path_factory):
+    path = study(tmp_path_factory.mktemp("long"), pairs=3000)
     dither("run", path)
-    study(tmp_path, pairs=4000)
+    return path.with_suffix(".journal")
+
+
+@pytest.fixture
+def cached(tmp_path, long_journal):
+    """A long run with room for more, and a fresh cache of it."""
+    shutil.copy(long_journal, tmp_path)
+    path = study(tmp_path, pairs=4000)
     step(path)
     assert cache_of(path).is_file()
     return path

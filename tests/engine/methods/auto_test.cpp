@@ -5,7 +5,8 @@ BOOST_AUTO_TEST_SUITE(auto_method)
 
 double bowl_error(const Result& result) { return (result.estimate.array() - 1).matrix().norm(); }
 
-BOOST_AUTO_TEST_CASE(the_papers_problem_ends_near_the_noise_floor) {
+BOOST_AUTO_TEST_CASE(the_papers_problem_ends_near_the_noise_floor,
+                     *boost::unit_test::label("slow")) {
   const double error = median_over_seeds(9, [](std::uint64_t seed) {
     const Result result = minimise(noisy(rosen_suzuki, 4, seed), rosen_suzuki_study(4000, seed));
     BOOST_TEST(result.feasible);
@@ -19,7 +20,8 @@ BOOST_AUTO_TEST_CASE(the_papers_problem_ends_near_the_noise_floor) {
   BOOST_TEST(error < 0.010);
 }
 
-BOOST_AUTO_TEST_CASE(intervals_cover_the_optimum_and_the_loss_is_right) {
+BOOST_AUTO_TEST_CASE(intervals_cover_the_optimum_and_the_loss_is_right,
+                     *boost::unit_test::label("slow")) {
   int covered = 0;
   for (std::uint64_t seed = 1; seed <= 400; ++seed) {
     Study study = free_study(2, 300, seed);
@@ -98,7 +100,8 @@ BOOST_AUTO_TEST_CASE(it_names_an_idle_parameter_and_steps_lost_in_noise) {
   BOOST_TEST(mentions(drowned.warnings.at(0), "steps are too small"));
 }
 
-BOOST_AUTO_TEST_CASE(more_products_than_the_basis_holds_are_still_learnt) {
+BOOST_AUTO_TEST_CASE(more_products_than_the_basis_holds_are_still_learnt,
+                     *boost::unit_test::label("slow")) {
   Random random(1);
   const Eigen::MatrixXd mix = Eigen::MatrixXd::NullaryExpr(48, 24, [&] { return random.normal(); });
   const auto loss = [&](const Vector& x) {
@@ -175,7 +178,8 @@ BOOST_AUTO_TEST_CASE(a_dense_curvature_beyond_the_polynomial_ends_near_the_noise
   BOOST_TEST(std::abs(result.loss.value_or(1e3)) < 1);
 }
 
-BOOST_AUTO_TEST_CASE(dozens_of_measured_limits_on_dozens_of_parameters_are_met) {
+BOOST_AUTO_TEST_CASE(dozens_of_measured_limits_on_dozens_of_parameters_are_met,
+                     *boost::unit_test::label("slow")) {
   constexpr Index size = 40;
   Study study = free_study(size, 400);
   for (Index j = 0; j < size; ++j)

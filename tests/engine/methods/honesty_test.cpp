@@ -65,7 +65,8 @@ BOOST_AUTO_TEST_CASE(a_limit_that_no_model_can_follow_is_met_by_a_measured_setti
   BOOST_TEST(typical > 4500);
 }
 
-BOOST_AUTO_TEST_CASE(a_chance_constraint_is_called_met_only_when_it_is) {
+BOOST_AUTO_TEST_CASE(a_chance_constraint_is_called_met_only_when_it_is,
+                     *boost::unit_test::label("slow")) {
   const auto chance = [](const Vector& x) { return 1 / (1 + std::exp(3 - 2 * x.sum())); };
   int called_feasible = 0;
   int wrongly = 0;

@@ -14,7 +14,7 @@ Eigen::MatrixXd simulated_covariance(Study study, const std::function<double(con
   return centred.lazyProduct(centred.transpose()) / (runs - 1);
 }
 
-BOOST_AUTO_TEST_CASE(the_singular_case_matches_simulation) {
+BOOST_AUTO_TEST_CASE(the_singular_case_matches_simulation, *boost::unit_test::label("slow")) {
   const LocalModel model(vector_of({0, 1, 2, -1}), vector_of({-5, -3, -13, 5}),
                          vector_of({2, 2, 4, 2}).asDiagonal(), 4);
   for (const Penalty penalty : {Penalty::quadratic, Penalty::augmented_lagrangian}) {
@@ -29,7 +29,7 @@ BOOST_AUTO_TEST_CASE(the_singular_case_matches_simulation) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(a_steady_multiplier_matches_simulation) {
+BOOST_AUTO_TEST_CASE(a_steady_multiplier_matches_simulation, *boost::unit_test::label("slow")) {
   Study study = free_study(1, 3000);
   study.constraints = {"x1 <= 0"};
   study.method = paper_gains(Penalty::augmented_lagrangian, 1);
@@ -40,7 +40,8 @@ BOOST_AUTO_TEST_CASE(a_steady_multiplier_matches_simulation) {
              boost::test_tools::tolerance(0.2));
 }
 
-BOOST_AUTO_TEST_CASE(proposition_one_matches_simulation_at_full_rank) {
+BOOST_AUTO_TEST_CASE(proposition_one_matches_simulation_at_full_rank,
+                     *boost::unit_test::label("slow")) {
   Study study = free_study(1, 2000);
   study.constraints = {"x1 == 0"};
   Spsa gains = paper_gains(Penalty::quadratic, 5);

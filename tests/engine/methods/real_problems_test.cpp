@@ -14,7 +14,7 @@ double median_gap(const std::string& name, Outliers outliers = Outliers::judge) 
 }
 
 // Five seeds place a median only to within a factor of about three. The benchmark has the figures.
-BOOST_AUTO_TEST_CASE(each_kind_of_trouble_ends_near_its_target) {
+BOOST_AUTO_TEST_CASE(each_kind_of_trouble_ends_near_its_target, *boost::unit_test::label("slow")) {
   for (const FieldProblem& problem : field_problems()) {
     if (problem.start.size() > 8 || problem.pairs > 4000) continue;
     const double gap = median_gap(problem.name);
@@ -22,7 +22,8 @@ BOOST_AUTO_TEST_CASE(each_kind_of_trouble_ends_near_its_target) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(rare_costs_count_unless_they_are_declared_glitches) {
+BOOST_AUTO_TEST_CASE(rare_costs_count_unless_they_are_declared_glitches,
+                     *boost::unit_test::label("slow")) {
   BOOST_TEST(median_gap("rare-cost", Outliers::keep) < 0.03);
   // Without the costs the optimum is a whole unit further on, where they are more frequent.
   BOOST_TEST(median_gap("rare-cost", Outliers::reject) > 0.1);

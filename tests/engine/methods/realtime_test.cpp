@@ -47,7 +47,7 @@ BOOST_AUTO_TEST_CASE(a_job_does_one_slice_at_a_time) {
   BOOST_TEST(!detail::is_paced());
 }
 
-BOOST_AUTO_TEST_CASE(it_is_about_as_accurate) {
+BOOST_AUTO_TEST_CASE(it_is_about_as_accurate, *boost::unit_test::label("slow")) {
   const auto error_with = [](bool realtime) {
     return median_over_seeds(7, [=](std::uint64_t seed) {
       Study study = rosen_suzuki_study(2000, seed);

@@ -37,7 +37,8 @@ BOOST_AUTO_TEST_CASE(the_first_pair_stays_near_a_log_that_points_far_away) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(a_stale_coarse_or_dark_log_is_about_as_good_as_none) {
+BOOST_AUTO_TEST_CASE(a_stale_coarse_or_dark_log_is_about_as_good_as_none,
+                     *boost::unit_test::label("slow")) {
   struct Log {
     Loss loss;
     double low, high;

@@ -30,7 +30,8 @@ bool is_allowed(const Study& study, const Vector& x) {
   return study.constraints.empty() || (x.array() - 2).square().sum() <= 1 + 1e-12;
 }
 
-BOOST_AUTO_TEST_CASE(no_probe_or_answer_breaks_a_bound_a_grid_or_a_hard_constraint) {
+BOOST_AUTO_TEST_CASE(no_probe_or_answer_breaks_a_bound_a_grid_or_a_hard_constraint,
+                     *boost::unit_test::label("slow")) {
   for (std::uint64_t seed = 1; seed <= 150; ++seed) {
     Random random(seed);
     const Study study = random_study(random);

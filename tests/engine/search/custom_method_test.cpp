@@ -23,7 +23,7 @@ Study with_body(Study study, const Inline::Body& body) {
 }
 
 Search yield_for_ever(Pair pair, std::shared_ptr<int> frames) {
-  for (;; ++*frames) co_yield pair;
+  for (;; ++*frames) static_cast<void>(co_yield pair);
 }
 
 Study repeating(const Study& study, const Pair& pair,
@@ -99,7 +99,7 @@ BOOST_AUTO_TEST_CASE(each_pair_in_flight_resumes_the_coroutine_that_yielded_it) 
 
 Search end_after_one(Vector& centre, double last) {
   const Pair pair(centre, centre);
-  co_yield pair;
+  static_cast<void>(co_yield pair);
   if (last < 0) throw std::domain_error("no");
   centre[0] = last;
 }
