@@ -3,9 +3,9 @@ import subprocess
 import sys
 
 import pytest
-from program import BUILD, PROGRAM
+from program import PACKAGE_FOLDER, PROGRAM, announced
 
-sys.path.insert(0, str(BUILD / "python"))
+sys.path.insert(0, PACKAGE_FOLDER)
 # A version manager's python3 is many times slower to start.
 os.environ["PATH"] = f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"
 
@@ -26,3 +26,12 @@ def start():
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def serve(start):
+    def launch(path, *flags, address="127.0.0.1:0", **options):
+        server = start("serve", path, "--listen", address, "--json", *flags, **options)
+        return server, announced(server, "listening on")
+
+    return launch

@@ -11,8 +11,8 @@ PendingPair describe(const Run& run, const Slot& slot) {
   const auto loss = [&](Side side) {
     return slot.has(side) ? run.problem->loss_sign * slot.reading(side) : 0.0;
   };
-  return {&slot.pair,       slot.ever_asked, slot.status == Slot::Status::out,     slot.told,
-          !slot.is_whole(), slot.is_foreign, {loss(Side::plus), loss(Side::minus)}};
+  return {&slot.pair,       slot.ever_asked, slot.status == Slot::Status::out,      slot.told,
+          !slot.is_whole(), slot.is_foreign, {loss(Side::plus), loss(Side::minus)}, slot.failures};
 }
 
 /// The logged run may have gone on where this one would have ended. That lifts no trip.

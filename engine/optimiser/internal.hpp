@@ -45,6 +45,7 @@ struct PendingPair {
   bool any_skipped;
   bool is_foreign;             ///< Its settings are from a log.
   std::array<double, 2> loss;  ///< Of each side that is told.
+  std::uint32_t failures;
 };
 
 /// What a journal, a server or a driver needs to know of a run, and to do to it.

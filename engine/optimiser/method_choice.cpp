@@ -83,6 +83,20 @@ void check_observations(const Problem& problem, std::span<const Observation> ear
     check_observation(problem, earlier[k], concat("observation ", k));
 }
 
+/// Still a std::bad_alloc, for callers that catch one.
+class OutOfMemory : public std::bad_alloc {
+ public:
+  explicit OutOfMemory(const Study& study)
+      : cause_("memory", concat("memory ran out for ", study.parameters.size(),
+                                " parameters with in_flight = ", study.in_flight, "; lower ",
+                                study.in_flight > 1 ? "in_flight, or " : "",
+                                "the number of parameters or of measured constraints")) {}
+  [[nodiscard]] const char* what() const noexcept override { return cause_.what(); }
+
+ private:
+  Error cause_;  ///< Unlike a string, it is copied without allocating.
+};
+
 /// Puts each periodic value in the turn that is nearest to the best reading's.
 std::vector<Observation> around_best(const Problem& problem, std::span<const Observation> earlier) {
   const auto loss = [&](const Observation& one) { return problem.loss_sign * one.reading.loss; };
@@ -124,7 +138,11 @@ std::unique_ptr<Run> start_run(Study study, std::span<const Observation> earlier
     if (spsa_of(problem->study) != nullptr) return make_spsa(problem);
     return make_auto(problem, start.value_or(Vector::Zero(problem->size())), earlier);
   };
-  return std::make_unique<Run>(problem, make, start ? StopReason::none : StopReason::infeasible);
+  try {
+    return std::make_unique<Run>(problem, make, start ? StopReason::none : StopReason::infeasible);
+  } catch (const std::bad_alloc&) {
+    throw OutOfMemory(problem->study);
+  }
 }
 
 std::string method_name(const Study& study) {

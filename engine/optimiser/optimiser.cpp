@@ -162,6 +162,7 @@ void Optimiser::fail(PairId id) {
   Slot& slot = run_->ledger.asked(id);
   slot.told = slot.skipped = {};
   slot.status = Slot::Status::waiting;
+  ++slot.failures;
   ++run_->failed;
 }
 

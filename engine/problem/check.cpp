@@ -119,8 +119,14 @@ void check_measured(const Constraint& c, Findings& found) {
   found.finite("trip_min", c.trip_min);
   found.finite("trip_max", c.trip_max);
   found.ordered(c.min, c.max);
-  if (c.max && c.trip_max && *c.trip_max < *c.max) found.mistake("trip_max", "it is below max");
-  if (c.min && c.trip_min && *c.trip_min > *c.min) found.mistake("trip_min", "it is above min");
+  if (c.max && c.trip_max && *c.trip_max < *c.max) {
+    found.mistake("trip_max", concat("trip_max is ", *c.trip_max, ", below max, ", *c.max,
+                                     "; a trip limit must lie beyond the limit"));
+  }
+  if (c.min && c.trip_min && *c.trip_min > *c.min) {
+    found.mistake("trip_min", concat("trip_min is ", *c.trip_min, ", above min, ", *c.min,
+                                     "; a trip limit must lie beyond the limit"));
+  }
 }
 
 void check_known(const Constraint& c, const Names& names, Findings& found) {

@@ -4,6 +4,8 @@
 #include <range/v3/view/filter.hpp>
 #include <range/v3/view/transform.hpp>
 
+#include "engine/text/text.hpp"
+
 namespace dither::detail {
 
 std::uint64_t budget_of(const Study& study) {
@@ -19,6 +21,22 @@ std::vector<std::string> channel_names(const Study& study) {
                ranges::views::transform(&Constraint::name) | ranges::to<std::vector>();
   names.insert(names.begin(), "loss");
   return names;
+}
+
+std::string bounds_broken(const Study& study, const Vector& setting) {
+  std::vector<std::string> broken;
+  for (Eigen::Index i = 0; const Parameter& parameter : study.parameters) {
+    if (i == setting.size()) break;
+    const double value = setting[i++];
+    if (parameter.max && value > *parameter.max) {
+      broken.push_back(
+          concat(parameter.name, " = ", value, " is above its max of ", *parameter.max));
+    } else if (parameter.min && value < *parameter.min) {
+      broken.push_back(
+          concat(parameter.name, " = ", value, " is below its min of ", *parameter.min));
+    }
+  }
+  return broken.empty() ? "" : "the setting is outside the bounds: " + listed(broken);
 }
 
 }  // namespace dither::detail

@@ -17,4 +17,7 @@ std::vector<std::string> parameter_names(const Study& study);
 /// "loss", then the names of the measured constraints.
 std::vector<std::string> channel_names(const Study& study);
 
+/// Says which values of a setting of the user's own lie outside their bounds. Empty if none does.
+std::string bounds_broken(const Study& study, const Vector& setting);
+
 }  // namespace dither::detail

@@ -41,11 +41,12 @@ struct Slot : MeasuredPair {
   bool ever_asked = false;
   bool is_foreign = false;     ///< Its settings are from a log, and not those that were proposed.
   std::array<double, 2> sd{};  ///< What each side says of its own loss; 0 if nothing.
-  std::uint64_t tag = 0;       ///< The method's own note on the pair; 0 if it has none.
+  std::uint32_t failures = 0;
+  std::uint64_t tag = 0;  ///< The method's own note on the pair; 0 if it has none.
 
   void persist(Snapshot& kept) {
     kept(pair.id, pair.plus, pair.minus, readings, skipped, status, told, replaceable, ever_asked,
-         is_foreign, sd, tag);
+         is_foreign, sd, failures, tag);
   }
 };
 
@@ -77,6 +78,7 @@ class Ledger {
     slot.status = Slot::Status::waiting;
     slot.told = slot.replaceable = slot.skipped = {};
     slot.ever_asked = slot.is_foreign = false;
+    slot.failures = 0;
     slot.tag = 0;
   }
 

@@ -40,6 +40,36 @@ std::string to_text(double value) {
   return {buffer.data(), std::to_chars(buffer.begin(), buffer.end(), value).ptr};
 }
 
+std::string TextPart::join(std::initializer_list<TextPart> parts) {
+  std::string text;
+  for (const TextPart& part : parts) {
+    switch (part.kind_) {
+      case Kind::text:
+        text += part.text_;
+        break;
+      case Kind::terminated:
+        text += part.terminated_;
+        break;
+      case Kind::real:
+        text += to_text(part.real_);
+        break;
+      case Kind::whole:
+        text += to_text(part.whole_);
+        break;
+      case Kind::count:
+        text += to_text(part.count_);
+        break;
+    }
+  }
+  return text;
+}
+
+std::string joined(std::span<const std::string> texts, std::string_view separator) {
+  std::string text;
+  for (std::size_t k = 0; k < texts.size(); ++k) text.append(k > 0 ? separator : "") += texts[k];
+  return text;
+}
+
 std::string rounded(double value, int digits) {
   std::array<char, 40> buffer{};
   const auto format = std::chars_format::general;
@@ -58,10 +88,7 @@ std::string in_quotes(std::string_view text) {
 
 std::string listed(std::span<const std::string> names) {
   constexpr std::size_t most_named = 8;
-  std::string text;
-  for (const std::string& name : names.first(std::min(names.size(), most_named))) {
-    text += (text.empty() ? "" : ", ") + name;
-  }
+  const std::string text = joined(names.first(std::min(names.size(), most_named)));
   return names.size() > most_named ? concat(text, " and ", names.size() - most_named, " more")
                                    : text;
 }

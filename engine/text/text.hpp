@@ -1,6 +1,8 @@
 #pragma once
 
 #include <concepts>
+#include <cstdint>
+#include <initializer_list>
 #include <span>
 #include <string>
 #include <string_view>
@@ -12,12 +14,38 @@ std::string to_text(double value);
 inline std::string to_text(std::string_view text) { return std::string(text); }
 std::string to_text(std::integral auto value) { return std::to_string(value); }
 
+/// One argument of concat(). It is made into text out of line, since there are hundreds of messages
+/// and each would otherwise be compiled with its own strings and their clean-up.
+class TextPart {
+ public:
+  explicit TextPart(std::string_view text) : kind_(Kind::text), text_(text) {}
+  explicit TextPart(const char* text) : kind_(Kind::terminated), terminated_(text) {}
+  explicit TextPart(double value) : kind_(Kind::real), real_(value) {}
+  explicit TextPart(std::signed_integral auto value) : kind_(Kind::whole), whole_(value) {}
+  explicit TextPart(std::unsigned_integral auto value) : kind_(Kind::count), count_(value) {}
+
+  static std::string join(std::initializer_list<TextPart> parts);
+
+ private:
+  enum class Kind : std::uint8_t { text, terminated, real, whole, count };
+
+  Kind kind_;
+  union {
+    std::string_view text_;
+    const char* terminated_;
+    double real_;
+    std::int64_t whole_;
+    std::uint64_t count_;
+  };
+};
+
 template <typename... Parts>
 std::string concat(const Parts&... parts) {
-  std::string text;
-  (text.append(to_text(parts)), ...);
-  return text;
+  return TextPart::join({TextPart(parts)...});
 }
+
+/// All of `texts`, with `separator` between them.
+std::string joined(std::span<const std::string> texts, std::string_view separator = ", ");
 
 /// `value` to a few significant digits.
 std::string rounded(double value, int digits = 4);

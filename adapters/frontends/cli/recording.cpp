@@ -9,6 +9,22 @@
 
 namespace dither::detail::cli {
 
+namespace {
+
+/// The first name that NAME=VALUE entries have twice, or else nothing.
+std::string repeated_name(std::string_view text) {
+  if (text.find('=') == text.npos) return {};
+  const auto words = split_words(text, " \t,;=");
+  for (std::size_t k = 0; k < words.size(); k += 2) {
+    for (std::size_t j = 0; j < k; j += 2) {
+      if (lower_case(words[j]) == lower_case(words[k])) return std::string(words[k]);
+    }
+  }
+  return {};
+}
+
+}  // namespace
+
 SessionCore reopen(const Arguments& arguments) {
   const std::filesystem::path journal = journal_path(arguments);
   const Study study = open_study(arguments, journal).study;
@@ -23,7 +39,7 @@ Optimiser run_so_far(const Arguments& arguments) {
   JournalReader reader{LineReader(absolute(journal))};
   if (reader.pull_header() != Pull::item) return Optimiser(study);
   Optimiser run = JournalCache(journal).play(reader, study).optimiser;
-  require_same_study(reader, study);
+  require_same_study(reader, study, accept_elsewhere);
   if (budget_of(study) > run.budget() && Internals::reason(run) == StopReason::budget) {
     run.resume(budget_of(study));
   }
@@ -50,7 +66,11 @@ Exit record(const Arguments& arguments, const std::function<std::string(SessionC
 }
 
 Reading reading_from(const std::string& text, std::string_view what, const Study& study) try {
-  return parse_reading_line(text, channel_names(study));
+  Reading reading = parse_reading_line(text, channel_names(study));
+  const std::string twice = repeated_name(text);
+  if (!twice.empty() && !tripped(study, reading))
+    throw Error("bad-reading", in_quotes(twice) + " is given twice");
+  return reading;
 } catch (const Error& error) {
   const auto* failed = dynamic_cast<const FailedReading*>(&error);
   if (failed != nullptr && tripped(study, failed->partial)) return failed->partial;

@@ -20,10 +20,12 @@ struct ServerOptions {
   ServerOptions(Address where = {}) : address(std::move(where)) {}
 
   Address address;
-  Duration lease = std::chrono::minutes(10);  ///< How long a client may hold a pair.
+  Duration lease = std::chrono::minutes(10);  ///< From an ask or a renewal.
   Duration linger = std::chrono::seconds(3);  ///< How long a finished run waits with no client.
   std::function<void(const std::string& address)> on_listening;  ///< With the port that was bound.
   std::function<void()> on_pair;
+  /// Of a pair that was measured twice, or whose holders keep dying.
+  std::function<void(const std::string&)> on_notice;
 };
 
 namespace detail {

@@ -1,7 +1,5 @@
 #include "adapters/records/journal/playback.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 
 #include "adapters/formats/study/study_codec.hpp"
@@ -49,13 +47,12 @@ void tell_sides(Optimiser& optimiser, PairId id, const Reading* plus, const Read
   }
 }
 
-void require_same_study(const JournalReader& reader, const Study& study) {
+void require_same_study(const JournalReader& reader, const Study& study, std::string_view advice) {
   const auto changes = differences(reader.header().study, study);
   if (changes.empty()) return;
   throw Error("study-changed",
-              fmt::format("the study has changed since {} was begun:\n  {}\nUndo the change, or "
-                          "give --accept-changes to go on with the readings that still apply",
-                          reader.lines().name(), fmt::join(changes, "\n  ")));
+              concat("the study has changed since ", reader.lines().name(), " was begun:\n  ",
+                     joined(changes, "\n  "), "\nUndo the change, or ", advice));
 }
 
 Playback::Playback(const JournalReader& reader, std::optional<Study> given)

@@ -50,7 +50,14 @@ class Playback {
 /// Tells whichever sides are not null, together.
 void tell_sides(Optimiser& optimiser, PairId id, const Reading* plus, const Reading* minus);
 
+/// What to do about a changed study, for a command that writes the journal and one that only reads
+/// it.
+inline constexpr std::string_view accept_here =
+    "give --accept-changes to go on with the readings that still apply";
+inline constexpr std::string_view accept_elsewhere =
+    "first have run, serve or ask accept it, which keeps the readings that still apply";
+
 /// Throws Error ("study-changed"), with the differences, unless `study` is the journal's.
-void require_same_study(const JournalReader& reader, const Study& study);
+void require_same_study(const JournalReader& reader, const Study& study, std::string_view advice);
 
 }  // namespace dither::detail

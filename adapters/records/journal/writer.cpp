@@ -1,6 +1,6 @@
 #include "adapters/records/journal/writer.hpp"
 
-#include <fmt/compile.h>
+#include <fmt/format.h>
 
 #include <chrono>
 #include <ctime>
@@ -158,10 +158,16 @@ void JournalWriter::begin(std::string_view type, PairId id) {
   const auto micros = std::chrono::duration_cast<std::chrono::microseconds>(now).count();
   record_begin_ = buffer_.size();
   precious_ |= type != "ask";
-  auto out = std::back_inserter(buffer_);
-  fmt::format_to(out, FMT_COMPILE(R"({{"n":{},"type":"{}","time":{}.{:06})"), ++records_, type,
-                 micros / 1'000'000, micros % 1'000'000);
-  if (id != 0) fmt::format_to(out, FMT_COMPILE(R"(,"id":{})"), id);
+  const auto append = [&](std::string_view text, const fmt::format_int& number) {
+    buffer_.append(text).append(number.data(), number.size());
+  };
+  append(R"({"n":)", fmt::format_int(++records_));
+  buffer_.append(R"(,"type":")").append(type);
+  append(R"(","time":)", fmt::format_int(micros / 1'000'000));
+  // The 1 keeps the fraction's leading zeros, and then gives way to the point.
+  append("", fmt::format_int(1'000'000 + micros % 1'000'000));
+  buffer_[buffer_.size() - std::size("000000")] = '.';
+  if (id != 0) append(R"(,"id":)", fmt::format_int(id));
 }
 
 void JournalWriter::add_list(std::string_view key, const Vector& values) {

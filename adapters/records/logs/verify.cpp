@@ -18,9 +18,9 @@ Optimiser verify_journal(LineReader lines, Study study, const ReplayOptions& opt
   if (reader.lines().can_be_read_again()) {
     JournalReader latest = reader.from_the_start();
     latest.read_ahead();
-    require_same_study(latest, study);
+    require_same_study(latest, study, accept_elsewhere);
   } else {
-    require_same_study(reader, study);
+    require_same_study(reader, study, accept_elsewhere);
   }
   // Each record is checked by what was known when it was written, so revisions come as news.
   Playback playback(reader, std::move(study));

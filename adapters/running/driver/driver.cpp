@@ -203,7 +203,7 @@ class Driver {
       const Reading* minus = other == 1 ? &second.reading : nullptr;
       co_await queue_->tell(job.pair.id, plus, minus);
     } else {
-      const Probe known(job.pair.id, beside.side, job.seed, last_measured_);
+      const Probe known(job.pair.id, beside.side, last_seed_, last_measured_);
       Attempt control;
       if (reason_ == StopReason::none) co_await try_to_measure(known, control);
       if (control.outcome != Attempt::read) co_return false;
@@ -238,6 +238,7 @@ class Driver {
       co_return;
     }
     last_measured_ = probe.setting;
+    last_seed_ = probe.seed;
     watch_for_trip(attempt.reading, probe.setting);
   }
 
@@ -314,7 +315,8 @@ class Driver {
   Source::Traits traits_;
   Event idle_;
   std::size_t channels_;
-  Vector last_measured_;  ///< The start, until something has been.
+  Vector last_measured_;         ///< The start, until something has been.
+  std::uint32_t last_seed_ = 1;  ///< That with which it was measured.
   std::shared_ptr<std::deque<asio::cancellation_signal>> signals_ =
       std::make_shared<std::deque<asio::cancellation_signal>>();
   int running_ = 0;

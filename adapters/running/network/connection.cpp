@@ -27,9 +27,10 @@ void Connection::read() {
 
 void Connection::flush() {
   if (!is_open()) return;
-  if (unsent_.size() - sent_ > most_buffered && !replies.empty()) return close();
-  unsent_ += replies;
-  replies.clear();
+  const bool is_deaf = unsent_.size() - sent_ > most_buffered && !replies.ready.empty();
+  if (is_deaf || replies.held_bytes() > most_buffered) return close();
+  unsent_ += replies.ready;
+  replies.ready.clear();
   if (!blocked_) send();
 }
 
@@ -43,7 +44,7 @@ void Connection::send() {
     socket_.async_wait(Socket::wait_write, [self = shared_from_this()](std::error_code /*error*/) {
       if (self->is_open()) self->send();
     });
-  } else if (error || (ended && !busy && !awaits_status && replies.empty())) {
+  } else if (error || (ended && !busy && !replies.is_holding() && replies.ready.empty())) {
     close();
   }
 }

@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "adapters/running/network/protocol.hpp"
+#include "adapters/running/network/reply_queue.hpp"
 
 namespace dither::detail {
 
@@ -22,20 +23,18 @@ class Connection : public std::enable_shared_from_this<Connection> {
   Connection(Socket socket, Callback on_input, Callback on_closed);
 
   void read();
-  /// Sends `replies`. After the end of input, it closes once they are all out.
+  /// Sends the replies that are ready. After the end of input, it closes once all are out.
   void flush();
   void close();
   [[nodiscard]] bool is_open() const { return socket_.is_open(); }
-  [[nodiscard]] std::size_t backlog() const { return replies.size() + unsent_.size() - sent_; }
 
   RequestBuffer requests;
-  std::string replies;  ///< Held back until the journal has what they acknowledge.
+  ReplyQueue replies;  ///< Held back until the journal has what they acknowledge.
   std::chrono::steady_clock::time_point since = std::chrono::steady_clock::now();
   bool trusted = false;
-  bool ended = false;          ///< No more requests will be read.
-  bool waiting = false;        ///< Its next request is an ask that waits for a pair.
-  bool awaits_status = false;  ///< No later request is served until it has that.
-  bool busy = false;           ///< It has more requests than were served in its turn.
+  bool ended = false;   ///< No more requests will be read.
+  bool paused = false;  ///< No later request is served until the work on its status has begun.
+  bool busy = false;    ///< It has more requests than were served in its turn.
 
  private:
   void send();

@@ -6,6 +6,7 @@
 #include "adapters/formats/text/json_view.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/system/address.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
@@ -14,8 +15,9 @@ namespace dither::detail {
 
 class Protocol::Handler {
  public:
-  Handler(SessionCore& session, std::string token)
+  Handler(SessionCore& session, Leases& leases, std::string token)
       : session_(session),
+        leases_(leases),
         token_(std::move(token)),
         channels_(channel_names(session.optimiser.study())),
         readings_{blank_reading(channels_.size()), blank_reading(channels_.size())} {
@@ -24,26 +26,27 @@ class Protocol::Handler {
     }
   }
 
-  Outcome handle(std::string_view line, bool may_wait, bool& trusted, std::string& out,
-                 const Supplanted& supplanted) {
+  Outcome handle(std::string_view line, const Caller& caller, std::string& out) {
     // Any web page can make a browser send a request here, with lines of its choice in the body.
     if (line.ends_with(" HTTP/1.1") || line.ends_with(" HTTP/1.0")) {
       append_error("bad-request", "this port speaks JSON lines, not HTTP", out);
       return {Outcome::Kind::hang_up};
     }
     const Request request = parse(line);
-    if (!token_.empty() && !trusted) {
-      trusted = same_secret(request["token"].as<std::string_view>().value_or(""), token_);
-      if (!trusted) {
+    if (!token_.empty() && !caller.trusted) {
+      caller.trusted = same_secret(request["token"].as<std::string_view>().value_or(""), token_);
+      if (!caller.trusted) {
         throw Error("unauthorised",
                     R"(first send {"op":"hello","token":"..."} with the right token)");
       }
     }
     const std::string_view op = request["op"].as<std::string_view>().value_or("");
     if (op.empty()) throw Error("bad-request", R"(a request needs an "op")");
-    if (op == "ask") return ask(request, may_wait, out);
-    if (op == "tell") return tell(request, out);
-    if (op == "fail") return fail(request, supplanted, out);
+    if (op == "ask") return ask(request, caller, out);
+    if (op == "tell") return tell(request, line, out);
+    if (op == "fail") return fail(request, caller, out);
+    if (op == "renew") return renew(request, caller, out);
+    if (op == "release") return release(request, caller, out);
     if (op == "skip") return skip(request, out);
     if (op == "trip") return trip(request, out);
     if (op == "amend") return amend(request, out);
@@ -51,7 +54,7 @@ class Protocol::Handler {
     if (op == "add") return add(request, out);
     const Optimiser& optimiser = session_.optimiser;
     if (op == "status") {
-      if (may_wait) return {Outcome::Kind::wants_status};
+      if (caller.may_wait) return {Outcome::Kind::wants_status};
       out += dump(to_json(optimiser.result(), optimiser.study()));
     } else if (op == "query") {
       out += dump(describe(id_of(request)));
@@ -59,14 +62,34 @@ class Protocol::Handler {
       out += dump({{"ok", true},
                    {"protocol", 1},
                    {"done", optimiser.done()},
+                   {"lease", lease_seconds()},
                    {"study", to_json(optimiser.study())}});
     } else {
       throw Error("unknown-op", in_quotes(op) +
                                     " is not one of ask, tell, fail, skip, trip, amend, withdraw, "
-                                    "add, status, query and hello");
+                                    "add, renew, release, status, query and hello");
     }
     out += '\n';
     return {};
+  }
+
+  bool answer_ask(Leases::Holder holder, bool wants_seed, std::string& out) {
+    const Pair* pair = leases_.lend(holder);
+    if (pair == nullptr) {
+      if (session_.optimiser.done()) out += "{\"done\":true}\n";
+      return session_.optimiser.done();
+    }
+    out.append("{\"id\":").append(std::to_string(pair->id));
+    for (const Side side : {Side::plus, Side::minus}) {
+      out += side == Side::plus ? ",\"plus\":" : ",\"minus\":";
+      for (Index i = 0; const std::string& key : keys_) {
+        append_number(out += key, (*pair)[side][i++]);
+      }
+      out += '}';
+    }
+    if (wants_seed) out += concat(",\"seed\":", pair_seed(session_.optimiser, pair->id));
+    out += "}\n";
+    return true;
   }
 
  private:
@@ -96,36 +119,30 @@ class Protocol::Handler {
     return static_cast<PairId>(id);
   }
 
-  Outcome ask(const Request& request, bool may_wait, std::string& out) {
-    const Pair* pair = session_.ask();
-    if (pair == nullptr) {
-      const bool done = session_.optimiser.done();
-      if (!done && may_wait && request["wait"].as<bool>() == true) {
-        return {Outcome::Kind::must_wait};
-      }
-      out += done ? "{\"done\":true}\n" : "{\"wait\":true}\n";
-      return {};
+  Outcome ask(const Request& request, const Caller& caller, std::string& out) {
+    const bool wants_seed = request["seed"].as<bool>() == true;
+    if (answer_ask(caller.name, wants_seed, out)) return {};
+    if (caller.may_wait && request["wait"].as<bool>() == true) {
+      return {Outcome::Kind::must_wait, wants_seed};
     }
-    out.append("{\"id\":").append(std::to_string(pair->id));
-    for (const Side side : {Side::plus, Side::minus}) {
-      out += side == Side::plus ? ",\"plus\":" : ",\"minus\":";
-      for (Index i = 0; const std::string& key : keys_) {
-        append_number(out += key, (*pair)[side][i++]);
-      }
-      out += '}';
-    }
-    out += "}\n";
-    return {Outcome::Kind::asked, pair->id};
+    out += no_pair_yet;
+    return {};
   }
 
-  Outcome tell(const Request& request, std::string& out) {
+  Outcome tell(const Request& request, std::string_view line, std::string& out) {
     const PairId id = id_of(request);
     std::string fault;
     const auto [plus, minus] = read_sides(request, fault);
     if (!fault.empty()) refuse_tell(id, {plus, minus}, fault);
     if (plus == nullptr && minus == nullptr)
       static_cast<void>(Internals::asked(session_.optimiser, id));
-    session_.tell(id, plus, minus);
+    try {
+      session_.tell(id, plus, minus);
+    } catch (const Error& error) {
+      if (error.code() == "already-told") leases_.note_late_reading(id, line);
+      throw;
+    }
+    leases_.note_reading(id, line);
     return acknowledge(id, out);
   }
 
@@ -158,7 +175,10 @@ class Protocol::Handler {
       throw Error("bad-request", R"("setting" needs a number for each parameter, by its name)");
     }
     const Addition addition = session_.add(Observation(setting, readings_[0]));
-    out += dump({{"ok", true}, {"added", addition.number}, {"used", addition.is_used}}) + "\n";
+    Json reply = {{"ok", true}, {"added", addition.number}, {"used", addition.is_used}};
+    const std::string doubt = bounds_broken(session_.optimiser.study(), setting);
+    if (!doubt.empty()) reply["warning"] = doubt;
+    out += dump(reply) + "\n";
     return {};
   }
 
@@ -264,25 +284,37 @@ class Protocol::Handler {
     return acknowledge(id, out);
   }
 
-  Outcome acknowledge(PairId id, std::string& out) const {
+  Outcome acknowledge(PairId id, std::string& out) {
+    leases_.settle(id);
     const bool is_complete = Internals::is_complete(session_.optimiser, id);
     // The client would otherwise go on to measure the other side.
     const bool must_stop =
         !is_complete && Internals::halt(session_.optimiser) == StopReason::interlock;
     out += must_stop ? "{\"ok\":true,\"done\":true}\n" : "{\"ok\":true}\n";
-    if (!is_complete) return {};
-    return {Outcome::Kind::settled, id};
+    return {};
   }
 
-  Outcome fail(const Request& request, const Supplanted& supplanted, std::string& out) {
-    const PairId id = id_of(request);
-    if (supplanted && supplanted(id)) {
-      out += "{\"ok\":true}\n";
-      return {};
-    }
-    session_.fail(id, reason_of(request));
+  Outcome fail(const Request& request, const Caller& caller, std::string& out) {
+    leases_.fail(id_of(request), caller.name, reason_of(request));
     out += "{\"ok\":true}\n";
-    return {Outcome::Kind::settled, id};
+    return {};
+  }
+
+  Outcome renew(const Request& request, const Caller& caller, std::string& out) {
+    leases_.renew(id_of(request), caller.name);
+    out += dump({{"ok", true}, {"lease", lease_seconds()}}) + "\n";
+    return {};
+  }
+
+  Outcome release(const Request& request, const Caller& caller, std::string& out) {
+    leases_.release(id_of(request), caller.name);
+    out += "{\"ok\":true}\n";
+    return {};
+  }
+
+  [[nodiscard]] Json lease_seconds() const {
+    const std::optional<Duration> length = leases_.length();
+    return length ? Json(std::chrono::duration<double>(*length).count()) : Json();
   }
 
   [[nodiscard]] Json describe(PairId id) const {
@@ -293,20 +325,24 @@ class Protocol::Handler {
   }
 
   SessionCore& session_;
+  Leases& leases_;
   std::string token_;
   std::vector<std::string> channels_, keys_;
   std::array<Reading, 2> readings_;
   JsonParser parser_;
 };
 
-Protocol::Protocol(SessionCore& session, std::string token)
-    : handler_(std::make_unique<Handler>(session, std::move(token))) {}
+Protocol::Protocol(SessionCore& session, Leases& leases, std::string token)
+    : handler_(std::make_unique<Handler>(session, leases, std::move(token))) {}
 Protocol::~Protocol() = default;
 
-Protocol::Outcome Protocol::handle(std::string_view line, bool may_wait, bool& trusted,
-                                   std::string& out, const Supplanted& supplanted) {
+bool Protocol::answer_ask(Leases::Holder holder, bool wants_seed, std::string& out) {
+  return handler_->answer_ask(holder, wants_seed, out);
+}
+
+Protocol::Outcome Protocol::handle(std::string_view line, const Caller& caller, std::string& out) {
   try {
-    return handler_->handle(line, may_wait, trusted, out, supplanted);
+    return handler_->handle(line, caller, out);
   } catch (const Error& error) {
     append_error(error.code(), error.what(), out);
     return {};

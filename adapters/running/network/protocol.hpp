@@ -1,11 +1,10 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <string>
 #include <string_view>
 
-#include "adapters/running/session/session_core.hpp"
+#include "adapters/running/network/leases.hpp"
 
 namespace dither::detail {
 
@@ -18,39 +17,41 @@ class RequestBuffer {
 
   void append(std::string_view bytes);
   Next next(std::string_view& line);
-  /// Makes next() give the last line again.
-  void put_back() { scanned_ = begin_ = last_begin_; }
   [[nodiscard]] std::size_t size() const { return bytes_.size() - begin_; }
 
  private:
   std::string bytes_;
-  std::size_t begin_ = 0, last_begin_ = 0, scanned_ = 0;
+  std::size_t begin_ = 0, scanned_ = 0;
   bool skipping_ = false;
 };
 
 /// The line protocol, with no I/O. A reply may be sent only once the session has committed.
 class Protocol {
  public:
-  /// What a request did, for whoever keeps the leases.
+  /// What is left for the caller to do.
   struct Outcome {
-    enum class Kind : std::uint8_t { replied, asked, settled, must_wait, wants_status, hang_up };
+    enum class Kind : std::uint8_t { replied, must_wait, wants_status, hang_up };
     Kind kind = Kind::replied;
-    PairId id = 0;  ///< The pair that was asked, or that is no longer out.
+    bool wants_seed = false;  ///< Of an ask that must wait.
   };
 
-  /// Whether a pair has gone to another client since this one had it. Its failure is then no news.
-  using Supplanted = std::function<bool(PairId)>;
+  struct Caller {
+    Leases::Holder name;
+    bool& trusted;  ///< Is set once it has shown the token.
+    bool may_wait;  ///< Without this, the outcome is never `must_wait` or `wants_status`.
+  };
 
-  explicit Protocol(SessionCore& session, std::string token = {});
+  Protocol(SessionCore& session, Leases& leases, std::string token = {});
   Protocol(const Protocol&) = delete;
   Protocol& operator=(const Protocol&) = delete;
   ~Protocol();
 
-  /// Appends the reply to `out`, unless the outcome is `must_wait`, or
-  /// `wants_status`, for the caller to answer; those need `may_wait`.
-  /// `trusted` belongs to the connection, and is set once it has shown the token.
-  Outcome handle(std::string_view line, bool may_wait, bool& trusted, std::string& out,
-                 const Supplanted& supplanted = {});
+  /// Appends the reply to `out`, unless the outcome is `must_wait` or `wants_status`.
+  Outcome handle(std::string_view line, const Caller& caller, std::string& out);
+  /// Appends the next pair, or that the run is over. Returns false if there is neither.
+  bool answer_ask(Leases::Holder holder, bool wants_seed, std::string& out);
+
+  static constexpr std::string_view no_pair_yet = "{\"wait\":true}\n";
 
   static void append_error(std::string_view code, std::string_view message, std::string& out);
   static void append_too_long(std::string& out);

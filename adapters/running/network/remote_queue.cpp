@@ -1,13 +1,13 @@
 #include "adapters/running/network/remote_queue.hpp"
 
-#include <fmt/format.h>
+#include <asio/bind_cancellation_slot.hpp>
+#include <asio/co_spawn.hpp>
 
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/line_reader.hpp"
-#include "adapters/formats/text/numbers.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/running/driver/work_queue.hpp"
-#include "adapters/system/link.hpp"
+#include "adapters/running/network/server_link.hpp"
 #include "adapters/system/waiting.hpp"
 #include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
@@ -18,12 +18,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// A server as the driver's queue. It reconnects and sends again, which is safe because the server
-/// counts no tell twice.
+/// A server as the driver's queue. It renews the lease of the pair that is being measured.
 class RemoteQueue final : public WorkQueue {
+  using Seconds = std::chrono::duration<double>;
+
  public:
   RemoteQueue(Address server, Study study, SourceOptions source, WorkerOptions worker)
-      : server_(std::move(server)),
+      : link_(std::move(server), worker.patience,
+              [this](const Json& greeting) { take_greeting(greeting); }),
         worker_(std::move(worker)),
         study_(std::move(study)),
         options_(std::move(source)),
@@ -42,13 +44,16 @@ class RemoteQueue final : public WorkQueue {
       co_await send_trip();
     }
     co_await call(request);
+    const asio::any_io_executor strand = co_await asio::this_coro::executor;
+    start_renewing(strand);
     co_return !reply_.value("done", false);
   }
 
   asio::awaitable<bool> take(Job& job) override {
     // An ask that waits could not be told from a server that has frozen.
     constexpr Duration longest_pause = 200ms;
-    const Json request = {{"op", "ask"}};
+    const Json request = {{"op", "ask"}, {"seed", true}};
+    held_ = 0;
     co_await call(request);
     for (Duration pause = 1ms; reply_.contains("wait");
          pause = std::min(2 * pause, longest_pause)) {
@@ -56,10 +61,11 @@ class RemoteQueue final : public WorkQueue {
       co_await call(request);
     }
     if (!reply_.contains("id")) co_return false;
-    job.pair.id = reply_.at("id");
+    held_ = job.pair.id = reply_.at("id");
     job.pair.plus = setting_from(reply_.at("plus"));
     job.pair.minus = setting_from(reply_.at("minus"));
-    job.seed = pair_seed(study_.seed.value_or(0), job.pair.id);
+    // An older server gives no seed.
+    job.seed = reply_.value("seed", pair_seed(study_.seed.value_or(0), job.pair.id, 0));
     co_return true;
   }
 
@@ -72,6 +78,7 @@ class RemoteQueue final : public WorkQueue {
   }
 
   asio::awaitable<void> fail(PairId id, const std::string& cause) override {
+    held_ = 0;
     const Json request = {{"op", "fail"}, {"id", id}, {"reason", cause}};
     co_await call(request);
   }
@@ -93,6 +100,7 @@ class RemoteQueue final : public WorkQueue {
   }
 
   asio::awaitable<Result> finish(StopReason reason, const std::string& message) override {
+    co_await stop_renewing();
     Result result(reason == StopReason::request ? State::stopped : State::failed);
     result.reason = reason;
     result.message = message;
@@ -101,7 +109,7 @@ class RemoteQueue final : public WorkQueue {
     try {
       bool in_time = false;
       if (greeted_) in_time = co_await within(limit, last_words(result));
-      if (!in_time && reason == StopReason::none) throw gone("it gives no result");
+      if (!in_time && reason == StopReason::none) throw link_.gone("it gives no result");
     } catch (const Error&) {
       if (reason == StopReason::none) throw;
     }
@@ -115,10 +123,6 @@ class RemoteQueue final : public WorkQueue {
   }
 
  private:
-  [[nodiscard]] Error gone(std::string_view how) const {
-    return {"link", concat("the server at ", server_.text, " is gone: ", how)};
-  }
-
   asio::awaitable<void> send_trip() {
     co_await call(unsent_trip_);
     unsent_trip_ = nullptr;
@@ -129,6 +133,8 @@ class RemoteQueue final : public WorkQueue {
   asio::awaitable<void> last_words(Result& result) {
     if (!unsent_trip_.is_null()) co_await send_trip();
     if (!unsent_.is_null()) co_await call(unsent_);
+    const Json farewell = {{"op", "release"}, {"id", held_}};
+    if (held_ != 0 && lease_) co_await call(farewell);
     const Json request = {{"op", "status"}};
     co_await call(request);
     result.pairs = reply_.at("pairs");
@@ -145,54 +151,55 @@ class RemoteQueue final : public WorkQueue {
     result.message = reply_.at("message");
   }
 
-  asio::awaitable<void> call(const Json& request) {
-    std::string trouble = "it has not answered for " + duration_text(worker_.patience);
-    const bool answered = co_await within(worker_.patience, keep_trying(request, trouble));
-    if (!answered) throw gone(trouble);
-  }
+  asio::awaitable<void> call(const Json& request) { return link_.call(request, reply_); }
 
-  asio::awaitable<void> keep_trying(const Json& request, std::string& trouble) {
-    for (Duration pause = 20ms;; pause = std::min<Duration>(2 * pause, 1s)) {
-      try {
-        if (!in_step_) co_await greet();
-        co_await exchange(request);
-        co_return;
-      } catch (const Error& error) {
-        if (error.code() != "link") throw;
-        trouble = error.what();
-      }
-      co_await sleep_for(pause);
+  void take_greeting(const Json& greeting) {
+    if (const auto changes = differences(greeting.at("study"), study_); !changes.empty()) {
+      throw Error("study-changed", "this study is not the server's:\n  " + joined(changes, "\n  "));
     }
-  }
-
-  asio::awaitable<void> greet() {
-    const bool connected = co_await within(5s, link_.connect(server_.text));
-    if (!connected) throw Error("link", "no connection within 5 s");
-    const Json request = {{"op", "hello"}, {"token", server_.token}};
-    co_await exchange(request);
-    if (const auto changes = differences(reply_.at("study"), study_); !changes.empty()) {
-      throw Error("study-changed",
-                  fmt::format("this study is not the server's:\n  {}", fmt::join(changes, "\n  ")));
+    study_.seed = greeting.at("study").at("study").at("seed").get<std::uint64_t>();
+    lease_.reset();
+    if (greeting.contains("lease") && greeting["lease"].is_number()) {
+      lease_.emplace(greeting["lease"].get<double>());
     }
-    study_.seed = reply_["study"].at("study").at("seed").get<std::uint64_t>();
     greeted_ = true;
   }
 
-  asio::awaitable<void> exchange(const Json& request) {
-    const std::string line = dump(request) + "\n";
-    const std::string newline = "\n";
-    std::string text;
-    in_step_ = false;
-    co_await link_.write(line);
-    co_await link_.read_until(newline, LineReader::longest_line, text);
-    in_step_ = true;
-    reply_ = parse_json(text);
-    if (!reply_.contains("error")) co_return;
-    const std::string code = reply_["error"].at("code");
-    if (code == "already-told") co_return;
-    in_step_ = false;
-    throw Error(code == "too-many-clients" ? "link" : code,
-                concat("the server says: ", reply_["error"].at("message").get<std::string>()));
+  void start_renewing(const asio::any_io_executor& strand) {
+    renewer_ended_.emplace(strand);
+    is_renewing_ = true;
+    const auto ended = [this](const std::exception_ptr& /*cancelled*/) {
+      is_renewing_ = false;
+      if (renewer_ended_) renewer_ended_->notify_all();
+    };
+    asio::co_spawn(strand, keep_renewing(),
+                   asio::bind_cancellation_slot(stop_renewer_.slot(), ended));
+  }
+
+  asio::awaitable<void> stop_renewing() {
+    stop_renewer_.emit(asio::cancellation_type::terminal);
+    while (is_renewing_ && renewer_ended_) co_await renewer_ended_->wait();
+    renewer_ended_.reset();
+  }
+
+  asio::awaitable<void> keep_renewing() {
+    // Two renewals in a row may be late. The limit lets a restarted server soon hear who has what.
+    constexpr double renewals_per_lease = 3;
+    constexpr Seconds longest_pause = 1s;
+    for (;;) {
+      const Seconds pause =
+          lease_ ? std::min(*lease_ / renewals_per_lease, longest_pause) : longest_pause;
+      co_await sleep_for(std::chrono::ceil<std::chrono::milliseconds>(pause));
+      const ServerLink::Condition is_held = [this, id = held_] {
+        return id != 0 && held_ == id && lease_;
+      };
+      const Json request = {{"op", "renew"}, {"id", held_}};
+      Json reply;
+      try {
+        co_await link_.call_if(is_held, request, reply);
+      } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the tell will meet the same fault
+      }
+    }
   }
 
   /// Bounds are checked here too: the rig is on this side, whatever the server says.
@@ -214,16 +221,19 @@ class RemoteQueue final : public WorkQueue {
     return side;
   }
 
-  Address server_;
+  ServerLink link_;
   WorkerOptions worker_;
   Study study_;
   SourceOptions options_;
   std::vector<std::string> channels_;
   Space space_;
   std::unique_ptr<Source> source_;
-  Link link_;
   Json reply_, unsent_, unsent_trip_;
-  bool in_step_ = false, greeted_ = false;
+  PairId held_ = 0;
+  std::optional<Seconds> lease_;  ///< Unset for an older server, which cannot renew or release.
+  asio::cancellation_signal stop_renewer_;
+  std::optional<Event> renewer_ended_;
+  bool is_renewing_ = false, greeted_ = false;
 };
 
 }  // namespace

@@ -18,10 +18,10 @@ RequestBuffer::Next RequestBuffer::next(std::string_view& line) {
       begin_ = scanned_;
       return std::exchange(skipping_, true) ? Next::none : Next::too_long;
     }
-    last_begin_ = std::exchange(begin_, scanned_ = end + 1);
+    const std::size_t first = std::exchange(begin_, scanned_ = end + 1);
     if (std::exchange(skipping_, false)) continue;
-    if (end - last_begin_ > longest_request) return Next::too_long;
-    line = trimmed(std::string_view(bytes_).substr(last_begin_, end - last_begin_));
+    if (end - first > longest_request) return Next::too_long;
+    line = trimmed(std::string_view(bytes_).substr(first, end - first));
     if (!line.empty()) return Next::line;
   }
 }

@@ -16,10 +16,17 @@ namespace {
 constexpr std::size_t most_connections = 512;
 constexpr int requests_per_turn = 64;
 
-/// Serves many clients on one strand. Replies wait for one sync shared by all that are ready.
+/// Serves many clients on one strand. A request takes effect when it arrives. Its reply waits for
+/// those before it, and for one sync shared by all that are ready.
 class Server : public std::enable_shared_from_this<Server> {
   using Client = std::shared_ptr<Connection>;
-  using Clock = std::chrono::steady_clock;
+
+  /// A request whose reply comes later.
+  struct Deferred {
+    Client client;
+    ReplyQueue::Place place = 0;
+    bool wants_seed = false;
+  };
 
  public:
   Server(const asio::any_io_executor& strand, SessionCore& session, ServerOptions options,
@@ -28,7 +35,8 @@ class Server : public std::enable_shared_from_this<Server> {
         session_(session),
         options_(std::move(options)),
         done_(std::move(done)),
-        protocol_(session, options_.address.token),
+        leases_(session, options_.lease, options_.on_notice),
+        protocol_(session, leases_, options_.address.token),
         lease_timer_(strand),
         linger_timer_(strand),
         accept_timer_(strand) {}
@@ -64,7 +72,9 @@ class Server : public std::enable_shared_from_this<Server> {
       client->flush();
       client->close();
     }
-    if (!error) release(leases_.revoke(nullptr, Leases::Time::max()));
+    if (!error) leases_.release_all();
+    if (std::string text = leases_.warning(); !text.empty())
+      result.warnings.push_back(std::move(text));
     status_worker_.retire();
     status_takers_.clear();
     status_queue_.clear();
@@ -78,11 +88,11 @@ class Server : public std::enable_shared_from_this<Server> {
  private:
   /// What was held back was never made safe, so it must not be acknowledged.
   static void replace_replies(Connection& client, const std::exception_ptr& error) {
-    if (std::exchange(client.replies, {}).empty()) return;
+    if (std::exchange(client.replies.ready, {}).empty()) return;
     try {
       std::rethrow_exception(error);
     } catch (const std::exception& cause) {
-      Protocol::append_error("io", cause.what(), client.replies);
+      Protocol::append_error("io", cause.what(), client.replies.ready);
     } catch (...) {  // NOLINT(bugprone-empty-catch): there is nothing to say of it
     }
   }
@@ -108,7 +118,7 @@ class Server : public std::enable_shared_from_this<Server> {
     if (clients_.size() >= most_connections) evict_a_stranger();
     if (clients_.size() >= most_connections) {
       Protocol::append_error("too-many-clients", "the server has 512 connections already",
-                             client->replies);
+                             client->replies.ready);
       client->ended = true;
       return client->flush();
     }
@@ -127,50 +137,31 @@ class Server : public std::enable_shared_from_this<Server> {
   }
 
   void serve(Connection& client) {
-    const std::uint64_t pairs_before = session_.optimiser.pairs();
     client.busy = false;
-    if (client.ended && std::exchange(client.waiting, false))
-      std::erase(waiting_, client.shared_from_this());
-    for (int served = 0; client.is_open() && !client.waiting && !client.awaits_status &&
-                         !client.busy && serve_one(client);) {
-      client.busy = ++served == requests_per_turn || client.replies.size() > longest_request;
+    for (int served = 0; client.is_open() && !client.paused && !client.busy && serve_one(client);) {
+      wake_waiters();
+      client.busy = ++served == requests_per_turn || client.replies.ready.size() > longest_request;
     }
+    if (client.ended) dismiss_waiters(client);
     if (client.busy)
       asio::post(strand_, guarded([this, next = client.shared_from_this()] { serve(*next); }));
     unflushed_.push_back(client.shared_from_this());
-    wake_waiters();
-    if (!session_.needs_sync()) {
-      commit();
-    } else if (!std::exchange(commit_posted_, true)) {
-      asio::post(strand_, guarded([this] { commit(); }));
-    }
+    session_.needs_sync() ? commit_soon() : commit();
     client.read();
-    if (options_.on_pair && session_.optimiser.pairs() != pairs_before) options_.on_pair();
   }
 
   bool serve_one(Connection& client) {
     using Kind = Protocol::Outcome::Kind;
     std::string_view line;
     const RequestBuffer::Next next = client.requests.next(line);
-    if (next == RequestBuffer::Next::too_long) Protocol::append_too_long(client.replies);
+    if (next == RequestBuffer::Next::too_long) Protocol::append_too_long(client.replies.end());
     if (next != RequestBuffer::Next::line) return next == RequestBuffer::Next::too_long;
     const Protocol::Outcome outcome =
-        protocol_.handle(line, true, client.trusted, client.replies,
-                         [this, &client](PairId id) { return is_supplanted(client, id); });
+        protocol_.handle(line, {&client, client.trusted, true}, client.replies.end());
     if (outcome.kind == Kind::wants_status) {
       serve_status(client);
-    } else if (outcome.kind == Kind::asked) {
-      leases_.grant(outcome.id, &client, Clock::now() + options_.lease);
-      if (!lease_timer_set_) watch_leases();
-    } else if (outcome.kind == Kind::settled) {
-      leases_.settle(outcome.id);
-      ++freed_;
-    } else if (outcome.kind == Kind::must_wait && client.ended) {
-      client.replies += "{\"wait\":true}\n";  // It may have gone altogether, so it gets no pair.
     } else if (outcome.kind == Kind::must_wait) {
-      client.requests.put_back();
-      client.waiting = true;
-      waiting_.push_back(client.shared_from_this());
+      waiting_.push_back({client.shared_from_this(), client.replies.hold(), outcome.wants_seed});
     } else if (outcome.kind == Kind::hang_up) {
       client.ended = true;
       client.requests = RequestBuffer();
@@ -178,23 +169,19 @@ class Server : public std::enable_shared_from_this<Server> {
     return true;
   }
 
-  [[nodiscard]] bool is_supplanted(const Connection& client, PairId id) const {
-    const std::optional<PendingPair> pending = Internals::find(session_.optimiser, id);
-    return pending && leases_.has_passed_from(id, &client) &&
-           (leases_.is_held(id) || pending->told[0] || pending->told[1]);
-  }
-
   void serve_status(Connection& client) {
     const Optimiser& run = session_.optimiser;
     const bool is_fresh = status_revision_ == session_.revision;
     if (!StatusWorker::suits(run.study())) {
-      client.replies += dump(to_json(run.result(), run.study())) + "\n";
+      client.replies.end() += dump(to_json(run.result(), run.study())) + "\n";
     } else if (is_fresh && status_takers_.empty()) {
-      client.replies += status_;
+      client.replies.end() += status_;
     } else {
-      client.awaits_status = true;
-      // A result that is under way does for this client only if nothing has been told since.
-      (is_fresh ? status_takers_ : status_queue_).push_back(client.shared_from_this());
+      // A result that is under way does for this client only if nothing has been told since. The
+      // next is of the run as it will be then, which its own later requests must not have changed.
+      client.paused = !is_fresh && !status_takers_.empty();
+      (is_fresh ? status_takers_ : status_queue_)
+          .push_back({client.shared_from_this(), client.replies.hold()});
       begin_status();
     }
   }
@@ -206,29 +193,50 @@ class Server : public std::enable_shared_from_this<Server> {
     status_worker_.begin(session_.optimiser, strand_,
                          guarded([this](const std::exception_ptr& error, const std::string& line) {
                            if (error) std::rethrow_exception(error);
-                           status_ = line;
-                           const std::vector<Client> takers = std::exchange(status_takers_, {});
-                           begin_status();
-                           for (const Client& client : takers) {
-                             client->replies += line;
-                             client->awaits_status = false;
-                             if (client->is_open()) serve(*client);
-                           }
+                           deliver_status(line);
                          }));
   }
 
-  /// Wakes one waiting client for each pair that has come free, or all once the run is over.
-  void wake_waiters() {
-    while (!waiting_.empty() && (freed_ > 0 || session_.optimiser.done())) {
-      const Client client = std::move(waiting_.front());
-      waiting_.pop_front();
-      if (!client->is_open()) continue;
-      freed_ -= freed_ > 0 ? 1 : 0;
-      client->waiting = false;
-      serve_one(*client);
-      if (!client->waiting) asio::post(strand_, guarded([this, client] { serve(*client); }));
+  void deliver_status(const std::string& line) {
+    status_ = line;
+    for (const Deferred& taker : std::exchange(status_takers_, {})) answer(taker, line);
+    const std::vector<Deferred> queued = status_queue_;
+    begin_status();
+    for (const Deferred& taker : queued) {
+      taker.client->paused = false;
+      serve(*taker.client);
     }
-    freed_ = 0;
+    commit_soon();
+  }
+
+  void answer(const Deferred& request, std::string_view reply) {
+    request.client->replies.fill(request.place, reply);
+    unflushed_.push_back(request.client);
+  }
+
+  /// Gives each pair that has come free to a waiting ask, or tells all that the run is over.
+  void wake_waiters() {
+    for (std::string reply; !waiting_.empty(); waiting_.pop_front(), reply.clear()) {
+      const Deferred& ask = waiting_.front();
+      if (ask.client->ended) {
+        reply = Protocol::no_pair_yet;
+      } else if (!protocol_.answer_ask(ask.client.get(), ask.wants_seed, reply)) {
+        break;
+      }
+      answer(ask, reply);
+    }
+  }
+
+  /// A client that sends no more may have gone altogether, so it gets no pair.
+  void dismiss_waiters(const Connection& client) {
+    std::erase_if(waiting_, [&](const Deferred& ask) {
+      if (ask.client.get() == &client) answer(ask, Protocol::no_pair_yet);
+      return ask.client.get() == &client;
+    });
+  }
+
+  void commit_soon() {
+    if (!std::exchange(commit_posted_, true)) asio::post(strand_, guarded([this] { commit(); }));
   }
 
   void commit() {
@@ -237,31 +245,30 @@ class Server : public std::enable_shared_from_this<Server> {
     flushing_.swap(unflushed_);
     for (const Client& client : flushing_) client->flush();
     flushing_.clear();
+    if (!lease_timer_set_) watch_leases();
+    const std::uint64_t pairs = session_.optimiser.pairs();
+    if (std::exchange(pairs_reported_, pairs) != pairs && options_.on_pair) options_.on_pair();
   }
 
   void forget(Connection& client) {
     clients_.erase(client.shared_from_this());
-    release(leases_.revoke(&client, Clock::now()));
+    dismiss_waiters(client);
+    leases_.lose(&client);
     wake_waiters();
+    commit_soon();
     linger_if_over();
   }
 
-  void release(const std::vector<PairId>& ids) {
-    for (const PairId id : ids) {
-      if (Internals::find(session_.optimiser, id)) session_.optimiser.release(id);
-    }
-    freed_ += ids.size();
-  }
-
   void watch_leases() {
-    const std::optional<Leases::Time> expiry = leases_.next_expiry();
+    const std::optional<Leases::Clock::time_point> expiry = leases_.next_expiry();
     lease_timer_set_ = expiry.has_value();
     if (!expiry) return;
     lease_timer_.expires_at(*expiry);
     lease_timer_.async_wait(guarded([this](std::error_code) {
-      release(leases_.revoke(nullptr, Clock::now()));
+      lease_timer_set_ = false;
+      leases_.expire(Leases::Clock::now());
       wake_waiters();
-      watch_leases();
+      commit();
     }));
   }
 
@@ -277,17 +284,18 @@ class Server : public std::enable_shared_from_this<Server> {
   SessionCore& session_;
   ServerOptions options_;
   Completion done_;
+  Leases leases_;
   Protocol protocol_;
   std::optional<Listener> listener_;
   std::unordered_set<Client> clients_;
-  std::deque<Client> waiting_;
+  std::deque<Deferred> waiting_;  ///< Asks that wait for a pair, oldest first.
   std::vector<Client> unflushed_, flushing_;
   StatusWorker status_worker_;
-  std::vector<Client> status_takers_, status_queue_;  ///< Of the result under way, and of the next.
+  std::vector<Deferred> status_takers_,
+      status_queue_;  ///< Of the result under way, and of the next.
   std::string status_;
   std::optional<std::uint64_t> status_revision_;  ///< Of that under way, or else of `status_`.
-  Leases leases_;
-  std::size_t freed_ = 0;
+  std::uint64_t pairs_reported_ = session_.optimiser.pairs();
   asio::steady_timer lease_timer_, linger_timer_, accept_timer_;
   bool commit_posted_ = false, lease_timer_set_ = false;
 };

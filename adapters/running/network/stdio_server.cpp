@@ -7,7 +7,8 @@ namespace dither::detail {
 void serve_streams(SessionCore& session, const File& input, const File& output,
                    const std::function<bool()>& interrupted) {
   constexpr std::size_t batch_bytes = 1 << 16;
-  Protocol protocol(session);
+  Leases leases(session);
+  Protocol protocol(session, leases);
   RequestBuffer requests;
   std::string chunk(batch_bytes, '\0');
   std::string replies;
@@ -35,7 +36,7 @@ void serve_streams(SessionCore& session, const File& input, const File& output,
       if (next == RequestBuffer::Next::too_long) {
         Protocol::append_too_long(replies);
       } else {
-        protocol.handle(line, false, trusted, replies);
+        protocol.handle(line, {&input, trusted, false}, replies);
       }
       if (replies.size() > batch_bytes) flush();
     }

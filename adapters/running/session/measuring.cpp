@@ -26,7 +26,7 @@ class MeasuringQueue final : public WorkQueue {
     if (readings_.size() >= count_ || !refusal_.empty()) co_return false;
     job.pair.plus = job.pair.minus = setting_;
     job.pair.id = beyond_any_pair + Internals::added(core_.optimiser) + 1;
-    job.seed = pair_seed(study().seed.value_or(0), job.pair.id);
+    job.seed = pair_seed(study().seed.value_or(0), job.pair.id, failures_);
     job.told = {false, true};
     co_return true;
   }
@@ -41,7 +41,10 @@ class MeasuringQueue final : public WorkQueue {
     co_return;
   }
 
-  asio::awaitable<void> fail(PairId /*id*/, const std::string& /*cause*/) override { co_return; }
+  asio::awaitable<void> fail(PairId /*id*/, const std::string& /*cause*/) override {
+    ++failures_;
+    co_return;
+  }
 
   asio::awaitable<void> skip(PairId /*id*/, Side /*side*/, const std::string& cause) override {
     refusal_ = "the setting cannot be measured: " + cause;
@@ -65,6 +68,7 @@ class MeasuringQueue final : public WorkQueue {
   Source& source_;
   Vector setting_;
   unsigned count_;
+  std::uint64_t failures_ = 0;
   std::vector<Reading>& readings_;
   std::string refusal_;
 };

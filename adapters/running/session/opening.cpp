@@ -1,6 +1,4 @@
 // SessionCore: beginning a journal, and taking one up again.
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <random>
 
@@ -102,11 +100,11 @@ Optimiser SessionCore::open(Study study, const SessionOptions& options, Reopen r
 
   if (reopen == Reopen::mid_study) cache.emplace(options.journal);
   if (!cache) reader.read_ahead();
-  if (!cache && !options.accept_changes) require_same_study(reader, study);
+  if (!cache && !options.accept_changes) require_same_study(reader, study, accept_here);
   Playback playback = cache ? cache->play(reader, study) : Playback(reader, study);
   if (!cache) playback.apply_all(reader);
   const bool has_changed = !differences(reader.header().study, study).empty();
-  if (has_changed && !options.accept_changes) require_same_study(reader, study);
+  if (has_changed && !options.accept_changes) require_same_study(reader, study, accept_here);
   if (has_changed) require_acceptable(playback.optimiser.study(), study);
   const std::uint64_t budget = budget_of(study);
   if (budget < playback.optimiser.budget() && !options.accept_changes) {
@@ -167,8 +165,8 @@ Playback SessionCore::accept_changes(JournalWriter& journal, const JournalReader
   restate_position(position_path(journal.path()), forms[0], mapping);
   Playback after = play_journal(journal.path(), study);
   const std::uint64_t withdrawn = after.optimiser.result().withdrawn;
-  notices.push_back(fmt::format("going on under the changed study:\n  {}",
-                                fmt::join(differences(reader.header().study, study), "\n  ")));
+  notices.push_back(concat("going on under the changed study:\n  ",
+                           joined(differences(reader.header().study, study), "\n  ")));
   if (mapping.keeps_nothing()) {
     notices.emplace_back(
         "the earlier readings no longer apply, since they lack a measured value or depend on a "

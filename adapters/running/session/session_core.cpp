@@ -22,6 +22,12 @@ const Pair* SessionCore::ask() {
   return pair;
 }
 
+void SessionCore::ask_again(PairId id) {
+  const Pair& pair = *Internals::asked(optimiser, id).pair;
+  Internals::adopt(optimiser, pair);
+  if (writer) writer->ask(pair);
+}
+
 void SessionCore::tell(PairId id, const Reading* plus, const Reading* minus) {
   try {
     tell_sides(optimiser, id, plus, minus);

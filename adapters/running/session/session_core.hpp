@@ -23,6 +23,8 @@ struct SessionCore {
   static SessionCore& of(Session& session) { return *session.core_; }
 
   const Pair* ask();
+  /// Hands out that very pair, which has been asked before and has come back.
+  void ask_again(PairId id);
   /// Either side may be null.
   void tell(PairId id, const Reading* plus, const Reading* minus);
   void tell_difference(PairId id, double difference);

@@ -22,7 +22,7 @@ class SessionQueue final : public WorkQueue {
     const Pair* pair = core_.ask();
     if (pair == nullptr) co_return false;
     job.pair = *pair;
-    job.seed = pair_seed(study().seed.value_or(0), pair->id);
+    job.seed = pair_seed(core_.optimiser, pair->id);
     // A source that costs nothing, such as a log, gives both sides again.
     job.told = costly_ ? Internals::asked(core_.optimiser, pair->id).told : std::array<bool, 2>{};
     if (costly_) core_.write();

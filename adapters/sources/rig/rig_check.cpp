@@ -53,7 +53,7 @@ class RigCheck {
       return found_.mistake("instrument", "a rig needs a [[source.instrument]]");
     if (options.timeout <= Duration()) found_.mistake("timeout", "timeout must be above 0");
     if (options.start_from_rig && !any_get_)
-      found_.mistake("start_from_rig", "it needs an instrument with get");
+      found_.mistake("start_from_rig", "start_from_rig needs an instrument with get");
     for (std::size_t i = 0; i < setters_.size(); ++i) {
       if (setters_[i] < 0)
         found_.mistake("instrument",

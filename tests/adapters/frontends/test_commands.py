@@ -1,9 +1,11 @@
 import json
 import os
 import re
+import resource
+from functools import partial
 
 import pytest
-from program import dither, near_best, records, result, study
+from program import BUILD, dither, near_best, records, result, study
 
 COMMANDS = "init check run serve worker ask tell fail status replay inspect export report".split()
 
@@ -89,3 +91,40 @@ def test_an_empty_feasible_set_fails_the_run(tmp_path):
         each="max = 1",
     )
     assert result("run", path, status=1)["reason"] == "infeasible"
+
+
+def test_a_trip_limit_within_its_limit_is_named(tmp_path):
+    path = study(tmp_path, '[[constraint]]\nmeasured = "T"\nmin = 5\ntrip_min = 7\n')
+    assert "trip_min is 7, above min, 5" in dither("check", path, status=2).stderr
+
+
+def test_add_points_out_a_setting_beyond_the_bounds_and_a_name_given_twice(tmp_path):
+    path = study(tmp_path, each="max = 5")
+    assert "x = 50 is above its max of 5" in dither("add", path, "x=50,y=0", 1).stderr
+    assert "'x' twice" in dither("add", path, "x=1,x=2,y=0", 1, status=2).stderr
+    assert "twice" in dither("add", path, "x=1,y=0", "loss=1,loss=2", status=2).stderr
+    added = '{"op":"add","setting":{"x":0,"y":6},"reading":1}'
+    assert "y = 6 is above" in dither("serve", path, "--stdio", input=added).stdout
+
+
+def test_advice_names_only_flags_that_the_command_takes(tmp_path):
+    path = study(tmp_path)
+    dither("ask", path)
+    study(tmp_path, each="max = 5")
+    for command in (
+        ["replay", path, path.with_suffix(".journal")],
+        ["status", path],
+        ["params", path],
+    ):
+        said = dither(*command, status=2).stderr
+        assert "has changed" in said and "--" not in said
+    assert "--accept-changes" in dither("ask", path, status=2).stderr
+
+
+@pytest.mark.skipif("san" in BUILD.name, reason="a sanitizer maps more than any cap allows")
+def test_running_out_of_memory_says_what_to_lower(tmp_path):
+    parameters = "".join(f'[[parameter]]\nname = "p{i}"\nstart = 0\n' for i in range(3000))
+    path = study(tmp_path, parameters, pairs=100_000, head="in_flight = 10000")
+    cap = partial(resource.setrlimit, resource.RLIMIT_AS, (300 << 20, 300 << 20))
+    said = dither("ask", path, status=1, preexec_fn=cap).stderr
+    assert "memory ran out" in said and "lower in_flight" in said

@@ -11,15 +11,6 @@ import pytest
 from program import Client, announced, bowl, dither, near_best, records, result, study
 
 
-@pytest.fixture
-def serve(start):
-    def launch(path, *flags, address="127.0.0.1:0", **options):
-        server = start("serve", path, "--listen", address, "--json", *flags, **options)
-        return server, announced(server, "listening on")
-
-    return launch
-
-
 def test_each_request_on_stdio_gets_one_reply_in_order(tmp_path):
     exchange = [
         ('{"op":"tell","id":1,"plus":1,"minus":2}', "unknown-id"),

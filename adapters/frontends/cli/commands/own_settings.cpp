@@ -28,6 +28,9 @@ Vector named_setting(const std::string& text, const Study& study) {
       throw Error("bad-setting",
                   concat(in_quotes(name), " is not a parameter", suggestion(name, names.list())));
     }
+    if (!std::isnan(setting[names.find(name)])) {
+      throw Error("bad-setting", concat("the setting gives ", in_quotes(name), " twice"));
+    }
     setting[names.find(name)] = *value;
   }
   for (Index i = 0; const std::string& name : names.list()) {
@@ -84,6 +87,10 @@ Exit add_command(const Arguments& arguments) {
     const Observation observation(setting_from(arguments.setting, session.optimiser),
                                   reading_from(arguments.plus, "the reading", study));
     const Addition addition = session.add(observation);
+    if (const std::string doubt = bounds_broken(study, observation.setting); !doubt.empty()) {
+      notice(concat(doubt, "\n  if that is a slip: dither withdraw ", arguments.study.string(), " ",
+                    addition.number, " --added"));
+    }
     if (!addition.is_used) notice("it is in the journal, but the method cannot learn from it here");
     return aligned(
         {{concat("measurement ", addition.number), setting_text(observation.setting, study),

@@ -48,8 +48,7 @@ Exit dry_run(const Arguments& arguments, const Study& study, const SourceOptions
   } else if (const Pair* pair = session.ask()) {
     const auto* program = std::get_if<CommandOptions>(&source);
     for (const Side side : {Side::plus, Side::minus}) {
-      Probe probe(pair->id, side, pair_seed(session.optimiser().study().seed.value_or(0), pair->id),
-                  (*pair)[side]);
+      Probe probe(pair->id, side, pair_seed(session.optimiser(), pair->id), (*pair)[side]);
       probe.opponent = (*pair)[side == Side::plus ? Side::minus : Side::plus];
       show(dump(program != nullptr ? Json(command_line(*program, study, probe))
                                    : named(study, probe.setting)) +

@@ -47,6 +47,7 @@ Exit serve_command(const Arguments& arguments) {
   options.lease = arguments.lease.value_or(options.lease);
   options.linger = arguments.linger.value_or(options.linger);
   options.on_listening = [](const std::string& address) { notice("listening on " + address); };
+  options.on_notice = notice;
   options.on_pair = progress_of(run.session().optimiser());
   const Result result = run_until_interrupted([&](const asio::any_io_executor& executor) {
     return server_starter(executor, run.session(), options);

@@ -1,3 +1,6 @@
+#include <new>
+#include <typeinfo>
+
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/main/parser.hpp"
 #include "adapters/frontends/cli/signals.hpp"
@@ -14,14 +17,18 @@ bool is_bad_input(const std::string& code) {
 
 Exit report_failure(const std::exception& error, const Arguments& arguments) {
   const auto* known = dynamic_cast<const Error*>(&error);
+  const char* message = typeid(error) != typeid(std::bad_alloc)
+                            ? error.what()
+                            : "memory ran out; lower in_flight, or the number of parameters or of "
+                              "measured constraints";
   if (dynamic_cast<const StudyError*>(&error) != nullptr) {
-    print_aside(concat(error.what(), "\n"));
+    print_aside(concat(message, "\n"));
   } else {
-    notice(error.what());
+    notice(message);
   }
   if (known != nullptr && is_bad_input(known->code())) return exit_bad_input;
   if (arguments.json) {
-    std::puts(dump({{"state", "failed"}, {"reason", "error"}, {"message", error.what()}}).c_str());
+    std::puts(dump({{"state", "failed"}, {"reason", "error"}, {"message", message}}).c_str());
   }
   return exit_failed;
 }
