@@ -109,7 +109,7 @@ CellValue read_with(std::string text, char decimal) {
 
 }  // namespace
 
-Cells split_cells(std::string_view line, char delimiter) {
+Cells split_cells(std::string_view line, char delimiter, std::size_t* written) {
   const std::string_view stops = delimiter == ' ' ? " \t" : std::string_view(&delimiter, 1);
   const std::string_view padding = delimiter == '\t' ? " " : " \t";
   Cells cells;
@@ -129,6 +129,10 @@ Cells split_cells(std::string_view line, char delimiter) {
       cells.emplace_back(trimmed(cell));
     }
     at = end + 1;
+  }
+  if (written != nullptr) {
+    const std::size_t last = line.find_last_not_of(padding);
+    *written = cells.size() + (last != npos && line[last] == delimiter ? 1 : 0);
   }
   while (!cells.empty() && cells.back().empty()) cells.pop_back();
   return cells;
@@ -153,6 +157,22 @@ std::string column_key(std::string_view name) {
   std::string key = lower_case(trimmed(name));
   std::ranges::replace_if(key, [](char c) { return c == ' ' || c == '.' || c == '-'; }, '_');
   return key;
+}
+
+bool names_place(std::string_view name, std::size_t place) {
+  const std::string key = column_key(name);
+  return key == concat("column", place) || key == to_text(place);
+}
+
+bool is_unit_name(const std::string& cell) {
+  constexpr auto units = std::to_array<std::string_view>(
+      {"-",    "%",    "s",       "ms",     "us",   "ns",      "sec",  "second",  "seconds", "v",
+       "mv",   "volt", "volts",   "a",      "ma",   "amp",     "w",    "mw",      "uw",      "dbm",
+       "db",   "hz",   "khz",     "mhz",    "k",    "\u00b0c", "degc", "deg",     "rad",     "m",
+       "mm",   "um",   "\u00b5m", "nm",     "pa",   "kpa",     "bar",  "n",       "kg",      "ohm",
+       "a.u.", "au",   "count",   "counts", "unit", "units",   "text", "sequence"});
+  return cell.starts_with('(') || cell.starts_with('[') ||
+         std::ranges::find(units, lower_case(cell)) != units.end();
 }
 
 void DecimalMarks::learn(std::string_view cell) {

@@ -10,8 +10,8 @@ namespace dither::detail {
 using Cells = std::vector<std::string>;
 
 /// Splits a line, honouring quotes, and trims each cell. A space stands for any white space.
-/// Empty cells at the end are dropped.
-Cells split_cells(std::string_view line, char delimiter);
+/// Empty cells at the end are dropped, but count in `written`.
+Cells split_cells(std::string_view line, char delimiter, std::size_t* written = nullptr);
 
 /// Whether a quoted cell is still open at the end of `line`.
 bool has_open_quote(std::string_view line);
@@ -21,6 +21,12 @@ std::string unquoted_part(std::string_view line);
 
 /// A header cell as it is compared: in lower case, without a unit in brackets after it.
 std::string column_key(std::string_view name);
+
+/// Whether `name` is "column2" or "2", for the place 2.
+bool names_place(std::string_view name, std::size_t place);
+
+/// Whether it is a common unit, or anything in brackets.
+bool is_unit_name(const std::string& cell);
 
 /// What the cells of a table have shown of their decimal mark.
 struct DecimalMarks {

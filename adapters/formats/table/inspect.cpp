@@ -27,6 +27,22 @@ Json tally_cell(const TableReader& table, std::size_t column, ColumnTally& tally
   return cell.value;
 }
 
+/// Adds to `all` those of `names` that it lacks. A name that is there twice has two places.
+std::vector<std::size_t> places_among(Cells& all, const Cells& names) {
+  std::vector<std::size_t> places;
+  std::vector<bool> taken(all.size() + names.size());
+  for (const std::string& name : names) {
+    std::size_t place =
+        places.size() < all.size() && !taken[places.size()] && all[places.size()] == name
+            ? places.size()
+            : 0;
+    while (place < all.size() && (taken[place] || all[place] != name)) ++place;
+    if (place == all.size()) all.push_back(name);
+    taken[places.emplace_back(place)] = true;
+  }
+  return places;
+}
+
 }  // namespace
 
 Json inspect_table(TableReader& table) {
@@ -34,14 +50,23 @@ Json inspect_table(TableReader& table) {
   std::vector<ColumnTally> tallies;
   Json preview = Json::array();
   std::uint64_t rows = 0;
+  // The columns under all headers, and where each of those under the present one is among them.
+  Layout layout;
+  std::vector<std::size_t> places;
+  std::optional<std::uint64_t> revision;
   while (table.next()) {
-    tallies.resize(table.layout().names.size());
+    if (!revision) layout = table.layout();
+    if (std::exchange(revision, table.revision()) != table.revision())
+      places = places_among(layout.names, table.layout().names);
+    tallies.resize(layout.names.size());
+    if (table.is_short()) continue;
     Json row;
-    for (std::size_t k = 0; k < tallies.size(); ++k)
-      row.push_back(tally_cell(table, k, tallies[k]));
+    for (std::size_t k = 0; k < places.size(); ++k)
+      row[places[k]] = tally_cell(table, k, tallies[places[k]]);
     if (++rows <= rows_shown) preview.push_back(std::move(row));
   }
-  const Layout& layout = table.layout();
+  if (!revision) layout = table.layout();
+  layout.marks = table.layout().marks;
   if (layout.names.empty()) throw Error("bad-table", table.lines().name() + " holds no table");
   Json contents = Json::array();
   for (const ColumnTally& tally : tallies) {
@@ -55,6 +80,7 @@ Json inspect_table(TableReader& table) {
   const bool comma = layout.marks.stated != 0 ? layout.marks.stated == ',' : layout.marks.comma;
   return {{"columns", layout.names},
           {"rows", rows},
+          {"left_out", table.left_out()},
           {"format", table.format()},
           {"encoding", table.lines().encoding()},
           {"delimiter", std::string(1, layout.delimiter)},

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "adapters/formats/table/table_reader.hpp"
+#include "adapters/formats/text/json.hpp"
 
 namespace dither::detail {
 

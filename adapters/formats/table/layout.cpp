@@ -1,7 +1,6 @@
 #include "adapters/formats/table/layout.hpp"
 
 #include <algorithm>
-#include <array>
 #include <numeric>
 #include <optional>
 
@@ -11,17 +10,6 @@
 
 namespace dither::detail {
 namespace {
-
-bool is_unit_name(const std::string& cell) {
-  constexpr auto units = std::to_array<std::string_view>(
-      {"-",    "%",    "s",       "ms",     "us",   "ns",      "sec",  "second",  "seconds", "v",
-       "mv",   "volt", "volts",   "a",      "ma",   "amp",     "w",    "mw",      "uw",      "dbm",
-       "db",   "hz",   "khz",     "mhz",    "k",    "\u00b0c", "degc", "deg",     "rad",     "m",
-       "mm",   "um",   "\u00b5m", "nm",     "pa",   "kpa",     "bar",  "n",       "kg",      "ohm",
-       "a.u.", "au",   "count",   "counts", "unit", "units",   "text", "sequence"});
-  return cell.starts_with('(') || cell.starts_with('[') ||
-         std::ranges::find(units, lower_case(cell)) != units.end();
-}
 
 bool is_unit_row(const Cells& cells) {
   const auto filled = std::ranges::count_if(cells, [](const auto& cell) { return !cell.empty(); });
@@ -59,6 +47,40 @@ bool is_key_and_value(const Cells& cells) {
   return !cells.empty() && (cells[0].ends_with('=') || cells[0].ends_with(':'));
 }
 
+/// A comment's are those after its mark.
+Cells cells_in(const NumberedLine& line, char delimiter) {
+  std::string_view text = line.text;
+  if (line.comment) {
+    text = trimmed(text);
+    text.remove_prefix(std::min(text.find_first_not_of("#%/"), text.size()));
+    text = trimmed(text);
+  }
+  return split_cells(text, delimiter);
+}
+
+/// Keeps the lines that have the commonest number of cells, so that chatter has no say.
+void keep_usual_width(std::vector<std::string>& data, char delimiter) {
+  std::vector<std::size_t> lines_by_width(1);
+  const auto width = [&](const std::string& line) { return split_cells(line, delimiter).size(); };
+  for (const std::string& line : data) {
+    lines_by_width.resize(std::max(lines_by_width.size(), width(line) + 1));
+    ++lines_by_width[width(line)];
+  }
+  const auto usual =
+      static_cast<std::size_t>(std::ranges::max_element(lines_by_width) - lines_by_width.begin());
+  std::erase_if(data, [&](const std::string& line) { return width(line) != usual; });
+}
+
+std::size_t names_in_common(const Cells& cells, const Cells& names) {
+  std::vector<std::string> keys;
+  keys.reserve(names.size());
+  for (const std::string& name : names) keys.push_back(column_key(name));
+  std::ranges::sort(keys);
+  return static_cast<std::size_t>(std::ranges::count_if(cells, [&](const std::string& cell) {
+    return std::ranges::binary_search(keys, column_key(cell));
+  }));
+}
+
 /// Finds the header and the first row, once the delimiter is known.
 class RowFinder {
  public:
@@ -85,6 +107,7 @@ class RowFinder {
     if (header) {
       layout.names = cells_of(*header);
       layout.header_line = sample_[*header].number;
+      layout.has_commented_header = sample_[*header].comment;
       for (first = *header + 1; first < sample_.size() && is_beneath_header(first, *header);
            ++first) {
         if (!sample_[first].comment && layout.units.empty()) layout.units = cells_of(first);
@@ -97,6 +120,13 @@ class RowFinder {
       }
     }
     layout.first_row = first;
+    layout.has_numbers = !numeric_.empty();
+    for (std::size_t line = 0; line < header.value_or(first); ++line) {
+      const Cells cells = cells_of(line);
+      if (!sample_[line].comment &&
+          2 * std::ranges::count_if(cells, is_numeric) > std::ssize(cells))
+        layout.rows_above.push_back(sample_[line].number);
+    }
     if (!header) layout.names.resize(width_);
     for (std::size_t k = 0; k < layout.names.size(); ++k) {
       if (layout.names[k].empty()) layout.names[k] = concat("column", k + 1);
@@ -105,13 +135,7 @@ class RowFinder {
 
  private:
   [[nodiscard]] Cells cells_of(std::size_t line) const {
-    std::string_view text = sample_[line].text;
-    if (sample_[line].comment) {
-      text = trimmed(text);
-      text.remove_prefix(std::min(text.find_first_not_of("#%/"), text.size()));
-      text = trimmed(text);
-    }
-    return split_cells(text, delimiter_);
+    return cells_in(sample_[line], delimiter_);
   }
 
   [[nodiscard]] bool is_row(std::size_t line) const {
@@ -231,7 +255,7 @@ bool begins_with_clock(std::span<const NumberedLine> rows, const Layout& layout)
 
 Layout find_layout(std::span<const NumberedLine> sample, const TableOptions& options,
                    std::span<const std::string> expected) {
-  const std::vector<std::string> data = likely_data(sample);
+  std::vector<std::string> data = likely_data(sample);
   Layout layout;
   layout.delimiter = options.delimiter != 0 ? options.delimiter : delimiter_of(sample, data);
   if (options.delimiter == 0 && options.decimal != '.' && layout.delimiter == ',' &&
@@ -248,7 +272,14 @@ Layout find_layout(std::span<const NumberedLine> sample, const TableOptions& opt
                             "--decimal comma or --decimal point");
     }
   }
+  if (options.skip_bad_lines) keep_usual_width(data, layout.delimiter);
   RowFinder(sample, data, layout.delimiter).fill(layout, expected);
+  if (!layout.rows_above.empty() && layout.header_line != 0) {
+    // The table may begin further up, under a header that has since changed.
+    const auto header = std::ranges::find(sample, layout.header_line, &NumberedLine::number);
+    Layout earlier = find_layout({sample.begin(), header}, options, expected);
+    if (2 * names_in_common(earlier.names, layout.names) > earlier.names.size()) return earlier;
+  }
   layout.marks.stated = options.decimal;
   layout.marks.semicolons = layout.delimiter == ';';
   for (const NumberedLine& line : sample.subspan(layout.first_row)) {
@@ -258,6 +289,23 @@ Layout find_layout(std::span<const NumberedLine> sample, const TableOptions& opt
   }
   layout.has_clock = begins_with_clock(sample.subspan(layout.first_row), layout);
   return layout;
+}
+
+std::optional<Cells> later_header(const NumberedLine& line, const Layout& layout) {
+  if (!layout.has_numbers) return std::nullopt;
+  Cells cells = cells_in(line, layout.delimiter);
+  if (cells.size() < 2 || std::ranges::any_of(cells, is_numeric)) return std::nullopt;
+  const std::size_t known = names_in_common(cells, layout.names);
+  if (2 * known > cells.size()) return cells;
+  // Any sentence splits at its spaces, and a row that failed may be all words.
+  Cells sorted = cells;
+  std::ranges::sort(sorted);
+  if (layout.delimiter == ' ' || sorted[0].empty() ||
+      std::ranges::adjacent_find(sorted) != sorted.end())
+    return std::nullopt;
+  const bool has_its_form =
+      line.comment == layout.has_commented_header && cells.size() == layout.names.size();
+  return known > 0 || has_its_form ? std::optional(std::move(cells)) : std::nullopt;
 }
 
 }  // namespace dither::detail

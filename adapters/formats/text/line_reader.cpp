@@ -84,7 +84,13 @@ Pull LineReader::refill() {
   }
   ended_ = *count == 0;
   position_ += *count;
-  decoder_.feed({chunk_.data(), *count}, ended_, buffer_);
+  const std::string_view bytes(chunk_.data(), *count);
+  const bool ends_in_padding = buffer_.ends_with('\0') || buffer_.ends_with('\xff');
+  if (skips_padding_ && ends_in_padding && bytes.size() == chunk_bytes &&
+      bytes.find_first_not_of(buffer_.back()) == bytes.npos) {
+    return Pull::item;
+  }
+  decoder_.feed(bytes, ended_, buffer_);
   return Pull::item;
 }
 

@@ -29,6 +29,8 @@ class LineReader {
   bool next();
   /// Makes the next pull() give the same line again.
   void unread() { held_ = true; }
+  /// Shortens the runs of 0 or 0xff that fill a file which was allocated ahead, however long.
+  void skip_padding() { skips_padding_ = true; }
   /// Goes on from a line that begins at `offset` in a UTF-8 file, with so many lines before it.
   void skip_to(std::uint64_t offset, std::uint64_t lines);
 
@@ -55,7 +57,7 @@ class LineReader {
   void reopen_if_rotated();
 
   std::filesystem::path path_;
-  bool follow_;
+  bool follow_, skips_padding_ = false;
   File file_;
   Decoder decoder_;
   std::string chunk_, buffer_, converted_;

@@ -121,7 +121,8 @@ struct TableOptions {
   char decimal = 0;    ///< '.' or ','; 0 detects it.
   std::map<std::string, std::string> columns;  ///< From a name in the study to one in the table.
   std::map<std::string, double> assumed{};     ///< The values of parameters that it does not hold.
-  std::function<void(const std::string&)> on_notice{};  ///< Is told which columns were taken.
+  std::function<void(const std::string&)> on_notice{};  ///< Is told what was taken and left out.
+  bool skip_bad_lines = false;  ///< Leaves out and counts lines that are no rows, such as chatter.
 };
 
 struct ReplayOptions {

@@ -35,6 +35,8 @@ class Log {
 
   /// Appends the measurements of the next row or record, if it has any.
   virtual Pull pull(std::vector<Logged>& out) = 0;
+  /// For a caller that stops early: says what has been left out so far.
+  virtual void conclude() {}
   [[nodiscard]] virtual const LineReader& lines() const = 0;
 };
 

@@ -1,5 +1,3 @@
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 
@@ -37,10 +35,18 @@ class TableLog final : public Log {
   Pull pull(std::vector<Logged>& out) override {
     const Pull pulled = table_.pull();
     if (pulled != Pull::item) return pulled;
-    if (shapes_.empty()) find_columns();
-    for (const Columns& columns : shapes_) out.push_back(read(columns));
+    if (std::exchange(revision_, table_.revision()) != table_.revision()) find_columns();
+    const std::size_t before = out.size();
+    try {
+      for (const Columns& columns : shapes_) out.push_back(read(columns));
+    } catch (const BadLine& fault) {
+      out.resize(before);
+      table_.pass_over(fault);
+    }
     return pulled;
   }
+
+  void conclude() override { table_.conclude(); }
 
   [[nodiscard]] const LineReader& lines() const override { return table_.lines(); }
 
@@ -84,7 +90,7 @@ class TableLog final : public Log {
     if (compares_ && by_place && width == 1) difference_ = first;
     const bool by_pair =
         find("loss", Side::plus) || difference_ || (by_place && width == 2 * channels_.size());
-    shapes_.resize(by_pair ? 2 : 1);
+    shapes_.assign(by_pair ? 2 : 1, {});
     const bool positional = (bare || (names.size() == 1 && !is_ours(names[0]))) &&
                             width == shapes_.size() * channels_.size();
     for (std::size_t s = 0; s < shapes_.size(); ++s) {
@@ -101,7 +107,23 @@ class TableLog final : public Log {
       columns.sd = find_own("sd", columns.side);
       if (!columns.sd) columns.sd = find_own("uncer", columns.side);
     }
-    if (options_.on_notice) options_.on_notice(describe());
+    table_.use_only(used_columns());
+    const std::string before = std::exchange(description_, describe());
+    if (options_.on_notice && description_ != before) options_.on_notice(description_);
+  }
+
+  [[nodiscard]] std::vector<std::size_t> used_columns() const {
+    std::vector<Column> all{id_, side_};
+    for (const Columns& columns : shapes_) {
+      all.insert(all.end(), columns.channels.begin(), columns.channels.end());
+      all.insert(all.end(), columns.settings.begin(), columns.settings.end());
+      all.push_back(columns.sd);
+    }
+    std::vector<std::size_t> used;
+    for (const Column& column : all) {
+      if (column) used.push_back(*column);
+    }
+    return used;
   }
 
   /// Instruments repeat a time column for each channel, and any of those will do.
@@ -113,12 +135,11 @@ class TableLog final : public Log {
   }
 
   [[noreturn]] void refuse_missing(const std::string& name) const {
-    throw Error(
-        "bad-table",
-        fmt::format("{}: no column holds {}; the columns are {}. Name it with --column {}=NAME",
-                    lines().place(std::max<std::uint64_t>(table_.layout().header_line, 1)),
-                    in_quotes(name),
-                    in_quotes(fmt::to_string(fmt::join(table_.layout().names, ", "))), name));
+    throw Error("bad-table",
+                concat(lines().place(std::max<std::uint64_t>(table_.layout().header_line, 1)),
+                       ": no column holds ", in_quotes(name), "; the columns are ",
+                       in_quotes(joined(table_.layout().names)), ". Name it with --column ", name,
+                       "=NAME"));
   }
 
   [[nodiscard]] std::string describe() const {
@@ -167,10 +188,19 @@ class TableLog final : public Log {
         logged.id = id.value;
       }
     }
+    logged.time = table_.stamp();
     if (time_ && table_.peek(*time_).kind == CellValue::Kind::number) {
       logged.time = table_.peek(*time_).value;
     }
     logged.reading = blank_reading(channels_.size());
+    logged.setting.setConstant(std::ssize(parameters_), not_a_number);
+    logged.tolerance.setZero(logged.setting.size());
+    logged.side = columns.side;
+    if (table_.is_short()) {
+      logged.failed = true;
+      if (!columns.side && side_) logged.side = Side::plus;
+      return logged;
+    }
     logged.skipped = lower_case(table_.text(columns.channels[0].value_or(0))) == "skipped";
     for (std::size_t k = 0; k < channels_.size() && !logged.skipped; ++k) {
       const CellValue cell = table_.number(columns.channels[k].value_or(0));
@@ -179,12 +209,9 @@ class TableLog final : public Log {
     }
     if (difference_) logged.reading = sides_of(logged.reading)[columns.side == Side::plus ? 0 : 1];
     if (columns.sd) logged.reading.sd = read_sd(*columns.sd);
-    logged.side = columns.side;
     if (!columns.side && side_ && !logged.is_lone) {
       logged.side = logged.failed && table_.text(*side_).empty() ? Side::plus : read_side(*side_);
     }
-    logged.setting.setConstant(std::ssize(parameters_), not_a_number);
-    logged.tolerance.setZero(logged.setting.size());
     for (Index i = 0; i < logged.setting.size(); ++i) {
       const Column& column = columns.settings[static_cast<std::size_t>(i)];
       if (!column) {
@@ -210,7 +237,8 @@ class TableLog final : public Log {
     const std::string word = lower_case(table_.text(column));
     if (word == "plus" || word == "+" || word == "+1" || word == "1") return Side::plus;
     if (word == "minus" || word == "-" || word == "-1") return Side::minus;
-    table_.refuse(concat("side is ", in_quotes(table_.text(column)), "; it must be plus or minus"));
+    throw BadLine(table_.place(),
+                  concat("side is ", in_quotes(table_.text(column)), "; it must be plus or minus"));
   }
 
   std::vector<std::string> parameters_, channels_;
@@ -219,6 +247,8 @@ class TableLog final : public Log {
   TableReader table_;
   std::vector<Columns> shapes_;  ///< One for a row a measurement, two for a row a pair.
   Column id_, side_, time_, difference_;
+  std::optional<std::uint64_t> revision_;  ///< Of the table, when its columns were last found.
+  std::string description_;
 };
 
 }  // namespace

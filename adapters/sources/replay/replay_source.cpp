@@ -42,6 +42,7 @@ class ReplaySource final : public Source {
 
   asio::awaitable<void> close(const Vector* /*answer*/) override {
     turn_.reset();
+    if (log_) log_->conclude();
     if (ended_ && !pairing_.unpaired().empty()) {
       notify(pairing_.unpaired() + ": this reading has no partner");
     }

@@ -46,12 +46,16 @@ BOOST_AUTO_TEST_CASE(tables) {
   search(
       {"title\nid,side,x1,loss\n,,mm,V\n1,plus,0.5,\"2.5\"\n1,minus,-0.5,3e1\n", "x1;loss\n1,5;2\n",
        "# x1 loss\n1 2\n3 4\n", "{\"x1\":1,\"loss\":NaN}\n{\"x1\":[1],\"loss\":2}\n",
+       "09:31:00.141 -> x1:1.5,loss:2\n09:31:01.141 -> x1=2 mV loss=3\n09:31:02.141 -> x1:1,loss:4",
+       "# x1,loss\n1,2\n3\n# loss,x1,t\n1,2,3\n4,5,6",
        "LabVIEW "
        "Measurement\t\nDecimal_Separator\t,\n***End_of_Header***\nX_Value\tx1\tloss\n0\t1,5\t2\n"},
       [&](const std::string& text) {
-        detail::TableReader reader(detail::LineReader(write("log", text)), {});
+        TableOptions options;
+        options.skip_bad_lines = text.size() % 2 == 0;
+        detail::TableReader reader(detail::LineReader(write("log", text)), options);
         detail::inspect_table(reader);
-        static_cast<void>(load_observations(*this / "log", free_study(1, 10)));
+        static_cast<void>(load_observations(*this / "log", free_study(1, 10), options));
       });
 }
 
@@ -80,13 +84,16 @@ BOOST_AUTO_TEST_CASE(readings) {
 
 BOOST_AUTO_TEST_CASE(requests) {
   detail::SessionCore session(free_study(1, 1'000'000), {});
-  detail::Protocol protocol(session);
+  detail::Leases leases(session);
+  detail::Protocol protocol(session, leases);
   search({R"({"op":"ask","wait":true})", R"({"op":"tell","id":1,"plus":2.5,"minus":{"loss":3}})",
-          R"({"op":"fail","id":1,"reason":"x"})", R"({"op":"query","id":2})"},
+          R"({"op":"fail","id":1,"reason":"x"})", R"({"op":"query","id":2})",
+          R"({"op":"renew","id":1})", R"({"op":"release","id":1})",
+          R"({"op":"tell","id":1,"plus":200000000000000000000})"},
          [&](const std::string& text) {
            std::string reply;
            bool trusted = true;
-           protocol.handle(text, false, trusted, reply);
+           protocol.handle(text, {&trusted, trusted, false}, reply);
            BOOST_REQUIRE(std::ranges::count(reply, '\n') == 1 && detail::Json::accept(reply));
            if (reply.starts_with(R"({"error")")) throw Error("refused", reply);
          });

@@ -11,7 +11,7 @@ std::string describe_table(const Json& table) {
   };
   Rows layout{
       {"rows", dump(table["rows"])}, {"format", table["format"]}, {"encoding", table["encoding"]}};
-  if (table["format"] != "json-lines") {
+  if (table["format"] != "json-lines" && table["format"] != "labelled") {
     layout.push_back({"delimiter", dump(table["delimiter"])});
     layout.push_back({"decimal mark", dump(table["decimal"])});
     layout.push_back(
@@ -32,7 +32,9 @@ std::string describe_table(const Json& table) {
 }  // namespace
 
 Exit inspect_command(const Arguments& arguments) {
-  TableReader reader(LineReader(arguments.log), arguments.table);
+  TableOptions options = arguments.table;
+  options.on_notice = notice;
+  TableReader reader(LineReader(arguments.log), options);
   const Json table = inspect_table(reader);
   if (arguments.json) {
     print_json(table);

@@ -165,6 +165,8 @@ class Parser {
     sub.add_option_function<std::string>("--decimal", decimal, "The table's decimal mark")
         ->check(CLI::IsMember({"point", "comma"}));
     sub.add_option_function<std::string>("--delimiter", delimiter, "One character, tab or space");
+    sub.add_flag("--skip-bad-lines", given_.table.skip_bad_lines,
+                 "Leave out and count lines that are no rows, such as a logger's chatter");
   }
 
   void add_study_commands() {
@@ -200,7 +202,7 @@ class Parser {
         ->type_name("ADDRESS")
         ->excludes(stdio);
     add_duration(serve, "--lease", given_.lease,
-                 "How long a client may hold a pair (default: 10min)");
+                 "How long a client may hold a pair without renewing it (default: 10min)");
     add_duration(serve, "--linger", given_.linger,
                  "How long a finished run waits with no client (default: 3s)");
     add_live_run(serve);

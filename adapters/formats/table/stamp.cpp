@@ -1,0 +1,50 @@
+#include "adapters/formats/table/stamp.hpp"
+
+#include <algorithm>
+
+#include "adapters/formats/text/numbers.hpp"
+
+namespace dither::detail {
+namespace {
+
+/// "09:31:00", with any fraction after a point, a comma or a third colon.
+std::optional<double> seconds_of_clock(std::string_view clock) {
+  const auto fields = split_words(clock, ":.,");
+  if (fields.size() < 3 || fields.size() > 4 || std::ranges::count(clock, ':') < 2 ||
+      clock.find_first_not_of("0123456789:.,") != clock.npos) {
+    return std::nullopt;
+  }
+  double seconds = 0;
+  for (std::size_t k = 0; k < 3; ++k) seconds = 60 * seconds + parse_number(fields[k]).value_or(0);
+  return seconds +
+         (fields.size() == 4 ? parse_number("0." + std::string(fields[3])).value_or(0) : 0);
+}
+
+}  // namespace
+
+std::optional<double> take_stamp(std::string_view& line) {
+  constexpr std::size_t longest_stamp = 48;
+  const bool is_bracketed = line.starts_with('[');
+  const std::size_t end = line.substr(0, longest_stamp).find(is_bracketed ? ']' : '>');
+  if (end == line.npos) return std::nullopt;
+  std::string_view stamp = line.substr(0, end), rest = line.substr(end + 1);
+  if (is_bracketed) {
+    stamp.remove_prefix(1);
+    // Before a delimiter it is a cell of the table.
+    const std::size_t next = rest.find_first_not_of(' ');
+    if (next != rest.npos && (next == 0 || rest.find_first_of(",;|\t") == next))
+      return std::nullopt;
+  } else {
+    if (stamp.ends_with('-')) stamp.remove_suffix(1);
+    if (stamp.find_first_not_of("0123456789:.,-/ T") != stamp.npos) return std::nullopt;
+  }
+  for (const std::string_view word : split_words(stamp, " T")) {
+    if (const std::optional<double> seconds = seconds_of_clock(word)) {
+      line = rest.substr(rest.starts_with(' ') ? 1 : 0);
+      return seconds;
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace dither::detail
