@@ -25,6 +25,20 @@ function(dither_configure target)
   target_compile_features(${target} PRIVATE cxx_std_20)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
   target_compile_options(${target} PRIVATE -Wall -Wextra -ffp-contract=off -fno-semantic-interposition)
+  # g++ would collect its own garbage from 128 MiB on, and find little.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=1048576>)
+endfunction()
+
+# Nearly all that our templates need is inlining. In a Release build g++ goes without the passes that
+# take long and gain little; docs/speed.md has the figures. No result depends on any of them.
+function(dither_optimise target)
+  set(lean -O1 -fstrict-aliasing -falign-loops
+    -fno-cprop-registers -fno-dse -fno-forward-propagate -fno-ipa-modref -fno-ipa-pure-const -fno-ipa-reference
+    -fno-lifetime-dse -fno-ssa-backprop -fno-thread-jumps -fno-tree-bit-ccp -fno-tree-ccp -fno-tree-copy-prop
+    -fno-tree-dominator-opts -fno-tree-pta -fno-tree-sink -fno-tree-slsr)
+  # Without those passes these warnings are false. Other builds still give them.
+  list(APPEND lean -Wno-maybe-uninitialized -Wno-nonnull)
+  target_compile_options(${target} PRIVATE "$<$<CONFIG:Release>:$<IF:$<CXX_COMPILER_ID:GNU>,${lean},-O2>>")
 endfunction()
 
 # Compiles the sources of some folders as one unit: Eigen and Asio take seconds to parse each time.
@@ -65,6 +79,6 @@ if(DITHER_TESTS)
   enable_testing()
   add_subdirectory(tests)
 endif()
-if(PROJECT_IS_TOP_LEVEL AND NOT DITHER_TRIPLET)
+if(PROJECT_IS_TOP_LEVEL AND NOT DITHER_TRIPLET AND NOT SKBUILD)
   include(adapters/package/install.cmake)
 endif()

@@ -35,18 +35,18 @@ add_library(dither_adapters STATIC)
 add_library(dither::adapters ALIAS dither_adapters)
 set_target_properties(dither_adapters PROPERTIES EXPORT_NAME adapters)
 dither_configure(dither_adapters)
+dither_optimise(dither_adapters)
 # Each folder of sources/ is found by itself. The catalogue uses their definitions of source_kind(),
 # so it cannot share their unit.
 file(GLOB source_folders CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} sources/*)
 list(REMOVE_ITEM source_folders sources/catalogue)
-dither_add_unit(dither_adapters files formats/text formats/study formats/table sources/catalogue)
-dither_add_unit(dither_adapters records records/journal records/logs)
-list(REMOVE_ITEM source_folders sources/rig)
-dither_add_unit(dither_adapters sources system system/${dither_platform} safety ${source_folders})
-dither_add_unit(dither_adapters rig sources/rig)
-# The kernel's terminal header clashes with the C library's, and <regex> is slow to compile.
-set_source_files_properties(system/platform/posix/baud_rate.cpp formats/text/pattern.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-dither_add_unit(dither_adapters running running/driver running/session running/network)
+dither_add_unit(dither_adapters files formats/text formats/study formats/table records/journal records/logs sources/catalogue)
+dither_add_unit(dither_adapters running system system/${dither_platform} safety ${source_folders}
+  running/driver running/session running/network)
+# This way simdjson is parsed once.
+set_source_files_properties(running/network/protocol.cpp PROPERTIES UNITY_GROUP files)
+# The kernel's terminal header clashes with the C library's.
+set_source_files_properties(system/platform/posix/baud_rate.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(dither_adapters PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_include_directories(dither_adapters SYSTEM PRIVATE
@@ -57,7 +57,7 @@ target_link_libraries(dither_adapters
 
 include(package/embed.cmake)
 if(DITHER_CLI OR DITHER_PYTHON)
-  add_subdirectory(frontends/report)
+  include(frontends/report/report.cmake)
 endif()
 if(DITHER_C_API)
   add_subdirectory(frontends/c)

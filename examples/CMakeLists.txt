@@ -19,6 +19,8 @@ dither_add_example(own_method/own_method.cpp dither::engine)
 dither_add_example(pair_range.cpp dither::engine)
 dither_add_example(asio_loop.cpp dither::adapters)
 dither_add_example(asio_workers.cpp dither::adapters)
+dither_optimise(asio_loop)
+dither_optimise(asio_workers)
 
 add_executable(from_c from_c.c)
 target_link_libraries(from_c PRIVATE dither::c)
@@ -27,6 +29,7 @@ set_target_properties(from_c PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINAR
 find_package(Boost 1.74 QUIET)
 if(Boost_FOUND)
   dither_add_example(boost_asio.cpp dither::adapters Boost::headers)
+  dither_optimise(boost_asio)
   # Boost 1.74 does not see that clang has standard coroutines.
   target_compile_definitions(boost_asio PRIVATE
     $<$<CXX_COMPILER_ID:Clang>:BOOST_ASIO_HAS_CO_AWAIT=1 BOOST_ASIO_HAS_STD_COROUTINE=1>)

@@ -1,13 +1,12 @@
 #include "adapters/safety/position_file.hpp"
 
-#include <fmt/format.h>
-
 #include <cmath>
 
 #include "adapters/formats/text/line_reader.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/system/whole_files.hpp"
 #include "dither/error.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
@@ -15,8 +14,12 @@ namespace {
 /// Lines of 32 bytes let one write replace the whole text, which needs no new room on a full disk.
 /// None spans two sectors, so a write that is torn leaves each value old or new.
 std::string position_text(const Vector& setting) {
+  constexpr std::size_t width = 31;
   std::string text;
-  for (const double value : setting) text += fmt::format("{:>31}\n", value);
+  for (const double value : setting) {
+    const std::string number = number_text(value);
+    text.append(width - number.size(), ' ').append(number) += '\n';
+  }
   return text;
 }
 
@@ -48,7 +51,7 @@ void PositionFile::store(const Vector& setting) {
   file_.seek(0);
   file_.write(position_text(setting));
   if (const std::error_code error = file_.sync()) {
-    throw Error("io", fmt::format("cannot write to {}: {}", file_.name(), error.message()));
+    throw Error("io", concat("cannot write to ", file_.name(), ": ", error.message()));
   }
 }
 

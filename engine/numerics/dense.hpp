@@ -1,6 +1,8 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <span>
+#include <vector>
 
 namespace dither::detail {
 
@@ -22,6 +24,9 @@ struct Spectrum {
   SmallVector values;
   SmallMatrix vectors;
 };
+
+/// The places of `keys` from least to greatest, with equal ones in their own order.
+std::vector<std::size_t> ascending_order(std::span<const double> keys);
 
 /// Replaces the lower triangle by its Cholesky factor. Returns false if it is not positive
 /// definite. Eigen's own blocks the work by the CPU's cache size, which changes the last bits.

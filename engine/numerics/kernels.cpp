@@ -1,8 +1,6 @@
-// Compiled once for each instruction set, with Eigen's namespace renamed so that the linker cannot
-// mix the builds. For that reason, too, it calls no inline function of the standard library.
+// Compiled once for each instruction set, so it calls no inline function of any library: the linker
+// could mix the builds. Each pass over a block is plain enough for the compiler to vectorise.
 #include "engine/numerics/kernels.hpp"
-
-#include <Eigen/Core>
 
 namespace dither::detail {
 namespace {
@@ -19,18 +17,48 @@ struct SignTable {
 };
 constexpr SignTable sign_table;
 
-template <int Width>
-using Pack = Eigen::Array<double, Width, 1>;
+using In = const double* __restrict;
+using Out = double* __restrict;
 
+double clamped(double value, double low, double high) {
+  const double raised = value < low ? low : value;
+  return high < raised ? high : raised;
+}
+
+// A loop that was unrolled first would no longer be vectorised.
 template <int Width>
-[[gnu::always_inline]] inline Pack<Width> load(const double* from) {
-  return Eigen::Map<const Pack<Width>>(from);
+void perturb_free(In theta, In step, In signs, double c, Out plus, Out minus) {
+#pragma GCC unroll 1
+  for (int k = 0; k < Width; ++k) {
+    const double offset = c * step[k] * signs[k];
+    plus[k] = theta[k] + offset;
+    minus[k] = theta[k] - offset;
+  }
 }
 
 template <int Width>
-[[gnu::always_inline]] inline void store(double* to, const Pack<Width>& values) {
-  Eigen::Map<Pack<Width>> target(to);
-  target = values;
+void perturb_within(In min, In max, In theta, In step, In signs, double c, Out plus, Out minus) {
+#pragma GCC unroll 1
+  for (int k = 0; k < Width; ++k) {
+    const double half = c * step[k];
+    const double centre = clamped(theta[k], min[k] + half, max[k] - half);
+    plus[k] = clamped(centre + half * signs[k], min[k], max[k]);
+    minus[k] = clamped(centre - half * signs[k], min[k], max[k]);
+  }
+}
+
+template <int Width>
+void descend_free(Out theta, In step, In signs, double scale) {
+#pragma GCC unroll 1
+  for (int k = 0; k < Width; ++k) theta[k] -= scale * (step[k] * signs[k]);
+}
+
+template <int Width>
+void descend_within(In min, In max, Out theta, In step, In signs, double scale) {
+#pragma GCC unroll 1
+  for (int k = 0; k < Width; ++k) {
+    theta[k] = clamped(theta[k] - scale * (step[k] * signs[k]), min[k], max[k]);
+  }
 }
 
 /// Calls `pass` on blocks of eight entries, then on pairs and on a last single entry.
@@ -58,39 +86,25 @@ template <typename Pass>
                               double* minus) {
   const Lanes lanes = given;
   if (lanes.min == nullptr) {
-    for_each_block(lanes, [=]<int W>(std::ptrdiff_t i, const double* signs) {
-      const Pack<W> offset = c * load<W>(lanes.step + i) * load<W>(signs);
-      const Pack<W> centre = load<W>(theta + i);
-      store<W>(plus + i, centre + offset);
-      store<W>(minus + i, centre - offset);
+    return for_each_block(lanes, [=]<int W>(std::ptrdiff_t i, const double* signs) {
+      perturb_free<W>(theta + i, lanes.step + i, signs, c, plus + i, minus + i);
     });
-    return;
   }
   for_each_block(lanes, [=]<int W>(std::ptrdiff_t i, const double* signs) {
-    const Pack<W> half = c * load<W>(lanes.step + i);
-    const Pack<W> min = load<W>(lanes.min + i);
-    const Pack<W> max = load<W>(lanes.max + i);
-    const Pack<W> centre = load<W>(theta + i).max(min + half).min(max - half);
-    const Pack<W> offset = half * load<W>(signs);
-    store<W>(plus + i, (centre + offset).max(min).min(max));
-    store<W>(minus + i, (centre - offset).max(min).min(max));
+    perturb_within<W>(lanes.min + i, lanes.max + i, theta + i, lanes.step + i, signs, c, plus + i,
+                      minus + i);
   });
 }
 
 [[gnu::flatten]] void descend(const Lanes& given, double* theta, double scale) {
   const Lanes lanes = given;
-  const auto moved = [=]<int W>(std::ptrdiff_t i, const double* signs) -> Pack<W> {
-    return load<W>(theta + i) - scale * (load<W>(lanes.step + i) * load<W>(signs));
-  };
   if (lanes.min == nullptr) {
-    for_each_block(lanes, [=]<int W>(std::ptrdiff_t i, const double* signs) {
-      store<W>(theta + i, moved.template operator()<W>(i, signs));
+    return for_each_block(lanes, [=]<int W>(std::ptrdiff_t i, const double* signs) {
+      descend_free<W>(theta + i, lanes.step + i, signs, scale);
     });
-    return;
   }
   for_each_block(lanes, [=]<int W>(std::ptrdiff_t i, const double* signs) {
-    const Pack<W> free = moved.template operator()<W>(i, signs);
-    store<W>(theta + i, free.max(load<W>(lanes.min + i)).min(load<W>(lanes.max + i)));
+    descend_within<W>(lanes.min + i, lanes.max + i, theta + i, lanes.step + i, signs, scale);
   });
 }
 

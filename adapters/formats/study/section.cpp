@@ -1,7 +1,5 @@
 #include "adapters/formats/study/section.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 
@@ -99,7 +97,7 @@ std::optional<std::size_t> Section::choice(const std::string& key,
   if (!read(key, word)) return std::nullopt;
   const auto found = std::ranges::find(words, lower_case(trimmed(word)));
   if (found != words.end()) return static_cast<std::size_t>(found - words.begin());
-  wrong(key, fmt::format("one of {}{}", fmt::join(words, ", "), suggestion(word, words)));
+  wrong(key, concat("one of ", joined(words), suggestion(word, words)));
   return std::nullopt;
 }
 
@@ -143,7 +141,7 @@ void Section::finish(std::string_view context) {
   for (const std::string& key : keys()) {
     if (std::ranges::find(known_, key) != known_.end()) continue;
     std::string hint = suggestion(key, known_);
-    if (hint.empty()) hint = fmt::format("; the keys here are {}", fmt::join(known_, ", "));
+    if (hint.empty()) hint = "; the keys here are " + joined(known_);
     mistake(key, concat("unknown key ", in_quotes(key), context, hint));
   }
 }

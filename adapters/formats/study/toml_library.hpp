@@ -2,6 +2,7 @@
 
 // toml++, with two faults of its version 3.3 mended.
 // clang-format off
+#define TOML_ENABLE_FORMATTERS 0
 #include <toml++/impl/preprocessor.h>
 
 // It asserts on some bad input, such as "[=", just before it would report it properly.

@@ -1,7 +1,5 @@
 #include "adapters/formats/text/named_reading.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 
 #include "adapters/formats/text/encoding.hpp"
@@ -63,9 +61,9 @@ Reading parse_reading_line(std::string_view line, std::span<const std::string> c
   const bool keyed = line.find('=') != std::string_view::npos;
   const auto words = split_words(line, keyed ? " \t,;=" : " \t,;");
   if (keyed ? words.size() % 2 != 0 : words.size() != channels.size()) {
-    throw Error("bad-reading", fmt::format("expected {} number{} ({}), found {}", channels.size(),
-                                           channels.size() == 1 ? "" : "s",
-                                           fmt::join(channels, ", "), in_quotes(line)));
+    throw Error("bad-reading", concat("expected ", channels.size(),
+                                      channels.size() == 1 ? " number (" : " numbers (",
+                                      joined(channels), "), found ", in_quotes(line)));
   }
   if (!keyed) return read_channels(channels, [&](std::size_t k) { return words[k]; });
   for (std::size_t k = 0; k < words.size(); k += 2) values[lower_case(words[k])] = words[k + 1];

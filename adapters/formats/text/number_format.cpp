@@ -1,7 +1,6 @@
 #include "adapters/formats/text/number_format.hpp"
 
-#include <fmt/format.h>
-
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
@@ -12,6 +11,8 @@ namespace dither::detail {
 namespace {
 
 /// Takes up to two digits from the front of `text`.
+constexpr std::size_t longest_decimal = 350;  // The smallest double has 324 places.
+
 std::string_view take_digits(std::string_view& text) {
   const std::string_view digits =
       text.substr(0, std::min<std::size_t>(text.find_first_not_of("0123456789"), 2));
@@ -22,7 +23,6 @@ std::string_view take_digits(std::string_view& text) {
 }  // namespace
 
 std::string plain_decimal(double value) {
-  constexpr std::size_t longest_decimal = 350;  // The smallest double has 324 places.
   std::array<char, longest_decimal> text{};
   const auto written =
       std::to_chars(text.data(), text.data() + text.size(), value + 0.0, std::chars_format::fixed);
@@ -31,12 +31,12 @@ std::string plain_decimal(double value) {
 
 NumberFormat::NumberFormat(std::string_view spec) : spec_(spec) {
   constexpr int most_digits = 14;  // Beyond this a double cannot hold each multiple exactly.
-  for (const char flag : {'+', '0'}) {
-    if (!spec.starts_with(flag)) continue;
-    layout_ += flag;
-    spec.remove_prefix(1);
-  }
-  layout_ += take_digits(spec);
+  has_sign_ = spec.starts_with('+');
+  spec.remove_prefix(has_sign_ ? 1 : 0);
+  pads_with_zeros_ = spec.starts_with('0');
+  spec.remove_prefix(pads_with_zeros_ ? 1 : 0);
+  const std::string_view width = take_digits(spec);
+  std::from_chars(width.data(), width.data() + width.size(), width_);
   if (spec == "d") spec = ".0f";
   bool is_sound = true;
   if (spec.starts_with('.')) {
@@ -56,9 +56,20 @@ NumberFormat::NumberFormat(std::string_view spec) : spec_(spec) {
 }
 
 std::string NumberFormat::apply(double value) const {
-  return fmt::format(
-      fmt::runtime(concat("{:", layout_, ".", precision_, std::string(1, type_), "}")),
-      value + 0.0);
+  // Unlike printf, to_chars never takes a decimal comma from the locale.
+  const char type = lower_case({&type_, 1})[0];
+  const auto notation = type == 'f'   ? std::chars_format::fixed
+                        : type == 'e' ? std::chars_format::scientific
+                                      : std::chars_format::general;
+  std::array<char, longest_decimal> buffer{};
+  std::string digits(buffer.data(), std::to_chars(buffer.data(), buffer.data() + buffer.size(),
+                                                  std::abs(value), notation, precision_)
+                                        .ptr);
+  if (type != type_) std::ranges::replace(digits, 'e', 'E');
+  const std::string sign = value < 0 ? "-" : has_sign_ ? "+" : "";
+  const std::size_t padding = width_ - std::min(width_, sign.size() + digits.size());
+  return pads_with_zeros_ ? sign + std::string(padding, '0') + digits
+                          : std::string(padding, ' ') + sign + digits;
 }
 
 std::optional<double> NumberFormat::finest_resolution(const Parameter& parameter) const {

@@ -32,7 +32,8 @@ class NumberFormat {
 
  private:
   std::string spec_;
-  std::string layout_;  ///< The sign and the width.
+  bool has_sign_ = false, pads_with_zeros_ = false;
+  std::size_t width_ = 0;
   int precision_ = 6;
   char type_ = 'f';
 };

@@ -2,7 +2,7 @@ add_library(dither_c SHARED)
 add_library(dither::c ALIAS dither_c)
 dither_configure(dither_c)
 dither_add_unit(dither_c c .)
-target_compile_options(dither_c PRIVATE $<$<CONFIG:Release>:-O1>)
+dither_optimise(dither_c)
 target_include_directories(dither_c PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_link_libraries(dither_c PRIVATE dither::adapters $<BUILD_INTERFACE:dither_internals>)

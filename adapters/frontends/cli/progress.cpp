@@ -1,7 +1,5 @@
 #include "adapters/frontends/cli/progress.hpp"
 
-#include <fmt/format.h>
-
 #include "adapters/frontends/cli/console.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
@@ -17,8 +15,10 @@ std::string bar(std::uint64_t pairs, std::uint64_t budget, double seconds_left) 
   const auto full =
       static_cast<std::size_t>(cells * static_cast<double>(pairs) / static_cast<double>(budget));
   const auto left = static_cast<std::int64_t>(std::min(seconds_left, 1e9));
-  return fmt::format("[{:.<{}}] {}/{}  {}:{:02}:{:02} left", std::string(full, '#'), cells, pairs,
-                     budget, left / 3600, left / 60 % 60, left % 60);
+  const auto two_digits = [](std::int64_t value) { return concat(value < 10 ? "0" : "", value); };
+  return concat("[", std::string(full, '#'), std::string(cells - std::min(full, cells), '.'), "] ",
+                pairs, "/", budget, "  ", left / 3600, ":", two_digits(left / 60 % 60), ":",
+                two_digits(left % 60), " left");
 }
 
 std::string worst_constraint(const Result& result, const Study& study) {
@@ -31,7 +31,8 @@ std::string worst_constraint(const Result& result, const Study& study) {
                                                            limit.min.value_or(-infinity) - *value)
                                                 : *value);
   }
-  return worst > -infinity ? fmt::format("  worst constraint {:+.2g}", worst) : "";
+  if (worst == -infinity) return "";
+  return concat("  worst constraint ", std::signbit(worst) ? "" : "+", rounded(worst, 2));
 }
 
 std::string first_settings(const Result& result, const Study& study) {

@@ -1,7 +1,5 @@
 #include "adapters/frontends/cli/summary.hpp"
 
-#include <fmt/format.h>
-
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/signals.hpp"
 
@@ -70,7 +68,7 @@ Rows facts(const Result& result, const Study& study) {
   for (const auto& [label, all] :
        {std::pair("held by a bound", &result.at_bound), {"no effect seen", &result.no_effect}}) {
     const auto names = std::span(*all).first(std::min(all->size(), most_rows));
-    if (!names.empty()) rows.push_back({label, fmt::to_string(fmt::join(names, ", "))});
+    if (!names.empty()) rows.push_back({label, joined(names)});
   }
   std::string gains;
   for (const auto& [name, value] : result.gains) {

@@ -1,7 +1,5 @@
 #include "adapters/sources/catalogue/catalogue.hpp"
 
-#include <fmt/format.h>
-
 #include "adapters/sources/kind/source_kind.hpp"
 #include "dither/source.hpp"
 
@@ -30,9 +28,9 @@ void read_source(Section section, const std::filesystem::path& folder, StudyFile
   });
   const auto chosen = section.choice("kind", names);
   if (!section.has("kind")) {
-    section.mistake("kind",
-                    fmt::format("kind is missing; it is {} or {}",
-                                fmt::join(names.begin(), names.end() - 1, ", "), names.back()));
+    section.mistake(
+        "kind", concat("kind is missing; it is ", joined(std::span(names).first(names.size() - 1)),
+                       " or ", names.back()));
   }
   if (!chosen) return;
   for_each_kind(file.source, [&, &name = names[*chosen]](const auto& kind) {

@@ -1,6 +1,5 @@
 #include "dither/prediction.hpp"
 
-#include <Eigen/Cholesky>
 #include <range/v3/range/conversion.hpp>
 #include <range/v3/view/filter.hpp>
 #include <range/v3/view/indices.hpp>
@@ -15,6 +14,19 @@ namespace detail {
 namespace {
 
 using Eigen::MatrixXd;
+
+/// A prediction is seldom made, so one plain product serves for all; each kind takes long to
+/// compile.
+MatrixXd times(const MatrixXd& left, const MatrixXd& right) { return left.lazyProduct(right); }
+
+/// Zero in place of the reciprocal of each value that is negligible.
+SmallMatrix pseudo_inverse(const MatrixXd& symmetric) {
+  const Spectrum spectrum(symmetric);
+  SmallVector values = spectrum.values;
+  const double negligible = 1e-13 * values[values.size() - 1];
+  for (double& value : values) value = value > negligible ? 1 / value : 0;
+  return spectrum.with_values(values);
+}
 
 /// The problem at its optimum, in steps.
 struct Linearised {
@@ -55,15 +67,15 @@ Linearised linearise(const SharedProblem& problem, const LocalModel& model) {
                       ranges::views::filter(is_active) | ranges::to<std::vector>();
   Linearised local{model.gradient.cwiseProduct(step),
                    MatrixXd(active.size(), step.size()),
-                   step.asDiagonal() * model.hessian * step.asDiagonal(),
+                   model.hessian.cwiseProduct(times(step, step.transpose())),
                    {}};
   if (active.empty()) return local;
   for (Index k = 0; const Index j : active) {
     local.normals.row(k++) = known.gradient_in_steps(problem->row(j), model.optimum);
   }
-  const MatrixXd gram = local.normals * local.normals.transpose();
+  const MatrixXd gram = times(local.normals.transpose(), local.normals);
   const Vector& multipliers = local.multipliers =
-      gram.ldlt().solve(-local.normals * local.gradient);
+      -times(local.normals, times(pseudo_inverse(gram), local.gradient));
   constexpr double nudge = 1e-5;
   for (Index k = 0; k < multipliers.size(); ++k) {
     const Row& row = problem->row(active[static_cast<std::size_t>(k)]);
@@ -84,9 +96,9 @@ MatrixXd propagate(const Linearised& local, const Spsa& spsa, double noise_sd, s
   const Vector& g = local.gradient;
   const Index d = g.size();
   const Index m = with_multipliers ? local.normals.rows() : 0;
-  MatrixXd cross_talk = g * g.transpose();
+  MatrixXd cross_talk = times(g, g.transpose());
   cross_talk.diagonal() = g.squaredNorm() - g.array().square();
-  const MatrixXd penalty_hessian = local.normals.transpose() * local.normals;
+  const MatrixXd penalty_hessian = times(local.normals.transpose(), local.normals);
   const double loss_stiffness = Spectrum(local.curvature).values.maxCoeff();
   const double penalty_stiffness = Spectrum(penalty_hessian).values.maxCoeff();
   MatrixXd covariance = MatrixXd::Zero(d + m, d + m);
@@ -99,7 +111,7 @@ MatrixXd propagate(const Linearised& local, const Spsa& spsa, double noise_sd, s
     map.topLeftCorner(d, d) -= a * (local.curvature + r * penalty_hessian);
     map.topRightCorner(d, m) = -a * local.normals.topRows(m).transpose();
     map.bottomLeftCorner(m, d) = r * local.normals.topRows(m);
-    covariance = map * covariance * map.transpose();
+    covariance = times(times(map, covariance), map.transpose());
     covariance.topLeftCorner(d, d) += a * a * cross_talk;
     covariance.diagonal().head(d).array() += square(a * noise_sd / gains.c_at(n)) / 2;
   }
@@ -117,7 +129,7 @@ void apply_proposition(const Linearised& local, const Spsa& spsa, double noise_s
   const bool constrained = local.normals.rows() > 0;
   const double eta = constrained ? gains.eta : 0.0;
   prediction.beta = spsa.alpha - eta - 2 * spsa.gamma;
-  const Spectrum spectrum(constrained ? gains.r * local.normals.transpose() * local.normals
+  const Spectrum spectrum(constrained ? gains.r * times(local.normals.transpose(), local.normals)
                                       : local.curvature);
   const Vector rates = gains.a * spectrum.values;
   const Index rank = (rates.array() > 1e-9 * rates.maxCoeff()).count();
@@ -127,9 +139,8 @@ void apply_proposition(const Linearised& local, const Spsa& spsa, double noise_s
       3 * spsa.gamma - spsa.alpha / 2 + 3 * eta / 2 < 0) {
     return;
   }
-  const MatrixXd axes = spectrum.vectors;
   const Vector variances = square(gains.a * noise_sd / spsa.c) / 2 * damping.cwiseInverse();
-  prediction.limit_covariance = axes * variances.asDiagonal() * axes.transpose();
+  prediction.limit_covariance = spectrum.with_values(variances);
 }
 
 }  // namespace
@@ -143,7 +154,7 @@ Prediction predict(const Study& study, const LocalModel& model) {
   detail::apply_proposition(local, spsa, model.noise_sd, prediction);
   prediction.covariance = detail::propagate(local, spsa, model.noise_sd, detail::budget_of(study),
                                             spsa.penalty == Penalty::augmented_lagrangian);
-  const Eigen::MatrixXd units = problem->space.step * problem->space.step.transpose();
+  const Eigen::MatrixXd units = detail::times(problem->space.step, problem->space.step.transpose());
   prediction.covariance.array() *= units.array();
   if (prediction.limit_covariance) prediction.limit_covariance->array() *= units.array();
   return prediction;

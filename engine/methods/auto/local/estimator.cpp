@@ -1,9 +1,6 @@
 #include "engine/methods/auto/local/estimator.hpp"
 
 #include <algorithm>
-#include <range/v3/algorithm/stable_sort.hpp>
-#include <range/v3/range/conversion.hpp>
-#include <range/v3/view/indices.hpp>
 
 #include "engine/methods/auto/verdict/advice.hpp"
 #include "engine/numerics/portable_math.hpp"
@@ -147,11 +144,10 @@ void Estimator::warm_start(std::span<const Observation> earlier) {
     problem.space.to_z(observation.setting, setting_);
     distances.push_back((setting_ - region.centre).norm());
   }
-  auto nearest = ranges::views::indices(earlier.size()) | ranges::to<std::vector>();
-  ranges::stable_sort(nearest, {}, [&](std::size_t k) { return distances[k]; });
+  std::vector<std::size_t> nearest = ascending_order(distances);
   const std::size_t room_for_new = archive.capacity() / 4;
   nearest.resize(std::min(nearest.size(), archive.capacity() - room_for_new));
-  ranges::stable_sort(nearest);  // The log's own order keeps its drift within each group.
+  std::ranges::sort(nearest);  // The log's own order keeps its drift within each group.
   for (const std::size_t k : nearest) {
     read_alone(earlier[k].setting, earlier[k].reading, problem.loss_sign);
     archive[archive.end() - 1].logged = true;

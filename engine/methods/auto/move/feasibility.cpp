@@ -1,10 +1,9 @@
 #include "engine/methods/auto/move/feasibility.hpp"
 
-#include <range/v3/algorithm/stable_sort.hpp>
-#include <range/v3/range/conversion.hpp>
-#include <range/v3/view/addressof.hpp>
+#include <algorithm>
 
 #include "engine/methods/auto/move/sqp.hpp"
+#include "engine/numerics/dense.hpp"
 #include "engine/numerics/random.hpp"
 #include "engine/search/strategy.hpp"
 
@@ -53,16 +52,17 @@ std::optional<Vector> find_feasible(const SharedProblem& problem, const Vector& 
 Vector best_of(const Problem& problem, std::span<const Observation> earlier) {
   Vector z = Vector::Zero(problem.size());
   if (earlier.empty()) return z;
-  auto ranked = earlier | ranges::views::addressof | ranges::to<std::vector>();
-  ranges::stable_sort(ranked, {}, [&](const Observation* observation) {
-    return problem.loss_sign * observation->reading.loss;
-  });
+  std::vector<double> losses;
+  losses.reserve(earlier.size());
+  for (const Observation& one : earlier) losses.push_back(problem.loss_sign * one.reading.loss);
+  std::vector<std::size_t> ranked = ascending_order(losses);
   // The very best may be luck or a spike; the median of the best few is not.
   constexpr std::size_t one_in = 25;
   ranked.resize(1 + 2 * (ranked.size() / one_in));
   std::vector<double> values(ranked.size());
   for (Index i = 0; i < z.size(); ++i) {
-    std::ranges::transform(ranked, values.begin(), [i](auto* one) { return one->setting[i]; });
+    std::ranges::transform(ranked, values.begin(),
+                           [&](std::size_t k) { return earlier[k].setting[i]; });
     std::ranges::sort(values);
     z[i] = problem.space.to_z(i, values[values.size() / 2]);
   }

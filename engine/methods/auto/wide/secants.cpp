@@ -14,7 +14,7 @@ constexpr Index most_secants = 12;
 constexpr Index most_parameters = 20'000;
 
 /// A change in slope must have this many times the variance of its noise to be kept.
-constexpr double clear_of_noise = 2;
+constexpr double least_variance_ratio = 2;
 
 }  // namespace
 
@@ -34,7 +34,7 @@ void Secants::observe(const Vector& centre, const Eigen::ArrayXd& slope, double 
   move_ = centre - last_centre_;
   slope_change_ = slope.matrix() - last_slope_;
   const double noise = doubt + last_doubt_;
-  if (has_last_ && slope_change_.array().square().mean() > clear_of_noise * noise) {
+  if (has_last_ && slope_change_.array().square().mean() > least_variance_ratio * noise) {
     // A move along which the loss bends down has no minimum, and belies the rest.
     if (!(move_.dot(slope_change_) > 0)) {
       count_ = 0;
