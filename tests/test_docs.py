@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from program import BUILD, ROOT, dither, study
+from program import BUILD, PACKAGE_FOLDER, ROOT, dither, study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -40,7 +40,7 @@ def test_toml_passes_check(page, tmp_path):
 def test_commands_and_python_run(page, tmp_path):
     paths = {
         "PATH": f"{BUILD}/bin:{os.environ['PATH']}",
-        "PYTHONPATH": f"{BUILD}/python:{os.environ.get('PYTHONPATH', '')}",
+        "PYTHONPATH": f"{PACKAGE_FOLDER}:{os.environ.get('PYTHONPATH', '')}",
     }
     for language, program in [("sh", ["bash", "-euo", "pipefail"]), ("python", [sys.executable])]:
         (tmp_path / "script").write_text("\n".join(blocks(page, language)))

@@ -1,17 +1,34 @@
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
-find_package(pybind11 REQUIRED)
+find_package(pybind11 2.10 CONFIG REQUIRED)
+
+# pybind11 reaches into the interpreter's structures, so one that is older than its Python can crash.
+foreach(needs "3.12 2.11" "3.13 2.13" "3.14 3.0")
+  separate_arguments(needs)
+  list(POP_FRONT needs python_from pybind11_from)
+  if(Python_VERSION VERSION_GREATER_EQUAL python_from AND pybind11_VERSION VERSION_LESS pybind11_from)
+    set(pybind11_needed ${pybind11_from})
+  endif()
+endforeach()
+if(pybind11_needed)
+  message(FATAL_ERROR "Python ${Python_VERSION} needs pybind11 ${pybind11_needed} or later, but ${pybind11_VERSION} "
+    "was found. Install with 'pip install .', which fetches a current one, or set pybind11_DIR.")
+endif()
 
 # The module and the package's own files are put together in python/dither of the build folder.
 set(package ${PROJECT_BINARY_DIR}/python/dither)
 pybind11_add_module(dither_python NO_EXTRAS)
 dither_configure(dither_python)
 dither_add_unit(dither_python binding .)
-target_compile_options(dither_python PRIVATE $<$<CONFIG:Release>:-O1>)
-target_link_libraries(dither_python PRIVATE dither_report)
+dither_add_report(dither_python binding)
+dither_optimise(dither_python)
 target_compile_definitions(dither_python PRIVATE DITHER_VERSION="${PROJECT_VERSION}")
 target_link_options(dither_python PRIVATE LINKER:--exclude-libs,ALL)
 set_target_properties(dither_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package})
 
+if(SKBUILD)
+  install(TARGETS dither_python DESTINATION dither)
+  return()
+endif()
 file(MAKE_DIRECTORY ${package})
 file(GLOB files CONFIGURE_DEPENDS dither/*.py dither/*.pyi dither/py.typed)
 foreach(file ${files})

@@ -1,11 +1,11 @@
 #pragma once
 
-#include <pybind11/eigen.h>
 #include <pybind11/functional.h>
 #include <pybind11/stl.h>
 
 #include <vector>
 
+#include "adapters/frontends/python/arrays.hpp"
 #include "adapters/running/session/session_core.hpp"
 
 namespace py = pybind11;

@@ -14,8 +14,8 @@ JournalReader whole_journal(const std::string& path) {
   return reader;
 }
 
-/// The parameters, the channels, each reading's side, and a row for each: its id, time and sd, its
-/// channels, and its setting.
+/// The parameters, the channels, each reading's side, and the values of one after another: its id,
+/// time and sd, its channels, and its setting.
 py::tuple history(const std::string& path) {
   JournalReader reader = whole_journal(path);
   const Study study = study_from_json(reader.header().study);
@@ -34,11 +34,8 @@ py::tuple history(const std::string& path) {
       cells.insert(cells.end(), one.setting.begin(), one.setting.end());
     }
   }
-  constexpr Index before_channels = 3;
-  const Index width = before_channels + std::ssize(channels) + std::ssize(study.parameters);
-  const Eigen::MatrixXd table =
-      Eigen::Map<Eigen::MatrixXd>(cells.data(), width, std::ssize(sides)).transpose();
-  return py::make_tuple(parameter_names(study), channels, sides, table);
+  return py::make_tuple(parameter_names(study), channels, sides,
+                        to_array(cells.data(), std::ssize(cells)));
 }
 
 Json trace_of(const std::string& path, const std::string& title) {

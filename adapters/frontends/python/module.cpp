@@ -10,6 +10,7 @@
 #include "adapters/system/waiting.hpp"
 #include "dither/study_file.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
@@ -106,7 +107,7 @@ py::object ask_pair(SessionCore& session) {
   const Pair* pair = session.ask();
   if (pair == nullptr) return py::none();
   return py::make_tuple(pair->id, Vector(pair->plus), Vector(pair->minus),
-                        pair_seed(session.optimiser.study().seed.value_or(0), pair->id));
+                        pair_seed(session.optimiser, pair->id));
 }
 
 void tell_pair(SessionCore& session, PairId id, const std::optional<Told>& plus,
@@ -190,17 +191,18 @@ Told measure_once(const std::string& path, PairId id, bool minus, std::uint32_t 
 /// With the notices of how the log was read.
 std::pair<Logged, std::vector<std::string>> observations(
     const std::string& log, const std::string& document,
-    const std::map<std::string, std::string>& columns,
-    const std::map<std::string, double>& assumed) {
+    const std::map<std::string, std::string>& columns, const std::map<std::string, double>& assumed,
+    char delimiter, char decimal, bool skip_bad_lines) {
   Logged logged;
   std::vector<std::string> notices;
-  const TableOptions options{
-      .columns = columns, .assumed = assumed, .on_notice = [&](const std::string& text) {
-        notices.push_back(text);
-      }};
-  for (const auto& [setting, reading] : load_observations(log, study_of(document, {}), options)) {
+  const auto note = [&](const std::string& text) { notices.push_back(text); };
+  const TableOptions options{delimiter, decimal, columns, assumed, note, skip_bad_lines};
+  std::size_t failed = 0;
+  for (const auto& [setting, reading] :
+       load_observations(log, study_of(document, {}), options, &failed)) {
     logged.emplace_back(setting, told_of(reading));
   }
+  if (failed > 0) note(concat(log, ": ", failed, " failed readings were left out"));
   return {logged, notices};
 }
 
@@ -216,6 +218,7 @@ void translate(std::exception_ptr thrown) {
 }
 
 void define(py::module_& module) {
+  import_numpy();
   py::register_local_exception_translator(translate);
   module.def("load", [](const std::string& path) {
     const StudyFile file = load_study(path);
@@ -241,7 +244,8 @@ void define(py::module_& module) {
            }))
       .def("add", method(+[](SessionCore& s, const Vector& setting, const Told& told) {
              const Addition addition = s.add(Observation(setting, reading_of(told)));
-             return std::pair(addition.number, addition.is_used);
+             return std::tuple(addition.number, addition.is_used,
+                               bounds_broken(s.optimiser.study(), setting));
            }))
       .def("resume", method(+[](SessionCore& s, std::uint64_t pairs) { s.resume(pairs); }))
       .def("progress", method(+[](SessionCore& s) {

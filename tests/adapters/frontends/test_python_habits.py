@@ -13,7 +13,7 @@ import optuna
 import pytest
 import scipy.optimize as so
 from dither.optuna import DitherSampler
-from program import BUILD, PROGRAM
+from program import PACKAGE_FOLDER, PROGRAM
 
 matplotlib.use("Agg")
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -45,7 +45,7 @@ def test_basinhopping_and_life_without_scipy():
     hopped = so.basinhopping(loss, [0, 0], niter=2, minimizer_kwargs=local, seed=1)
     assert hopped.x == pytest.approx([1, -2], abs=1e-3) and "lowest" in repr(hopped)
     script = (
-        f"import sys; sys.path.insert(0, '{BUILD}/python'); sys.modules['scipy'] = None\n"
+        f"import sys; sys.path.insert(0, '{PACKAGE_FOLDER}'); sys.modules['scipy'] = None\n"
         "import dither; r = dither.minimize(lambda x: (x[0] - 2)**2, [0], pairs=20)\n"
         "assert abs(r.x[0] - 2) < 1e-3 and r['success']"
     )

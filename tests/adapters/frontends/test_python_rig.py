@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import logging
 import math
 import os
 import signal
@@ -9,17 +10,20 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import dither
+import pymeasure.adapters
+import pymeasure.instruments
 import pytest
 import pyvisa
 from dialects import Multimeter, Supply
 from plant import BOUND, MAX_MOVE, Faults, Plant
-from program import BUILD, bowl, near_best, records
-from pymeasure.adapters import VISAAdapter
+from program import PACKAGE_FOLDER, bowl, near_best, records
+from pymeasure.adapters import SerialAdapter, VISAAdapter
 from pymeasure.instruments import Instrument
 from pymeasure.instruments.validators import strict_range, truncated_range
 from rigs import wired
-from wires import TIMEOUT_S, Socket
+from wires import TIMEOUT_S, Serial, Socket
 
+IS_OLD_PYMEASURE = not hasattr(pymeasure.instruments, "Channel")
 HOT = dither.Constraint(measured="heat", trip_max=100)
 
 
@@ -130,6 +134,93 @@ def test_qcodes_parameters_are_read_back_by_themselves(tmp_path):
     assert near_best(vars(run(tmp_path, plant, rig)))
 
 
+def test_a_real_qcodes_parameter_with_no_get_cmd_is_no_read_back(tmp_path):
+    qcodes = pytest.importorskip("qcodes")
+    plant = Plant()
+    source = qcodes.instrument.InstrumentBase("source")
+    for axis in "xy":
+        source.add_parameter(axis, set_cmd=partial(plant.move, axis))
+    delegate = qcodes.parameters.DelegateParameter("gate", source=source.y)
+    rig = rig_of(plant, set={"x": (source, "x"), "y": delegate})
+    assert near_best(vars(run(tmp_path, plant, rig)))
+
+    # As in a new process, whose driver knows nothing of where the last run left the rig.
+    source.x.cache.set(-3.0)
+    source.y.cache.set(3.0)
+    assert run(tmp_path, plant, rig, study_of(pairs=20)).pairs == 20
+    with pytest.warns(UserWarning, match="only what its driver remembers"):
+        dither.optimise(dither.Optimiser(study_of()), rig)
+    plant.assert_moves_were_safe()
+
+
+def test_a_real_qcodes_parameter_of_whole_numbers():
+    qcodes = pytest.importorskip("qcodes")
+    taps = qcodes.Parameter("taps", set_cmd=None, vals=qcodes.validators.Ints(-20, 20))
+    study = dither.Study([dither.Parameter("x", 0, 2, -20, 20, resolution=1)], pairs=20, seed=1)
+    rig = dither.Rig({"x": taps}, {"loss": lambda: (taps() - 5) ** 2})
+    assert dither.optimise(dither.Optimiser(study), rig).x == [5]
+
+
+@pytest.mark.parametrize("is_logging", [True, False])
+def test_a_refusal_that_pymeasure_only_logs_is_noticed(tmp_path, is_logging):
+    class Refusing(Instrument):
+        """Like a supply whose limit is set lower than the study's."""
+
+        x = Instrument.setting("%.4f", "", check_set_errors=True)
+        errors = ()
+
+        def write(self, command):
+            if float(command) > 1.2:
+                self.errors = [[-222, "Data out of range"]]
+            else:
+                plant.move("x", float(command))
+
+        def check_errors(self):
+            errors, self.errors = list(self.errors), ()
+            for error in errors:
+                logging.getLogger("pymeasure.instruments.maker").error("%s", error)
+            return None if is_logging and IS_OLD_PYMEASURE else errors
+
+    plant = Plant()
+    supply = Refusing(pymeasure.adapters.FakeAdapter(), "supply", includeSCPI=False)
+    rig = rig_of(plant, set={"x": (supply, "x"), "y": partial(plant.move, "y")})
+    logging.disable(logging.NOTSET if is_logging else logging.CRITICAL)
+    try:
+        found = run(tmp_path, plant, rig, study_of(pairs=30))
+    finally:
+        logging.disable(logging.NOTSET)
+    assert near_best(vars(found)) and found.skipped > 0 and "check_errors" not in vars(supply)
+
+
+def test_pymeasures_serial_adapter_is_brought_back_in_step(tmp_path):
+    class Voltmeter(Instrument):
+        volts = Instrument.measurement("READ?\n", "")
+
+    plant = Plant()
+    with Serial(Multimeter(plant), late_once(plant)) as wire:
+        ends = {} if IS_OLD_PYMEASURE else {"read_termination": "\n"}
+        adapter = SerialAdapter(wire.address.removeprefix("serial:"), timeout=TIMEOUT_S, **ends)
+        meter = Voltmeter(adapter, "meter", includeSCPI=False)
+        if not IS_OLD_PYMEASURE:
+            meter = type("Input", (pymeasure.instruments.Channel,), {"volts": Voltmeter.volts})(
+                meter, 1
+            )
+        setup = partial(meter.write, "CONF:VOLT:DC 100\n")
+        found = run(
+            tmp_path,
+            plant,
+            rig_of(plant, read={"loss": (meter, "volts")}, setup=setup),
+            study_of(pairs=8),
+        )
+        adapter.connection.close()
+    assert found.pairs == 8 and found.failed >= 1
+
+
+def test_a_rig_needs_no_sighup(monkeypatch):
+    monkeypatch.delattr(signal, "SIGHUP")
+    assert dither.optimise(dither.Optimiser(study_of()), rig_of(Plant())).success
+
+
 @pytest.mark.parametrize("raised", [KeyboardInterrupt, SystemExit, GeneratorExit, OSError])
 def test_whatever_a_getter_raises_the_rig_is_made_safe_and_the_run_resumes(tmp_path, raised):
     def read():
@@ -166,7 +257,7 @@ dither.optimise(dither.Optimiser(dither.Study([dither.Parameter("x", 7.0)])), ri
 
 
 def test_sigterm_breaks_into_a_getter_that_hangs():
-    where = os.environ | {"PYTHONPATH": f"{BUILD}/python:{os.environ.get('PYTHONPATH', '')}"}
+    where = os.environ | {"PYTHONPATH": f"{PACKAGE_FOLDER}:{os.environ.get('PYTHONPATH', '')}"}
     command = [sys.executable, "-c", HANGS]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=where) as child:
         next(line for line in child.stdout if "reading" in line)

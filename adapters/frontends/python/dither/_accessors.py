@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from . import _core
 from ._errors import Error, InputError
+from ._libraries import as_accepted, as_parameter, only_remembers, raising_logged_errors
+from ._lines import Line, Lines, is_resource
+from ._numbers import numbers_for
 from ._study import Array
-from ._visa import Line, Lines, is_resource
 
 # What there is of a reading, and why it cannot be used, if it cannot.
 Values = tuple[list[float], str]
@@ -22,14 +22,23 @@ class Setter:
     apply: Callable[[Array], object]
     read_back: Getter | None = None
     is_answered: bool = True
+    # What its driver was last told, which is not known to be where the device is.
+    remembered: Callable[[], Any] | None = None
 
 
-def _numbers(given: Any, count: int) -> Values:
-    """Quantities with units, as from Pint, count by their magnitude."""
-    values = np.asarray(getattr(given, "magnitude", given), dtype=float).ravel().tolist()
-    if given is None or len(values) != count:
-        raise ValueError(f"expected {count} number{'s' * (count > 1)}, but got {given!r}")
-    return values, ""
+def _read(driver: object, get: Callable[[], Any], names: Sequence[str]) -> Values:
+    with raising_logged_errors(driver):
+        given = get()
+    try:
+        if given is None:
+            raise ValueError("it is nothing")
+        return numbers_for(given, names), ""
+    except ValueError as error:
+        raise ValueError(f"expected a number for {list(names)}, but got {given!r}: {error}")
+
+
+def _set_parameter(parameter: Any, *values: float) -> None:
+    parameter.set(*(as_accepted(parameter, value) for value in values))
 
 
 def _is_pair(given: object) -> bool:
@@ -60,7 +69,8 @@ class Accessors:
         self._document = study_document
         self._lines = Lines()
 
-    def getter(self, place: str, given: Any, count: int) -> Getter:
+    def getter(self, place: str, given: Any, names: Sequence[str]) -> Getter:
+        given, count = as_parameter(given), len(names)
         if _is_pair(given) and self._is_command(given):
             keys: Mapping[str, Any] = given[2] if len(given) > 2 else {}
             fields = range(1, count + 1) if count > 1 else [0]
@@ -77,9 +87,12 @@ class Accessors:
         else:
             raise self._unusable(place, given)
         line = self._lines.of(driver)
-        return lambda: line.ask(lambda: _numbers(get(), count))
+        return lambda: line.ask(partial(_read, driver, get, names))
 
-    def setter(self, place: str, given: Any, indices: Sequence[int]) -> Setter:
+    def setter(
+        self, place: str, given: Any, indices: Sequence[int], names: Sequence[str]
+    ) -> Setter:
+        given = as_parameter(given)
         if _is_pair(given) and self._is_command(given):
             command = _core.Command(given[1], self._document)
             if set(command.uses()) != set(indices):
@@ -88,16 +101,24 @@ class Accessors:
             return Setter(lambda x: send(command.fill(x)), is_answered=_core.is_query(given[1]))
         put: Callable[..., object]
         if _is_pair(given) and _has_attribute(*given[:2]):
-            put, is_readable = partial(setattr, given[0], given[1]), True
+            driver, put, is_readable = given[0], partial(setattr, given[0], given[1]), True
+        elif not getattr(given, "settable", True):
+            raise InputError("bad-study", f"{place}: {given!r} cannot be set")
         elif callable(getattr(given, "set", None)):
-            put = given.set
+            driver, put = given, partial(_set_parameter, given)
             is_readable = callable(getattr(given, "get", None)) and getattr(given, "gettable", True)
         elif callable(given):
-            put, is_readable = given, False
+            driver, put, is_readable = getattr(given, "__self__", None), given, False
         else:
             raise self._unusable(place, given)
-        read_back = self.getter(place, given, len(indices)) if is_readable else None
-        return Setter(lambda x: put(*x[list(indices)].tolist()), read_back)
+
+        def apply(setting: Array) -> None:
+            with raising_logged_errors(driver):
+                put(*setting[list(indices)].tolist())
+
+        if is_readable and only_remembers(given):
+            return Setter(apply, remembered=given.get)
+        return Setter(apply, self.getter(place, given, names) if is_readable else None)
 
     def action(self, place: str, given: Any) -> Callable[[], object]:
         if _is_pair(given) and is_resource(given[0]):

@@ -1,15 +1,14 @@
 """One attempt at measuring a pair, for a caller that does the measuring."""
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from threading import Event
 from types import TracebackType
 from typing import Any
 
-import numpy as np
-
 from . import _core
 from ._errors import InputError
+from ._numbers import labels_of, numbers_for
 from ._optimiser import Pair, Reading
 from ._study import Array, Study, channels_of, constraints_of
 
@@ -25,6 +24,19 @@ class Outcome:
 
     sides: Sequence[Reading | Skipped | None]
     trip: tuple[Array, list[float]] | None = None
+    calls: int = 0
+
+
+@dataclass(frozen=True)
+class Probe:
+    side: int
+    setting: Array
+    seed: int
+
+
+def calls_before(error: Exception) -> int:
+    """How many measurements an attempt had begun when it raised this."""
+    return int(getattr(error, "_dither_calls", 1))
 
 
 def describe(error: BaseException) -> str:
@@ -54,12 +66,9 @@ class Interlocks:
 
     def values(self, reading: Reading) -> list[float]:
         """With NaN for what is missing, and infinity for an overload. Empty if it is no reading."""
-        listed: Any = reading
-        if isinstance(reading, Mapping):
-            listed = [reading.get(name, math.nan) for name in self.channels]
         try:
-            return list(map(_core.decode_overload, np.asarray(listed, dtype=float).ravel()))
-        except (TypeError, ValueError):
+            return list(map(_core.decode_overload, numbers_for(reading, self.channels, math.nan)))
+        except ValueError:
             return []
 
     def trips(self, values: list[float]) -> bool:
@@ -75,20 +84,23 @@ class Attempt:
     if something is measured after it: the other side, or else the control.
     """
 
-    def __init__(self, pair: Pair, control: Array | None, interlocks: Interlocks) -> None:
+    def __init__(self, pair: Pair, control: Probe | None, interlocks: Interlocks) -> None:
         self._pair, self._control, self._interlocks = pair, control, interlocks
         self.channels = interlocks.channels
         self._outcomes: list[Reading | Exception] = []
         self._trip: tuple[Array, list[float]] | None = None
         self._setting = pair.plus
+        self._calls = 0
 
-    def __iter__(self) -> Iterator[tuple[int, Array]]:
-        for side, setting in [(0, self._pair.plus), (1, self._pair.minus), (0, self._control)]:
+    def __iter__(self) -> Iterator[Probe]:
+        pair = self._pair
+        for probe in Probe(0, pair.plus, pair.seed), Probe(1, pair.minus, pair.seed), self._control:
             is_needless = len(self._outcomes) == 2 and not isinstance(self._outcomes[1], Exception)
-            if setting is None or is_needless or self._interlocks.fired.is_set():
+            if probe is None or is_needless or self._interlocks.fired.is_set():
                 return
-            self._setting = setting.copy()  # The measurement may change its argument.
-            yield side, setting
+            self._setting = probe.setting.copy()  # The measurement may change its argument.
+            self._calls += 1
+            yield probe
 
     def __enter__(self) -> None:
         pass
@@ -96,7 +108,10 @@ class Attempt:
     def __exit__(
         self, kind: object, error: BaseException | None, trace: TracebackType | None
     ) -> bool:
-        if self._control is None or not isinstance(error, Exception):
+        if not isinstance(error, Exception):
+            return False
+        if self._control is None:
+            self._count_in(error)
             return False
         self._outcomes.append(error)
         return True
@@ -110,7 +125,7 @@ class Attempt:
             self._interlocks.fired.set()
             self._trip = self._setting, values
         elif not is_finite:
-            lacks = isinstance(reading, Mapping) and len(reading) < len(values)
+            lacks = 0 < len(labels_of(reading) or {}) < len(values)
             if not lacks:  # Telling it will say what is missing.
                 raise InputError("bad-reading", "the reading is not finite, or is an overload code")
         if is_finite or self._trip is None:
@@ -119,12 +134,19 @@ class Attempt:
     def outcome(self) -> Outcome:
         if self._interlocks.fired.is_set():
             read = [None if isinstance(one, Exception) else one for one in self._outcomes]
-            return Outcome([*read, None, None][:2], self._trip)
+            return Outcome([*read, None, None][:2], self._trip, self._calls)
         if isinstance(self._outcomes[-1], Exception):
-            raise next(one for one in self._outcomes if isinstance(one, Exception))
+            first = next(one for one in self._outcomes if isinstance(one, Exception))
+            self._count_in(first)
+            raise first
         return Outcome(
             [
                 Skipped(describe(one)) if isinstance(one, Exception) else one
                 for one in self._outcomes[:2]
-            ]
+            ],
+            calls=self._calls,
         )
+
+    def _count_in(self, error: Exception) -> None:
+        """The count rides on the exception, which is all that comes back from another process."""
+        vars(error)["_dither_calls"] = self._calls

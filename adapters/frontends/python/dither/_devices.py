@@ -1,6 +1,7 @@
 """The devices that the safety layer drives: one for each setter and getter, and one for set-up."""
 import contextlib
 import math
+import os
 import signal
 import threading
 import warnings
@@ -12,6 +13,7 @@ from . import _core
 from ._accessors import Getter, Setter, Values
 from ._attempt import describe
 from ._errors import Error
+from ._numbers import real_numbers
 from ._study import Array
 
 Action = Callable[[], object]
@@ -28,7 +30,9 @@ class Guard:
 
     @contextlib.contextmanager
     def holding(self) -> Iterator[None]:
-        numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
+        # Windows has no SIGHUP, and only it has SIGBREAK.
+        names = ["SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"]
+        numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
         before: dict[int, Any] = {}
         if threading.current_thread() is threading.main_thread():
             for number in numbers:
@@ -130,15 +134,19 @@ class Actuator(Device):
         getter: Getter | None,
         check: Action | None,
         tolerances: Sequence[float],
+        position_file: str,
     ) -> None:
         self._guard, self._place, self.parameters = guard, place, parameters
         self._setter, self._check, self._tolerances = setter, check, tolerances
         self._getter, self._is_guessed = getter or setter.read_back, getter is None
+        self._position_file = position_file
         self._sent: list[float] = []
         self._has_warned = False
 
     def prepare(self) -> dict[int, float]:
         with self._guard.calling(self._place):
+            if self._getter is None:
+                return self._remembered()
             try:
                 return dict(zip(self.parameters, self._read_back()))
             except (LookupError, AttributeError, NotImplementedError):
@@ -173,6 +181,20 @@ class Actuator(Device):
         was_listening = self._getter is not None or self._check is not None
         self._getter = self._check = None
         return was_listening
+
+    def _remembered(self) -> dict[int, float]:
+        """A driver's memory is better than the study's start, but not than the run's own record."""
+        remembered = self._setter.remembered
+        if remembered is None or os.path.exists(self._position_file):
+            return {}
+        values = real_numbers(remembered())
+        if len(values) != len(self.parameters) or not all(map(math.isfinite, values)):
+            return {}
+        warnings.warn(
+            f"{self._place} has no get_cmd, so it cannot be read back; the first move is ramped "
+            f"from {values[0]}, which is only what its driver remembers"
+        )
+        return dict(zip(self.parameters, values))
 
     def _read_back(self) -> list[float]:
         values, failure = self._getter() if self._getter is not None else ([], "")

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from . import _core
-from ._attempt import Attempt, Interlocks, Outcome, Skipped, describe
+from ._attempt import Attempt, Interlocks, Outcome, Probe, Skipped, calls_before, describe
 from ._errors import Error, InputError
 from ._optimiser import Optimiser, Pair, Reading
 from ._progress import Callback, showing_progress
@@ -26,19 +26,17 @@ class DaskClient(Protocol):
         ...
 
 
-def _reader(
-    measure: Measure | str, pair: Pair, channels: list[str]
-) -> Callable[[int, Array], Reading]:
+def _reader(measure: Measure | str, pair: Pair, channels: list[str]) -> Callable[[Probe], Reading]:
     if isinstance(measure, str):
         path = measure
 
-        def read(side: int, x: Array) -> Reading:
-            values, sd = _core.measure(path, pair.id, side == 1, pair.seed, x)
+        def read(probe: Probe) -> Reading:
+            values, sd = _core.measure(path, pair.id, probe.side == 1, probe.seed, probe.setting)
             return {"sd": sd} | dict(zip(channels, values))
 
         return read
     function = measure
-    return lambda _, x: function(x)
+    return lambda probe: function(probe.setting)
 
 
 def _measure_pair(
@@ -46,9 +44,9 @@ def _measure_pair(
 ) -> Outcome:
     """`_unique` keeps Dask from answering a repeated pair with an earlier result."""
     read = _reader(measure, pair, attempt.channels)
-    for side, setting in attempt:
+    for probe in attempt:
         with attempt:
-            attempt.take(read(side, setting))
+            attempt.take(read(probe))
     return attempt.outcome()
 
 
@@ -58,11 +56,13 @@ class _Recorder:
     def __init__(self, optimiser: Optimiser, retries: int, callback: Callback | None) -> None:
         self._optimiser, self._retries, self._callback = optimiser, retries, callback
         self._failures: Counter[int] = Counter()
-        self._measured = optimiser.result().x
+        before = optimiser.result()
+        self._measured = Probe(0, before.x, 1)
+        self._calls: int = before["nfev"]
         self._interlocks = Interlocks(optimiser.study)
 
     def attempt(self, pair: Pair) -> Attempt:
-        """The last one gets a control: a setting that should measure if the source is alive."""
+        """The last one gets a control: a probe that should measure if the source is alive."""
         is_last = self._failures[pair.id] >= self._retries
         return Attempt(pair, self._measured if is_last else None, self._interlocks)
 
@@ -77,7 +77,9 @@ class _Recorder:
         except BrokenExecutor:
             raise
         except Exception as error:
+            self._calls += calls_before(error)
             return self._fail(pair, error)
+        self._calls += outcome.calls
         try:
             self._settle(pair, outcome)
         except Error as error:
@@ -91,6 +93,11 @@ class _Recorder:
             except StopIteration:
                 self._optimiser.stop("the callback asked to stop")
 
+    def conclude(self) -> Result:
+        result = self._optimiser.stop()
+        result["nfev"] = self._calls
+        return result
+
     def _settle(self, pair: Pair, outcome: Outcome) -> None:
         sides = outcome.sides
         if outcome.trip is not None:
@@ -98,7 +105,8 @@ class _Recorder:
         plus, minus = (None if isinstance(one, Skipped) else one for one in sides)
         if plus is not None or minus is not None:
             self._optimiser.tell(pair, plus, minus)
-            self._measured = pair.plus if plus is not None else pair.minus
+            side = 0 if plus is not None else 1
+            self._measured = Probe(side, (pair.plus, pair.minus)[side], pair.seed)
         for name, one in zip(("plus", "minus"), sides):
             if isinstance(one, Skipped):
                 self._optimiser.skip(pair, one.reason, side=name)
@@ -174,7 +182,7 @@ def _optimise(
             with contextlib.suppress(Error):
                 optimiser.release(pair)
             raise
-    return optimiser.stop()
+    return recorder.conclude()
 
 
 def _is_halted(optimiser: Optimiser) -> bool:
@@ -210,9 +218,9 @@ async def optimise_async(
 
     async def measure_pair(pair: Pair) -> Outcome:
         attempt = recorder.attempt(pair)
-        for _, setting in attempt:
+        for probe in attempt:
             with attempt:
-                attempt.take(await asyncio.wait_for(measure(setting), timeout))
+                attempt.take(await asyncio.wait_for(measure(probe.setting), timeout))
         return attempt.outcome()
 
     with (
@@ -227,4 +235,4 @@ async def optimise_async(
             finished, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in sorted(finished, key=lambda one: tasks[one].id):
                 recorder.record(tasks.pop(task), task.result)
-    return optimiser.stop()
+    return recorder.conclude()

@@ -61,10 +61,11 @@ class History:
 
     @classmethod
     def load(cls, journal: PathLike) -> History:
-        names, channels, sides, table = _core.history(os.fspath(journal))
+        names, channels, sides, cells = _core.history(os.fspath(journal))
+        table = cells.reshape(len(sides), len(("id", "time", "sd", *channels, *names)))
         ids, time, sd, loss, *rest = table.T
         measured = dict(zip(channels[1:], rest))
-        x = table[:, table.shape[1] - len(names):]
+        x = table[:, table.shape[1] - len(names) :]
         return cls(names, ids.astype(np.int64), np.array(sides, str), x, loss, sd, measured, time)
 
     def __len__(self) -> int:

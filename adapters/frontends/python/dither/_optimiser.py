@@ -1,22 +1,25 @@
 from __future__ import annotations
 
+import contextlib
 import copy
 import json
 import logging
+import math
 import operator
 import os
+import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
 from ._errors import Error, InputError
 from ._journal import HasJournal, Journal
+from ._numbers import labels_of, numbers_for
 from ._result import Result, result_from
 from ._study import Array, PathLike, Study, channels_of, encode
 
@@ -25,7 +28,7 @@ Reading = ArrayLike | Mapping[str, float]
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Two settings to measure. `seed` is for a simulator, and the same for both sides."""
+    """Two settings to measure. `seed` is for a simulator: the same for both, and new after a fail."""
 
     id: int
     plus: Array
@@ -43,9 +46,24 @@ class Pair:
 
 
 def _in_python(text: str) -> str:
-    return text.replace("--resume", "resume=True").replace(
-        "--accept-changes", "accept_changes=True"
-    )
+    """Advice names the program's flags, which are keywords here."""
+    for flag, keyword in [
+        (r"--(resume|accept-changes|skip-bad-lines)", lambda m: f"{m[1].replace('-', '_')}=True"),
+        (r"--column ([^=]+)=(\w+)", lambda m: f"columns={{{m[1]!r}: {m[2]!r}}}"),
+        (r"--assume ([^=]+)=(\w+)", lambda m: f"assume={{{m[1]!r}: {m[2]}}}"),
+        (r"--decimal (point|comma)", lambda m: f"decimal={'.' if m[1] == 'point' else ','!r}"),
+    ]:
+        text = re.sub(flag, keyword, text)
+    return text
+
+
+@contextlib.contextmanager
+def _advising_in_python() -> Iterator[None]:
+    try:
+        yield
+    except Error as error:
+        error.args = (error.code, _in_python(str(error)))
+        raise
 
 
 def _id_of(pair: Pair | int) -> int:
@@ -57,14 +75,10 @@ def _id_of(pair: Pair | int) -> int:
 
 def _numbers(given: Reading, names: Sequence[str], what: str) -> list[float]:
     try:
-        if isinstance(given, Mapping):
-            given = [given[name] for name in names]
-        values: list[float] = np.asarray(given, dtype=float).ravel().tolist()
-    except (KeyError, TypeError, ValueError):
-        values = []
-    if len(values) != len(names):
-        raise InputError("bad-reading", f"{what} needs a number for each of {list(names)}")
-    return values
+        return numbers_for(given, names)
+    except ValueError as error:
+        needs = f"{what} needs a number for each of {list(names)}"
+        raise InputError("bad-reading", f"{needs}: {error}") from None
 
 
 class Optimiser(HasJournal):
@@ -73,8 +87,9 @@ class Optimiser(HasJournal):
     A `journal` that exists is resumed. Without one, a temporary file holds the run so that it can
     be pickled; `journal=False` keeps nothing. `warm_start` is an earlier experiment's table or
     journal, `columns` maps the study's names to that table's, and `assume` gives the values of
-    parameters that it lacks. `resume` lifts a latched trip. `accept_changes` goes on in a journal
-    though the study has been edited.
+    parameters that it lacks; `delimiter`, `decimal` and `skip_bad_lines` say how to read it.
+    `resume` lifts a latched trip. `accept_changes` goes on in a journal though the study has been
+    edited.
     """
 
     def __init__(
@@ -88,14 +103,28 @@ class Optimiser(HasJournal):
         resume: bool = False,
         accept_changes: bool = False,
         assume: Mapping[str, float] | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        skip_bad_lines: bool = False,
     ) -> None:
         if not isinstance(study, Study):
             raise InputError("bad-study", f"the study is a {type(study).__name__}, not a Study")
         earlier: list[Any] = []
         if warm_start:
-            earlier, notices = _core.observations(
-                os.fspath(warm_start), encode(study)[0], columns or {}, assume or {}
-            )
+            if decimal not in (None, ".", ",") or len((delimiter or " ").encode()) != 1:
+                raise InputError(
+                    "bad-request", "decimal is '.' or ',', and delimiter is one character"
+                )
+            with _advising_in_python():
+                earlier, notices = _core.observations(
+                    os.fspath(warm_start),
+                    encode(study)[0],
+                    {} if columns is None else dict(columns),
+                    {} if assume is None else dict(assume),
+                    delimiter or "\0",
+                    decimal or "\0",
+                    skip_bad_lines,
+                )
             for notice in notices:
                 logging.getLogger("dither").warning(notice)
         kept = None if journal is False else Journal(None if journal is True else journal)
@@ -124,13 +153,10 @@ class Optimiser(HasJournal):
         self._journal = journal
         path = "" if journal is None else journal.path
         sync = sync and journal is not None and not journal.is_temporary
-        try:
+        with _advising_in_python():
             self._opened: _core.Core | None = _core.Core(
                 document, coded, path, sync, mid_study, resume, accept_changes, list(earlier)
             )
-        except Error as error:
-            error.args = (error.code, _in_python(str(error)))
-            raise
         for notice in self._run.notices():
             warnings.warn(_in_python(notice), stacklevel=3)
 
@@ -157,13 +183,15 @@ class Optimiser(HasJournal):
     ) -> None:
         """Record one side or both: a loss, a list with the measured values after it, or a dict.
 
-        A dict may also have "sd", the loss's own standard deviation.
+        A Series or anything else with labels is read as a dict is. That may also have "sd", the loss's
+        own standard deviation.
         """
         self._run.tell(_id_of(pair), self._values(plus), self._values(minus))
 
     def tell_difference(self, pair: Pair | int, difference: float) -> None:
         """For a study with `compare`: plus less minus, such as 1, 0 or -1 for a game."""
-        self._run.tell_difference(_id_of(pair), difference)
+        (value,) = _numbers(difference, ["difference"], "a comparison")
+        self._run.tell_difference(_id_of(pair), value)
 
     def amend(
         self, pair: Pair | int, plus: Reading | None = None, minus: Reading | None = None
@@ -178,7 +206,11 @@ class Optimiser(HasJournal):
     def add(self, x: ArrayLike | Mapping[str, float], reading: Reading) -> int:
         """Record a reading at a setting of your own, and return its number."""
         setting = _numbers(x, self._names, "a setting")
-        number, is_used = self._run.add(setting, self._values(reading) or ([], 0.0))
+        number, is_used, doubt = self._run.add(setting, self._values(reading) or ([], 0.0))
+        if doubt:
+            warnings.warn(
+                f"{doubt}; if that is a slip, withdraw({number}, added=True)", stacklevel=2
+            )
         if not is_used:
             warnings.warn("the method cannot learn from this measurement here", stacklevel=2)
         return number
@@ -254,7 +286,7 @@ class Optimiser(HasJournal):
     def _values(self, reading: Reading | None) -> tuple[list[float], float] | None:
         if reading is None:
             return None
-        sd = 0.0
-        if isinstance(reading, Mapping) and "sd" not in self._channels:
-            (sd,) = _numbers(reading.get("sd") or 0.0, ["sd"], "a reading")
-        return _numbers(reading, self._channels, "a reading"), sd
+        values, sd = _numbers(reading, self._channels, "a reading"), 0.0
+        if "sd" not in self._channels and "sd" in (labelled := labels_of(reading) or {}):
+            (sd,) = _numbers(labelled["sd"], ["sd"], "a reading")
+        return values, 0.0 if math.isnan(sd) else sd  # A frame has NaN where there is none.

@@ -29,6 +29,7 @@ if not TYPE_CHECKING:
     except ImportError:
         pass
 
+Intermediate = _Base
 _MOST_ROWS = 20
 
 
@@ -70,7 +71,7 @@ class Result(_Base, HasJournal):
             success=success,
             status=0 if success else 1,
             nit=self.pairs,
-            nfev=2 * self.pairs,
+            nfev=2 * self.pairs + self.failed,
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

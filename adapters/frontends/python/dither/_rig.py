@@ -74,7 +74,7 @@ def _error_check(accessors: Accessors, given: Any) -> Action | None:
     return ask_error_queue
 
 
-def _devices(rig: Rig, study: Study, guard: Guard) -> list[Device]:
+def _devices(rig: Rig, study: Study, guard: Guard, position_file: str) -> list[Device]:
     accessors = Accessors(encode(study)[0])
 
     def actions(place: str, given: Any) -> list[Action]:
@@ -87,17 +87,17 @@ def _devices(rig: Rig, study: Study, guard: Guard) -> list[Device]:
         SetUp(guard, actions("setup", rig.setup), actions("shutdown", rig.shutdown))
     ]
     check = _error_check(accessors, rig.check)
-    for key, place, indices in _entries("set", rig.set, [one.name for one in study.parameters]):
-        setter = accessors.setter(place, rig.set[key], indices)
-        getter = (
-            accessors.getter(f"get[{key!r}]", rig.get[key], len(indices))
-            if key in rig.get
-            else None
-        )
+    parameter_names, channels = [one.name for one in study.parameters], channels_of(study)
+    for key, place, indices in _entries("set", rig.set, parameter_names):
+        names = [parameter_names[i] for i in indices]
+        setter = accessors.setter(place, rig.set[key], indices, names)
+        getter = accessors.getter(f"get[{key!r}]", rig.get[key], names) if key in rig.get else None
         tolerances = [_tolerance(study.parameters[i]) for i in indices]
-        devices.append(Actuator(guard, place, indices, setter, getter, check, tolerances))
-    for key, place, indices in _entries("read", rig.read, channels_of(study)):
-        getter = accessors.getter(place, rig.read[key], len(indices))
+        devices.append(
+            Actuator(guard, place, indices, setter, getter, check, tolerances, position_file)
+        )
+    for key, place, indices in _entries("read", rig.read, channels):
+        getter = accessors.getter(place, rig.read[key], [channels[k] for k in indices])
         devices.append(Sensor(guard, place, indices, getter))
     return devices
 
@@ -121,7 +121,7 @@ def drive(
     devices: list[Device] = []
     keys: dict[str, Any] = {}
     if isinstance(rig, Rig):
-        devices = _devices(rig, optimiser.study, guard)
+        devices = _devices(rig, optimiser.study, guard, optimiser._position_file)
         keys = {
             "safe": {name: float(value) for name, value in rig.safe.items()},
             "settle": float(rig.settle),

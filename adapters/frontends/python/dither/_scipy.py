@@ -1,7 +1,9 @@
 """minimize(), with SciPy's calling convention. SciPy itself is not needed."""
 import difflib
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -23,6 +25,10 @@ _MOST_VALUES_KEPT = 2_000_000
 
 def _call(function: Callable[..., Any], args: Sequence[Any], x: Array) -> Any:
     return function(x, *args)
+
+
+def _first_of(function: Callable[..., Any], args: Sequence[Any], x: Array) -> Any:
+    return function(x, *args)[0]
 
 
 def _dense(values: Any) -> Array:
@@ -71,19 +77,56 @@ def _rows(given: Any, start: Array) -> Iterator[Constraint | str]:
                 )
 
 
+def _in_order_of(x0: Any, given: Any) -> Any:
+    """Where the start has labels, a Series or frame with the same ones is matched by them."""
+    if hasattr(x0, "loc") and hasattr(given, "loc") and set(given.index) == set(x0.index):
+        given = given.loc[x0.index]
+    return given.to_numpy() if hasattr(given, "loc") else given
+
+
+def _limits(bounds: Any, size: int) -> list[tuple[float, float]]:
+    if bounds is None:
+        bounds = [(None, None)]
+    elif hasattr(bounds, "lb"):
+        bounds = zip(*np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub)))
+    limits = [
+        (-math.inf if low is None else _one(low), math.inf if high is None else _one(high))
+        for low, high in bounds
+    ]
+    return limits * size if len(limits) == 1 else limits
+
+
+def _one(number: Any) -> float:
+    return float(np.asarray(number).item())
+
+
 def _parameters(start: Array, step: ArrayLike | None, bounds: Any) -> list[Parameter]:
-    if hasattr(bounds, "lb"):
-        bounds = zip(
-            np.broadcast_to(bounds.lb, start.shape), np.broadcast_to(bounds.ub, start.shape)
-        )
-    limits = [(None, None)] * start.size if bounds is None else list(bounds)
+    limits = _limits(bounds, start.size)
     steps = np.ravel(np.asarray(step, dtype=object))
     if len(limits) != start.size or steps.size not in (1, start.size):
         raise InputError("bad-study", f"x0 has {start.size} entries; bounds and step must match it")
+    inside = np.clip(start, *np.transpose(limits)) if limits else start
+    if np.any(inside != start):  # As SciPy's own methods do; basinhopping relies on it.
+        warnings.warn("x0 is outside the bounds, and is moved onto them", stacklevel=3)
     return [
         Parameter(f"x{i}", x, half_width, *limits[i])
-        for i, (x, half_width) in enumerate(zip(start, np.broadcast_to(steps, start.shape)))
+        for i, (x, half_width) in enumerate(zip(inside, np.broadcast_to(steps, start.shape)))
     ]
+
+
+def _listed(constraints: Any) -> list[Any]:
+    if constraints is None:
+        return []
+    is_one = isinstance(constraints, (str, Mapping)) or not isinstance(constraints, Iterable)
+    return [constraints] * bool(constraints) if is_one else list(constraints)
+
+
+def _measure_with(fun: Any, args: Sequence[Any], jac: Any) -> Callable[[Array], Any]:
+    """With jac=True the function gives a gradient too, which is of no use here."""
+    if getattr(jac, "__self__", None) is fun and type(fun).__name__ == "MemoizeJac":
+        # SciPy's wrapper would answer a repeated setting from memory, and is not safe on threads.
+        fun, jac = fun.fun, True
+    return partial(_first_of if jac is True else _call, fun, args)
 
 
 def _refuse_unknown(options: Mapping[str, Any]) -> None:
@@ -130,7 +173,7 @@ def minimize(
     """
     _refuse_unknown(unused)
     extra = args if isinstance(args, tuple) else (args,)
-    measure = None if isinstance(fun, Study) else partial(_call, fun, extra)
+    measure = None if isinstance(fun, Study) else _measure_with(fun, extra, unused.get("jac"))
     if isinstance(fun, Study) or isinstance(x0, Study):
         has_two = measure is None and x0 is not None
         if has_two or step is not None or bounds is not None or constraints:
@@ -142,17 +185,12 @@ def minimize(
         raise InputError("bad-study", "a function needs a start, x0")
     else:
         start = np.array(x0, dtype=float).ravel()
-        listed = (
-            constraints
-            if isinstance(constraints, (list, tuple))
-            else [constraints] * bool(constraints)
-        )
         study = Study(
-            _parameters(start, step, bounds),
-            [row for one in listed for row in _rows(one, start)],
+            _parameters(start, _in_order_of(x0, step), _in_order_of(x0, bounds)),
+            [row for one in _listed(constraints) for row in _rows(one, start)],
             in_flight=1 if executor is None else 8,
         )
-    budgets = [n for n in (pairs, maxiter, maxfev and maxfev // 2) if n is not None]
+    budgets = [int(n) for n in (pairs, maxiter, maxfev and maxfev / 2) if n not in (None, math.inf)]
     chosen = {
         "pairs": min(budgets, default=None),
         "seed": seed,

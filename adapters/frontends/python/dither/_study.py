@@ -120,7 +120,7 @@ def _table(place: str, entries: Mapping[str, Any], *left_out: str) -> dict[str, 
     for key, value in entries.items():
         if key in left_out or value is None:
             continue
-        if isinstance(value, np.generic):
+        if isinstance(value, (np.generic, np.ndarray)) and value.size == 1:
             value = value.item()
         if not isinstance(value, float) or math.isfinite(value):
             table[key] = value
