@@ -65,7 +65,8 @@ class History:
         table = cells.reshape(len(sides), len(("id", "time", "sd", *channels, *names)))
         ids, time, sd, loss, *rest = table.T
         measured = dict(zip(channels[1:], rest))
-        x = table[:, table.shape[1] - len(names) :]
+        first_parameter = table.shape[1] - len(names)
+        x = table[:, first_parameter:]
         return cls(names, ids.astype(np.int64), np.array(sides, str), x, loss, sd, measured, time)
 
     def __len__(self) -> int:

@@ -45,7 +45,10 @@ def real_numbers(given: Any) -> list[float]:
         if np.any(abs(array.imag) > _ROUNDING * abs(array.real)):
             raise ValueError(f"{given!r} is complex; give its real part or its magnitude")
         array = array.real
-    values: list[float] = np.ravel(np.ma.filled(array.astype(float), math.nan)).tolist()
+    array = array.astype(float)
+    if isinstance(array, np.ma.MaskedArray):
+        array = np.where(array.mask, math.nan, array.data)
+    values: list[float] = np.ravel(array).tolist()
     return values
 
 

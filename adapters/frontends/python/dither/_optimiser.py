@@ -28,7 +28,7 @@ Reading = ArrayLike | Mapping[str, float]
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Two settings to measure. `seed` is for a simulator: the same for both, and new after a fail."""
+    """Two settings to measure. `seed`, for a simulator, is one for both and new after a fail."""
 
     id: int
     plus: Array
@@ -183,8 +183,8 @@ class Optimiser(HasJournal):
     ) -> None:
         """Record one side or both: a loss, a list with the measured values after it, or a dict.
 
-        A Series or anything else with labels is read as a dict is. That may also have "sd", the loss's
-        own standard deviation.
+        Anything with labels, such as a Series, is read as a dict is. That may also have "sd", the
+        loss's own standard deviation.
         """
         self._run.tell(_id_of(pair), self._values(plus), self._values(minus))
 

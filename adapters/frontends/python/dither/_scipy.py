@@ -190,7 +190,8 @@ def minimize(
             [row for one in _listed(constraints) for row in _rows(one, start)],
             in_flight=1 if executor is None else 8,
         )
-    budgets = [int(n) for n in (pairs, maxiter, maxfev and maxfev / 2) if n not in (None, math.inf)]
+    limits = (pairs, maxiter, maxfev and maxfev / 2)
+    budgets = [int(n) for n in limits if n is not None and n != math.inf]
     chosen = {
         "pairs": min(budgets, default=None),
         "seed": seed,

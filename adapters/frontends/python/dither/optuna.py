@@ -114,7 +114,7 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
         self.__dict__.update(state, _lock=threading.RLock())
 
     def result(self) -> Result:
-        """Its parameters are x0, x1 and so on, and its constraints c0, c1, in the order of names."""
+        """Its parameters are x0, x1, ... and its constraints c0, c1, ... in the order of names."""
         with self._lock:
             if self._optimiser is None:
                 raise InputError("bad-request", "it takes two trials that suggest a number")
