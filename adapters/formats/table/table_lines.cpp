@@ -46,7 +46,7 @@ Pull TableLines::pull(NumberedLine& line) {
     }
     if (pulled == Pull::end) return pulled;
     const bool goes_on = !unfinished_.text.empty();
-    const std::string_view text = without_padding(lines_.line());
+    const std::string_view text = without_padding(without_terminator(lines_.line()));
     if (!goes_on && !is_content(text)) continue;
     line = {std::exchange(unfinished_.text, {}).append(text),
             goes_on ? unfinished_.number : lines_.number(), false, lines_.terminated()};
@@ -63,6 +63,18 @@ Pull TableLines::pull(NumberedLine& line) {
       unfinished_ = {line.text + "\n", line.number};
     }
   }
+}
+
+/// Firmware that prints a C string whole leaves its zero byte beside each line end.
+std::string_view TableLines::without_terminator(std::string_view text) {
+  const bool is_first = text.starts_with('\0');
+  const bool is_last = text.ends_with('\0') && lines_.terminated();
+  if ((!is_first && !is_last) || std::ranges::count(text, '\0') > 1) return text;
+  if (!std::exchange(has_terminators_, true)) {
+    remarks_.add(Remarks::Kind::doubt, lines_.number(),
+                 "a single zero byte beside a line end is passed over, here and below");
+  }
+  return text.substr(is_first ? 1 : 0, text.size() - 1);
 }
 
 /// A logger that loses power leaves a run of zeros, or of erased flash, where its last lines were.

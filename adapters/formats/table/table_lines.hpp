@@ -25,6 +25,7 @@ class TableLines {
   [[nodiscard]] const LineReader& file() const { return lines_; }
 
  private:
+  std::string_view without_terminator(std::string_view text);
   std::string_view without_padding(std::string_view text);
   bool is_content(std::string_view text);
 
@@ -32,7 +33,7 @@ class TableLines {
   TableOptions& options_;
   Remarks& remarks_;
   std::optional<LvmBlocks> lvm_;
-  bool started_ = false;
+  bool started_ = false, has_terminators_ = false;
   NumberedLine unfinished_;  ///< A row with a quoted cell that runs over several lines.
   double last_stamp_ = 0;
 };

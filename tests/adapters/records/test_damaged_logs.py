@@ -114,6 +114,13 @@ def test_zeros_are_passed_over_however_many_and_wherever(read):
     assert "not a text file" in read(b"PK\x03\x04\x14\0\0\0\x08\0\n" * 9, status=2)[1]
 
 
+@pytest.mark.parametrize("end", ["\0\n", "\n\0", "\0\r\n", "\r\n\0"], ids=range(4))
+@pytest.mark.parametrize("text", [CSV, JSON, lines("x:{x},y:{y},loss:{loss}")], ids=range(3))
+def test_the_zero_byte_that_ends_a_c_string_costs_no_row(read, text, end):
+    found, said = read(text.replace("\n", end))
+    assert found == ROWS and said.count("single zero byte") == 1 and "left out" not in said
+
+
 @pytest.mark.parametrize("mark", ", ")
 @pytest.mark.parametrize("comment", ["", "# "])
 @pytest.mark.parametrize("before", [1, 20])
