@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 
@@ -8,6 +9,9 @@ from program import PACKAGE_FOLDER, PROGRAM, announced
 sys.path.insert(0, PACKAGE_FOLDER)
 # A version manager's python3 is many times slower to start.
 os.environ["PATH"] = f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"
+# A shell's background job and nohup ignore these, and so would every program that a test starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture

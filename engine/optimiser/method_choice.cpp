@@ -2,6 +2,7 @@
 #include "engine/optimiser/method_choice.hpp"
 
 #include <algorithm>
+#include <memory>
 
 #include "engine/methods/auto/auto.hpp"
 #include "engine/methods/auto/model/region.hpp"
@@ -87,14 +88,14 @@ void check_observations(const Problem& problem, std::span<const Observation> ear
 class OutOfMemory : public std::bad_alloc {
  public:
   explicit OutOfMemory(const Study& study)
-      : cause_("memory", concat("memory ran out for ", study.parameters.size(),
-                                " parameters with in_flight = ", study.in_flight, "; lower ",
-                                study.in_flight > 1 ? "in_flight, or " : "",
-                                "the number of parameters or of measured constraints")) {}
-  [[nodiscard]] const char* what() const noexcept override { return cause_.what(); }
+      : cause_(std::make_shared<const std::string>(
+            concat("memory ran out for ", study.parameters.size(), " parameters with in_flight = ",
+                   study.in_flight, "; lower ", study.in_flight > 1 ? "in_flight, or " : "",
+                   "the number of parameters or of measured constraints"))) {}
+  [[nodiscard]] const char* what() const noexcept override { return cause_->c_str(); }
 
  private:
-  Error cause_;  ///< Unlike a string, it is copied without allocating.
+  std::shared_ptr<const std::string> cause_;  ///< So that a copy cannot throw.
 };
 
 /// Puts each periodic value in the turn that is nearest to the best reading's.

@@ -42,11 +42,11 @@ std::vector<Measurement> near_estimate(const Study& study, const Space& space,
     distances.push_back(std::sqrt(distance));
   }
   const double limit = furthest * median_of(distances);
-  std::vector<Measurement> near;
+  std::vector<Measurement> nearby;
   for (std::size_t k = 0; k < all.size(); ++k) {
-    if (distances[k] <= limit) near.push_back(std::move(all[k]));
+    if (distances[k] <= limit) nearby.push_back(std::move(all[k]));
   }
-  return near;
+  return nearby;
 }
 
 Json group_means(std::vector<Point> points) {
