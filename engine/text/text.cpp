@@ -56,8 +56,8 @@ std::string TextPart::join(std::initializer_list<TextPart> parts) {
       case Kind::whole:
         text += to_text(part.whole_);
         break;
-      case Kind::count:
-        text += to_text(part.count_);
+      case Kind::natural:
+        text += to_text(part.natural_);
         break;
     }
   }

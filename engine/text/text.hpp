@@ -22,12 +22,12 @@ class TextPart {
   explicit TextPart(const char* text) : kind_(Kind::terminated), terminated_(text) {}
   explicit TextPart(double value) : kind_(Kind::real), real_(value) {}
   explicit TextPart(std::signed_integral auto value) : kind_(Kind::whole), whole_(value) {}
-  explicit TextPart(std::unsigned_integral auto value) : kind_(Kind::count), count_(value) {}
+  explicit TextPart(std::unsigned_integral auto value) : kind_(Kind::natural), natural_(value) {}
 
   static std::string join(std::initializer_list<TextPart> parts);
 
  private:
-  enum class Kind : std::uint8_t { text, terminated, real, whole, count };
+  enum class Kind : std::uint8_t { text, terminated, real, whole, natural };
 
   Kind kind_;
   union {
@@ -35,7 +35,7 @@ class TextPart {
     const char* terminated_;
     double real_;
     std::int64_t whole_;
-    std::uint64_t count_;
+    std::uint64_t natural_;
   };
 };
 

@@ -1,6 +1,8 @@
 #include "adapters/formats/study/study_codec.hpp"
 
+#include <array>
 #include <cmath>
+#include <span>
 
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
@@ -8,10 +10,14 @@
 namespace dither::detail {
 namespace {
 
-const std::vector<std::string> search_names{"local", "global"};
-const std::vector<std::string> outlier_names{"judge", "keep", "reject"};
-const std::vector<std::string> penalty_names{"augmented-lagrangian", "quadratic", "absolute"};
-const std::vector<std::string> perturbation_names{"bernoulli", "segmented-uniform"};
+constexpr std::array search_names{"local", "global"};
+constexpr std::array outlier_names{"judge", "keep", "reject"};
+constexpr std::array penalty_names{"augmented-lagrangian", "quadratic", "absolute"};
+constexpr std::array perturbation_names{"bernoulli", "segmented-uniform"};
+
+std::vector<std::string> words(std::span<const char* const> names) {
+  return {names.begin(), names.end()};
+}
 
 // Each lists a table's plain keys once, for reading and writing alike.
 void each_study_key(auto& s, auto&& visit) {
@@ -99,9 +105,9 @@ Method read_method(Section section) {
     if (name || !section.has("name")) section.finish(" for auto (gains need name = \"spsa\")");
     return Auto();
   }
-  Spsa spsa(static_cast<Penalty>(section.choice("penalty", penalty_names).value_or(0)));
-  spsa.perturbation =
-      static_cast<Perturbation>(section.choice("perturbation", perturbation_names).value_or(0));
+  Spsa spsa(static_cast<Penalty>(section.choice("penalty", words(penalty_names)).value_or(0)));
+  spsa.perturbation = static_cast<Perturbation>(
+      section.choice("perturbation", words(perturbation_names)).value_or(0));
   each_spsa_key(spsa, reader_of(section));
   section.finish();
   return spsa;
@@ -165,8 +171,8 @@ Study read_study(Section& root) {
     study.goal = Goal::maximise;
   }
   each_study_key(study, reader_of(head));
-  study.search = static_cast<SearchScope>(head.choice("search", search_names).value_or(0));
-  study.outliers = static_cast<Outliers>(head.choice("outliers", outlier_names).value_or(0));
+  study.search = static_cast<SearchScope>(head.choice("search", words(search_names)).value_or(0));
+  study.outliers = static_cast<Outliers>(head.choice("outliers", words(outlier_names)).value_or(0));
   head.read("realtime", study.realtime);
   head.read("compare", study.compare);
   if (Duration limit{}; head.read("time_limit", limit)) {

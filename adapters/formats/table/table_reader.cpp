@@ -282,7 +282,7 @@ CellValue TableReader::number(std::size_t column) const {
 }
 
 void TableReader::pass_over(const BadLine& fault) {
-  if (!options_.skip_bad_lines) throw fault;
+  if (!options_.skip_bad_lines) throw;
   remarks_.add(Remarks::Kind::bad_line, row_line_, fault.cause + "; the line is left out");
 }
 

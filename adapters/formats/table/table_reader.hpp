@@ -53,7 +53,7 @@ class TableReader {
   [[nodiscard]] std::string place() const { return lines().place(row_line_); }
   [[nodiscard]] const LineReader& lines() const { return lines_.file(); }
 
-  /// Counts the row as left out if the options say so, and otherwise throws `fault`.
+  /// For a handler of `fault`. Counts the row as left out if the options say so, or else rethrows.
   void pass_over(const BadLine& fault);
   [[noreturn]] void refuse(const std::string& cause) const;
 

@@ -53,8 +53,9 @@ class Server : public std::enable_shared_from_this<Server> {
   }
 
   void start() {
-    accept(listener_.emplace(strand_, options_.address));
-    if (options_.on_listening) options_.on_listening(listener_->address());
+    Listener& listener = listener_.emplace(strand_, options_.address);
+    accept(listener);
+    if (options_.on_listening) options_.on_listening(listener.address());
     linger_if_over();
   }
 

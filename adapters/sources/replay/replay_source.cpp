@@ -1,5 +1,6 @@
 #include "adapters/sources/replay/replay_source.hpp"
 
+#include <exception>
 #include <set>
 
 #include "adapters/records/logs/pacer.hpp"
@@ -24,12 +25,13 @@ class ReplaySource final : public Source {
   [[nodiscard]] Traits traits() const override { return {.concurrent = true, .costly = false}; }
 
   asio::awaitable<Reading> measure(const Probe& probe) override {
-    if (!turn_) turn_.emplace(co_await asio::this_coro::executor);
+    const auto executor = co_await asio::this_coro::executor;
+    Event& turn = turn_ ? *turn_ : turn_.emplace(executor);
     while (!has_next() || pairing_.ready.front().id != probe.id) {
       if (pairing_.ready.empty()) {
         co_await sleep_for(std::chrono::milliseconds(10));
       } else {
-        co_await turn_->wait();
+        co_await turn.wait();
       }
     }
     const std::optional<double> time = pairing_.ready.front().sides[1].time;
@@ -52,7 +54,7 @@ class ReplaySource final : public Source {
  private:
   /// Reads on until a pair is ready. Returns false if the log has no more yet.
   bool has_next() {
-    if (stop_) throw *stop_;
+    if (stop_) std::rethrow_exception(stop_);
     if (options_.until && completed_ >= *options_.until) {
       stop(StopReason::request, "the replay ends before the budget");
     }
@@ -138,8 +140,8 @@ class ReplaySource final : public Source {
   }
 
   [[noreturn]] void stop(StopReason reason, const std::string& message) {
-    stop_.emplace(reason, message);
-    throw *stop_;
+    stop_ = std::make_exception_ptr(SourceStop(reason, message));
+    std::rethrow_exception(stop_);
   }
 
   void notify(const std::string& text) const {
@@ -153,7 +155,7 @@ class ReplaySource final : public Source {
   Pairing pairing_;
   Pacer pacer_;
   std::optional<Event> turn_;
-  std::optional<SourceStop> stop_;
+  std::exception_ptr stop_;
   std::set<PairId> told_ahead_;
   PairId told_through_ = 0;
   std::uint64_t completed_ = 0;

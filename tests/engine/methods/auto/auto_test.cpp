@@ -88,7 +88,8 @@ BOOST_AUTO_TEST_CASE(it_stops_once_the_intervals_are_narrow) {
   const Result result = minimise(noisy(bowl, 0.5), study);
   BOOST_TEST(result.reason == StopReason::precision);
   BOOST_TEST(result.pairs < 2000U);
-  for (const auto& one : result.interval) BOOST_TEST((one && one->high - one->low < 0.05));
+  const auto is_narrow = [](const auto& one) { return one && one->high - one->low < 0.05; };
+  BOOST_TEST(std::ranges::all_of(result.interval, is_narrow));
 }
 
 BOOST_AUTO_TEST_CASE(it_names_an_idle_parameter_and_steps_lost_in_noise) {
