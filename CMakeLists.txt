@@ -32,7 +32,7 @@ endfunction()
 # Nearly all that our templates need is inlining. In a Release build g++ goes without the passes that
 # take long and gain little; docs/speed.md has the figures. No result depends on any of them.
 function(dither_optimise target)
-  set(lean -O1 -fstrict-aliasing -falign-loops
+  set(lean -O1 -fstrict-aliasing -falign-loops -fcaller-saves
     -fno-cprop-registers -fno-dse -fno-forward-propagate -fno-ipa-modref -fno-ipa-pure-const -fno-ipa-reference
     -fno-lifetime-dse -fno-ssa-backprop -fno-thread-jumps -fno-tree-bit-ccp -fno-tree-ccp -fno-tree-copy-prop
     -fno-tree-dominator-opts -fno-tree-pta -fno-tree-sink -fno-tree-slsr)
