@@ -85,7 +85,9 @@ void score(std::span<const Residuals::One> residuals, const Loadings& mask, cons
     pace(work_for_a_residual);
     const double precision = 1 / (one.offset + (one.loadings * variances).sum());
     const Loadings share = one.loadings * precision;
-    information.noalias() += (one.weight * share).matrix().lazyProduct(share.matrix().transpose());
+    const Loadings weighted = one.weight * share;
+#pragma GCC unroll component_count
+    for (Index k = 0; k < component_count; ++k) information.col(k).array() += weighted * share[k];
     moments +=
         one.weight * (bounded(one, one.squared * precision) - one.offset * precision) * share;
   }
@@ -96,6 +98,7 @@ void score(std::span<const Residuals::One> residuals, const Loadings& mask, cons
   const Loadings most = upper_limits(range);
   pace(100 * sweeps * component_count);
   for (int sweep = 0; sweep < sweeps; ++sweep) {
+#pragma GCC unroll component_count
     for (Index k = 0; k < component_count; ++k) {
       const double change =
           (moments[k] - information.col(k).dot(variances.matrix())) / information(k, k);
