@@ -74,9 +74,11 @@ TunedParameter read_tuned(const LineReader& lines, double pairs) {
 }
 
 bool is_heading(std::string_view line) {
+  // A parameter's name may hold the word too, but its line ends in a number.
+  const bool names_columns = lower_case(line).find("c_end") != line.npos &&
+                             line.find_last_of("0123456789") + 1 <= line.find_last_of(",;\t");
   return line.empty() || line.starts_with('#') || line.starts_with("sep=") ||
-         line.find_first_not_of(",;\t ") == line.npos ||
-         lower_case(line).find("c_end") != line.npos;
+         line.find_first_not_of(",;\t ") == line.npos || names_columns;
 }
 
 }  // namespace

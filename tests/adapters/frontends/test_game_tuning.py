@@ -31,6 +31,11 @@ def test_a_list_is_read_and_written(tmp_path, text, flags):
     assert whole == round(whole)
 
 
+def test_a_name_that_holds_a_heading_is_still_a_parameter(tmp_path):
+    path = made_from(tmp_path, FISHTEST + "static_endgame,120,0,300,15,0.002\n")
+    assert "static_endgame" in result("ask", path)["plus"]
+
+
 def test_the_spsa_that_it_offers_takes_the_tuners_own_step(tmp_path):
     games, c_end, r_end = 1000, 0.1, 0.002
     path = made_from(tmp_path, f"p, float, 1, 0, 2, {c_end}, {r_end}\n", games)
