@@ -41,7 +41,7 @@ struct Arguments {
 
   TableOptions table;
   std::optional<std::uint64_t> until;
-  bool pace = false, follow = false, failures = false;
+  bool pace = false, follow = false, failures = false, as_taken = false;
 };
 
 enum Exit : std::uint8_t {

@@ -21,9 +21,15 @@ std::string text_cell(std::string_view text) {
   return cell.find_first_of("\",;|\t") == std::string::npos ? cell : '"' + cell + '"';
 }
 
-std::string header_row(const Study& study, bool has_sd, bool failures) {
+constexpr std::size_t batch_bytes = 1 << 16;
+
+std::vector<std::string> columns_of(const Study& study) {
   std::vector<std::string> names = parameter_names(study);
   for (const std::string& name : channel_names(study)) names.push_back(name);
+  return names;
+}
+
+std::string header_row(std::vector<std::string> names, bool has_sd, bool failures) {
   for (auto [name, is_wanted] :
        {std::pair<std::string, bool>("sd", has_sd), {"unix_time", true}, {"failure", failures}}) {
     const auto clashes = [&own = name](const std::string& other) {
@@ -55,8 +61,9 @@ void append_measurement(std::string& out, const Measurement& one, std::size_t pa
   out += one.kind == Kind::added ? ",added"
                                  : concat(one.id, ",", one.side ? to_string(*one.side) : "");
   for (const double value : one.setting) append_number(out += ',', value);
+  if (one.setting.size() == 0) out.append(parameters, ',');
   if (one.kind == Kind::failed) {
-    out.append(parameters + channels, ',');
+    out.append(channels, ',');
   } else if (one.kind == Kind::skipped || one.is_withdrawn) {
     out.append(",skipped").append(channels - 1, ',');
   } else {
@@ -67,25 +74,83 @@ void append_measurement(std::string& out, const Measurement& one, std::size_t pa
 
 }  // namespace
 
-void export_csv(JournalReader& reader, bool failures,
-                const std::function<void(std::string_view)>& write) {
-  constexpr std::size_t batch_bytes = 1 << 16;
+std::uint64_t export_csv(JournalReader& reader, bool failures,
+                         const std::function<void(std::string_view)>& write) {
   const Study study = study_from_json(reader.require_header().study);
   const std::size_t channels = channel_names(study).size();
   const bool has_sd = states_any_sd(reader.from_the_start());
-  std::string out = header_row(study, has_sd, failures);
+  std::string out = header_row(columns_of(study), has_sd, failures);
+  std::uint64_t left_out = 0;
   for (Measurements measurements; reader.next() != nullptr;) {
-    for (const Measurement& one : measurements.take(reader)) {
+    for (Measurement& one : measurements.take(reader)) {
+      const bool is_outdated = one.side && reader.revisions().is_outdated(one.id);
+      if (is_outdated) one.setting.resize(0);
       const bool was_read =
           one.kind == Measurement::Kind::told || one.kind == Measurement::Kind::added;
+      left_out += was_read && one.is_withdrawn ? 1 : 0;
       if (!failures && (!was_read || one.is_withdrawn)) continue;
       append_measurement(out, one, study.parameters.size(), channels);
       if (has_sd) out += one.reading.sd > 0 ? "," + number_text(one.reading.sd) : ",";
       append_number(out += ',', one.time);
       const std::string reason = was_read && one.is_withdrawn
-                                     ? concat("withdrawn; it read ", one.reading.loss)
+                                     ? concat(is_outdated ? "no longer applies" : "withdrawn",
+                                              "; it read ", one.reading.loss)
                                      : one.reason;
       out += failures ? concat(",", text_cell(reason), "\n") : "\n";
+    }
+    if (out.size() > batch_bytes) write(std::exchange(out, {}));
+  }
+  write(out);
+  return left_out;
+}
+
+void export_as_taken(const std::filesystem::path& journal,
+                     const std::function<void(std::string_view)>& write) {
+  const auto open = [&] {
+    JournalReader reader{LineReader(journal)};
+    reader.require_header();
+    return reader;
+  };
+  std::vector<Study> forms;
+  std::vector<std::string> names;
+  const auto take_form = [&](const auto& study) {
+    for (const std::string& name : columns_of(forms.emplace_back(study_from_json(study)))) {
+      if (std::ranges::count(names, name) == 0) names.push_back(name);
+    }
+  };
+  JournalReader reader = open();
+  take_form(reader.header().study);
+  while (const Record* record = reader.next()) {
+    if (record->type == Record::Type::change) take_form(record->study);
+  }
+  const bool has_sd = states_any_sd(open());
+  std::string out = header_row(names, has_sd, false);
+
+  const Names columns(names);
+  std::unordered_map<PairId, std::size_t> asked_under;
+  std::size_t form = 0;
+  Measurements measurements;
+  for (reader = open(); const Record* record = reader.next();) {
+    form += record->type == Record::Type::change ? 1 : 0;
+    if (record->is_revision()) continue;
+    if (record->type == Record::Type::ask) asked_under[record->pair.id] = form;
+    for (const Measurement& one : measurements.take(reader)) {
+      if (one.kind != Measurement::Kind::told && one.kind != Measurement::Kind::added) continue;
+      std::vector<std::string> cells(names.size());
+      const auto cell = [&](const std::string& name) -> auto& {
+        return cells[static_cast<std::size_t>(columns.find(name))];
+      };
+      for (Index i = 0;
+           const Parameter& parameter : forms[one.side ? asked_under[one.id] : form].parameters) {
+        cell(parameter.name) = number_text(one.setting[i++]);
+      }
+      for (std::size_t k = 0; const std::string& name : channel_names(forms[form])) {
+        cell(name) = number_text(k == 0 ? one.reading.loss : one.reading.measured.at(k - 1));
+        ++k;
+      }
+      if (has_sd) cells.push_back(one.reading.sd > 0 ? number_text(one.reading.sd) : "");
+      out += one.side ? concat(one.id, ",", to_string(one.side.value_or(Side::plus))) : ",added";
+      out += concat(",", joined(cells, ","), ",", number_text(one.time), "\n");
     }
     if (out.size() > batch_bytes) write(std::exchange(out, {}));
   }

@@ -11,7 +11,13 @@ inline constexpr std::string_view export_opening = "id,side,";
 
 /// Streams a journal as CSV, a row a measurement, in the order told. Every double round-trips.
 /// With `failures`, what failed, was skipped or was withdrawn gets a row too, with no loss.
-void export_csv(JournalReader& reader, bool failures,
-                const std::function<void(std::string_view)>& write);
+/// Returns how many readings it has left out because they were withdrawn, or no longer apply.
+std::uint64_t export_csv(JournalReader& reader, bool failures,
+                         const std::function<void(std::string_view)>& write);
+
+/// Streams every reading as it was first told, with no correction. There is a column for each name
+/// that the study has ever had, and its cell is empty where the study then lacked it.
+void export_as_taken(const std::filesystem::path& journal,
+                     const std::function<void(std::string_view)>& write);
 
 }  // namespace dither::detail

@@ -26,6 +26,8 @@ class Revisions {
   [[nodiscard]] Eigen::Index size() const;
 
   [[nodiscard]] const Header& header() const { return changed_ ? *changed_ : first_; }
+  /// Whether that pair, once restated, was found not to apply to the latest study.
+  [[nodiscard]] bool is_outdated(PairId id) const { return outdated_.contains(id); }
   /// For each record that comes before the last revision, in order.
   void restate(Record& record);
 

@@ -56,8 +56,14 @@ class WholeJournal {
 Exit export_command(const Arguments& arguments) {
   WholeJournal journal(arguments.log);
   const File output = open_output(arguments.output, export_opening, "export");
-  export_csv(journal.reader, arguments.failures,
-             [&](std::string_view text) { output.write(text); });
+  const auto write = [&](std::string_view text) { output.write(text); };
+  if (arguments.as_taken) {
+    export_as_taken(journal.reader.lines().path(), write);
+  } else if (const std::uint64_t left_out = export_csv(journal.reader, arguments.failures, write)) {
+    notice(concat(left_out,
+                  " readings are left out, since they were withdrawn or no longer apply to the "
+                  "study; --as-taken gives them"));
+  }
   if (!journal.reader.torn().empty()) notice(journal.reader.torn());
   return exit_finished;
 }

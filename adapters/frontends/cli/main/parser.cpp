@@ -322,6 +322,9 @@ class Parser {
         ->type_name("FILE");
     csv.add_flag("--failures", given_.failures,
                  "Give each failure, skip and withdrawal a row too, with its reason");
+    csv.add_flag("--as-taken", given_.as_taken,
+                 "Give every reading as it was first told, under the study of its time")
+        ->excludes("--failures");
     add_path(report, "-o,--output", given_.output, "Where to write (default: beside the journal)")
         ->type_name("FILE");
   }
