@@ -13,7 +13,7 @@
 #include <memory>
 #include <type_traits>
 
-#include "dither/threaded_session.hpp"
+#include "dither/session_calls.hpp"
 
 namespace dither::detail {
 

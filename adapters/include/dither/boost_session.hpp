@@ -19,55 +19,23 @@ namespace dither {
 /// AsyncSession for a program that uses Boost.Asio. Each operation takes any of its completion
 /// tokens, and completes on the handler's executor, or else on `executor`. The session itself runs
 /// on a thread of its own, and so do the study's functions. Cancellation needs Boost 1.77.
-class BoostSession {
+class BoostSession : public detail::SessionCalls<BoostSession> {
  public:
   BoostSession(boost::asio::any_io_executor executor, Session session)
       : executor_(std::move(executor)), session_(std::move(session)) {}
 
-  template <typename Token>
-  auto async_ask(Token&& token) {
-    return initiate(session_.ask(), std::forward<Token>(token));
-  }
-
-  template <detail::NumberOrNamedReading Plus, detail::NumberOrNamedReading Minus, typename Token>
-  auto async_tell(PairId id, Plus&& plus, Minus&& minus, Token&& token) {
-    return initiate(session_.tell(id, Reading(plus), Reading(minus)), std::forward<Token>(token));
-  }
-
-  template <detail::NumberOrNamedReading One, typename Token>
-  auto async_tell(PairId id, Side side, One&& reading, Token&& token) {
-    std::optional<Reading> plus;
-    std::optional<Reading> minus;
-    (side == Side::plus ? plus : minus).emplace(reading);
-    return initiate(session_.tell(id, std::move(plus), std::move(minus)),
-                    std::forward<Token>(token));
-  }
-
-  template <typename Token>
-  auto async_fail(PairId id, std::string_view reason, Token&& token) {
-    return initiate(session_.fail(id, std::string(reason)), std::forward<Token>(token));
-  }
-
-  template <typename Token>
-  auto async_skip(PairId id, std::optional<Side> side, std::string_view reason, Token&& token) {
-    return initiate(session_.skip(id, side, std::string(reason)), std::forward<Token>(token));
-  }
-
-  template <typename Token>
-  auto async_status(Token&& token) {
-    return initiate(session_.conclude(false), std::forward<Token>(token));
-  }
-
-  template <typename Token>
-  auto async_finish(Token&& token) {
-    return initiate(session_.conclude(true), std::forward<Token>(token));
-  }
-
  private:
+  friend class detail::SessionCalls<BoostSession>;
+
+  [[nodiscard]] const detail::SessionOperations& operations() const {
+    return session_.operations();
+  }
+
   template <typename... Values, typename Token>
   auto initiate(detail::StarterOf<Values...> start, Token&& token) {
     namespace net = boost::asio;
-    auto initiation = [executor = executor_, start = std::move(start)](auto handler) {
+    auto initiation = [executor = executor_,
+                       start = session_.keeping_loop(std::move(start))](auto handler) {
       auto home = std::optional(net::prefer(net::get_associated_executor(handler, executor),
                                             net::execution::outstanding_work.tracked));
       auto cancel = std::make_shared<detail::Canceller>();

@@ -138,8 +138,8 @@ class Driver {
 
   /// Leaves in `job.told` the sides that are settled. Returns the failure, if there was one.
   asio::awaitable<std::optional<Failure>> measure_pair(Job& job) {
-    const bool together = traits_.drifts || !traits_.costly;
-    const std::size_t first = traits_.drifts && job.pair.id % 2 == 0 ? 1 : 0;
+    const bool together = !job.is_single && (traits_.drifts || !traits_.costly);
+    const std::size_t first = together && traits_.drifts && job.pair.id % 2 == 0 ? 1 : 0;
     std::array<Attempt, 2> attempts;
     std::array<const Reading*, 2> untold{};
     if (together) job.told = {};

@@ -15,6 +15,7 @@ struct Job {
   Pair pair;
   std::uint32_t seed = 0;
   std::array<bool, 2> told{};  ///< Sides that an earlier, interrupted run has measured.
+  bool is_single = false;      ///< Only its plus side is wanted.
 };
 
 /// Where the driver gets pairs and leaves readings: a session here, or a server elsewhere.

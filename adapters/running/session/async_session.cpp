@@ -33,6 +33,7 @@ struct Operation {
   std::exception_ptr error;
   PairLease pair;
   Result result;
+  Addition addition;
 };
 
 using OperationPtr = std::shared_ptr<Operation>;
@@ -156,59 +157,92 @@ StarterOf<> recording(std::shared_ptr<SessionStrand> shared,
   };
 }
 
+/// The same, for an `action` that gives a value, which waits in that member of the operation.
+template <typename Value>
+StarterOf<Value> recording(std::shared_ptr<SessionStrand> shared, Value Operation::* member,
+                           std::type_identity_t<std::function<Value(SessionCore&)>> action) {
+  const auto begin = [member, action = std::move(action)](SessionStrand& self,
+                                                          const OperationPtr& one) {
+    self.record(one, [&](SessionCore& core) { (*one).*member = action(core); });
+  };
+  return [shared = std::move(shared), begin, member](const CompletionOf<Value>& done) {
+    return shared->start(
+        begin, [done, member](Operation& one) { done(one.error, std::move(one.*member)); });
+  };
+}
+
+const Reading* if_any(const std::optional<Reading>& reading) {
+  return reading ? &*reading : nullptr;
+}
+
 }  // namespace
+
+StarterOf<PairLease> SessionOperations::ask() const {
+  return [shared = strand](const CompletionOf<PairLease>& done) {
+    return shared->start(&SessionStrand::ask,
+                         [done](Operation& one) { done(one.error, std::move(one.pair)); });
+  };
+}
+
+StarterOf<> SessionOperations::tell(PairId id, Sides sides) const {
+  return recording(strand, [id, both = std::move(sides)](SessionCore& core) {
+    core.tell(id, if_any(both[0]), if_any(both[1]));
+  });
+}
+
+StarterOf<> SessionOperations::tell_difference(PairId id, double difference) const {
+  return recording(strand, [=](SessionCore& core) { core.tell_difference(id, difference); });
+}
+
+StarterOf<> SessionOperations::fail(PairId id, std::string reason) const {
+  return recording(strand,
+                   [id, why = std::move(reason)](SessionCore& core) { core.fail(id, why); });
+}
+
+StarterOf<> SessionOperations::skip(PairId id, std::optional<Side> side, std::string reason) const {
+  return recording(
+      strand, [id, side, why = std::move(reason)](SessionCore& core) { core.skip(id, side, why); });
+}
+
+StarterOf<Addition> SessionOperations::add(Observation observation) const {
+  return recording(strand, &Operation::addition,
+                   [one = std::move(observation)](SessionCore& core) { return core.add(one); });
+}
+
+StarterOf<> SessionOperations::amend(PairId id, Sides sides) const {
+  return recording(strand, [id, both = std::move(sides)](SessionCore& core) {
+    core.amend(id, if_any(both[0]), if_any(both[1]));
+  });
+}
+
+StarterOf<> SessionOperations::withdraw(PairId id) const {
+  return recording(strand, [id](SessionCore& core) { core.withdraw(id); });
+}
+
+StarterOf<> SessionOperations::withdraw(Addition addition) const {
+  return recording(strand,
+                   [addition](SessionCore& core) { core.withdraw_addition(addition.number); });
+}
+
+StarterOf<Result> SessionOperations::status() const {
+  return recording(strand, &Operation::result,
+                   [](SessionCore& core) { return core.optimiser.result(); });
+}
+
+StarterOf<Result> SessionOperations::finish(StopReason reason, std::string message) const {
+  return recording(
+      strand, &Operation::result,
+      [reason, why = std::move(message)](SessionCore& core) { return core.end(reason, why); });
+}
+
 }  // namespace detail
 
 AsyncSession::AsyncSession(const asio::any_io_executor& executor, Session session)
-    : executor_(executor),
-      shared_(std::make_shared<detail::SessionStrand>(executor, std::move(session))) {}
-
-AsyncSession::~AsyncSession() { shared_->close(); }
-
-detail::StarterOf<PairLease> AsyncSession::ask() {
-  return [shared = shared_](const detail::CompletionOf<PairLease>& done) {
-    return shared->start(&detail::SessionStrand::ask,
-                         [done](detail::Operation& one) { done(one.error, std::move(one.pair)); });
-  };
+    : executor_(executor) {
+  operations_.notices = session.notices();
+  operations_.strand = std::make_shared<detail::SessionStrand>(executor, std::move(session));
 }
 
-detail::StarterOf<> AsyncSession::tell(PairId id, std::optional<Reading> plus,
-                                       std::optional<Reading> minus) {
-  return detail::recording(shared_,
-                           [id, plus = std::move(plus), minus = std::move(minus)](auto& core) {
-                             core.tell(id, plus ? &*plus : nullptr, minus ? &*minus : nullptr);
-                           });
-}
-
-detail::StarterOf<> AsyncSession::fail(PairId id, std::string reason) {
-  return detail::recording(shared_,
-                           [id, why = std::move(reason)](auto& core) { core.fail(id, why); });
-}
-
-detail::StarterOf<> AsyncSession::skip(PairId id, std::optional<Side> side, std::string reason) {
-  return detail::recording(
-      shared_, [id, side, why = std::move(reason)](auto& core) { core.skip(id, side, why); });
-}
-
-detail::StarterOf<> AsyncSession::amend(PairId id, const Reading& plus, const Reading& minus) {
-  return detail::recording(shared_,
-                           [id, plus, minus](auto& core) { core.amend(id, &plus, &minus); });
-}
-
-detail::StarterOf<> AsyncSession::withdraw(PairId id) {
-  return detail::recording(shared_, [id](auto& core) { core.withdraw(id); });
-}
-
-detail::StarterOf<Result> AsyncSession::conclude(bool finish) {
-  using namespace detail;
-  const auto begin = [finish](SessionStrand& self, const OperationPtr& one) {
-    self.record(one, [&](SessionCore& core) {
-      one->result = finish ? core.end(StopReason::request, {}) : core.optimiser.result();
-    });
-  };
-  return [shared = shared_, begin](const CompletionOf<Result>& done) {
-    return shared->start(begin, [done](Operation& one) { done(one.error, std::move(one.result)); });
-  };
-}
+AsyncSession::~AsyncSession() { operations_.strand->close(); }
 
 }  // namespace dither

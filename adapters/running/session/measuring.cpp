@@ -28,6 +28,7 @@ class MeasuringQueue final : public WorkQueue {
     job.pair.id = beyond_any_pair + Internals::added(core_.optimiser) + 1;
     job.seed = pair_seed(study().seed.value_or(0), job.pair.id, failures_);
     job.told = {false, true};
+    job.is_single = true;
     co_return true;
   }
 

@@ -5,7 +5,7 @@
 
 namespace dither::detail {
 
-/// Measures one setting at least `count` times, and adds each reading to the session and to
+/// Measures one setting `count` times, and adds each reading to the session and to
 /// `readings`. Throws Error ("bad-setting") unless the study allows a probe there.
 Starter measuring_starter(asio::any_io_executor executor, SessionCore& session, Source& source,
                           const DriverOptions& options, const Vector& setting, unsigned count,

@@ -167,11 +167,12 @@ Playback SessionCore::accept_changes(JournalWriter& journal, const JournalReader
   const std::uint64_t withdrawn = after.optimiser.result().withdrawn;
   notices.push_back(concat("going on under the changed study:\n  ",
                            joined(differences(reader.header().study, study), "\n  ")));
-  if (mapping.keeps_nothing()) {
+  if (mapping.keeps_nothing() && withdrawn == after.optimiser.pairs()) {
     notices.emplace_back(
         "the earlier readings no longer apply, since they lack a measured value or depend on a "
         "parameter that is gone (to keep them, hold that with min = max); they still count toward "
-        "the budget, and the search goes on from their estimate");
+        "the budget, and the search goes on from their estimate; export --as-taken still gives "
+        "them");
   } else {
     notices.push_back(concat(after.optimiser.pairs() - withdrawn, " pairs are kept"));
   }

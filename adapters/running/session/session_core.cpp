@@ -1,6 +1,7 @@
 #include "adapters/running/session/session_core.hpp"
 
 #include "adapters/formats/text/named_reading.hpp"
+#include "dither/minimise.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
@@ -10,8 +11,7 @@ void SessionCore::watch_clock() {
   if (!limit || optimiser.done()) return;
   const std::chrono::duration<double> open_for = std::chrono::steady_clock::now() - opened_;
   if (seconds_before + open_for.count() < *limit) return;
-  optimiser.stop(StopReason::budget,
-                 concat("the time limit of ", rounded(*limit, 6), " s is reached"));
+  optimiser.stop(StopReason::budget, out_of_time(*limit));
   note_change();
 }
 

@@ -35,6 +35,35 @@ BOOST_AUTO_TEST_CASE(handlers_run_on_their_own_executor_and_tells_are_durable) {
   BOOST_TEST(bowl(Session(study, *this / "run").result().estimate) < 1e-4);
 }
 
+BOOST_AUTO_TEST_CASE(it_has_every_call_of_a_session_with_the_same_effect) {
+  using boost::asio::use_future;
+  const Study study = free_study(2, 30);
+  const Observation own(vector_of({1, 1}), 0.0);
+  Session plain(study, *this / "plain");
+  boost::asio::io_context loop;
+  BoostSession session(loop.get_executor(), Session(study, *this / "run"));
+  for (int k = 0; k < 8; ++k) {
+    const PairLease pair = session.async_ask(use_future).get();
+    plain.tell(plain.ask()->id, bowl(pair->plus), bowl(pair->minus));
+    session.async_tell(pair->id, bowl(pair->plus), bowl(pair->minus), use_future).get();
+  }
+  plain.withdraw(plain.add(own));
+  session.async_withdraw(session.async_add(own, use_future).get(), use_future).get();
+  plain.amend(2, Side::minus, 7.0);
+  session.async_amend(2, Side::minus, 7.0, use_future).get();
+  plain.withdraw(3);
+  session.async_withdraw(3, use_future).get();
+  plain.skip(plain.ask()->id, "too hot");
+  session.async_skip(session.async_ask(use_future).get()->id, "too hot", use_future).get();
+  BOOST_TEST(mentions(refusal([&] { session.async_tell_difference(9, 1, use_future).get(); }),
+                      "needs compare"));
+  const Result expected = plain.finish(StopReason::error, "unplugged");
+  const Result result = session.async_finish(StopReason::error, "unplugged", use_future).get();
+  BOOST_TEST((result.estimate == expected.estimate && result.message == "unplugged"));
+  BOOST_TEST(
+      (result.withdrawn == 1 && result.skipped == 1 && session.notices() == plain.notices()));
+}
+
 BOOST_AUTO_TEST_CASE(errors_arrive_and_the_session_may_go_first) {
   boost::asio::io_context loop;
   PairLease kept;
