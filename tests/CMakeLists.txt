@@ -23,8 +23,12 @@ endfunction()
 
 # Each file's suite is a test of its own, so that they run side by side and can be chosen by folder.
 dither_add_test_program(engine_test dither::engine)
-dither_add_unit(engine_test engine engine/numerics engine/expression engine/problem engine/search engine/optimiser
+dither_add_unit(engine_test engine engine/numerics engine/expression engine/problem engine/verdict engine/search engine/optimiser
   engine/methods engine/methods/auto)
+if(NOT DITHER_TRIPLET)
+  file(RELATIVE_PATH docs ${CMAKE_CURRENT_BINARY_DIR} ${PROJECT_SOURCE_DIR}/docs)
+  target_compile_definitions(engine_test PRIVATE DITHER_DOCS="${docs}")
+endif()
 get_target_property(sources engine_test SOURCES)
 foreach(source ${sources})
   file(STRINGS ${source} suites REGEX "^BOOST_[A-Z]+_TEST_SUITE\\(")

@@ -7,15 +7,20 @@
 #include <range/v3/view/indices.hpp>
 #include <utility>
 
-#include "engine/slicing/pace.hpp"
+#include "engine/numerics/kernels.hpp"
 
 namespace dither::detail {
+namespace {
+
+/// Columns that are taken at once, so that most of a triangle goes through the vector kernel.
+constexpr Eigen::Index panel = 8;
+
+}  // namespace
 
 // These are the steps of Eigen's SelfAdjointEigenSolver, and give its bits. That class also
 // compiles blocked products that it never runs at this size, which takes longer than any other file
 // does.
 Spectrum::Spectrum(const SmallMatrix& symmetric) : values(symmetric.rows()), vectors(symmetric) {
-  pace(8'000 + 12 * symmetric.size() * (symmetric.rows() + 16));
   const Eigen::Index size = vectors.rows();
   if (size == 1) {
     values[0] = std::exchange(vectors(0, 0), 1.0);
@@ -44,7 +49,6 @@ Spectrum::Spectrum(const SmallMatrix& symmetric) : values(symmetric.rows()), vec
 }
 
 SmallMatrix Spectrum::with_values(const SmallVector& replacement) const {
-  pace(4 * vectors.size() * vectors.rows());
   const SmallMatrix scaled = vectors * replacement.asDiagonal();
   return scaled.lazyProduct(vectors.transpose());
 }
@@ -57,46 +61,72 @@ std::vector<std::size_t> ascending_order(std::span<const double> keys) {
   return order;
 }
 
-bool factorise(Eigen::Ref<Eigen::MatrixXd> matrix) {
-  const Eigen::Index size = matrix.rows();
-  for (Eigen::Index k = 0; k < size; ++k) {
-    pace(300 + (size - k + 8) * k);
-    auto column = matrix.col(k).tail(size - k);
-    column.noalias() -= matrix.bottomLeftCorner(size - k, k) * matrix.row(k).head(k).transpose();
-    if (!(column[0] > 0) || std::isinf(column[0])) return false;
-    column /= std::sqrt(column[0]);
+bool factorise(MatrixOut matrix) {
+  SmallVector scratch(matrix.rows());
+  for (Eigen::Index k = 0; k < matrix.rows(); ++k) {
+    if (!factorise_column(matrix.leftCols(matrix.cols()), k, scratch.data())) return false;
   }
   return true;
 }
 
-void add_outer_products(const Eigen::Ref<const Eigen::MatrixXd>& columns,
-                        Eigen::Ref<Eigen::MatrixXd> gram) {
-  if (!is_paced()) {
-    gram.selfadjointView<Eigen::Lower>().rankUpdate(columns);
-    return;
-  }
-  constexpr Eigen::Index panel = 8;
-  for (Eigen::Index first = 0, rest = gram.rows(); rest > 0; first += panel, rest -= panel) {
-    const Eigen::Index width = std::min(panel, rest);
-    pace(2'000 + rest * (columns.cols() + 2) * width);
-    gram.block(first, first, rest, width).noalias() +=
-        columns.bottomRows(rest) * columns.middleRows(first, width).transpose();
-  }
+SmallMatrix product(const SmallMatrix& left, const SmallMatrix& right) {
+  return left.lazyProduct(right);
 }
 
-void forward_substitute(const Eigen::Ref<const Eigen::MatrixXd>& lower,
-                        Eigen::Ref<Eigen::VectorXd> x) {
-  pace(x.size() * (x.size() / 2 + 50));
-  for (Eigen::Index k = 0, rest = x.size() - 1; rest >= 0; ++k, --rest) {
-    if (x[k] == 0) continue;
-    x[k] /= lower(k, k);
-    x.tail(rest) -= x[k] * lower.col(k).tail(rest);
+SmallMatrix congruent(const SmallMatrix& form, const SmallMatrix& basis) {
+  return product(basis.transpose(), product(form, basis));
+}
+
+void add_columns(MatrixIn columns, const double* weights, double sign, double* sum) {
+  static const ProbeKernels& kernels = *fastest_kernels().probes;
+  kernels.add_columns({columns.rows(), columns.cols(), columns.outerStride(), columns.data()},
+                      weights, sign, sum);
+}
+
+bool factorise_column(MatrixOut matrix, Eigen::Index k, double* scratch) {
+  const Eigen::Index rest = matrix.rows() - k;
+  for (Eigen::Index j = 0; j < k; ++j) scratch[j] = matrix(k, j);
+  add_columns(matrix.bottomLeftCorner(rest, k), scratch, -1, &matrix(k, k));
+  if (!(matrix(k, k) > 0) || std::isinf(matrix(k, k))) return false;
+  matrix.col(k).tail(rest) *= 1 / std::sqrt(matrix(k, k));
+  return true;
+}
+
+// Row k of L^-1 follows from those above it, and is stored as a column.
+void invert_column(MatrixIn lower, Eigen::Index k, MatrixOut upper, double* scratch) {
+  for (Eigen::Index j = 0; j < k; ++j) scratch[j] = lower(k, j);
+  upper.col(k).setZero();
+  upper(k, k) = 1;
+  for (Eigen::Index first = 0; first < k; first += panel) {
+    const Eigen::Index width = std::min(panel, k - first);
+    add_columns(upper.block(0, first, first + width, width), scratch + first, -1, &upper(0, k));
+  }
+  upper.col(k).head(k + 1) *= 1 / lower(k, k);
+}
+
+void square_column(MatrixIn upper, Eigen::Index k, MatrixOut square, double* scratch) {
+  const Eigen::Index rest = upper.rows() - k;
+  for (Eigen::Index j = 0; j < rest; ++j) scratch[j] = upper(k, k + j);
+  square.col(k).head(k + 1).setZero();
+  add_columns(upper.topRightCorner(k + 1, rest), scratch, 1, &square(0, k));
+  for (Eigen::Index j = 0; j < k; ++j) square(k, j) = square(j, k);
+}
+
+void forward_substitute(MatrixIn lower, Eigen::Ref<Eigen::VectorXd> x) {
+  const Eigen::Index size = x.size();
+  for (Eigen::Index first = 0; first < size; first += panel) {
+    const Eigen::Index end = std::min(first + panel, size);
+    for (Eigen::Index k = first; k < end; ++k) {
+      x[k] /= lower(k, k);
+      for (Eigen::Index j = k + 1; j < end; ++j) x[j] -= x[k] * lower(j, k);
+    }
+    if (end == size) return;
+    add_columns(lower.block(end, first, size - end, end - first), &x[first], -1, &x[end]);
   }
 }
 
 void back_substitute(const Eigen::Ref<const Eigen::MatrixXd>& lower,
                      Eigen::Ref<Eigen::VectorXd> x) {
-  pace(x.size() * (x.size() / 2 + 50));
   for (Eigen::Index k = x.size() - 1, rest = 0; k >= 0; --k, ++rest) {
     x[k] = (x[k] - lower.col(k).tail(rest).dot(x.tail(rest))) / lower(k, k);
   }

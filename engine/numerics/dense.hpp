@@ -6,13 +6,13 @@
 
 namespace dither::detail {
 
-/// Up to this many parameters `auto` fits a polynomial; beyond it, it runs in linear time.
-inline constexpr int most_modelled = 64;
+/// The most parameters for which anything keeps a matrix of all against all.
+inline constexpr int most_dense = 64;
 
 // A fixed capacity keeps these on the stack, so the dense algebra never allocates.
-using SmallVector = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, most_modelled, 1>;
+using SmallVector = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, most_dense, 1>;
 using SmallMatrix =
-    Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, most_modelled, most_modelled>;
+    Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, most_dense, most_dense>;
 
 /// The eigenvalues and eigenvectors of a symmetric matrix.
 struct Spectrum {
@@ -28,17 +28,30 @@ struct Spectrum {
 /// The places of `keys` from least to greatest, with equal ones in their own order.
 std::vector<std::size_t> ascending_order(std::span<const double> keys);
 
-/// Replaces the lower triangle by its Cholesky factor. Returns false if it is not positive
+SmallMatrix product(const SmallMatrix& left, const SmallMatrix& right);
+/// basis' form basis.
+SmallMatrix congruent(const SmallMatrix& form, const SmallMatrix& basis);
+
+using MatrixIn = const Eigen::Ref<const Eigen::MatrixXd>&;
+using MatrixOut = Eigen::Ref<Eigen::MatrixXd>;
+
+/// sum += sign columns weights, with the same bits on every CPU.
+void add_columns(MatrixIn columns, const double* weights, double sign, double* sum);
+
+/// Replaces the lower triangle by its Cholesky factor L. Returns false if it is not positive
 /// definite. Eigen's own blocks the work by the CPU's cache size, which changes the last bits.
-bool factorise(Eigen::Ref<Eigen::MatrixXd> matrix);
+bool factorise(MatrixOut matrix);
 
-/// Adds each column times its transpose to the lower triangle of `gram`.
-void add_outer_products(const Eigen::Ref<const Eigen::MatrixXd>& columns,
-                        Eigen::Ref<Eigen::MatrixXd> gram);
+// A large matrix is factorised and inverted a column at a time, in order, so that the work can be
+// paused. `scratch` has room for a column.
+bool factorise_column(MatrixOut matrix, Eigen::Index k, double* scratch);
+/// Of the inverse of L'.
+void invert_column(MatrixIn lower, Eigen::Index k, MatrixOut upper, double* scratch);
+/// Of that inverse times its transpose, which is the inverse of L L'.
+void square_column(MatrixIn upper, Eigen::Index k, MatrixOut square, double* scratch);
 
-/// Solve L x = b and L' x = b in place, for a lower triangular L.
-void forward_substitute(const Eigen::Ref<const Eigen::MatrixXd>& lower,
-                        Eigen::Ref<Eigen::VectorXd> x);
-void back_substitute(const Eigen::Ref<const Eigen::MatrixXd>& lower, Eigen::Ref<Eigen::VectorXd> x);
+/// Solve L x = b and L' x = b in place.
+void forward_substitute(MatrixIn lower, Eigen::Ref<Eigen::VectorXd> x);
+void back_substitute(MatrixIn lower, Eigen::Ref<Eigen::VectorXd> x);
 
 }  // namespace dither::detail

@@ -13,4 +13,9 @@ std::vector<const Kernels*> usable_kernels() {
   return usable;
 }
 
+const Kernels& fastest_kernels() {
+  static const Kernels& fastest = *usable_kernels().back();
+  return fastest;
+}
+
 }  // namespace dither::detail

@@ -34,5 +34,6 @@ extern const Kernels avx512_kernels;
 
 /// Those that this CPU can run, with the fastest last.
 std::vector<const Kernels*> usable_kernels();
+const Kernels& fastest_kernels();
 
 }  // namespace dither::detail

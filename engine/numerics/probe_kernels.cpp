@@ -45,17 +45,17 @@ void lay_out(const LinearAxes& given, In centre, In offset, Out plus, Out minus)
   }
 }
 
-void locate(const LinearAxes& given, In plus, In minus, In centre, Out half, Out middle) {
+void locate(const LinearAxes& given, In plus, In minus, Out half, Out middle) {
   const LinearAxes axes = given;
   for (std::ptrdiff_t i = 0; i < axes.size; ++i) {
     const double to_plus = (plus[i] - axes.start[i]) * axes.inverse_step[i];
     const double to_minus = (minus[i] - axes.start[i]) * axes.inverse_step[i];
     half[i] = (to_plus - to_minus) / 2;
-    middle[i] = (to_plus + to_minus) / 2 - centre[i];
+    middle[i] = (to_plus + to_minus) / 2;
   }
 }
 
-Expectation expect(const ProbeLanes& given, In slope, In curvature, In skew) {
+Expectation expect(const ProbeLanes& given, In slope, In curvature) {
   const ProbeLanes probe = given;
   // NOLINTBEGIN(*-avoid-c-arrays): see the top of the file
   double differences[sum_lanes]{};
@@ -66,11 +66,10 @@ Expectation expect(const ProbeLanes& given, In slope, In curvature, In skew) {
     for (std::ptrdiff_t lane = 0; lane < count; ++lane) {
       const std::ptrdiff_t i = first + lane;
       const double h = probe.half[i];
-      const double u = probe.middle[i];
-      const double extent = (u * u + h * h) / 2;
-      differences[lane] += h * (slope[i] + curvature[i] * u + skew[i] * (h * h + 3 * u * u));
-      rises[lane] += slope[i] * u + curvature[i] * extent;
-      extents[lane] += extent;
+      const double u = probe.middle[i] - probe.origin[i];
+      differences[lane] += h * (slope[i] + curvature[i] * u);
+      rises[lane] += u * (slope[i] + curvature[i] * u / 2);
+      extents[lane] += h * h;
     }
   };
   // NOLINTEND(*-avoid-c-arrays)
@@ -85,27 +84,39 @@ Expectation expect(const ProbeLanes& given, In slope, In curvature, In skew) {
   return sum;
 }
 
-void add_to_sums(std::ptrdiff_t size, In half, In middle, double residual, Out hh, Out hhu,
-                 Out hhuu, Out hr, Out hur, Out spread) {
-  for (std::ptrdiff_t i = 0; i < size; ++i) {
-    const double h = half[i];
-    const double u = middle[i];
-    hh[i] += h * h;
-    hhu[i] += h * h * u;
-    hhuu[i] += (h * u) * (h * u);
-    hr[i] += h * residual;
-    hur[i] += h * u * residual;
-    spread[i] += h * h * (h * h + 3 * u * u);
+void absorb(const ProbeLanes& given, double share, double amount, Out mean_square, Out mean_middle,
+            Out slope) {
+  const ProbeLanes probe = given;
+  for (std::ptrdiff_t i = 0; i < probe.size; ++i) {
+    const double h = probe.half[i];
+    mean_square[i] += share * (h * h - mean_square[i]);
+    mean_middle[i] += share * (probe.middle[i] - mean_middle[i]);
+    slope[i] += amount * h / greater(mean_square[i], 1e-300);
   }
 }
 
-void accumulate(const ProbeLanes& probe, double residual, const RoundSums& sums) {
-  add_to_sums(probe.size, probe.half, probe.middle, residual, sums.hh, sums.hhu, sums.hhuu, sums.hr,
-              sums.hur, sums.spread);
+// Four columns at a time, so that `sum` is loaded and stored a quarter as often.
+void add_columns(const Columns& given, In weights, double sign, Out sum) {
+  const Columns columns = given;
+  std::ptrdiff_t k = 0;
+  for (; k + 4 <= columns.count; k += 4) {
+    const In a = columns.first + k * columns.stride;
+    const In b = a + columns.stride, c = b + columns.stride, d = c + columns.stride;
+    const double wa = sign * weights[k], wb = sign * weights[k + 1];
+    const double wc = sign * weights[k + 2], wd = sign * weights[k + 3];
+    for (std::ptrdiff_t i = 0; i < columns.rows; ++i) {
+      sum[i] += (wa * a[i] + wb * b[i]) + (wc * c[i] + wd * d[i]);
+    }
+  }
+  for (; k < columns.count; ++k) {
+    const In column = columns.first + k * columns.stride;
+    const double weight = sign * weights[k];
+    for (std::ptrdiff_t i = 0; i < columns.rows; ++i) sum[i] += weight * column[i];
+  }
 }
 
 }  // namespace
 
-const ProbeKernels DITHER_PROBE_KERNELS{flip, lay_out, locate, expect, accumulate};
+const ProbeKernels DITHER_PROBE_KERNELS{flip, lay_out, locate, expect, absorb, add_columns};
 
 }  // namespace dither::detail

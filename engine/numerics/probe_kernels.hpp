@@ -13,23 +13,23 @@ struct LinearAxes {
   const double *low, *high;  ///< and in steps.
 };
 
-/// A pair, in steps: half of the way between its sides, and its middle from the centre.
+/// A pair, in steps, beside the point about which a slope is being measured.
 struct ProbeLanes {
   std::ptrdiff_t size;
-  const double *half, *middle;
+  const double *middle, *half, *origin;
 };
 
-/// What a separable cubic gives a pair.
+/// What a separable quadratic about the origin gives a pair.
 struct Expectation {
   double half_difference;
-  double rise;    ///< Of its mean, by the slope and the curvature.
-  double extent;  ///< Half of its sides' mean square distance from the centre.
+  double rise;    ///< From the origin to the middle.
+  double extent;  ///< The sum of the squares of `half`.
 };
 
-/// Sums over pairs, for half-distance h, middle u and residual r.
-struct RoundSums {
-  double *hh, *hhu, *hhuu, *hr, *hur;
-  double* spread;  ///< Of h²(h² + 3u²).
+/// Part of a matrix that is stored by columns.
+struct Columns {
+  std::ptrdiff_t rows, count, stride;
+  const double* first;
 };
 
 /// The passes that `auto` makes over all parameters for each pair. Like Kernels, they are built for
@@ -40,12 +40,16 @@ struct ProbeKernels {
   /// plus, minus = centre ± offset as settings, with the pair moved inside the bounds.
   void (*lay_out)(const LinearAxes& axes, const double* centre, const double* offset, double* plus,
                   double* minus);
-  /// The reverse, with `middle` taken from `centre`.
-  void (*locate)(const LinearAxes& axes, const double* plus, const double* minus,
-                 const double* centre, double* half, double* middle);
-  Expectation (*expect)(const ProbeLanes& probe, const double* slope, const double* curvature,
-                        const double* skew);
-  void (*accumulate)(const ProbeLanes& probe, double residual, const RoundSums& sums);
+  /// The reverse.
+  void (*locate)(const LinearAxes& axes, const double* plus, const double* minus, double* half,
+                 double* middle);
+  Expectation (*expect)(const ProbeLanes& probe, const double* slope, const double* curvature);
+  /// Moves the means of half² and of the middle by `share` of the way to this pair's, and then adds
+  /// `amount` half / mean square to the slope.
+  void (*absorb)(const ProbeLanes& probe, double share, double amount, double* mean_square,
+                 double* mean_middle, double* slope);
+  /// sum += sign columns weights.
+  void (*add_columns)(const Columns& columns, const double* weights, double sign, double* sum);
 };
 
 extern const ProbeKernels portable_probe_kernels;

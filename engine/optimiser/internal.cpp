@@ -110,8 +110,8 @@ std::vector<std::array<double, 2>> Internals::forecast(const Optimiser& optimise
                                                        const Vector& from,
                                                        std::span<const Vector> settings) {
   std::vector<std::array<double, 2>> all;
-  for (const Forecast& one : optimiser.run_->forecast(from, settings))
-    all.push_back({one.change, one.sd});
+  for (const Estimate& one : optimiser.run_->forecast(from, settings))
+    all.push_back({one.value, one.sd()});
   return all;
 }
 

@@ -5,12 +5,12 @@
 #include <memory>
 
 #include "engine/methods/auto/auto.hpp"
-#include "engine/methods/auto/model/region.hpp"
 #include "engine/methods/spsa/gains.hpp"
 #include "engine/methods/spsa/spsa.hpp"
 #include "engine/numerics/dense.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "engine/optimiser/plan.hpp"
 #include "engine/problem/check.hpp"
 
 namespace dither {
@@ -21,46 +21,7 @@ const Spsa* spsa_of(const Study& study) {
   return study.custom_method ? nullptr : std::get_if<Spsa>(&study.method);
 }
 
-void check_caution(const Study& study, Findings& found) {
-  const auto first = std::ranges::find_if(study.constraints, &Constraint::cautious);
-  if (first == study.constraints.end()) return;
-  found.enter("constraint", static_cast<std::size_t>(first - study.constraints.begin()));
-  if (study.custom_method || spsa_of(study) != nullptr)
-    found.mistake("cautious", "cautious needs the auto method");
-  if (study.search == SearchScope::global) {
-    found.mistake("cautious", "a global search probes the whole box, so it cannot be cautious");
-  }
-  const Index most = study.realtime ? most_for_rotation : most_modelled;
-  if (std::ssize(study.parameters) > most) {
-    found.mistake("cautious", concat("cautious works with up to ", most, " parameters",
-                                     study.realtime ? " in real time" : ""));
-  }
-}
-
-void check_realtime(const Study& study, Findings& found) {
-  if (study.custom_method) {
-    found.mistake("realtime", "the work of a custom method cannot be bounded; remove realtime");
-  }
-  if (spsa_of(study) == nullptr && std::ssize(study.parameters) > most_modelled) {
-    found.doubt("realtime", concat("with more than ", most_modelled,
-                                   " parameters, the work of a call grows with their number"));
-  }
-}
-
-void check_comparison(const Study& study, Findings& found) {
-  const auto refuse = [&](const char* what) {
-    found.mistake("compare",
-                  concat("with compare a pair gives one number, which is too little for ", what));
-  };
-  if (study.realtime && spsa_of(study) == nullptr)
-    found.mistake("realtime", "with compare, real time needs the spsa method");
-  if (study.track) refuse("tracking");
-  if (study.search == SearchScope::global) refuse("a global search");
-  if (channel_names(study).size() > 1) refuse("a measured constraint");
-}
-
-void check_global(const Study& study, Findings& found) {
-  if (spsa_of(study) != nullptr) found.mistake("search", "a global search needs the auto method");
+void check_box(const Study& study, Findings& found) {
   std::vector<std::string> unbounded;
   for (const Parameter& one : study.parameters) {
     if (!wraps(one) && !std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity))) {
@@ -73,13 +34,8 @@ void check_global(const Study& study, Findings& found) {
 }
 
 void check_observations(const Problem& problem, std::span<const Observation> earlier) {
-  if (!earlier.empty() && (problem.study.custom_method || spsa_of(problem.study) != nullptr)) {
-    throw Error("bad-reading", "a warm start needs the auto method");
-  }
-  if (!earlier.empty() && problem.study.compare) {
-    throw Error("bad-reading",
-                "with compare, single readings mean nothing, so there is no warm start");
-  }
+  const char* reason = Plan(problem.study).lacks(Feature::warm_start);
+  if (reason != nullptr && !earlier.empty()) throw Error("bad-reading", reason);
   for (std::size_t k = 0; k < earlier.size(); ++k)
     check_observation(problem, earlier[k], concat("observation ", k));
 }
@@ -134,13 +90,19 @@ std::unique_ptr<Run> start_run(Study study, std::span<const Observation> earlier
   std::vector<Observation> guide;
   if (from != nullptr) guide.emplace_back(*from, Reading());
   const std::optional<Vector> start = feasible_start(problem, from != nullptr ? guide : earlier);
+  const Plan plan(problem->study);
   const auto make = [&](const SearchSpace& space) -> std::unique_ptr<Algorithm> {
-    if (const auto& custom = problem->study.custom_method) return custom->make(space);
-    if (spsa_of(problem->study) != nullptr) return make_spsa(problem);
-    return make_auto(problem, start.value_or(Vector::Zero(problem->size())), earlier);
+    if (plan.engine() == Engine::custom) return problem->study.custom_method->make(space);
+    if (plan.engine() == Engine::spsa) return make_spsa(problem);
+    return (plan.engine() == Engine::kriging ? make_kriging : make_secants)(
+        problem, start.value_or(Vector::Zero(problem->size())), earlier);
   };
   try {
-    return std::make_unique<Run>(problem, make, start ? StopReason::none : StopReason::infeasible);
+    auto run =
+        std::make_unique<Run>(problem, make, start ? StopReason::none : StopReason::infeasible);
+    run->sd_warning = plan.lacks(Feature::stated_sd);
+    run->caveats = plan.warnings();
+    return run;
   } catch (const std::bad_alloc&) {
     throw OutOfMemory(problem->study);
   }
@@ -170,23 +132,14 @@ std::vector<Finding> check(const Study& study) {
   detail::Findings found("study");
   if (!check_problem(study, found)) return found.list;
   const Spsa* spsa = detail::spsa_of(study);
-  if (study.track && spsa != nullptr) {
-    found.mistake("track", "tracking needs the auto method; with spsa, set alpha = gamma = 0");
+  const detail::Plan plan(study);
+  if (study.search == SearchScope::global) detail::check_box(study, found);
+  if (study.realtime && plan.is_auto() && detail::free_count(study) > detail::most_dense) {
+    found.doubt("realtime",
+                detail::concat("with more than ", detail::most_dense,
+                               " parameters, the work of a call grows with their number"));
   }
-  if (study.search == SearchScope::global) detail::check_global(study, found);
-  if (study.outliers == Outliers::reject && spsa != nullptr) {
-    found.mistake("outliers",
-                  "spsa uses every reading; setting outliers aside needs the auto method");
-  }
-  if (study.time_limit && !study.pairs &&
-      (spsa != nullptr || study.search == SearchScope::global)) {
-    found.mistake("time_limit",
-                  "spsa and a global search plan by their budget, so give pairs as well: about as "
-                  "many as the time allows");
-  }
-  if (study.realtime) detail::check_realtime(study, found);
-  if (study.compare) detail::check_comparison(study, found);
-  detail::check_caution(study, found);
+  plan.check(found);
   found.enter("method");
   if (spsa != nullptr) check_gains(*spsa, study, found);
   if (study.custom_method && (study.custom_method->name.empty() || !study.custom_method->make)) {

@@ -72,6 +72,10 @@ inline void record(Run& run, Slot& slot, Side side, const Reading& reading) {
 
 }  // namespace
 
+std::string out_of_time(double limit) {
+  return concat("the time limit of ", rounded(limit, 6), " s is reached");
+}
+
 bool is_trip(const Study& study, const Reading& reading) {
   return tripped(study, reading).has_value();
 }

@@ -3,18 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engine/slicing/pace.hpp"
-
 namespace dither::detail {
 namespace {
 
 bool selected(const Row& row, Which which) {
   return !row.measured() && (which == Which::all || row.hard);
-}
-
-/// What a function of the user's own does cannot be known, so it counts as a short formula.
-std::ptrdiff_t work_of(const Row& row) {
-  return 300 + 8 * static_cast<std::ptrdiff_t>(row.expression.scratch_size());
 }
 
 }  // namespace
@@ -29,7 +22,6 @@ KnownConstraints::KnownConstraints(SharedProblem problem) : problem_(std::move(p
 }
 
 double KnownConstraints::value(const Row& row, const Vector& x) {
-  pace(work_of(row));
   const auto& function = problem_->study.constraints[row.constraint].function;
   return function ? function(x) : row.expression.value(x, scratch_);
 }
@@ -37,10 +29,8 @@ double KnownConstraints::value(const Row& row, const Vector& x) {
 void KnownConstraints::add_gradient(const Row& row, const Vector& x, double weight, Vector& sum) {
   const Constraint& constraint = problem_->study.constraints[row.constraint];
   if (!constraint.function) {
-    pace(2 * work_of(row));
     row.expression.add_gradient(x, weight, sum, scratch_);
   } else if (constraint.gradient) {
-    pace(work_of(row));
     supplied_.setZero(x.size());
     constraint.gradient(x, supplied_);
     if (supplied_.size() != x.size()) {
@@ -51,7 +41,6 @@ void KnownConstraints::add_gradient(const Row& row, const Vector& x, double weig
     const Space& space = problem_->space;
     shifted_ = x;
     for (Index i = 0; i < x.size(); ++i) {
-      pace(2 * work_of(row));
       const double reach = std::max(1e-5 * space.slope(i, x[i]), 1e-9 * std::abs(x[i]));
       const double above = shifted_[i] = std::min(x[i] + reach, space.max[i]);
       const double upper = constraint.function(shifted_);
@@ -64,7 +53,6 @@ void KnownConstraints::add_gradient(const Row& row, const Vector& x, double weig
 }
 
 const Vector& KnownConstraints::gradient_in_steps(const Row& row, const Vector& x) {
-  pace(40 * x.size());
   gradient_.setZero();
   add_gradient(row, x, 1.0, gradient_);
   for (Index i = 0; i < x.size(); ++i) {

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engine/slicing/pace.hpp"
-
 namespace dither::detail {
 
 Placement::Placement(const SharedProblem& problem)
@@ -15,21 +13,22 @@ Placement::Placement(const SharedProblem& problem)
       moved_(centre_),
       last_safe_(problem->space.start) {}
 
-void Placement::place(VectorIn centre, VectorIn offset, Pair& pair) {
+bool Placement::place(VectorIn centre, VectorIn offset, Pair& pair, int most_shifts) {
   constexpr int most_halvings = 24;
   const Space& space = problem_->space;
   if (!problem_->any_hard && !space.any_log && !space.any_grid) {
-    pace(100 + 10 * space.size());
-    return space.kernels->lay_out(space.linear_axes(), centre.data(), offset.data(),
-                                  pair.plus.data(), pair.minus.data());
+    space.kernels->lay_out(space.linear_axes(), centre.data(), offset.data(), pair.plus.data(),
+                           pair.minus.data());
+    return true;
   }
   offset_ = offset;
   for (int halving = 0; halving < most_halvings; ++halving, offset_ /= 2) {
     centre_ = centre;
-    if (shift_until_safe(pair)) return;
+    if (shift_until_safe(pair, most_shifts)) return halving == 0;
   }
   pair.plus = last_safe_;
   pair.minus = last_safe_;
+  return false;
 }
 
 bool Placement::allows(const Pair& pair) {
@@ -58,8 +57,7 @@ void Placement::keep_safe(Vector& x) {
   }
 }
 
-bool Placement::shift_until_safe(Pair& pair) {
-  constexpr int most_shifts = 8;
+bool Placement::shift_until_safe(Pair& pair, int most_shifts) {
   const Space& space = problem_->space;
   for (int shift = 0; shift < most_shifts; ++shift) {
     lay_out(pair);
@@ -69,6 +67,7 @@ bool Placement::shift_until_safe(Pair& pair) {
       last_safe_ = pair.plus;
       return true;
     }
+    if (shift + 1 == most_shifts) break;
     const Vector& unsafe = plus_safe ? pair.minus : pair.plus;
     space.to_z(unsafe, moved_);
     if (!known_.project(moved_, Which::hard)) return false;
@@ -83,7 +82,6 @@ bool Placement::shift_until_safe(Pair& pair) {
 
 void Placement::lay_out(Pair& pair) {
   const Space& space = problem_->space;
-  pace(space.size() * (50 + (space.any_log ? 400 : 0) + (space.any_grid ? 500 : 0)));
   for (Index i = 0; i < space.size(); ++i) {
     const double half = std::min(std::abs(offset_[i]), (space.high[i] - space.low[i]) / 2);
     centre_[i] = std::min(std::max(centre_[i], space.low[i] + half), space.high[i] - half);

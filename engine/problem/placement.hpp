@@ -13,7 +13,9 @@ class Placement {
 
   /// Places `centre` ± `offset`, both in steps. If nothing near is safe, both sides get the last
   /// setting that was, so the pair is never unsafe.
-  void place(VectorIn centre, VectorIn offset, Pair& pair);
+  /// It is shifted up to `most_shifts` times before it is narrowed. Returns whether it kept its
+  /// width.
+  bool place(VectorIn centre, VectorIn offset, Pair& pair, int most_shifts = 8);
 
   /// Whether it could have placed this pair, which may be from before the study was changed.
   [[nodiscard]] bool allows(const Pair& pair);
@@ -25,7 +27,7 @@ class Placement {
   void persist(Snapshot& kept) { kept(last_safe_); }
 
  private:
-  bool shift_until_safe(Pair& pair);
+  bool shift_until_safe(Pair& pair, int most_shifts);
   void lay_out(Pair& pair);
   void lay_on_grid(Index i, double& lower, double& upper) const;
 

@@ -38,6 +38,12 @@ struct Problem {
     return row_count() - std::ranges::count_if(rows, &Row::measured);
   }
   [[nodiscard]] const Row& row(Index j) const { return rows[static_cast<std::size_t>(j)]; }
+  /// `reading_of` gives each channel's reading.
+  [[nodiscard]] bool meets_measured_limits(const auto& reading_of) const {
+    return std::ranges::none_of(rows, [&](const Row& one) {
+      return one.measured() && one.violation(one.excess(reading_of(one.channel))) > 0;
+    });
+  }
 
   Study study;
   Space space;

@@ -7,7 +7,6 @@
 #include "engine/numerics/kernels.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/problem/turns.hpp"
-#include "engine/slicing/pace.hpp"
 
 namespace dither::detail {
 namespace {
@@ -48,7 +47,7 @@ double nearest_multiple(double x, double resolution) {
 }
 
 Space::Space(const std::vector<Parameter>& parameters, bool unrolled)
-    : log(std::ssize(parameters)), kernels(usable_kernels().back()->probes) {
+    : log(std::ssize(parameters)), kernels(fastest_kernels().probes) {
   for (Vector* vector :
        {&start, &step, &resolution, &min, &max, &low, &high, &box_low, &box_high}) {
     vector->resize(log.size());
@@ -87,12 +86,10 @@ double Space::to_x(Index i, double z) const {
 }
 
 void Space::to_z(const Vector& x, VectorOut z) const {
-  pace(100 + size() * (any_log ? 300 : 15));
   for (Index i = 0; i < size(); ++i) z[i] = to_z(i, x[i]);
 }
 
 void Space::to_x(VectorIn z, Vector& x) const {
-  pace(100 + size() * (any_log ? 200 : 15));
   x.resize(size());
   for (Index i = 0; i < size(); ++i) x[i] = to_x(i, z[i]);
 }
@@ -103,16 +100,15 @@ LinearAxes Space::linear_axes() const {
       max.data(), low.data(),   high.data()};
 }
 
-void Space::locate(const Pair& pair, const Vector& centre, Vector& half, Vector& middle) const {
-  pace(10 * size());
+void Space::locate(const Pair& pair, Vector& middle, Vector& half) const {
   if (!any_log) {
-    return kernels->locate(linear_axes(), pair.plus.data(), pair.minus.data(), centre.data(),
-                           half.data(), middle.data());
+    return kernels->locate(linear_axes(), pair.plus.data(), pair.minus.data(), half.data(),
+                           middle.data());
   }
   to_z(pair.plus, half);
   to_z(pair.minus, middle);
   half = (half - middle) / 2;
-  middle += half - centre;
+  middle += half;
 }
 
 double Space::snap(Index i, double x) const {

@@ -27,8 +27,8 @@ struct Space {
   [[nodiscard]] double to_x(Index i, double z) const;
   void to_z(const Vector& x, VectorOut z) const;
   void to_x(VectorIn z, Vector& x) const;
-  /// Half of the way between the sides of `pair`, and its middle from `centre`, in steps.
-  void locate(const Pair& pair, const Vector& centre, Vector& half, Vector& middle) const;
+  /// The middle of `pair`, and half of the way between its sides, in steps.
+  void locate(const Pair& pair, Vector& middle, Vector& half) const;
   /// For the kernels, which serve only if no scale is a logarithm.
   [[nodiscard]] LinearAxes linear_axes() const;
   /// dx/dz.

@@ -1,5 +1,6 @@
 #include "engine/problem/study_facts.hpp"
 
+#include <algorithm>
 #include <range/v3/range/conversion.hpp>
 #include <range/v3/view/filter.hpp>
 #include <range/v3/view/transform.hpp>
@@ -10,6 +11,10 @@ namespace dither::detail {
 
 std::uint64_t budget_of(const Study& study) {
   return study.pairs.value_or(study.track || study.time_limit ? unlimited_pairs : 1000);
+}
+
+bool is_cautious(const Study& study) {
+  return std::ranges::any_of(study.constraints, &Constraint::cautious);
 }
 
 std::vector<std::string> parameter_names(const Study& study) {

@@ -13,6 +13,7 @@ namespace dither::detail {
 inline constexpr std::uint64_t unlimited_pairs = std::numeric_limits<std::int64_t>::max();
 
 std::uint64_t budget_of(const Study& study);
+bool is_cautious(const Study& study);
 std::vector<std::string> parameter_names(const Study& study);
 /// "loss", then the names of the measured constraints.
 std::vector<std::string> channel_names(const Study& study);

@@ -8,6 +8,7 @@
 #include "engine/numerics/snapshot.hpp"
 #include "engine/problem/space.hpp"
 #include "engine/text/text.hpp"
+#include "engine/verdict/witness.hpp"
 
 namespace dither::detail {
 
@@ -17,6 +18,7 @@ struct Slot : MeasuredPair {
 
   using MeasuredPair::MeasuredPair;
   [[nodiscard]] bool has(Side side) const { return told[static_cast<std::size_t>(side)]; }
+  [[nodiscard]] bool is_check() const { return detail::is_check(pair); }
   [[nodiscard]] bool is_open(Side side) const {
     return !has(side) || replaceable[static_cast<std::size_t>(side)];
   }
@@ -39,6 +41,8 @@ struct Slot : MeasuredPair {
   std::array<bool, 2> told{};
   std::array<bool, 2> replaceable{};  ///< Told by an earlier holder; the next may tell it again.
   bool ever_asked = false;
+  bool is_blank = false;       ///< It is still to be planned.
+  bool is_withdrawn = false;   ///< Its readings will never come.
   bool is_foreign = false;     ///< Its settings are from a log, and not those that were proposed.
   std::array<double, 2> sd{};  ///< What each side says of its own loss; 0 if nothing.
   std::uint32_t failures = 0;
@@ -77,7 +81,7 @@ class Ledger {
     slot.pair.id = ++proposed_;
     slot.status = Slot::Status::waiting;
     slot.told = slot.replaceable = slot.skipped = {};
-    slot.ever_asked = slot.is_foreign = false;
+    slot.ever_asked = slot.is_foreign = slot.is_withdrawn = false;
     slot.failures = 0;
     slot.tag = 0;
   }

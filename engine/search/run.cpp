@@ -28,6 +28,7 @@ Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason fir
       space_(problem),
       algorithm_(make(space_)),
       strategy_(dynamic_cast<Strategy*>(algorithm_.get())),
+      witness_(problem, strategy_ != nullptr && strategy_->spare_pair() != nullptr),
       unrolled_(problem->turns.any() ? ledger.slots().size() : 0,
                 Pair(problem->turns.any() ? problem->size() : 0)) {
   if (!algorithm_) throw Error("bad-method", "the custom method made no algorithm");
@@ -44,7 +45,10 @@ Run::Run(const Run& other)
       skipped(other.skipped),
       withdrawn(other.withdrawn),
       added(other.added),
+      foreign(other.foreign),
       has_seen_sd(other.has_seen_sd),
+      sd_warning(other.sd_warning),
+      caveats(other.caveats),
       verdict(other.verdict),
       halt(other.halt),
       message(other.message),
@@ -52,6 +56,7 @@ Run::Run(const Run& other)
       space_(problem),
       algorithm_(copy_of(other.strategy_)),
       strategy_(static_cast<Strategy*>(algorithm_.get())),
+      witness_(other.witness_),
       unrolled_(other.unrolled_),
       constant_means_(other.constant_means_),
       broken_(other.broken_) {
@@ -60,18 +65,21 @@ Run::Run(const Run& other)
 
 void Run::persist(Snapshot& kept) {
   if (strategy_ == nullptr) throw Error("not-copyable", "a custom method has no snapshot");
-  kept(ledger, budget, failed, skipped, withdrawn, added, has_seen_sd, verdict, halt, message,
-       trips, *strategy_, constant_means_, broken_);
+  kept(ledger, budget, failed, skipped, withdrawn, added, foreign, has_seen_sd, verdict, halt,
+       message, trips, *strategy_, witness_, constant_means_, broken_);
   for (Pair& pair : unrolled_) kept(pair.plus, pair.minus);
+  open_lanes();
 }
 
 void Run::open_lanes() {
+  lanes_.clear();
   lanes_.reserve(ledger.slots().size());
   while (lanes_.size() < ledger.slots().size()) lanes_.push_back({algorithm_->search()});
 }
 
-void Run::complete(Slot& measured) {
+void Run::complete(Slot& measured) try {
   if (broken_) return;
+  foreign += measured.is_foreign ? 1 : 0;
   if (measured.is_whole()) {
     constant_means_.observe(measured);
   } else {
@@ -79,7 +87,11 @@ void Run::complete(Slot& measured) {
     fill_skipped_sides(measured);
   }
   if (problem->study.compare || !unrolled_.empty()) prepare(measured);
+  witness_.observe(measured);
   advance(&measured);
+} catch (...) {
+  break_down();
+  throw;
 }
 
 [[gnu::noinline]] void Run::prepare(Slot& measured) {
@@ -103,17 +115,25 @@ void Run::complete(Slot& measured) {
 // A custom method's coroutine goes on waiting, so its pair is asked again under a new id.
 void Run::withdraw(Slot& slot) {
   ++withdrawn;
-  ledger.close(slot);
-  if (strategy_ != nullptr) strategy_->forget(slot);
-  advance(nullptr);
+  slot.is_withdrawn = true;
+  if (strategy_ == nullptr) ledger.close(slot);
+  advance(strategy_ != nullptr ? &slot : nullptr);
 }
 
 bool Run::add(Observation observation) {
   ++added;
-  if (strategy_ == nullptr || broken_ || problem->study.compare) return false;
+  if (broken_ || problem->study.compare) return false;
   if (!unrolled_.empty()) problem->turns.unwrap(observation.setting, algorithm_->centre());
   observation.reading.loss *= problem->loss_sign;
-  return strategy_->add(observation.setting, observation.reading);
+  witness_.add(observation);
+  if (strategy_ == nullptr || !strategy_->add(observation.setting, observation.reading))
+    return false;
+  if (Slot* slot = ledger.oldest(Slot::Status::waiting); slot != nullptr && !slot->ever_asked) {
+    if (!unrolled_.empty()) slot->pair = unrolled_[ledger.index_of(*slot)];
+    strategy_->replan(*slot);
+    make_ready(*slot);
+  }
+  return true;
 }
 
 Vector Run::centre() const {
@@ -191,14 +211,21 @@ void Run::advance(Slot* measured) try {
   if (measured != nullptr) {
     ledger.close(*measured);
     Lane& lane = lanes_[ledger.index_of(*measured)];
-    if (verdict != StopReason::diverged && start(lane)) resume(lane, measured);
+    if (verdict != StopReason::diverged && start(lane)) {
+      if (lane.stage == Lane::Stage::waiting) lane.search.take_turn(*measured);
+      resume(lane, measured);
+    }
   }
   while (verdict == StopReason::none && ledger.proposed() < budget && ledger.has_room()) propose();
 } catch (...) {
+  break_down();
+  throw;
+}
+
+void Run::break_down() {
   broken_ = true;
   halt = StopReason::error;
   message = "a constraint function, a schedule or a custom method threw an exception";
-  throw;
 }
 
 inline void Run::propose() {
@@ -210,14 +237,25 @@ inline void Run::propose() {
     return;
   }
   ledger.open(slot);
-  if (strategy_ != nullptr) strategy_->propose(slot);
+  if (strategy_ != nullptr) {
+    const Vector* centre = witness_.lends() ? strategy_->spare_pair() : nullptr;
+    slot.is_blank = centre == nullptr || !witness_.claims(slot.pair, *centre);
+    lane.search.take_turn(slot);
+    lane.stage = Lane::Stage::yielding;
+    slot.is_blank = false;
+  }
+  make_ready(slot);
+}
+
+inline void Run::make_ready(Slot& slot) {
   if (!unrolled_.empty()) wrap(slot);
   if (trips.bars_any()) avoid_barred_settings(slot);
 }
 
-/// Brings the lane to a `co_yield`. Returns false if it ends first.
+/// Brings the lane to where it waits for a turn or for readings. Returns false if it ends first.
 inline bool Run::start(Lane& lane) {
-  return lane.stage == Lane::Stage::yielding || start_afresh(lane);
+  return lane.stage == Lane::Stage::yielding || lane.stage == Lane::Stage::waiting ||
+         start_afresh(lane);
 }
 
 [[gnu::noinline]] bool Run::start_afresh(Lane& lane) {
@@ -227,7 +265,9 @@ inline bool Run::start(Lane& lane) {
 
 inline bool Run::resume(Lane& lane, const Slot* measured) {
   const bool yielding = lane.search.resume(measured);
-  lane.stage = yielding ? Lane::Stage::yielding : Lane::Stage::returned;
+  lane.stage = !yielding ? Lane::Stage::returned
+               : guard_  ? Lane::Stage::yielding
+                         : Lane::Stage::waiting;
   if (!yielding) verdict = strategy_ != nullptr ? strategy_->verdict() : StopReason::precision;
   if (guard_) watch_for_runaway();
   return yielding;

@@ -45,7 +45,7 @@ class Run {
   [[nodiscard]] Vector centre() const;
   [[nodiscard]] Result result() const;
   /// The change in the user's loss from `from` to each of `settings`. Empty if there is no model.
-  [[nodiscard]] std::vector<Forecast> forecast(const Vector& from,
+  [[nodiscard]] std::vector<Estimate> forecast(const Vector& from,
                                                std::span<const Vector> settings) const;
 
   /// Throws Error ("not-copyable") unless the algorithm is a Strategy.
@@ -55,7 +55,10 @@ class Run {
   Ledger ledger;
   std::uint64_t budget;
   std::uint64_t failed = 0, skipped = 0, withdrawn = 0, added = 0;
+  std::uint64_t foreign = 0;  ///< Pairs that a log has had at other settings than were proposed.
   bool has_seen_sd = false;
+  const char* sd_warning = nullptr;    ///< If the method does not weight readings by it.
+  std::vector<std::string> caveats;    ///< What the study asks for, and the method may ignore.
   StopReason verdict;                  ///< The mathematics' own end, which is final.
   StopReason halt = StopReason::none;  ///< An end from outside, which resume() lifts.
   std::string message;
@@ -64,12 +67,14 @@ class Run {
  private:
   struct Lane {
     Search search;
-    enum class Stage : std::uint8_t { fresh, yielding, returned } stage = Stage::fresh;
+    enum class Stage : std::uint8_t { fresh, waiting, yielding, returned } stage = Stage::fresh;
   };
 
   void open_lanes();
   void advance(Slot* measured);
+  void break_down();
   void propose();
+  void make_ready(Slot& slot);
   void wrap(Slot& slot);
   void prepare(Slot& measured);
   [[nodiscard]] Result blank_result() const;
@@ -83,7 +88,8 @@ class Run {
 
   SearchSpace space_;  ///< The algorithm may keep a reference to it.
   std::unique_ptr<Algorithm> algorithm_;
-  Strategy* strategy_;              ///< The same object, if it is one of ours.
+  Strategy* strategy_;  ///< The same object, if it is one of ours.
+  Witness witness_;
   std::optional<PairGuard> guard_;  ///< Otherwise this keeps its pairs safe.
   std::vector<Lane> lanes_;         ///< Their frames refer to the algorithm, so they go first.
   std::vector<Pair> unrolled_;  ///< Each slot's pair as the method has it, if any parameter wraps.

@@ -2,8 +2,11 @@
 #include <array>
 #include <numbers>
 
+#include "engine/numerics/dense.hpp"
 #include "engine/problem/constraints.hpp"
 #include "engine/search/run.hpp"
+#include "engine/text/text.hpp"
+#include "engine/verdict/verdict.hpp"
 
 namespace dither {
 
@@ -47,15 +50,30 @@ bool is_far_from_pairs(const Space& space, const Ledger& ledger, const Vector& x
   });
 }
 
-std::vector<std::string> held_by_bounds(const Problem& problem, const Vector& x) {
+/// Whether the nearest setting within the known constraints undoes a step inward from the bound.
+bool is_pinned(const Space& space, KnownConstraints& known, const Vector& x, Index i) {
+  constexpr double nudge = 0.1;  // In steps.
+  Vector z = x;
+  space.to_z(x, z);
+  const double before = z[i];
+  z[i] += before - space.low[i] < space.high[i] - before ? nudge : -nudge;
+  return known.project(z) && std::abs(z[i] - before) < nudge / 5;
+}
+
+/// A parameter that a known constraint would keep there anyway is not held by its bound.
+std::vector<std::string> held_by_bounds(const SharedProblem& problem, const Vector& x) {
   constexpr double touching = 0.01;  // In steps.
-  const Space& space = problem.space;
+  const Space& space = problem->space;
+  KnownConstraints known(problem);
+  const bool asks_constraints = x.size() <= most_dense && known.all_hold(x);
   std::vector<std::string> names;
   for (Index i = 0; i < x.size() && space.any_bound; ++i) {
     const double z = space.to_z(i, x[i]);
-    if (space.low[i] < space.high[i] && std::min(z - space.low[i], space.high[i] - z) < touching) {
-      names.push_back(problem.study.parameters[static_cast<std::size_t>(i)].name);
-    }
+    if (space.low[i] == space.high[i] ||
+        !(std::min(z - space.low[i], space.high[i] - z) < touching))
+      continue;
+    if (asks_constraints && is_pinned(space, known, x, i)) continue;
+    names.push_back(problem->study.parameters[static_cast<std::size_t>(i)].name);
   }
   return names;
 }
@@ -96,32 +114,31 @@ void Run::advise_on_readings(Result& result) const {
         "the two readings of every pair add up to the same, as the scores of a game do, and that "
         "misleads the method; set compare = true"};
   }
-  const bool is_auto = strategy_ != nullptr && std::holds_alternative<Auto>(problem->study.method);
-  if (is_auto && result.state == State::finished && !result.noise_sd && result.warnings.empty()) {
-    result.warnings.emplace_back(
-        "there were too few pairs to tell the signal from the noise, so the estimate may be chance "
-        "alone");
+  result.warnings.insert(result.warnings.end(), caveats.begin(), caveats.end());
+  if (guard_ && foreign > 0) {
+    result.warnings.push_back(
+        concat(foreign,
+               " pairs were measured elsewhere than the method now proposes, as after a "
+               "correction; its answer "
+               "is right only if it has followed the settings in each MeasuredPair"));
   }
-  if (has_seen_sd && (strategy_ == nullptr || !strategy_->weighs_readings())) {
-    result.warnings.emplace_back(
-        "the readings' sd was not used: that takes the auto method with up to 64 parameters, and "
-        "no tracking");
-  }
+  if (has_seen_sd && sd_warning != nullptr) result.warnings.emplace_back(sd_warning);
 }
 
-std::vector<Forecast> Run::forecast(const Vector& from, std::span<const Vector> settings) const {
+std::vector<Estimate> Run::forecast(const Vector& from, std::span<const Vector> settings) const {
   if (strategy_ == nullptr) return {};
   const std::unique_ptr<Strategy> copy = strategy_->clone();
   Result scratch = blank_result();
-  copy->write_result(scratch);
+  Diagnosis diagnosis;
+  copy->write_result(scratch, diagnosis);
   Vector origin = from;
   problem->turns.unwrap(origin, scratch.estimate);
-  std::vector<Forecast> all;
+  std::vector<Estimate> all;
   for (Vector setting : settings) {
     problem->turns.unwrap(setting, origin);
-    const std::optional<Forecast> one = copy->forecast(origin, setting);
+    const std::optional<Estimate> one = copy->forecast(origin, setting);
     if (!one) return {};
-    all.push_back({problem->loss_sign * one->change, one->sd});
+    all.push_back({problem->loss_sign * one->value, one->variance});
   }
   return all;
 }
@@ -154,19 +171,25 @@ Result Run::result() const {
   result.extrapolated = result.state == State::finished && !problem->turns.any() &&
                         !problem->study.compare &&
                         is_far_from_pairs(problem->space, ledger, result.estimate);
-  algorithm_->conclude(result);
+  const std::unique_ptr<Strategy> copy = strategy_ != nullptr ? strategy_->clone() : nullptr;
+  struct NoModel final : Forecaster {
+  } none;
+  Forecaster& model = copy ? static_cast<Forecaster&>(*copy) : none;
+  Diagnosis diagnosis;
+  copy ? copy->write_result(result, diagnosis) : algorithm_->conclude(result);
   if (guard_) {
     result.estimate = PairGuard(*guard_).answer(result.estimate);
     result.interval.resize(problem->study.parameters.size());
     result.constraints.resize(problem->study.constraints.size(), ConstraintResult(""));
   }
+  if (verdict != StopReason::infeasible) pass_verdict(*problem, witness_, model, diagnosis, result);
   for (auto* loss : {&result.loss, &result.start_loss, &result.measured_loss}) {
     if (*loss) **loss = **loss * problem->loss_sign + 0.0;  // Adding turns -0 into 0.
   }
   advise_on_readings(result);
   wrap_answer(problem->turns, result);
   judge_constraints(problem, result);
-  result.at_bound = held_by_bounds(*problem, result.estimate);
+  result.at_bound = held_by_bounds(problem, result.estimate);
   if (result.pairs > 0 && result.skipped == result.pairs && !result.measured_loss && !guard_) {
     result.extrapolated = true;
     result.warnings.emplace_back("no pair could be measured, so the estimate means nothing");

@@ -55,6 +55,16 @@ Json named(const Study& study, const Vector& values) {
   return object;
 }
 
+static Json gain_of(const Result& result) {
+  if (!result.gain) return {};
+  const auto ends = [](const Gain& gain) -> Json {
+    return {{"value", gain.value}, {"low", gain.low}, {"high", gain.high}};
+  };
+  Json gain = ends(*result.gain);
+  if (const std::optional<Gain>& elo = result.elo) gain["elo"] = ends(*elo);
+  return gain;
+}
+
 Json to_json(const Result& result, const Study& study) {
   Json constraints = Json::array();
   for (const ConstraintResult& constraint : result.constraints) {
@@ -73,6 +83,8 @@ Json to_json(const Result& result, const Study& study) {
           {"pairs", result.pairs},
           {"estimate", named(study, result.estimate)},
           {"interval", intervals_of(result, study)},
+          {"interval_note", result.interval_note},
+          {"gain", gain_of(result)},
           {"feasible", result.feasible},
           {"loss", or_null(result.loss)},
           {"start_loss", or_null(result.start_loss)},

@@ -48,6 +48,12 @@ std::string constraint_table(const Result& result) {
   return shortened(std::move(rows));
 }
 
+std::string gain_text(const Gain& gain) {
+  const int digits = std::min(digits_for(gain.value, Interval(gain.low, gain.high)), 6);
+  return concat(rounded(gain.value, digits), " (95%: ", rounded(gain.low, digits), " to ",
+                rounded(gain.high, digits), ")");
+}
+
 Rows facts(const Result& result, const Study& study) {
   Rows rows;
   if (result.loss) rows.push_back({"loss", rounded(*result.loss, 6)});
@@ -57,6 +63,7 @@ Rows facts(const Result& result, const Study& study) {
                                                                   " at the start")
                                                          : "")});
   }
+  if (!result.interval_note.empty()) rows.push_back({"no interval", result.interval_note});
   if (result.noise_sd) rows.push_back({"noise sd", rounded(*result.noise_sd, 3)});
   if (!result.constraints.empty()) rows.push_back({"feasible", result.feasible ? "yes" : "NO"});
   if (result.failed > 0) rows.push_back({"failed", concat(result.failed, " (measured again)")});
@@ -89,6 +96,8 @@ std::string summary(const Result& result, const Study& study) {
                    result.message.empty() ? " reached" : "");
   }
   text += "\n";
+  if (result.gain) text += concat("gain on the start: ", gain_text(*result.gain), "\n");
+  if (result.elo) text += concat("in Elo: ", gain_text(*result.elo), "\n");
   if (result.estimate.size() > 0) {
     text += "\n" + estimate_table(result, study);
     if (!result.constraints.empty()) text += "\n" + constraint_table(result);

@@ -40,7 +40,12 @@ function showHead(run) {
   byId("advice").replaceChildren();
   for (const note of run.advice) element("li", byId("advice"), note);
   fillTable("answer", ["parameter", "estimate", "95% interval"], run.parameters.map(showAnswer));
+  const ends = (gain) =>
+    gain ? `${figure(gain.value, 4)} (95%: ${figure(gain.low, 4)} to ${figure(gain.high, 4)})` : "none";
   fillTable("facts", null, [
+    ["gain on the start", ends(run.gain)],
+    ["in Elo", ends(run.gain?.elo)],
+    ["no interval, since", run.interval_note || "none"],
     [`loss by the model (${run.goal})`, figure(run.loss, 6)],
     ["measured near it", figure(run.measured_loss, 4)],
     ["measured at the start", figure(run.start_loss, 4)],

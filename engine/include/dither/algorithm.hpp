@@ -18,8 +18,10 @@ class KnownConstraints;
 struct Problem;
 class Run;
 
-/// Yielded in place of a Pair by a method that writes its pairs straight into the run's storage.
-struct InPlace {};
+struct Slot;
+
+/// Awaited by a method that writes its pairs straight into the run's storage.
+struct Turn {};
 }  // namespace detail
 
 /// A pair as it was really applied, and its readings.
@@ -61,6 +63,11 @@ class [[nodiscard]] Search {
       promise_type* promise;
     };
 
+    struct Opening : Arrival {
+      using Arrival::Arrival;
+      [[nodiscard]] detail::Slot& await_resume() const noexcept { return *promise->slot_; }
+    };
+
     Search get_return_object() { return Search(Handle::from_promise(*this)); }
     std::suspend_always initial_suspend() noexcept { return {}; }
     std::suspend_always final_suspend() noexcept { return {}; }
@@ -71,17 +78,18 @@ class [[nodiscard]] Search {
       yielded_ = &pair;
       return Arrival(*this);
     }
-    Arrival yield_value(detail::InPlace /*tag*/) noexcept { return Arrival(*this); }
 
     /// Give the pair a name first: g++ 12 frees some temporaries in a `co_yield` twice.
     Arrival yield_value(const Pair&& unnamed) = delete;
     /// A method waits for nothing but readings, so that its run can be replayed.
     void await_transform(auto&& anything) = delete;
+    Opening await_transform(detail::Turn /*turn*/) noexcept { return Opening(*this); }
 
    private:
     friend Search;
     const Pair* yielded_ = nullptr;
     const MeasuredPair* measured_ = nullptr;
+    detail::Slot* slot_ = nullptr;
   };
 
   Search(Search&& other) noexcept : handle_(std::exchange(other.handle_, {})) {}
@@ -103,6 +111,10 @@ class [[nodiscard]] Search {
     handle_.promise().measured_ = measured;
     handle_.resume();
     return !handle_.done();
+  }
+  void take_turn(detail::Slot& slot) {
+    handle_.promise().slot_ = &slot;
+    handle_.resume();
   }
   [[nodiscard]] const Pair* yielded() const { return handle_.promise().yielded_; }
 

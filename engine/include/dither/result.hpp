@@ -33,6 +33,16 @@ struct Interval {
   double high;
 };
 
+/// How much better the mean loss is at the estimate than at the start, with a 95% interval.
+/// Positive is better, whatever the goal.
+struct Gain {
+  Gain(double best, double from, double to) noexcept : value(best), low(from), high(to) {}
+
+  double value;
+  double low;
+  double high;
+};
+
 struct ConstraintResult {
   explicit ConstraintResult(std::string label) : name(std::move(label)) {}
 
@@ -78,6 +88,9 @@ struct Result {
   bool extrapolated = false;          ///< Nothing near the estimate has been measured.
   std::vector<LockLoss> lock_losses;  ///< The latest 32, when tracking.
   std::uint64_t withdrawn = 0;        ///< Pairs whose readings were taken back, or no longer apply.
+  std::optional<Gain> gain;           ///< Unset if nothing can be said.
+  std::optional<Gain> elo;            ///< The same in Elo, if each pair was one game.
+  std::string interval_note;          ///< Why some intervals are unset.
 };
 
 }  // namespace dither

@@ -26,7 +26,28 @@ class SpsaStrategy final : public Strategy {
     return std::make_unique<SpsaStrategy>(*this);
   }
 
-  void propose(Slot& slot) override { perturbations_.place(iterate_.theta, gains_.c_at(n_), slot); }
+  ///   g_i = (y+ - y-) / (2 c_n Δ_i)           (8)
+  ///   θ  -= a_n (g + Σ_j w_j ∇q_j(θ))         (7)
+  Search search() override {
+    for (;;) {
+      Slot& y = co_await Turn();
+      if (y.is_blank) perturbations_.place(iterate_.theta, gains_.c_at(n_), y);  // θ ± c_n Δ
+      co_yield y.pair;
+      if (!is_usable(y)) continue;
+
+      const double c_n = perturbations_.recall(y);
+      if (!calibration_.observe(y.half_difference(), c_n, gains_)) continue;
+      const double half_difference = y.half_difference() + weigh_constraints(y);  // (y+ - y-) / 2
+      const double a_n = gains_.a_at(n_++);
+      descend_penalty(a_n);                                // θ -= a_n Σ_j w_j ∇q_j(θ)
+      descend_loss(y.pair.id, a_n, half_difference, c_n);  // θ -= a_n g
+      if (problem_->any_hard) perturbations_.keep_safe(iterate_.theta);
+
+      if (iterate_.has_run_away()) co_return end(StopReason::diverged);
+      const std::optional<double>& tolerance = problem_->study.tolerance;
+      if (tolerance && iterate_.has_settled(n_, *tolerance)) co_return end(StopReason::precision);
+    }
+  }
 
   [[nodiscard]] Vector centre() const override { return iterate_.theta; }
 
@@ -37,28 +58,14 @@ class SpsaStrategy final : public Strategy {
   }
 
  private:
-  StopReason step(const Slot& slot) override {
+  /// Deals with all that the paper has no place for.
+  bool is_usable(const Slot& slot) {
+    if (slot.is_withdrawn) return false;
     if (slot.is_foreign) follow_log(slot.pair);
-    if (!slot.is_whole()) return back_off(slot);
+    if (!slot.is_whole()) return back_off(slot), false;
     if (has_skipped_) last_measured_ = iterate_.theta;
     monitor_.observe(slot.pair.id, slot.mean(), slot.half_difference(), gains_.calibrates_a());
-    const double c = perturbations_.recall(slot);
-    if (!calibration_.observe(slot.half_difference(), c, gains_)) return StopReason::none;
-    recur(slot, c);
-    if (problem_->any_hard) perturbations_.keep_safe(iterate_.theta);
-    if (iterate_.has_run_away()) return StopReason::diverged;
-    const std::optional<double>& tolerance = problem_->study.tolerance;
-    return tolerance && iterate_.has_settled(n_, *tolerance) ? StopReason::precision
-                                                             : StopReason::none;
-  }
-
-  ///   g_i = (y+ - y-) / (2 c_n Δ_i)           (8)
-  ///   θ  -= a_n (g + Σ_j w_j ∇q_j(θ))         (7)
-  void recur(const Slot& y, double c_n) {
-    const double half_difference = y.half_difference() + weigh_constraints(y);  // (y+ - y-) / 2
-    const double a_n = gains_.a_at(n_++);
-    descend_penalty(a_n);                                // θ -= a_n Σ_j w_j ∇q_j(θ)
-    descend_loss(y.pair.id, a_n, half_difference, c_n);  // θ -= a_n g
+    return true;
   }
 
   /// A gradient holds only where it was measured, so θ goes to the middle of a log's pair.
@@ -73,7 +80,7 @@ class SpsaStrategy final : public Strategy {
 
   /// The paper has no pair that cannot be measured. θ goes half of the way, and at most a step, to
   /// the side that could, or else to where a pair last could.
-  [[gnu::noinline]] StopReason back_off(const Slot& slot) {
+  [[gnu::noinline]] void back_off(const Slot& slot) {
     const Space& space = problem_->space;
     const bool neither = slot.skipped[0] && slot.skipped[1];
     const Vector& towards = neither           ? last_measured_
@@ -87,7 +94,6 @@ class SpsaStrategy final : public Strategy {
     iterate_.theta = iterate_.theta.cwiseMax(space.min).cwiseMin(space.max);
     if (problem_->any_hard) perturbations_.keep_safe(iterate_.theta);
     has_skipped_ = true;
-    return StopReason::none;
   }
 
   /// Sets the w_j. Returns the share of the penalty that has no gradient and so is differenced.
@@ -116,7 +122,7 @@ class SpsaStrategy final : public Strategy {
     monitor_.note_move(id, std::abs(amount) / c_n);
   }
 
-  void write_result(Result& result) override {
+  void write_result(Result& result, Diagnosis& /*diagnosis*/) override {
     result.estimate = applicable_setting(problem_, iterate_.theta);
     const bool measured = monitor_.has_readings();
     for (ConstraintResult& constraint : result.constraints) constraint.satisfied = measured;

@@ -35,7 +35,7 @@ def test_the_result_is_scipys_and_still_ours():
     assert found.x == pytest.approx([1, -2], abs=1e-3) and found.fun == pytest.approx(3, abs=1e-3)
     for same in pickle.loads(pickle.dumps(found)), copy.deepcopy(found):
         assert same.estimate == found["estimate"] == dataclasses.asdict(found)["estimate"]
-    assert repr(found).startswith("finished after 30 pairs: budget reached\n  x0 = 1")
+    assert repr(found).startswith("finished after 30 pairs: budget reached\n  gain on the start 5 ")
     assert repr(XY[0]) == "Parameter('x', 0, step=1)"
     assert dither.__version__ in subprocess.check_output([PROGRAM, "--version"], text=True)
 

@@ -1,5 +1,6 @@
 #include <dither/session.hpp>
 
+#include "examples/own_method/wang_spall.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/problems.hpp"
 
@@ -143,6 +144,17 @@ BOOST_AUTO_TEST_CASE(readings_are_kept_through_a_moved_bound_and_a_held_paramete
   const Session fresh = open_to_revise(study, *this / "run", true);
   BOOST_TEST(mentions(fresh.notices().back(), "no longer apply"));
   BOOST_TEST((fresh.optimiser().centre() - moved.estimate).norm() < 1e-9);
+}
+
+BOOST_AUTO_TEST_CASE(a_custom_method_is_said_to_be_on_its_own_after_a_correction) {
+  Study study = free_study(2, 50);
+  study.custom_method = make_method<WangSpall>("wang-spall", 1);
+  Session session(study, *this / "run");
+  advance(session, noisy(bowl, 0.1));
+  BOOST_TEST(warnings_of(session.result()) == "");
+  session.withdraw(1);
+  BOOST_TEST(
+      mentions(warnings_of(session.result()), "measured elsewhere than the method now proposes"));
 }
 
 BOOST_AUTO_TEST_CASE(a_journal_that_is_deleted_is_noticed_and_rescued) {

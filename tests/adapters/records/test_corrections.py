@@ -1,5 +1,6 @@
 """A week at the bench, from the command line and over the protocol."""
 import csv
+import io
 import json
 import subprocess
 import time
@@ -109,12 +110,45 @@ def test_an_edited_study_goes_on_in_its_journal(tmp_path, old, new, best):
 
 def test_a_pair_that_is_out_is_not_asked_again_beyond_a_new_bound(tmp_path):
     path = study(tmp_path, "", each="max = 5")
-    assert max(result("ask", path)["minus"].values()) > 0.1
+    tell_next(path)  # The first pair reads the start.
+    pair = result("ask", path)
+    assert max(*pair["plus"].values(), *pair["minus"].values()) > 0.1
     edit(path, "max = 5", "max = 0.1")
     asked = dither("ask", path, "--accept-changes")
     pair = json.loads(asked.stdout)
-    assert "pair 1 is withdrawn" in asked.stderr
+    assert "pair 2 is withdrawn" in asked.stderr
     assert max(*pair["plus"].values(), *pair["minus"].values()) <= 0.1
+
+
+def test_readings_that_no_longer_apply_are_still_exported_as_taken(tmp_path):
+    path = study(tmp_path, pairs=10)
+    journal = path.with_suffix(".journal")
+    dither("run", path)
+    taken = dither("export", journal).stdout
+    assert dither("export", journal, "--as-taken").stdout == taken
+    original = path.read_text()
+    path.write_text(original.replace('"y"', '"z"').replace("(y", "(z").replace("= 10", "= 12"))
+    dither("run", path, "--accept-changes")
+    assert "20 readings are left out" in dither("export", journal).stderr
+    assert "\n1,plus,,,skipped," in dither("export", journal, "--failures").stdout
+    every = list(csv.DictReader(io.StringIO(dither("export", journal, "--as-taken").stdout)))
+    earlier = csv.DictReader(io.StringIO(taken))
+    assert [(row["y"], row["z"]) for row in every[:20]] == [(row["y"], "") for row in earlier]
+    assert [(row["y"], row["z"] != "") for row in every[20:]] == 4 * [("", True)]
+    path.write_text(original.replace("= 10", "= 12"))
+    assert "10 pairs are kept" in dither("run", path, "--accept-changes").stderr
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_measure_takes_as_many_readings_as_were_asked_for(tmp_path, count):
+    assert len(result("measure", study(tmp_path), "start", "--count", count)["readings"]) == count
+
+
+def test_a_tracker_forgets_an_early_correction(tmp_path):
+    path = study(tmp_path, pairs=300, head="seed = 1\ntrack = true")
+    before = result("run", path)["estimate"]
+    after = result("amend", path, 3, float(rows(path)[4]["loss"]) + 0.02, "-")["estimate"]
+    assert after == pytest.approx(before, abs=0.05)
 
 
 def test_a_budget_is_lowered_only_on_purpose(tmp_path):

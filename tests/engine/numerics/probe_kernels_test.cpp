@@ -22,12 +22,12 @@ BOOST_AUTO_TEST_CASE(every_build_gives_the_same_bits_and_keeps_the_bounds) {
         Eigen::MatrixXd out = Eigen::MatrixXd::Zero(size, 12);
         const auto column = [&](Index k) { return &out(0, k); };
         kernels.lay_out(space.linear_axes(), &in(0, 0), &in(0, 1), column(0), column(1));
-        kernels.locate(space.linear_axes(), column(0), column(1), &in(0, 0), column(2), column(3));
-        const detail::ProbeLanes probe{size, column(2), column(3)};
-        const auto [difference, rise, extent] =
-            kernels.expect(probe, &in(0, 2), &in(0, 3), &in(0, 4));
-        kernels.accumulate(probe, difference,
-                           {column(4), column(5), column(6), column(7), column(8), column(9)});
+        kernels.locate(space.linear_axes(), column(0), column(1), column(2), column(3));
+        const detail::ProbeLanes probe{size, column(3), column(2), &in(0, 4)};
+        const auto [difference, rise, extent] = kernels.expect(probe, &in(0, 2), &in(0, 3));
+        kernels.absorb(probe, 0.3, difference, column(4), column(5), column(6));
+        const std::array weights{0.1, -0.7, 3.0, 1.9, -0.3};
+        kernels.add_columns({size, 5, size, in.data()}, weights.data(), -1, column(7));
         kernels.flip(size, row.data(), &in(0, 0), column(10));
         out.col(11).setConstant(rise + extent);
         return out;

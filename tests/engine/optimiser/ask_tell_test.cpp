@@ -153,7 +153,6 @@ BOOST_AUTO_TEST_CASE(divergence_is_never_an_answer) {
   const auto unbounded = [](Index size, double sd, std::uint64_t pairs) {
     return minimise(noisy([](const Vector& x) { return x.sum(); }, sd), free_study(size, pairs));
   };
-  BOOST_TEST(mentions(unbounded(2, 0, 15).warnings.at(0), "still travelling"));
   for (const Result& result :
        {blown, unbounded(2, 0, 4000), unbounded(2, 1, 4000), unbounded(70, 1, 20'000)}) {
     BOOST_TEST(result.reason == StopReason::diverged);

@@ -49,19 +49,21 @@ BOOST_AUTO_TEST_CASE(a_phase_goes_round_and_no_probe_leaves_its_turn) {
 }
 
 BOOST_AUTO_TEST_CASE(added_readings_count_and_cost_no_pairs) {
-  Optimiser plain(free_study(2, 3));
-  Optimiser helped = plain;
-  const Measure measure = noisy(bowl, 0.1);
-  for (Random random(1); helped.pairs() == 0;) {
-    for (int k = 0; k < 60; ++k) {
-      const Vector x = vector_of({random.normal(), random.normal()});
-      BOOST_TEST(helped.add(Observation(x, measure(x))));
-    }
-    advance(helped, measure);
-  }
-  advance(plain, measure);
-  BOOST_TEST(helped.pairs() == 3U);
-  BOOST_TEST(4 * bowl(helped.result().estimate) < bowl(plain.result().estimate));
+  const auto error_with = [](int added) {
+    return median_over_seeds(9, [=](std::uint64_t seed) {
+      Optimiser run(free_study(2, 3, seed));
+      const Measure measure = noisy(bowl, 0.1, seed);
+      Random random(seed);
+      for (int k = 0; k < added; ++k) {
+        const Vector x = vector_of({random.normal(), random.normal()});
+        BOOST_TEST(run.add(Observation(x, measure(x))));
+      }
+      advance(run, measure);
+      BOOST_TEST(run.pairs() == 3U);
+      return bowl(run.result().estimate);
+    });
+  };
+  BOOST_TEST(4 * error_with(60) < error_with(0));
 }
 
 BOOST_AUTO_TEST_CASE(a_parameter_that_is_held_never_moves) {

@@ -63,6 +63,8 @@ class Result(_Base, HasJournal):
     extrapolated: bool = field(default_factory=bool)
     lock_losses: list[dict[str, int | None]] = field(default_factory=list)
     withdrawn: int = field(default_factory=int)
+    gain: dict[str, Any] | None = field(default_factory=lambda: None)
+    interval_note: str = field(default_factory=str)
 
     def __post_init__(self) -> None:
         success = self.state == "finished" and self.feasible
@@ -88,6 +90,9 @@ class Result(_Base, HasJournal):
     def __repr__(self) -> str:
         cause = self.message or (f"{self.reason} reached" if self.reason else "")
         lines = [f"{self.state} after {self.pairs} pairs{cause and ': '}{cause}"]
+        if self.gain:
+            lines.append("  gain on the start {value:.4g}  (95%: {low:.4g} to {high:.4g})".format(
+                **self.gain))
         estimate = list((self.estimate or {}).items())
         width = max((len(name) for name, _ in estimate[:_MOST_ROWS]), default=0)
         for name, value in estimate[:_MOST_ROWS]:

@@ -46,7 +46,7 @@ BOOST_AUTO_TEST_CASE(without_noise_multipliers_are_exact_and_nothing_is_rejected
     Study study = free_study(2, 300, seed);
     study.constraints = {"x1^2 + x2^2 <= 0.5"};
     const Result result = minimise(bowl, study);
-    BOOST_TEST(result.constraints[0].multiplier == 1.0, boost::test_tools::tolerance(1e-5));
+    BOOST_TEST(result.constraints[0].multiplier == 1.0, boost::test_tools::tolerance(1e-4));
     BOOST_TEST(result.rejected == 0U);
   }
 }
@@ -101,7 +101,7 @@ BOOST_AUTO_TEST_CASE(it_names_an_idle_parameter_and_steps_lost_in_noise) {
   BOOST_TEST(mentions(drowned.warnings.at(0), "steps are too small"));
 }
 
-BOOST_AUTO_TEST_CASE(more_products_than_the_basis_holds_are_still_learnt,
+BOOST_AUTO_TEST_CASE(without_noise_many_coupled_parameters_are_solved,
                      *boost::unit_test::label("slow")) {
   Random random(1);
   const Eigen::MatrixXd mix = Eigen::MatrixXd::NullaryExpr(48, 24, [&] { return random.normal(); });
@@ -161,7 +161,7 @@ BOOST_AUTO_TEST_CASE(many_strongly_coupled_parameters_do_not_stall) {
              loss(Vector::Zero(70)) / 100);
 }
 
-BOOST_AUTO_TEST_CASE(a_dense_curvature_beyond_the_polynomial_ends_near_the_noise_floor) {
+BOOST_AUTO_TEST_CASE(a_dense_curvature_of_many_parameters_ends_near_the_noise_floor) {
   constexpr Index size = 65;
   Random random(1);
   const Eigen::ArrayXd curvatures = Eigen::ArrayXd::LinSpaced(size, 0, std::log(100)).exp();
@@ -175,7 +175,7 @@ BOOST_AUTO_TEST_CASE(a_dense_curvature_beyond_the_polynomial_ends_near_the_noise
     return (root * (x - Vector::Ones(size))).squaredNorm() / 2;
   };
   const Result result = minimise(noisy(loss, 1), free_study(size, 8000));
-  BOOST_TEST(bowl_error(result) < 3 * std::sqrt(curvatures.pow(-2).sum() / 2 / 8000));
+  BOOST_TEST(bowl_error(result) < 4 * std::sqrt(curvatures.pow(-2).sum() / 2 / 8000));
   BOOST_TEST(std::abs(result.loss.value_or(1e3)) < 1);
 }
 

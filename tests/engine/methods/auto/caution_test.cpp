@@ -63,6 +63,20 @@ BOOST_AUTO_TEST_CASE(a_band_narrower_than_a_step_is_followed) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(it_holds_with_many_parameters_in_real_time_and_while_tracking) {
+  for (const std::string_view mode : {"many", "realtime", "track"}) {
+    const Index size = mode == "many" ? 70 : mode == "realtime" ? 17 : 3;
+    Study study = cautious_study(size, 1, {}, 1);
+    study.pairs = 3000;
+    study.realtime = mode == "realtime";
+    study.track = mode == "track";
+    const Excursions found =
+        run_within(study, [](const Vector& x) { return x.array().square().mean(); });
+    BOOST_TEST(found.worst <= 3, mode);
+    BOOST_TEST(std::sqrt(bowl(found.result.estimate) / static_cast<double>(size)) < 0.1, mode);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_start_outside_is_reported_before_anything_else_is_probed) {
   const Excursions found = run_within(cautious_study(2, 1, {}, 1), [](const Vector& x) {
     BOOST_REQUIRE(x.isZero(0));
@@ -81,7 +95,6 @@ BOOST_AUTO_TEST_CASE(what_cannot_be_cautious_is_refused) {
   Study study = cautious_study(2, 1, {}, 1);
   study.method = Spsa();
   BOOST_TEST(mentions(complaint(study), "cautious needs the auto method"));
-  BOOST_TEST(mentions(complaint(cautious_study(65, 1, {}, 1)), "up to 64 parameters"));
   BOOST_TEST(mentions(complaint(cautious_study(2, 1, 1, 1)), "with room between them"));
   study = free_study(2, 10);
   study.constraints.emplace_back("x1 <= 1").cautious = true;

@@ -89,10 +89,10 @@ BOOST_AUTO_TEST_CASE(a_chance_constraint_is_called_met_only_when_it_is,
   BOOST_TEST(wrongly <= 1);
 }
 
-BOOST_AUTO_TEST_CASE(an_answer_far_from_every_reading_is_marked) {
+BOOST_AUTO_TEST_CASE(a_run_that_is_cut_short_on_its_way_says_so) {
   const Result result = minimise([](const Vector& x) { return x.sum(); }, free_study(2, 15));
-  BOOST_TEST(result.extrapolated);
-  BOOST_TEST(!minimise(bowl, free_study(2, 50)).extrapolated);
+  BOOST_TEST(mentions(warnings_of(result), "still moving"));
+  BOOST_TEST(warnings_of(minimise(bowl, free_study(2, 50))) == "");
 }
 
 Result by_spsa(Study study, const Measure& measure, std::optional<double> a = {}) {

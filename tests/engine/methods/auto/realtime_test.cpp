@@ -1,7 +1,6 @@
 #include <thread>
 
-#include "engine/slicing/pace.hpp"
-#include "engine/slicing/sliced_job.hpp"
+#include "engine/numerics/stages.hpp"
 #include "tests/support/problems.hpp"
 
 namespace dither::test {
@@ -33,18 +32,16 @@ std::vector<double> settings_of(const Study& study,
 
 BOOST_AUTO_TEST_CASE(a_job_does_one_slice_at_a_time) {
   int done = 0;
-  detail::SlicedJob job(
-      [&] {
-        for (; done < 10; ++done) detail::pace(30);
-      },
-      100);
-  job.start();
+  detail::Stages stages;
+  const auto job = [&] {
+    stages.each(4, 30, [&](Index) { ++done; });
+    stages.each(100, 30, [&](Index) { return ++done == 10; });
+  };
   for (const int expected : {3, 6, 9, 10}) {
-    job.begin_slice();
-    BOOST_TEST(job.advance() == (expected == 10));
+    BOOST_TEST(stages.advance(100, job) == (expected == 10));
     BOOST_TEST(done == expected);
   }
-  BOOST_TEST(!detail::is_paced());
+  BOOST_TEST(!stages.is_under_way());
 }
 
 BOOST_AUTO_TEST_CASE(it_is_about_as_accurate, *boost::unit_test::label("slow")) {
@@ -112,31 +109,24 @@ BOOST_AUTO_TEST_CASE(a_run_may_be_dropped_or_throw_in_mid_refit) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(a_setting_that_was_skipped_is_not_repeated_while_it_refits) {
+BOOST_AUTO_TEST_CASE(pairs_keep_away_from_settings_that_fail_while_it_refits) {
   Optimiser run(in_real_time(free_study(6, 1500)));
   const Measure measure = noisy(bowl, 0.1);
-  std::vector<double> skipped;
   while (const Pair* pair = run.ask()) {
     if (std::max(pair->plus[0], pair->minus[0]) > 1.2) {
-      skipped.push_back(pair->plus.sum());
       run.skip(pair->id);
     } else {
       run.tell(pair->id, measure(pair->plus), measure(pair->minus));
     }
   }
-  BOOST_TEST(skipped.size() > 0U);
-  std::ranges::sort(skipped);
-  BOOST_TEST((std::ranges::adjacent_find(skipped) == skipped.end()));
-  BOOST_TEST(bowl(run.result().estimate) < 0.05);
+  const Result result = run.result();
+  BOOST_TEST((result.skipped > 0 && result.skipped < result.pairs / 5), result.skipped);
+  BOOST_TEST(bowl(result.estimate) < 0.05);
 }
 
-BOOST_AUTO_TEST_CASE(what_cannot_be_bounded_is_refused_or_warned_of) {
+BOOST_AUTO_TEST_CASE(what_cannot_be_bounded_is_warned_of) {
   BOOST_TEST(
       mentions(check(in_real_time(free_study(65, 10))).at(0).message, "grows with their number"));
-  Study careful = in_real_time(free_study(17, 10));
-  careful.constraints = {Constraint::measured("heat", {}, 1.0)};
-  careful.constraints[0].cautious = true;
-  BOOST_TEST(mentions(check(careful).at(0).message, "up to 16 parameters in real time"));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -115,6 +115,15 @@ BOOST_AUTO_TEST_CASE(a_blocked_beam_is_reported_and_lock_returns_with_the_light)
   BOOST_TEST(bowl(result.estimate) < 0.1);
 }
 
+BOOST_AUTO_TEST_CASE(a_parameter_on_a_grid_loses_no_lock) {
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    Study study = budgeted(tracking_study(2), 2000, seed);
+    for (Parameter& parameter : study.parameters) parameter.step = 0.5;
+    study.parameters[0].resolution = 1;
+    BOOST_TEST(minimise(noisy(bowl, 0.1, seed), study).lock_losses.empty(), "seed " << seed);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_lesser_optimum_after_a_jump_is_named) {
   Optimiser run(tracking_study(2));
   advance(run, noisy(bowl, 0.05), 500);
@@ -241,8 +250,9 @@ BOOST_AUTO_TEST_CASE(it_copes_with_no_noise_a_grid_and_a_distant_start) {
       Study stepped = tracking_study(size);
       for (Parameter& parameter : stepped.parameters) parameter.resolution = 0.25;
       Optimiser on_grid(stepped);
+      const double by_rounding = 0.25 * std::sqrt(static_cast<double>(size) / 12);
       BOOST_TEST(error_while_drifting(on_grid, noisy(bowl, 0.05), 3000, ramp_of(size, 0.001),
-                                      from_bowl) < 0.3);
+                                      from_bowl) < 1.2 * by_rounding);
       Optimiser distant(tracking_study(size));
       const auto far = [=](int) -> Vector { return Vector::Constant(size, 300); };
       BOOST_TEST(error_while_drifting(distant, noisy(bowl, 0.05), 3000, far, from_bowl) < 0.3);

@@ -1,0 +1,130 @@
+#pragma once
+
+#include <optional>
+
+#include "engine/methods/auto/errands/rival.hpp"
+#include "engine/methods/auto/errands/survey.hpp"
+#include "engine/methods/auto/loop/descent.hpp"
+#include "engine/methods/auto/loop/tag.hpp"
+
+namespace dither::detail {
+
+/// The pairs that lie outside a round's plan, and hold the models to the readings: they check a
+/// move, read a rival or a doubtful pair again, and survey the box.
+template <typename Design>
+class Errands {
+ public:
+  explicit Errands(const Domain& domain)
+      : rival_(domain.size()), survey_(domain), point_(domain.size()) {}
+
+  /// Fills in the probe, if an errand is due.
+  std::optional<Tag> claim(Descent<Design>& descent, Probe& probe) {
+    const auto read = [&](const Vector& z, Role role) {
+      probe.middle = z;
+      probe.half.setZero();
+      return Tag{role};
+    };
+    const Vector& centre = descent.region.centre;
+    if (descent.trust.wants_check()) {
+      descent.trust.hand_out_check();
+      if (descent.models.is_guarded()) return read(centre, Role::check);
+      descent.design.check(descent.region, descent.domain, probe);
+      return Tag{Role::check};
+    }
+    if (rival_.claims_pair()) return read(rival_.setting, Role::rival);
+    if (std::exchange(doubts_anchor_, false)) return read(centre, Role::anchor);
+    for (auto& model : descent.models.in_use()) {
+      if (!descent.is_busy() && rereads_ > 0 && model.doubts(probe))
+        return --rereads_, Tag{Role::extra};
+    }
+    if (descent.trust.is_pending() ||
+        !survey_.claims_pair(descent.progress.told, !descent.has_seen_effect)) {
+      return std::nullopt;
+    }
+    return Tag{Role::survey,
+               static_cast<std::uint32_t>(survey_.next(descent.domain, centre, probe))};
+  }
+
+  /// Sees a sample before the models do. Returns whether it is any of their business.
+  bool screen(Descent<Design>& descent, Sample& sample, Tag tag) {
+    if (descent.study().compare) return true;
+    const std::array readings{sample.loss_if_allowed(0), sample.loss_if_allowed(1)};
+    const double higher = std::max(readings[0], readings[1]);
+    if (tag.role == Role::rival)
+      return yields_to_rival(descent, higher) && (sample.round = descent.round.number, true);
+    if (tag.role == Role::anchor && start_level_ == infinity) start_level_ = higher;
+    if (tag.role == Role::foreign && sample.is_check && sample.response(Sample::loss).is_whole() &&
+        !descent.study().track) {
+      rival_.compare_visits(sample, descent.region.centre, descent.loss().wander(1), descent.loss().tails.keeps() ? descent.loss().noise() : 0);
+    }
+    rival_.offer(descent.domain, sample);
+    if (tag.role == Role::survey)
+      survey_.observe(sample.probe, readings, static_cast<Index>(tag.number), start_level_);
+    return tag.role != Role::survey;
+  }
+
+  /// And after they have.
+  void observe(Descent<Design>& descent, const Sample& sample, Tag tag) {
+    if (sample.round != descent.round.number) return;
+    const Response read = sample.response(Sample::loss);
+    if (tag.role == Role::check) {
+      // It may have been a glitch that made the anchor look so good.
+      constexpr double anchor = 1;
+      doubts_anchor_ = descent.judge_move(sample) && anchor > 0 && !descent.study().compare &&
+                       descent.progress.outcome == Trust::Outcome::poor;
+    } else if (read.is_whole() && sample.is_check &&
+               (tag.role == Role::anchor || tag.role == Role::rival)) {
+      descent.note_level(sample, std::max(read.plus, read.minus));
+    }
+  }
+
+  /// The pair's readings will never come.
+  void abandon(Tag tag) {
+    if (tag.role == Role::rival) rival_.dismiss();
+  }
+
+  /// After each round.
+  void review(Descent<Design>& descent) {
+    rereads_ = descent.design.most_rereads();
+    if (descent.study().compare || descent.study().track || !descent.sees_anything()) return;
+    const double wander = descent.loss().wander(static_cast<double>(descent.design.length()));
+    rival_.review({descent.level.value, descent.level.variance + descent.change.variance + wander},
+                  descent.progress.told);
+    if (rival_.is_due() && !descent.models.admits(descent.domain, rival_.setting, is_far(descent)))
+      rival_.dismiss();
+  }
+
+  // Not kept: point_.
+  void persist(Snapshot& kept) { kept(rival_, survey_, start_level_, rereads_, doubts_anchor_); }
+
+ private:
+  bool is_far(Descent<Design>& descent) {
+    const Region& region = descent.region;
+    return descent.loss().length(point_ = rival_.setting - region.centre) >
+           beyond_region * region.radius;
+  }
+
+  bool yields_to_rival(Descent<Design>& descent, double reading) {
+    Region& region = descent.region;
+    constexpr double after_retreat = 0.3;
+    const bool is_retreat = rival_.is_retreat();
+    if (!rival_.judge(reading, descent.progress.told) || descent.is_busy()) return false;
+    const bool starts_afresh = is_retreat || is_far(descent);
+    if (starts_afresh) survey_.remember(region.centre, descent.level.value);
+    if (!descent.go_to(rival_.setting)) return false;
+    descent.trust.anchor = region.centre;
+    starts_afresh ? descent.begin_again(is_retreat ? after_retreat * std::min(region.radius, 1.0)
+                                                   : std::max(region.radius, 1.0))
+                  : descent.restart_round();
+    return true;
+  }
+
+  Rival rival_;
+  Survey survey_;
+  double start_level_ = infinity;
+  Index rereads_ = 0;  ///< How many more of this round's pairs may be read again.
+  bool doubts_anchor_ = false;
+  Vector point_;
+};
+
+}  // namespace dither::detail

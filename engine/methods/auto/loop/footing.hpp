@@ -1,0 +1,46 @@
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "engine/methods/auto/surrogates/surrogate.hpp"
+
+namespace dither::detail {
+
+/// The loss at the centre as readings there have it, carried over moves that were not read. It
+/// outranks the model when a move is judged.
+class Footing {
+ public:
+  /// The variance is infinite while the noise is not known.
+  void note(Estimate reading, double now) { read_ = reading, read_at_ = now; }
+  /// The last move has been undone.
+  void step_back() { read_ = before_move_, read_at_ = was_read_ ? read_at_ : 0; }
+
+  /// Brings the model's `level` within reach of the readings. Returns by how much it was beyond
+  /// twice that reach, if it was.
+  template <Surrogate Model>
+  double correct(Model& loss, double now, Estimate& level) {
+    if (read_at_ == 0) return 0;
+    if (std::isinf(read_.variance)) read_.variance = loss.repeatability();
+    read_.variance += loss.wander(now - std::exchange(read_at_, now)) - loss.wander(0);
+    const double slack = 2 * std::sqrt(read_.variance + loss.wander(0));
+    const double miss = std::abs(level.value - read_.value) - 2 * slack;
+    level = {std::clamp(level.value, read_.value - slack, read_.value + slack),
+             std::min(level.variance, read_.variance)};
+    return miss;
+  }
+
+  /// The model may be wholly wrong about a move.
+  void carry(Estimate change) {
+    before_move_ = read_;
+    was_read_ = read_at_ > 0;
+    read_ = {read_.value + change.value, read_.variance + change.variance + square(change.value)};
+  }
+
+ private:
+  Estimate read_{0, infinity}, before_move_ = read_;
+  double read_at_ = 0;  ///< In pairs told; 0 if it has never been read.
+  bool was_read_ = false;
+};
+
+}  // namespace dither::detail

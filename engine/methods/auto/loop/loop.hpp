@@ -1,0 +1,293 @@
+#pragma once
+
+#include <range/v3/view/take_last.hpp>
+
+#include "engine/methods/auto/errands/start_test.hpp"
+#include "engine/methods/auto/intake/intake.hpp"
+#include "engine/methods/auto/loop/answer.hpp"
+#include "engine/methods/auto/loop/errands.hpp"
+#include "engine/methods/auto/loop/tracking.hpp"
+#include "engine/search/strategy.hpp"
+
+namespace dither::detail {
+
+/// `auto`, made of a Design, its step policy and its surrogate.
+template <typename Design>
+class Loop final : public Strategy {
+ public:
+  Loop(const SharedProblem& problem, const Vector& start, std::span<const Observation> earlier)
+      : Loop(problem, Domain::free_parameters(problem->study), start) {
+    warm_start(earlier);
+  }
+
+  Search search() override {
+    for (;;) {
+      Slot& slot = co_await Turn();
+      if (slot.is_blank) plan(slot);
+      co_yield slot.pair;
+      learn(slot);
+      if (start_test_.verdict() == StartTest::Verdict::outside)
+        co_return end(StopReason::infeasible);
+      if (!has_begun() || !(descent_.is_busy() || descent_.round_is_over())) continue;
+      if (!end_round(slice())) continue;
+      if (has_run_away()) co_return end(StopReason::diverged);
+      if (is_precise_enough()) co_return end(StopReason::precision);
+    }
+  }
+
+  [[nodiscard]] Vector centre() const override { return descent_.setting; }
+  [[nodiscard]] std::unique_ptr<Strategy> clone() const override {
+    return std::make_unique<Loop>(*this);
+  }
+
+  [[nodiscard]] const Vector* spare_pair() const override {
+    const bool is_occupied = descent_.trust.is_pending() || descent_.is_busy();
+    return study().track || study().compare || is_occupied ? nullptr : &descent_.setting;
+  }
+
+  bool add(const Vector& setting, const Reading& reading) override {
+    constexpr double telling_share = 0.2;  // Of the pairs so far, for a refit of their own.
+    Sample& sample =
+        stamp(intake_.take(descent_.domain, setting, reading, 1), descent_.open_round());
+    errands_.screen(descent_, sample, {Role::extra});
+    if (!descent_.models.observe(sample) || study().realtime || !has_begun()) return true;
+    Round& round = descent_.round;
+    if (++round.added > telling_share * (descent_.progress.told + descent_.progress.settled)) {
+      round.told += round.added;
+      end_round(Stages::unlimited);
+    }
+    return true;
+  }
+
+  void replan(Slot& slot) override {
+    if (descent_.round.added > 0 || study().realtime) return;
+    errands_.abandon(Tag::of(slot.tag));
+    descent_.design.rewind();
+    plan(slot);
+  }
+
+  void write_result(Result& result, Diagnosis& diagnosis) override {
+    if (start_test_.verdict() == StartTest::Verdict::outside)
+      result.message = start_test_.complaint();
+    if (!has_begun()) return;
+    if (!descent_.is_busy()) descent_.models.units = intake_.units;
+    write_answer(descent_, intake_, result, diagnosis);
+    if constexpr (can_track) {
+      if (!study().track || !descent_.sees_anything()) return;
+      result.gains["memory"] = descent_.loss().memory();
+      if (diagnosis.has_signal || tracking_.has_locked())
+        tracking_.report(descent_.domain.problem->loss_sign * intake_.units[Sample::loss], result);
+    }
+  }
+
+  std::optional<Estimate> forecast(const Vector& from, const Vector& to) override {
+    if (!descent_.loss().has_signal()) return std::nullopt;
+    descent_.domain.to_steps(from, probe_.middle);
+    descent_.domain.to_steps(to, point_);
+    return descent_.loss().change(probe_.middle, point_).times(intake_.units[Sample::loss]);
+  }
+
+  std::optional<Expected> expect(Index channel, const Vector& setting) override {
+    auto& model = descent_.models.of_channel(channel);
+    if (!model.has_signal() || study().compare) return std::nullopt;
+    descent_.domain.to_steps(setting, point_);
+    Vector slope = point_;
+    model.slope(point_, slope);
+    for (Index i = 0; i < slope.size(); ++i)
+      slope[i] *= descent_.domain.cell(i, point_[i]) > 0 ? 0 : 1;
+    return Expected{model.level(point_).times(intake_.units[channel]),
+                    intake_.units[channel] * slope.norm()};
+  }
+
+  // Not kept: probe_, point_.
+  void persist(Snapshot& kept) override {
+    std::vector<Index> parameters = descent_.domain.parameters();
+    kept.resize(parameters, 0);
+    kept(parameters);
+    begin_with(std::move(parameters));
+    kept(descent_, intake_, errands_, start_test_, tracking_, last_safe_);
+  }
+
+ private:
+  static constexpr bool can_track = std::is_same_v<Descent<Design>, Tracking::Tracked>;
+
+  Loop(const SharedProblem& problem, std::vector<Index> parameters, const Vector& start)
+      : descent_(problem, std::move(parameters), start),
+        intake_(descent_.domain),
+        errands_(descent_.domain),
+        start_test_(*problem),
+        tracking_(descent_.domain.size()),
+        last_safe_(descent_.domain.size()),
+        probe_(last_safe_),
+        point_(probe_.half) {
+    last_safe_.middle = descent_.region.centre;
+  }
+
+  /// A journal may have varied a parameter that is now fixed. The models then need that too, or
+  /// they would take its effect for noise. It shows in the first pairs, so little is lost.
+  void begin_with(std::vector<Index> parameters) {
+    if (parameters == descent_.domain.parameters() ||
+        std::ssize(parameters) > Design::Step::Model::most_parameters)
+      return;
+    const SharedProblem problem = descent_.domain.problem;
+    Vector start = descent_.setting;
+    problem->space.to_z(descent_.setting, start);
+    *this = Loop(problem, std::move(parameters), start);
+  }
+
+  [[nodiscard]] const Study& study() const { return descent_.study(); }
+  [[nodiscard]] bool has_begun() const {
+    return start_test_.verdict() == StartTest::Verdict::inside;
+  }
+
+  [[nodiscard]] bool has_run_away() const {
+    constexpr double furthest = 1e5;  // In steps, where no bound lies ahead.
+    const auto centre = descent_.region.centre.array();
+    const Domain& domain = descent_.domain;
+    return ((centre > furthest && domain.high.array() == infinity) ||
+            (centre < -furthest && domain.low.array() == -infinity))
+               .any() ||
+           !centre.allFinite();
+  }
+
+  /// The work that one call may do. In real time that is some 40 µs, but less where placing a pair
+  /// within hard constraints takes its share.
+  [[nodiscard]] Stages::Count slice() const {
+    if (!study().realtime) return Stages::unlimited;
+    return descent_.domain.problem->any_hard ? 70'000 : 170'000;
+  }
+
+  bool is_precise_enough() {
+    constexpr double margin =
+        0.9;  // Keeps the intervals within the tolerance after the last refit.
+    return study().tolerance && descent_.is_informed() &&
+           2 * half_widths(descent_).maxCoeff() < margin * *study().tolerance;
+  }
+
+  void plan(Slot& slot) {
+    Tag tag{Role::anchor};
+    if (!has_begun() || slot.pair.id == 1) {
+      slot.pair.plus = slot.pair.minus = descent_.setting;
+    } else {
+      tag = choose_probe();
+      descent_.round.drawn_in += descent_.domain.place(probe_, slot.pair) ? 0 : 1;
+    }
+    tag.round = descent_.open_round();
+    slot.tag = tag.packed();
+  }
+
+  Tag choose_probe() {
+    if (descent_.is_busy() && descent_.domain.is_cautious)
+      return probe_ = last_safe_, Tag{Role::extra};
+    if (const std::optional<Tag> errand = errands_.claim(descent_, probe_)) return *errand;
+    if constexpr (can_track) {
+      if (tracking_.claims(descent_, probe_)) return {Role::common_mode};
+    }
+    const Index number = descent_.design.next(descent_.region.centre, probe_);
+    if (descent_.models.is_guarded() && !descent_.is_busy()) {
+      descent_.guard(probe_);
+    }
+    return number == unplanned ? Tag{Role::extra}
+                               : Tag{Role::probe, static_cast<std::uint32_t>(number)};
+  }
+
+  Sample& stamp(Sample& sample, std::uint64_t round) const {
+    sample.time = descent_.progress.told;
+    sample.round = round;
+    return sample;
+  }
+
+  void learn(const Slot& slot) {
+    if (slot.is_foreign && !slot.is_withdrawn && !descent_.domain.locate(slot.pair, probe_)) {
+      begin_with(descent_.domain.parameters_with(slot.pair));
+    }
+    const auto tag = Tag::of(slot.tag);
+    Round& round = descent_.round;
+    ++descent_.progress.told;
+    if (tag.role == Role::probe && tag.round == round.number) {
+      round.planned += std::cmp_less(+tag.number, descent_.design.length()) ? 1 : 0;
+    }
+    if (slot.is_withdrawn) return errands_.abandon(tag);
+    if (!has_begun() && slot.is_check()) start_test_.observe(slot);
+
+    Sample& sample = stamp(intake_.take(descent_.domain, slot),
+                           tag.role == Role::foreign ? descent_.open_round() : tag.round);
+    if constexpr (can_track) {
+      if (tag.role == Role::common_mode) return tracking_.observe_common_mode(descent_, sample);
+    }
+    if (!errands_.screen(descent_, sample, tag) || (tag.role == Role::foreign && !admits(sample)))
+      return;
+    if (intake_.fences.observe(sample, descent_.domain))
+      descent_.models.explain_failures(sample, descent_.is_busy());
+    if (!descent_.is_busy()) descent_.models.units = intake_.units;
+    descent_.models.observe(sample);
+    ++round.told;
+    errands_.observe(descent_, sample, tag);
+
+    if (!sample.response(Sample::loss).is_whole()) {
+      if (tag.round == descent_.open_round())
+        descent_.design.fail(tag.role == Role::probe ? static_cast<Index>(tag.number) : unplanned);
+      return;
+    }
+    if (descent_.domain.is_cautious && sample.is_allowed[0] && sample.is_allowed[1])
+      last_safe_ = sample.probe;
+    if constexpr (can_track) {
+      if (study().track && !sample.is_check) tracking_.observe(descent_, sample);
+    }
+  }
+
+  /// Of a pair that it did not plan. A check far off, such as a visit to the start, tells of other
+  /// noise than the region's.
+  bool admits(Sample& sample) {
+    if (!sample.is_check) return descent_.play(sample), true;
+    const Region& region = descent_.region;
+    return root_mean_square(point_ = sample.probe.middle - region.centre) <=
+           beyond_region * region.radius;
+  }
+
+  bool end_round(Stages::Count slice) {
+    if (!descent_.is_busy()) descent_.models.units = intake_.units;
+    if (!descent_.end_round(slice)) return false;
+    errands_.review(descent_);
+    if constexpr (can_track) {
+      if (study().track && descent_.sees_anything()) tracking_.review(descent_);
+    }
+    return true;
+  }
+
+  /// The nearest readings are given last, and so are kept longest.
+  void warm_start(std::span<const Observation> earlier) {
+    constexpr int rounds = 4;  // For the variances and the centre to settle on the log.
+    Domain& domain = descent_.domain;
+    std::vector<double> nearness;
+    for (const Observation& one : earlier) {
+      domain.to_steps(one.setting, point_);
+      nearness.push_back(-(point_ - descent_.region.centre).norm());
+    }
+    const std::vector<std::size_t> order = ascending_order(nearness);
+    bool learns = false;
+    for (const std::size_t k :
+         order | ranges::views::take_last(descent_.loss().most_single_readings())) {
+      Sample& sample =
+          intake_.take(domain, earlier[k].setting, earlier[k].reading, domain.problem->loss_sign);
+      sample.is_stale = true;
+      learns |= descent_.models.observe(sample);
+    }
+    for (int round = 0; round < rounds && learns && !domain.is_cautious; ++round) {
+      descent_.trust.hold_to(1.0 / rounds);  // Nothing can check these moves.
+      end_round(Stages::unlimited);
+      descent_.region.radius = descent_.design.wanted_radius = 1;
+    }
+  }
+
+  Descent<Design> descent_;
+  Intake intake_;
+  Errands<Design> errands_;
+  StartTest start_test_;
+  Tracking tracking_;
+  Probe last_safe_;  ///< The latest that read within the cautious limits.
+  Probe probe_;
+  Vector point_;
+};
+
+}  // namespace dither::detail

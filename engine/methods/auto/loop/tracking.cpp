@@ -1,0 +1,95 @@
+#include "engine/methods/auto/loop/tracking.hpp"
+
+namespace dither::detail {
+namespace {
+
+/// Against a condition, part of a slope is worse than none: it points along it, or across it.
+bool moves_freely(const Tracking::Tracked& descent) {
+  const Problem& problem = *descent.domain.problem;
+  return problem.rows.empty() && !descent.models.has_edge() && !problem.space.any_grid;
+}
+
+double lap_of(const Tracking::Tracked& descent) {
+  return static_cast<double>(lap_length(descent.domain.size()));
+}
+
+/// Along a move of one step in every parameter.
+double usual_curvature(Tracking::Tracked& descent) {
+  return descent.loss().filter.curvature * static_cast<double>(descent.domain.size());
+}
+
+}  // namespace
+
+bool Tracking::claims(Tracked& descent, Probe& probe) {
+  if (!descent.loss().follows() || descent.is_busy() || descent.round.planned < 1) return false;
+  const double half =
+      common_mode_.claim(usual_curvature(descent), descent.region.radius, lap_of(descent));
+  if (half == 0) return false;
+  probe.middle = descent.region.centre;
+  probe.half.setConstant(std::fmod(descent.progress.told, 2) == 0 ? half : -half);
+  return true;
+}
+
+void Tracking::observe_common_mode(Tracked& descent, const Sample& sample) {
+  Secants& loss = descent.loss();
+  const Response read = sample.response(Sample::loss);
+  const double half = sample.probe.half[0];
+  if (!read.is_whole() || descent.is_busy() || descent.trust.is_pending() || !loss.follows() ||
+      half == 0)
+    return;
+  const double shift =
+      common_mode_.observe(half, read.difference(), loss.rise_of(sample), usual_curvature(descent));
+  loss.filter.origin.array() += shift;
+  descent.region.centre.array() += shift;
+}
+
+void Tracking::observe(Tracked& descent, const Sample& sample) {
+  if (descent.is_busy()) return;
+  if (!descent.study().compare &&
+      lock_.observe(sample.response(Sample::loss).mean(), descent.progress.told)) {
+    common_mode_.forget();
+    return descent.begin_again(1);
+  }
+  if (descent.loss().follows() && !descent.trust.is_pending() && moves_freely(descent))
+    steer(descent);
+}
+
+void Tracking::steer(Tracked& descent) {
+  constexpr double stride = 2;  // Times a pair's share of the trust.
+  const SlopeFilter& filter = descent.loss().filter;
+  const Domain& domain = descent.domain;
+  Vector& centre = descent.region.centre;
+  if (!(filter.curvature > 0)) return;
+  move_ =
+      (filter.origin - filter.slope / filter.curvature).cwiseMax(domain.low).cwiseMin(domain.high) -
+      centre;
+  const double most = stride * std::max(descent.trust.reach, 1.0) /
+                      std::sqrt(static_cast<double>(centre.size() + 4));
+  centre += std::min(1.0, most / (Secants::length(move_) + tiny)) * move_;
+  descent.domain.to_setting(centre, descent.setting);
+}
+
+void Tracking::review(Tracked& descent) {
+  constexpr double sure = 3.5, sure_to_stay = 1.5;  // Standard deviations.
+  constexpr double clearance = 3;  // Steps to any bound, for the common mode's wide pairs.
+  constexpr Index fewest = 4;      // With fewer parameters that mode cannot be much flatter.
+  Secants& loss = descent.loss();
+  const double rise = std::abs(loss.rise().value);
+  const bool was_locked = lock_.is_locked();
+  lock_.review(descent.effect > (was_locked ? sure_to_stay : sure),
+               -descent.change.value < rise + descent.level.sd(), rise + std::sqrt(loss.noise()),
+               descent.progress.told);
+  if (lock_.is_locked() && !was_locked) common_mode_.forget();
+  const bool follows = lock_.is_locked() || loss.should_follow_early();
+  for (Secants& model : descent.models.in_use()) model.follow(follows, lock_.is_locked());
+
+  const Vector& centre = descent.region.centre;
+  const double room =
+      (centre - descent.domain.low).cwiseMin(descent.domain.high - centre).minCoeff();
+  if (follows && centre.size() >= fewest && room > clearance && moves_freely(descent) &&
+      !descent.study().compare) {
+    common_mode_.begin_lap(std::floor(descent.progress.told / lap_of(descent)));
+  }
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,92 @@
+#pragma once
+
+#include "engine/methods/auto/surrogates/secants/levels.hpp"
+#include "engine/methods/auto/surrogates/secants/slope_field.hpp"
+#include "engine/methods/auto/surrogates/secants/slope_filter.hpp"
+
+namespace dither::detail {
+
+/// The surrogate whose time and memory are linear in the parameters. Each round measures the slope
+/// at one place, and the curvature comes from how those slopes differ. While it follows a
+/// drifting optimum, a filter corrects the slope after every pair instead. See Surrogate.
+class Secants {
+ public:
+  using Workspace = SlopeField::Workspace;
+  static constexpr Index most_parameters = std::numeric_limits<Index>::max();
+
+  explicit Secants(const Quantity& quantity);
+
+  bool observe(const Sample& sample, const Response& response);
+  void refit(const Region& region, const Vector& least, double now, Workspace& room,
+             Stages& stages);
+  bool doubts(Probe& probe);
+  [[nodiscard]] static Index most_single_readings() { return 0; }
+
+  [[nodiscard]] bool has_signal() const { return has_signal_; }
+  double value(VectorIn z) { return level(z).value; }
+  void slope(VectorIn z, VectorOut slope) { slope_at(z, slope.col(0)); }
+  Estimate level(VectorIn z);
+  Estimate change(VectorIn from, VectorIn to);
+  [[nodiscard]] double noise() const { return levels.noise(); }
+  [[nodiscard]] double repeatability() const { return noise(); }
+  [[nodiscard]] static double shared_noise_variance() { return 0; }
+  [[nodiscard]] double wander(double pairs) const;
+  [[nodiscard]] Estimate rise() const { return mean_curvature().times(squared_reach_ / 2); }
+  [[nodiscard]] static double irregularity() { return 0; }
+  void forget();
+  [[nodiscard]] static double length(VectorIn move) { return root_mean_square(move); }
+
+  /// The variance of each entry of the slope at the centre.
+  [[nodiscard]] double slope_doubt() const { return slope_doubt_; }
+  /// The share of that slope which is not luck.
+  [[nodiscard]] double credence() const { return credence_; }
+  /// About how many pairs tell of a slope that drifts.
+  [[nodiscard]] double memory() const;
+
+  /// A lap of many parameters is too long to wait for, and a pair's own move is safe as soon as the
+  /// means have shown the curvature.
+  [[nodiscard]] bool should_follow_early() const;
+  /// Changes between the filter and the field. Unless it `is_locked`, the slope is yet to be read.
+  void follow(bool now, bool is_locked);
+  [[nodiscard]] bool follows() const { return follows_; }
+  /// Of a pair's mean over the level at its middle.
+  [[nodiscard]] Estimate rise_of(const Sample& sample) const;
+
+  Tails tails;
+  SlopeField field;
+  SlopeFilter filter;
+  Levels levels;
+
+  // Not kept: middle_, gradient_.
+  void persist(Snapshot& kept) {
+    kept(tails, field, filter, levels, quantity_, current_, previous_, held_, misses_, bend_,
+         held_miss_, peak_miss_, peak_extent_, slope_doubt_, credence_, squared_reach_, rereads_,
+         far_in_a_row_, is_asking_, has_signal_, follows_, has_searched_);
+  }
+
+ private:
+  /// Returns the variance of each entry.
+  double slope_at(VectorIn z, VectorOut slope);
+  Expectation expect(const Sample& sample, const Block& block);
+  void note_peak(double miss, double extent);
+  [[nodiscard]] Estimate mean_curvature() const;
+  void forget_slopes();
+  void refit_filter(const Region& region);
+  void open(const Sample& sample);
+  /// Returns false if the pair is to be left out, for now or for good.
+  bool screen(const Sample& sample, Estimate surprise);
+
+  Quantity quantity_;
+  Block current_, previous_;
+  Probe held_;         ///< A pair whose mean was far.
+  Latest<16> misses_;  ///< The sizes of the half-differences' misses.
+  Estimate bend_;
+  double held_miss_ = 0, slope_doubt_ = 0, credence_ = 1, squared_reach_ = 0;
+  double peak_miss_ = 0, peak_extent_ = 0;  ///< The largest of the recent sides.
+  int rereads_ = 0, far_in_a_row_ = 0;
+  bool is_asking_ = false, has_signal_ = false, follows_ = false;
+  bool has_searched_ = false;  ///< A lap has been read with no sign of an optimum nearby.
+  Vector middle_, gradient_;
+};
+
+}  // namespace dither::detail

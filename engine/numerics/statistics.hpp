@@ -1,0 +1,50 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <span>
+
+namespace dither::detail {
+
+/// A value, and the variance of its error.
+struct Estimate {
+  double value = 0, variance = 0;
+
+  [[nodiscard]] double sd() const { return std::sqrt(std::max(variance, 0.0)); }
+  [[nodiscard]] Estimate times(double factor) const {
+    return {factor * value, factor * factor * variance};
+  }
+};
+
+/// The value below which `share` of them lie. It reorders them.
+double quantile(std::span<double> values, double share);
+
+/// The two-sided 95% point of Student's t.
+double student_95(double freedom);
+
+/// The latest `Capacity` of a stream of numbers.
+template <std::size_t Capacity>
+class Latest {
+ public:
+  void add(double value) { values_[count_++ % Capacity] = value; }
+  [[nodiscard]] std::size_t size() const { return std::min(count_, Capacity); }
+  /// 0 is the newest.
+  [[nodiscard]] double operator[](std::size_t age) const {
+    return values_[(count_ - 1 - age) % Capacity];
+  }
+
+  /// Of the newest `most`; 0 if there are none.
+  [[nodiscard]] double median(std::size_t most = Capacity) const {
+    std::array<double, Capacity> copy{};
+    most = std::min(most, size());
+    for (std::size_t age = 0; age < most; ++age) copy[age] = (*this)[age];
+    return quantile(std::span(copy).first(most), 0.5);
+  }
+
+ private:
+  std::array<double, Capacity> values_{};
+  std::size_t count_ = 0;
+};
+
+}  // namespace dither::detail

@@ -1,0 +1,140 @@
+#include "engine/optimiser/plan.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "engine/methods/auto/auto.hpp"
+#include "engine/problem/study_facts.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither::detail {
+namespace {
+
+enum class Support : std::uint8_t { yes, elsewhere, warned, refused };
+
+struct Ability {
+  Support support = Support::yes;
+  const char* reason = nullptr;
+};
+
+struct Declaration {
+  const char* key;
+  const char* title;
+  bool (*is_asked)(const Study& study);  ///< Null if it comes with the readings.
+  std::array<Ability, 4> engines;        ///< In the order of Engine.
+};
+
+constexpr Ability yes;
+/// Such a study gets the other of auto's surrogates.
+constexpr Ability elsewhere{Support::elsewhere};
+constexpr Ability refused(const char* reason) { return {Support::refused, reason}; }
+constexpr Ability warned(const char* reason) { return {Support::warned, reason}; }
+constexpr Ability up_to_it =
+    warned("a custom method gets no help with this, so it does nothing unless the method reads it");
+
+bool is_global(const Study& study) { return study.search == SearchScope::global; }
+
+constexpr Ability no_caution = refused("cautious needs the auto method");
+constexpr Ability no_warm_start = refused("a warm start needs the auto method");
+constexpr Ability only_kept = warned("only the auto method learns from added readings");
+constexpr Ability no_weights = warned("the readings' sd was not used: that takes the auto method");
+
+// In the order of Feature.
+// clang-format off
+constexpr std::array<Declaration, 10> declarations{{
+  {"track", "`track`", [](const Study& study) { return study.track; },
+   {elsewhere, yes, refused("tracking needs the auto method; with spsa, set alpha = gamma = 0"), up_to_it}},
+  {"search", "`search = \"global\"`", is_global,
+   {yes, yes, refused("a global search needs the auto method"), up_to_it}},
+  {"realtime", "`realtime`", [](const Study& study) { return study.realtime; },
+   {yes, yes, yes, refused("the work of a custom method cannot be bounded; remove realtime")}},
+  {"cautious", "`cautious`", is_cautious, {yes, yes, no_caution, no_caution}},
+  {"outliers", "`outliers = \"reject\"`", [](const Study& study) { return study.outliers == Outliers::reject; },
+   {yes, yes, refused("spsa uses every reading; setting outliers aside needs the auto method"), up_to_it}},
+  {"tolerance", "`tolerance`", [](const Study& study) { return study.tolerance.has_value(); },
+   {yes, yes, yes, up_to_it}},
+  {"time_limit", "`time_limit` with no `pairs`", [](const Study& study) { return study.time_limit && !study.pairs; },
+   {yes, yes, refused("spsa plans by its budget, so give pairs as well: about as many as the time allows"), yes}},
+  {"", "a warm start", nullptr, {yes, yes, no_warm_start, no_warm_start}},
+  {"", "added readings", nullptr, {yes, yes, only_kept, only_kept}},
+  {"", "a reading's `sd`", nullptr, {yes, yes, no_weights, no_weights}},
+}};
+// clang-format on
+
+Engine engine_for(const Study& study) {
+  if (study.custom_method) return Engine::custom;
+  if (std::holds_alternative<Spsa>(study.method)) return Engine::spsa;
+  const bool is_passed_on = std::ranges::any_of(declarations, [&](const Declaration& one) {
+    return one.engines[0].support == Support::elsewhere && one.is_asked(study);
+  });
+  return !is_passed_on && suits_kriging(study) ? Engine::kriging : Engine::secants;
+}
+
+/// What no method could do.
+void check_combinations(const Study& study, Findings& found) {
+  const auto too_little = [&](const char* what) {
+    found.mistake("compare",
+                  concat("with compare a pair gives one number, which is too little for ", what));
+  };
+  if (study.compare && is_global(study)) too_little("a global search");
+  if (study.compare && channel_names(study).size() > 1) too_little("a measured constraint");
+}
+
+}  // namespace
+
+Plan::Plan(const Study& study) : study_(&study), engine_(engine_for(study)) {}
+
+const char* Plan::lacks(Feature feature) const {
+  const bool needs_levels = feature == Feature::warm_start || feature == Feature::added_readings;
+  const char* reason = declarations.at(static_cast<std::size_t>(feature))
+                           .engines.at(static_cast<std::size_t>(engine_))
+                           .reason;
+  return reason == nullptr && needs_levels && study_->compare
+             ? "with compare, single readings mean nothing, so there is no warm start"
+             : reason;
+}
+
+void Plan::check(Findings& found) const {
+  const Study& study = *study_;
+  check_combinations(study, found);
+  for (const Declaration& one : declarations) {
+    const Ability& ability = one.engines.at(static_cast<std::size_t>(engine_));
+    if (ability.reason == nullptr || one.is_asked == nullptr || one.is_asked == is_cautious ||
+        !one.is_asked(study))
+      continue;
+    ability.support == Support::refused ? found.mistake(one.key, ability.reason)
+                                        : found.doubt(one.key, ability.reason);
+  }
+  if (!is_cautious(study)) return;
+  const auto first = std::ranges::find_if(study.constraints, &Constraint::cautious);
+  found.enter("constraint", static_cast<std::size_t>(first - study.constraints.begin()));
+  if (const char* reason = lacks(Feature::cautious_limits)) found.mistake("cautious", reason);
+  if (is_global(study))
+    found.mistake("cautious", "a global search probes the whole box, so it cannot be cautious");
+}
+
+std::vector<std::string> Plan::warnings() const {
+  std::vector<std::string> all;
+  for (const Declaration& one : declarations) {
+    const Ability& ability = one.engines.at(static_cast<std::size_t>(engine_));
+    if (ability.support == Support::warned && one.is_asked != nullptr && one.is_asked(*study_)) {
+      all.push_back(concat(one.key, ": ", ability.reason));
+    }
+  }
+  return all;
+}
+
+std::string ability_table() {
+  constexpr std::array words{"yes", "by the secants", "warned of", "refused"};
+  std::string table =
+      "| | `auto`, kriging | `auto`, secants | `spsa` | your own |\n|---|---|---|---|---|\n";
+  for (const Declaration& one : declarations) {
+    table += concat("| ", one.title, " |");
+    for (const Ability& ability : one.engines)
+      table += concat(" ", words.at(static_cast<std::size_t>(ability.support)), " |");
+    table += "\n";
+  }
+  return table;
+}
+
+}  // namespace dither::detail

@@ -1,0 +1,125 @@
+#include "engine/verdict/advice.hpp"
+
+#include "engine/numerics/portable_math.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither::detail {
+namespace {
+
+const char* further_afield(const Study& study) {
+  return study.search == SearchScope::global || study.compare
+             ? ""
+             : "; if a better optimum may lie far away, bound every parameter and set search = "
+               "\"global\"";
+}
+
+void advise_on_signal(const Study& study, Result& result) {
+  result.interval_note = "no signal has been seen";
+  result.warnings.push_back(
+      concat(study.compare ? "no side has done better than chance"
+                           : "no reading has varied beyond the noise",
+             ", so the estimate means nothing yet: ",
+             study.search == SearchScope::global
+                 ? "check the measurement, or give more pairs or a smaller box"
+                 : "check the measurement; if the steps are too small, raise step",
+             further_afield(study)));
+}
+
+void give_intervals(const Problem& problem, const Diagnosis& diagnosis, Result& result) {
+  const Space& space = problem.space;
+  std::vector<std::string> unplaced;
+  std::vector<std::string> vague;
+  for (Index i = 0; i < space.size(); ++i) {
+    const auto k = static_cast<std::size_t>(i);
+    const double answer = result.estimate[i];
+    const double half =
+        diagnosis.half_widths[i] +
+        (diagnosis.half_widths[i] > 0 ? space.cell(i, space.to_z(i, answer)) / 2 : 0);
+    const std::string& name = problem.study.parameters[k].name;
+    const bool is_idle = std::ranges::count(result.no_effect, name) > 0;
+    if (!(diagnosis.half_widths[i] < 1) && space.high[i] - space.low[i] > 2 && !is_idle)
+      vague.push_back(name);
+    if (!(half < infinity)) {
+      unplaced.push_back(name);
+      continue;
+    }
+    const double middle = space.to_z(i, answer);
+    result.interval[k] = Interval(std::min(space.to_x(i, middle - half), answer),
+                                  std::max(space.to_x(i, middle + half), answer));
+  }
+  if (!unplaced.empty())
+    result.interval_note = concat("the readings do not show the curvature in ", listed(unplaced));
+  if (vague.empty() || result.noise_sd == 0.0 || !diagnosis.measures_curvature) return;
+  result.warnings.push_back(
+      diagnosis.is_narrowed
+          ? concat("the optimum is not placed to within a step in ", listed(vague),
+                   "; pairs had to be narrower than the step already, so measure more of them")
+          : concat("the steps are too small for the noise: the optimum is not placed to within a "
+                   "step in ",
+                   listed(vague), "; raise step, or measure more pairs"));
+}
+
+void advise_on_precision(const Problem& problem, const Diagnosis& diagnosis, Result& result) {
+  if (problem.study.track) {
+    result.interval_note = "the optimum is taken to move";
+  } else if (diagnosis.at_edge) {
+    result.interval_note = "the estimate lies at the edge of the settings that can be measured";
+    result.warnings.push_back(result.interval_note + ", and the loss may be better beyond it");
+  } else if (diagnosis.is_moving) {
+    result.interval_note = "the estimate is still moving";
+    result.warnings.push_back(result.interval_note + "; more pairs should help");
+  } else {
+    give_intervals(problem, diagnosis, result);
+  }
+}
+
+void advise_on_readings(const Problem& problem, const Diagnosis& diagnosis, Result& result) {
+  if (diagnosis.doubts_far_readings) {
+    result.warnings.push_back(concat(
+        result.rejected,
+        " far readings were set aside as glitches, but they may be rare real costs, and then the "
+        "answer may be wrong; set outliers = \"keep\" if they are real, or \"reject\" if not"));
+  }
+  if (diagnosis.keeps_far_readings) {
+    result.warnings.emplace_back(
+        "far readings depend on the setting, so they were kept in the mean as real; set outliers = "
+        "\"reject\" if they are glitches");
+  }
+  if (diagnosis.penalty_value) {
+    result.warnings.push_back(concat("readings of ",
+                                     rounded(problem.loss_sign * *diagnosis.penalty_value),
+                                     " were taken to mean that the setting cannot be measured"));
+  }
+}
+
+}  // namespace
+
+void advise(const Problem& problem, const Diagnosis& diagnosis, bool expects_gain, Result& result) {
+  if (!diagnosis.is_judged) {
+    const bool lacks_any =
+        std::ranges::any_of(result.interval, [](const auto& one) { return !one; });
+    if (lacks_any && result.interval_note.empty()) result.interval_note = "the method gives none";
+    return;
+  }
+  const bool has_gained = result.gain && result.gain->low > 0;
+  if (!diagnosis.is_informed) {
+    result.interval_note = "there have been too few pairs";
+    if (diagnosis.is_moving && has_gained) advise_on_precision(problem, diagnosis, result);
+    if (result.state == State::finished && !has_gained) {
+      result.warnings.emplace_back(
+          "there were too few pairs to tell the signal from the noise, so the estimate may be "
+          "chance alone");
+    }
+  } else if (!diagnosis.has_signal && !(has_gained && 2 * result.gain->low > result.gain->value)) {
+    advise_on_signal(problem.study, result);
+  } else {
+    if (!has_gained && expects_gain && !problem.study.track) {
+      result.warnings.push_back(
+          concat("the readings show no gain on the start", further_afield(problem.study)));
+    }
+    advise_on_precision(problem, diagnosis, result);
+  }
+  advise_on_readings(problem, diagnosis, result);
+}
+
+}  // namespace dither::detail

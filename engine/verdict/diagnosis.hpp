@@ -1,0 +1,50 @@
+#pragma once
+
+#include <optional>
+
+#include "engine/numerics/statistics.hpp"
+#include "engine/problem/space.hpp"
+
+namespace dither::detail {
+
+/// What a method says of its own answer, beyond the result. The verdict turns it into words.
+struct Diagnosis {
+  bool is_judged = false;    ///< The rest has been filled in.
+  bool is_informed = false;  ///< There have been pairs enough to tell the signal from the noise.
+  bool has_signal = false;
+  bool is_moving = false;
+  bool is_regular = false;         ///< Its model is smooth, and its last move was not refuted.
+  bool is_narrowed = false;        ///< Its pairs had to be well within a step.
+  bool measures_curvature = true;  ///< In every direction, so that its lack is the readings' fault.
+  bool at_edge = false;            ///< Of the settings that can be measured.
+  bool doubts_far_readings = false, keeps_far_readings = false;
+  std::optional<double> penalty_value;
+  double shared_noise = 0;  ///< The variance of noise that is the same on both sides of a pair.
+  Vector half_widths;       ///< Of the 95% intervals, in steps; infinite where there is none.
+};
+
+/// A reading that is expected, and its change over one step of the continuous parameters.
+struct Expected {
+  Estimate level;
+  double steepness;
+};
+
+/// A method's model, as the verdict may question it. The loss is to be minimised.
+class Forecaster {
+ public:
+  /// The change in the loss. Unset if there is no model.
+  virtual std::optional<Estimate> forecast(const Vector& /*from*/, const Vector& /*to*/) {
+    return std::nullopt;
+  }
+  virtual std::optional<Expected> expect(Index /*channel*/, const Vector& /*setting*/) {
+    return std::nullopt;
+  }
+
+ protected:
+  Forecaster() = default;
+  Forecaster(const Forecaster&) = default;
+  Forecaster& operator=(const Forecaster&) = default;
+  ~Forecaster() = default;
+};
+
+}  // namespace dither::detail
