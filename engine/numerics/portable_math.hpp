@@ -14,6 +14,8 @@ inline constexpr double tiny = 1e-100;
 
 /// The two-sided 95% point of the normal law.
 inline constexpr double z95 = 1.96;
+/// In standard deviations: what chance alone all but never gives.
+inline constexpr double sure_sds = 3;
 
 double portable_exp(double x);
 double portable_log(double x);

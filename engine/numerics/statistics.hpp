@@ -35,11 +35,12 @@ class Latest {
   }
 
   /// Of the newest `most`; 0 if there are none.
-  [[nodiscard]] double median(std::size_t most = Capacity) const {
+  [[nodiscard]] double median(std::size_t most = Capacity) const { return rank(0.5, most); }
+  [[nodiscard]] double rank(double share, std::size_t most = Capacity) const {
     std::array<double, Capacity> copy{};
     most = std::min(most, size());
     for (std::size_t age = 0; age < most; ++age) copy[age] = (*this)[age];
-    return quantile(std::span(copy).first(most), 0.5);
+    return quantile(std::span(copy).first(most), share);
   }
 
  private:

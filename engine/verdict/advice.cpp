@@ -51,9 +51,9 @@ void give_intervals(const Problem& problem, const Diagnosis& diagnosis, Result& 
     result.interval_note = concat("the readings do not show the curvature in ", listed(unplaced));
   if (vague.empty() || result.noise_sd == 0.0 || !diagnosis.measures_curvature) return;
   result.warnings.push_back(
-      diagnosis.is_narrowed
+      diagnosis.is_wide_enough
           ? concat("the optimum is not placed to within a step in ", listed(vague),
-                   "; pairs had to be narrower than the step already, so measure more of them")
+                   "; the steps are wide enough, so measure more pairs")
           : concat("the steps are too small for the noise: the optimum is not placed to within a "
                    "step in ",
                    listed(vague), "; raise step, or measure more pairs"));

@@ -14,7 +14,7 @@ struct Diagnosis {
   bool has_signal = false;
   bool is_moving = false;
   bool is_regular = false;         ///< Its model is smooth, and its last move was not refuted.
-  bool is_narrowed = false;        ///< Its pairs had to be well within a step.
+  bool is_wide_enough = false;     ///< A larger step would not help.
   bool measures_curvature = true;  ///< In every direction, so that its lack is the readings' fault.
   bool at_edge = false;            ///< Of the settings that can be measured.
   bool doubts_far_readings = false, keeps_far_readings = false;

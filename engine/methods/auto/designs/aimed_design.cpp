@@ -117,7 +117,7 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
   const double size = radius * portable_pow(2, random_.uniform(-spread, spread));
   const double offset_share =
       random_.uniform() < offset_chance ? most_offset * random_.uniform() : 0;
-  constexpr double aimed_chance = 0.8, inline_chance = 1e-9, refill = 1e-9, spill = 0.25;
+  constexpr double aimed_chance = 0.8, inline_chance = 1e-9, refill = 1, spill = 0.25;
   SmallVector way = direction();
   if (random_.uniform() < aimed_chance) {
     for (Index i = 0; i < way.size(); ++i)

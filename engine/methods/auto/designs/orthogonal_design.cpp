@@ -68,6 +68,7 @@ void OrthogonalDesign::lay_out(Domain& domain, double width) {
 void OrthogonalDesign::plan_blind(Domain& domain, double radius, const Progress& progress) {
   constexpr double widening = 1.7;
   wanted_radius = std::min(progress.told > 0 ? widening * radius : radius, 1.0);
+  if (progress.told == 0 && total_ > 0) next_check_ = total_;  // The level must be read afresh.
   lay_out(domain, wanted_radius);
   plan_laps(progress.least_length);
 }
@@ -113,11 +114,11 @@ void OrthogonalDesign::narrow_at_bounds(const Domain& domain, const IterativeSte
 // is offset the other way, so that together they still measure the slope at the centre.
 void OrthogonalDesign::choose_offset(Secants& loss, const Domain& domain, const Vector& move,
                                      const Progress& progress) {
-  constexpr double furthest = 0.6, short_move = 1, telling_coupling = 0.07, bent_share = 0.16;
+  constexpr double furthest = 0.6, compared = 1, short_move = 1, telling_coupling = 0.07, bent_share = 0.16;
   if (domain.problem->study.track) return;
   if (std::exchange(is_owed_, false)) return void(offset_ -= lean_);
   if (domain.problem->study.compare) {
-    for (double& entry : lean_) entry = random_.sign() * wanted_radius;
+    for (double& entry : lean_) entry = random_.sign() * compared * wanted_radius;
   } else {
     if (progress.move == 0 || progress.move > short_move * wanted_radius) return;
     const SlopeField& field = loss.field;
@@ -143,15 +144,19 @@ void OrthogonalDesign::plan(Models<Secants>& models, const IterativeStep& step, 
   stages.once(40 * domain.size() + 2000, [&] {
     Secants& loss = models.objective();
     const bool sees_optimum = loss.credence() > 0;
-    const double best = !sees_optimum    ? infinity
-                        : loss.follows() ? loss.filter.best_width(step.diagonal.mean())
-                                         : static_radius(loss, radius, progress);
+    const bool tracks = domain.problem->study.track;
+    double best = !sees_optimum    ? infinity
+                  : loss.follows() ? loss.filter.best_width(step.diagonal.mean())
+                                   : static_radius(loss, radius, progress);
+    // Where every probe counts, one that stands well clear of the noise is wide enough.
+    constexpr double clear_rise = 10;
+    if (tracks && sees_optimum && !loss.follows() && loss.rise().value > z95 * loss.rise().sd())
+      best = std::min(best, radius * std::sqrt(clear_rise * std::sqrt(loss.noise()) / loss.rise().value));
     wanted_radius = std::clamp(std::max(best, by_move * progress.move), fastest_fall * radius,
                                fastest_growth * radius);
     if (progress.outcome == Trust::Outcome::poor) wanted_radius *= after_poor;
     wanted_radius = std::clamp(wanted_radius, least_radius, 1.0);
     // Narrow rounds show the bias of the wide ones.
-    const bool tracks = domain.problem->study.track;
     const bool is_narrow = !tracks && sees_optimum && random_.uniform() < narrow_chance;
     lay_out(domain, wanted_radius / (is_narrow ? 2 : 1));
     if (loss.follows() || loss.should_follow_early()) {

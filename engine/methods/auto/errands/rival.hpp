@@ -11,13 +11,14 @@ class Rival {
  public:
   explicit Rival(Index size) : setting(Vector::Zero(size)), offered_(size), visited_(setting) {}
 
-  void offer(Domain& domain, const Sample& sample) {
+  void offer(Domain& domain, const Sample& sample, bool is_surveyed) {
     for (const Index side : {0, 1}) {
       if (stage_ != Stage::watching || !(sample.loss_if_allowed(side) < reading_)) continue;
       offered_ = sample.probe.middle + (side == 0 ? 1 : -1) * sample.probe.half;
       if (!domain.meets_known(offered_)) continue;
       reading_ = sample.loss_if_allowed(side);
       setting = offered_;
+      is_surveyed_ = is_surveyed;
     }
   }
 
@@ -47,8 +48,9 @@ class Rival {
   /// `level` is what the centre should read, and the variance is that of a reading beside it.
   void review(Estimate level, double now) {
     constexpr double beyond_luck = 7;  // Standard deviations, for the best of a round's readings.
+    constexpr double promising = 2;
     if (stage_ == Stage::watching && now >= quiet_until_ &&
-        reading_ < level.value - beyond_luck * level.sd()) {
+        reading_ < level.value - (is_surveyed_ ? promising : beyond_luck) * level.sd()) {
       stage_ = Stage::due;
     }
     if (!is_retreat_) level_ = level;
@@ -62,8 +64,8 @@ class Rival {
 
   /// Takes the higher reading of that check. Returns whether the setting has won.
   bool judge(double reading, double now) {
-    constexpr double sure = 3;
-    const bool wins = stage_ == Stage::out && reading < level_.value - sure * level_.sd();
+    constexpr double sure_to_win = 3;
+    const bool wins = stage_ == Stage::out && reading < level_.value - sure_to_win * level_.sd();
     // Each glitch doubles the wait, so that frequent ones cost few pairs.
     patience_ = wins ? 1 : 2 * patience_;
     quiet_until_ = now + std::min(patience_, now / 4);
@@ -76,7 +78,7 @@ class Rival {
   // Not kept: offered_.
   void persist(Snapshot& kept) {
     kept(setting, level_, reading_, patience_, quiet_until_, stage_, visited_, visit_, visited_at_,
-         is_retreat_);
+         is_retreat_, is_surveyed_);
   }
 
  private:
@@ -85,7 +87,7 @@ class Rival {
   Vector offered_, visited_;
   Estimate level_, visit_;
   double visited_at_ = -1;
-  bool is_retreat_ = false;
+  bool is_retreat_ = false, is_surveyed_ = false;
   double reading_ = infinity, patience_ = 1, quiet_until_ = 0;
   Stage stage_ = Stage::watching;
 };

@@ -21,81 +21,93 @@ Vector even_strides(Index size) {
 
 Survey::Survey(const Domain& domain)
     : levels_(decltype(levels_)::Constant(infinity)),
-      strides_(levels_),
+      strides_(decltype(strides_)::Zero()),
       random_(domain.problem->seed, 3) {
   const Index size = domain.problem->study.search == SearchScope::global ? domain.size() : 0;
   const Space& space = domain.problem->space;
   low_ = Vector::NullaryExpr(size, [&](Index i) { return space.box_low[domain.parameter(i)]; });
   span_ = Vector::NullaryExpr(size, [&](Index i) { return space.box_high[domain.parameter(i)]; }) -
           low_;
-  sites_.setZero(size, most_sites);
+  places_.setZero(size, most_places);
   sweep_ = even_strides(size);
   shares_.resize(size);
   for (double& share : shares_) share = random_.uniform();
 }
 
-// Where nothing far off has read better than the start, the box looks like one basin.
-bool Survey::claims_pair(double told, bool is_lost) {
-  constexpr double while_lost = 0.7, while_open = 0.4, in_one_basin = 0.17;
-  constexpr double first_look = 2, thorough = 40;  // Pairs for each parameter.
+Index Survey::most_promising() const {
+  constexpr double least_stride = 0.3;  // Of the first. By then it has reached its basin's floor.
+  Index best = -1;
+  for (Index k = 0; k < most_places; ++k) {
+    const bool is_spent = strides_[k] > 0 && strides_[k] < least_stride * first_stride;
+    if (!is_spent && levels_[k] < (best < 0 ? infinity : levels_[best])) best = k;
+  }
+  return best;
+}
+
+bool Survey::claims_pair(double told, Need local) {
+  constexpr double while_lost = 0.6, when_sated = 0.5, in_a_basin = 0.7, least = 0.15;
+  constexpr double thorough = 15;  // Pairs for each parameter, after which its share falls.
   if (low_.size() == 0) return false;
-  const auto size = static_cast<double>(low_.size() + 2);
-  const bool is_open = beats_start_ || claimed_ < first_look * std::min(size, 8.0);
-  owed_ += is_lost ? while_lost
-                   : (is_open ? while_open : in_one_basin) /
-                         std::max(1.0, std::sqrt(told / (thorough * size)));
+  const Index place = most_promising();
+  const double share = local == Need::hungry ? least : place >= 0 && strides_[place] > 0 ? in_a_basin : when_sated;
+  const double age = told / (thorough * static_cast<double>(low_.size() + 2));
+  owed_ += local == Need::lost ? while_lost : share / std::max(1.0, std::sqrt(age));
   if (owed_ < 1) return false;
   --owed_;
-  ++claimed_;
   return true;
 }
 
-Index Survey::next(Domain& domain, const Vector& centre, Probe& probe) {
-  const auto apart = [&](Index k) {
-    return (sites_.col(k) - centre).cwiseQuotient(span_.cwiseMax(tiny)).norm() /
-           std::sqrt(span_.size());
-  };
-  // The better of two that are drawn, unless the local search is there already.
-  Index site = -1;
-  for (int draw = 0; draw < 2 && claimed_ > static_cast<double>(2 + low_.size()); ++draw) {
-    const auto k = static_cast<Index>(random_.below(most_sites));
-    if (apart(k) < first_stride) levels_[k] = infinity;
-    if (levels_[k] < infinity && (site < 0 || levels_[k] < levels_[site])) site = k;
+Index Survey::next(const Domain& domain, const Vector& centre, Probe& probe) {
+  constexpr double way_in = 0.35, sweep_chance = 0.5, sweep_in_a_basin = 0.15, first_look = 1.5;
+  const auto size = static_cast<double>(low_.size());
+  for (Index k = 0; k < most_places; ++k) {
+    const double apart = (places_.col(k) - centre).cwiseQuotient(span_.cwiseMax(tiny)).norm();
+    if (apart < first_stride * std::sqrt(size)) levels_[k] = infinity;
   }
-  if (random_.uniform() < 0.5) site = -1;
+  Index place = swept_ < first_look * std::min(size + 1, 8.0) ? -1 : most_promising();
+  if (place >= 0 && random_.uniform() < (strides_[place] > 0 ? sweep_in_a_basin : sweep_chance)) place = -1;
+  swept_ += place < 0 ? 1 : 0;
   for (Index i = 0; i < low_.size(); ++i) {
-    const double stride =
-        span_[i] * (site < 0 ? 2 * first_stride : strides_[site]) * random_.normal();
-    probe.half[i] = std::clamp(stride, -domain.widest[i], domain.widest[i]);
-    if (site < 0) shares_[i] = std::fmod(shares_[i] + sweep_[i], 1.0);
-    probe.middle[i] =
-        site < 0 ? low_[i] + span_[i] * shares_[i] : sites_(i, site) + stride - probe.half[i];
+    double half = 0;
+    if (place < 0) {
+      shares_[i] = std::fmod(shares_[i] + sweep_[i], 1.0);
+      probe.middle[i] = low_[i] + span_[i] * shares_[i];
+      half = 2 * first_stride * span_[i] * random_.normal();
+    } else if (strides_[place] == 0) {
+      half = way_in / 2 * (centre[i] - places_(i, place));
+      probe.middle[i] = places_(i, place) + 2 * half;
+    } else {
+      half = strides_[place] * span_[i] * random_.normal();
+      probe.middle[i] = places_(i, place) + half - std::clamp(half, -domain.widest[i], domain.widest[i]);
+    }
+    probe.half[i] = std::clamp(half, -domain.widest[i], domain.widest[i]);
   }
-  return site + 1;
+  return place + 1;
 }
 
 void Survey::observe(const Probe& probe, std::array<double, 2> readings, Index number,
-                     double start_level) {
-  constexpr double after_success = 1.3, after_failure = 0.85;
-  const double reading = std::min(readings[0], readings[1]);
-  Index site = number - 1;
-  beats_start_ |= site < 0 && reading < start_level;
-  if (site >= 0) {
-    strides_[site] *= reading < levels_[site] ? after_success : after_failure;
-  } else if (reading < levels_.maxCoeff(&site)) {
-    strides_[site] = first_stride;
+                     double noise) {
+  constexpr double after_success = 1.1, after_failure = 0.85, ridge = 2.5;
+  const auto [lower, higher] = std::minmax(readings[0], readings[1]);
+  Index place = number - 1;
+  if (place < 0) {
+    if (!(lower < levels_.maxCoeff(&place))) return;
+    strides_[place] = 0;
+  } else if (strides_[place] > 0) {
+    strides_[place] *= lower < levels_[place] ? after_success : after_failure;
+  } else if (readings[0] > std::min(levels_[place], readings[1]) + ridge * std::sqrt(2 * noise) ||
+             higher > levels_[place] + ridge * std::sqrt(2 * noise)) {
+    strides_[place] = first_stride;
+    if (readings[0] < readings[1]) return;  // That side lies beyond the ridge.
+  } else {
+    levels_[place] = infinity;
+    if (!(lower < infinity) || readings[1] < readings[0]) return;
   }
-  if (!(reading < levels_[site])) return;
-  levels_[site] = reading;
-  sites_.col(site) = probe.middle + (readings[0] <= readings[1] ? 1 : -1) * probe.half;
+  if (!(lower < levels_[place])) return;
+  levels_[place] = lower;
+  places_.col(place) = probe.middle + (readings[0] <= readings[1] ? 1 : -1) * probe.half;
 }
 
-void Survey::remember(const Vector& setting, double reading) {
-  Index site = 0;
-  if (low_.size() == 0 || !(reading < levels_.maxCoeff(&site))) return;
-  sites_.col(site) = setting;
-  levels_[site] = reading;
-  strides_[site] = first_stride;
-}
+void Survey::start_over() { levels_ = (strides_ > 0).select(infinity, levels_); }
 
 }  // namespace dither::detail

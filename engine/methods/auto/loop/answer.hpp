@@ -1,5 +1,11 @@
 #pragma once
 
+#include <range/v3/range/conversion.hpp>
+#include <range/v3/view/filter.hpp>
+#include <range/v3/view/indices.hpp>
+#include <range/v3/view/transform.hpp>
+
+#include "engine/methods/auto/intake/intake.hpp"
 #include "engine/methods/auto/loop/descent.hpp"
 #include "engine/methods/auto/steps/rounding.hpp"
 #include "engine/verdict/diagnosis.hpp"
@@ -7,43 +13,61 @@
 // What a descent has to say of its answer. The verdict then judges that by the readings.
 namespace dither::detail {
 
+/// In steps. A region within this has been narrowed on purpose.
+inline constexpr double narrow_radius = 0.5;
+
 /// Of the optimum's 95% intervals. The readings cannot place the tip of a kink to much less than
 /// the region that they come from.
 template <typename Design>
 auto half_widths(Descent<Design>& descent) {
-  const double blur = descent.loss().irregularity() * square(descent.region.radius);
+  constexpr double like_a_kink = 0.05, most_blur = 0.8;  // Of irregularity.
+  const double blur = std::min(descent.loss().irregularity() / like_a_kink, most_blur) * square(descent.region.radius);
   // The variances are learnt, and not known. Differences alone show coupling only faintly.
   const double wariness = descent.study().compare ? 2 : 1.15;
   return ((wariness * descent.step.half_widths.array()).square() + blur).sqrt();
 }
 
+/// The larger change in the loss as parameter `i` goes `reach` steps either way from the answer.
 template <typename Design>
-bool shows_effect(Descent<Design>& descent, Index i) {
-  constexpr double sure = 3, likely = 2;
-  constexpr double narrow =
-      0.5;  // In steps. Such a region shows too little to call a parameter idle.
+Estimate effect_of(Descent<Design>& descent, Index i, double reach) {
   const Domain& domain = descent.domain;
   const Vector& target = descent.step.target;
-  if (domain.size() > most_dense) return descent.has_seen_effect;
-  const double stretch = std::sqrt(static_cast<double>(domain.size())) *
-                         descent.loss().length(Vector::Unit(domain.size(), i));
-  const double reach = std::max(descent.region.radius / stretch, domain.cell(i, target[i]));
-  if (descent.step.half_widths[i] < reach / 2 || (descent.has_seen_effect && reach < narrow))
-    return true;
-  return std::ranges::any_of(std::array{-reach, reach}, [&](double shift) {
+  Estimate larger;
+  for (const double sign : {1, -1}) {
     Vector beside = target;
-    beside[i] = std::clamp(beside[i] + shift, domain.low[i], domain.high[i]);
+    beside[i] += sign * std::max(reach, domain.cell(i, target[i]));
+    beside[i] = std::clamp(beside[i], domain.low[i], domain.high[i]);
     const Estimate change = descent.loss().change(target, beside);
-    // Readings that could not show even the usual effect do not show that there is none.
-    return std::abs(change.value) > likely * change.sd() ||
-           sure * change.sd() > std::abs(descent.loss().rise().value);
-  });
+    larger = {std::max(larger.value, std::abs(change.value)),
+              std::max(larger.variance, change.variance)};
+  }
+  return larger;
+}
+
+/// Those that show no effect, where the readings would have shown a small share of the strongest.
+template <typename Design>
+std::vector<Index> idle_parameters(Descent<Design>& descent) {
+  constexpr double small_share = 0.15;
+  const Index size = descent.domain.size();
+  const double reach = descent.region.radius;
+  const auto all = ranges::views::indices(size);
+  if (size > most_dense || reach < narrow_radius) return {};
+  const auto effects =
+      all | ranges::views::transform([&](Index i) { return effect_of(descent, i, reach); }) |
+      ranges::to<std::vector>();
+  const double strongest = std::ranges::max(effects, {}, &Estimate::value).value;
+  const auto is_idle = [&](Index i) {
+    const Estimate& effect = effects[static_cast<std::size_t>(i)];
+    return descent.domain.low[i] < descent.domain.high[i] && effect.value < sure_sds * effect.sd() &&
+           effect.value + z95 * effect.sd() < small_share * strongest;
+  };
+  return all | ranges::views::filter(is_idle) | ranges::to<std::vector>();
 }
 
 template <typename Design>
 void write_estimate(Descent<Design>& descent, const Intake& intake, Result& result,
                     Diagnosis& diagnosis) {
-  constexpr double sure = 3, settled_radius = 1e-4;
+  constexpr double settled_radius = 1e-4;
   const Region& region = descent.region;
   const Vector& target = descent.step.target;
   diagnosis.at_edge = descent.step.multipliers[descent.models.edge()] != 0 ||
@@ -60,7 +84,7 @@ void write_estimate(Descent<Design>& descent, const Intake& intake, Result& resu
   const double last_move = descent.loss().length(scratch = answer - region.centre);
   const Estimate change = descent.loss().change(region.centre, target);
   result.extrapolated = last_move > beyond_region * std::max(region.radius, 1.0);
-  const bool would_move = last_move > region.radius / 2 && -change.value > sure * change.sd();
+  const bool would_move = last_move > region.radius / 2 && -change.value > sure_sds * change.sd();
   diagnosis.is_moving =
       (would_move || descent.pace > region.radius) && region.radius > settled_radius;
 }
@@ -69,13 +93,15 @@ template <typename Design>
 void write_precision(Descent<Design>& descent, Result& result, Diagnosis& diagnosis) {
   const Domain& domain = descent.domain;
   diagnosis.measures_curvature = Design::Step::measures_curvature;
-  diagnosis.is_narrowed = descent.region.radius < 0.5;
+  diagnosis.is_wide_enough =
+      descent.region.radius < narrow_radius ||
+      std::abs(descent.loss().rise().value) > sure_sds * std::sqrt(descent.loss().noise());
   diagnosis.half_widths.setZero();
   const Vector widths = half_widths(descent);
   for (Index i = 0; i < domain.size(); ++i) {
-    if (domain.low[i] == domain.high[i]) continue;
-    diagnosis.half_widths[domain.parameter(i)] = widths[i];
-    if (shows_effect(descent, i)) continue;
+    if (domain.low[i] < domain.high[i]) diagnosis.half_widths[domain.parameter(i)] = widths[i];
+  }
+  for (const Index i : idle_parameters(descent)) {
     diagnosis.half_widths[domain.parameter(i)] = infinity;
     result.no_effect.push_back(
         descent.study().parameters[static_cast<std::size_t>(domain.parameter(i))].name);
@@ -85,7 +111,6 @@ void write_precision(Descent<Design>& descent, Result& result, Diagnosis& diagno
 template <typename Design>
 void write_answer(Descent<Design>& descent, const Intake& intake, Result& result,
                   Diagnosis& diagnosis) {
-  constexpr double sure = 3;  // Standard deviations.
   constexpr double slight = 0.002;
   const Problem& problem = *descent.domain.problem;
   descent.aim_last();
@@ -97,7 +122,7 @@ void write_answer(Descent<Design>& descent, const Intake& intake, Result& result
     if (diagnosis.is_informed) result.noise_sd = 0.0;
     return descent.domain.to_setting(descent.region.centre, result.estimate);
   }
-  diagnosis.has_signal = descent.measure_effect() > sure;
+  diagnosis.has_signal = descent.measure_effect() > sure_sds;
   diagnosis.is_regular =
       descent.loss().irregularity() < slight && descent.trust.outcome != Trust::Outcome::poor;
   write_estimate(descent, intake, result, diagnosis);

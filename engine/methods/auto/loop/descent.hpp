@@ -77,8 +77,8 @@ class Descent {
       }
       stages_.once(100, [&] { size_up_move(); });
       design.plan(models, step, domain, region.radius, progress, room_, stages_);
-      stages_.once(100'000, [&] { has_seen_effect |= measure_effect() > sure; });
-      stages_.once(120'000, [&] { move(); });
+      stages_.once(3 * loss().query_cost(), [&] { has_seen_effect |= measure_effect() > sure; });
+      stages_.once(4 * loss().query_cost(), [&] { move(); });
     });
   }
 
@@ -251,7 +251,7 @@ class Descent {
     stages_.once(20 * domain.size() + 500, [&] { close(); });
     for (Model& model : models.in_use().first(in_use_))
       model.refit(region, cells_, closed_at_, room_, stages_);
-    stages_.each(models.conditions(), 60'000, [&](Index j) { models.set_margin(region, j); });
+    stages_.each(models.conditions(), in_use_ > 1 ? 2 * loss().query_cost() : 100, [&](Index j) { models.set_margin(region, j); });
     if (!sees_anything()) return;
     step.aim(models, domain, region, std::max(trust.reach, 2 * root_mean_square(cells_)), room_,
              stages_);
@@ -305,6 +305,7 @@ class Descent {
                             move.length > 2 * region.radius;
     if ((!study().compare && stands_out) || models.has_edge())
       trust.call_for_check(models.has_edge(), region.radius, loss().rise().value);
+    if (getenv("DEBUG")) printf("D told %g r %.3g move %.3g fall %.3g+-%.2g reach %.3g out %d eff %.3g rise %.3g+-%.2g noise %.3g lev %.3g\n", progress.told, region.radius, move.length, move.fall, change.sd(), trust.reach, int(progress.outcome), effect, loss().rise().value, loss().rise().sd(), std::sqrt(loss().noise()), level.value);  // DEBUG
     level.value += change.value;
     round.clear();
     domain.to_setting(region.centre, setting);

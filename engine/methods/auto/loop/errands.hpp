@@ -38,7 +38,7 @@ class Errands {
         return --rereads_, Tag{Role::extra};
     }
     if (descent.trust.is_pending() ||
-        !survey_.claims_pair(descent.progress.told, !descent.has_seen_effect)) {
+        !survey_.claims_pair(descent.progress.told, need_of(descent))) {
       return std::nullopt;
     }
     return Tag{Role::survey,
@@ -52,14 +52,13 @@ class Errands {
     const double higher = std::max(readings[0], readings[1]);
     if (tag.role == Role::rival)
       return yields_to_rival(descent, higher) && (sample.round = descent.round.number, true);
-    if (tag.role == Role::anchor && start_level_ == infinity) start_level_ = higher;
     if (tag.role == Role::foreign && sample.is_check && sample.response(Sample::loss).is_whole() &&
         !descent.study().track) {
       rival_.compare_visits(sample, descent.region.centre, descent.loss().wander(1), descent.loss().tails.keeps() ? descent.loss().noise() : 0);
     }
-    rival_.offer(descent.domain, sample);
+    rival_.offer(descent.domain, sample, tag.role == Role::survey);
     if (tag.role == Role::survey)
-      survey_.observe(sample.probe, readings, static_cast<Index>(tag.number), start_level_);
+      survey_.observe(sample.probe, readings, static_cast<Index>(tag.number), descent.level.variance);
     return tag.role != Role::survey;
   }
 
@@ -95,9 +94,17 @@ class Errands {
   }
 
   // Not kept: point_.
-  void persist(Snapshot& kept) { kept(rival_, survey_, start_level_, rereads_, doubts_anchor_); }
+  void persist(Snapshot& kept) { kept(rival_, survey_, rereads_, doubts_anchor_); }
 
  private:
+  static Survey::Need need_of(const Descent<Design>& descent) {
+    constexpr double clear = 6;  // Standard deviations.
+    constexpr double falling = 2;
+    if (!descent.has_seen_effect) return Survey::Need::lost;
+    const bool is_falling = -descent.change.value > falling * descent.level.sd();
+    return is_falling || descent.effect < clear ? Survey::Need::hungry : Survey::Need::sated;
+  }
+
   bool is_far(Descent<Design>& descent) {
     const Region& region = descent.region;
     return descent.loss().length(point_ = rival_.setting - region.centre) >
@@ -110,7 +117,7 @@ class Errands {
     const bool is_retreat = rival_.is_retreat();
     if (!rival_.judge(reading, descent.progress.told) || descent.is_busy()) return false;
     const bool starts_afresh = is_retreat || is_far(descent);
-    if (starts_afresh) survey_.remember(region.centre, descent.level.value);
+    if (starts_afresh) survey_.start_over();
     if (!descent.go_to(rival_.setting)) return false;
     descent.trust.anchor = region.centre;
     starts_afresh ? descent.begin_again(is_retreat ? after_retreat * std::min(region.radius, 1.0)
@@ -121,7 +128,6 @@ class Errands {
 
   Rival rival_;
   Survey survey_;
-  double start_level_ = infinity;
   Index rereads_ = 0;  ///< How many more of this round's pairs may be read again.
   bool doubts_anchor_ = false;
   Vector point_;

@@ -154,7 +154,8 @@ class Loop final : public Strategy {
   /// within hard constraints takes its share.
   [[nodiscard]] Stages::Count slice() const {
     if (!study().realtime) return Stages::unlimited;
-    return descent_.domain.problem->any_hard ? 70'000 : 170'000;
+    constexpr double usual = 200'000;
+    return descent_.domain.problem->any_hard ? 70'000 : Index(usual);
   }
 
   bool is_precise_enough() {

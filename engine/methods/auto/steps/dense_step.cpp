@@ -23,8 +23,9 @@ double damping_for(const SmallVector& curvatures, const SmallVector& slopes, dou
 }
 
 /// Of the slopes and curvatures of all conditions.
-Index expansion_cost(const Domain& domain) {
-  return domain.problem->channels * (25'000 + 1000 * domain.size() * domain.size()) +
+Index expansion_cost(Models<Kriging>& models, const Domain& domain) {
+  return std::ssize(models.in_use()) * models.objective().expansion_cost() + 3000 +
+         (600 + 100 * domain.problem->row_count()) * domain.size() * domain.size() +
          2000 * domain.problem->row_count();
 }
 
@@ -87,14 +88,14 @@ void DenseStep::polish(Models<Kriging>& models, Domain& domain, const Region& re
 
 void DenseStep::descend(Models<Kriging>& models, Domain& domain, double trust, Joint& joint,
                         Stages& stages) {
-  const Index cost = expansion_cost(domain);
+  const Index cost = expansion_cost(models, domain);
   stages.each(2 * most_iterations, cost, [&](Index turn) {
     if (turn % 2 == 0) return linearise(models, domain), false;
     return !solve(models.objective().frame()) || try_step(models, domain, trust);
   });
   stages.once(100, [&] { joint.points.leftCols(points_) = path_.leftCols(points_); });
   models.objective().predict(points_, joint, stages);
-  stages.once(points_ * 6000 * domain.problem->channels, [&] { choose(models, domain, joint); });
+  stages.once(points_ * 6000 * (std::ssize(models.in_use()) - 1) + 2000, [&] { choose(models, domain, joint); });
 }
 
 void DenseStep::linearise(Models<Kriging>& models, Domain& domain) {
@@ -283,7 +284,7 @@ void DenseStep::analyse(Models<Kriging>& models, Domain& domain, Joint& joint, S
   constexpr double rigid = 1e6;
   const Index size = domain.size();
   const Frame& frame = models.objective().frame();
-  stages.once(expansion_cost(domain), [&] {
+  stages.once(expansion_cost(models, domain), [&] {
     point_ = target;
     linearise(models, domain);
     // A bound holds the optimum only if the slope against it is beyond doubt.

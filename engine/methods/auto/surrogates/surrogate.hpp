@@ -52,6 +52,8 @@ concept Surrogate = requires(Model model, const Sample& sample, Response respons
   { model.rise() } -> std::same_as<Estimate>;
   /// Of a move, as a root mean square in steps, but shorter where the quantity is flat.
   { model.length(z) } -> std::same_as<double>;
+  /// Of one `level` or `change`, as Stages count it.
+  { model.query_cost() } -> std::same_as<Index>;
   { model.tails } -> std::same_as<Tails&>;
 };
 

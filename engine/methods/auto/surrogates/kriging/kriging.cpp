@@ -10,7 +10,7 @@ SmallVector AxisDoubts::stiffness(const SmallVector& curvature) const {
       .cwiseMax(tiny);
 }
 
-Index Kriging::most_sites(const Quantity& quantity) { return 100 + 20 * quantity.size; }
+Index Kriging::most_sites(const Quantity& quantity) { constexpr double sites = 20; return Index(sites * (5 + quantity.size)); }
 
 Kriging::Workspace::Workspace(const Quantity& quantity)
     : Process::Workspace(quantity.size, most_points(quantity.size), most_sites(quantity)) {}
@@ -63,9 +63,13 @@ bool Kriging::is_discordant(Entry& entry, Tally& fresh, Index index) {
   constexpr double telling_quanta = 3;
   if (!has_signal_) return false;
   const double height = std::max(entry.kept.mean - process_.sites.floor, 0.0);
-  const double variance = (bulk_noise_[0] + bulk_noise_[1] * square(height)) / 2 *
-                          (1 / fresh.weight + 1 / entry.kept.weight);
   const double apart = fresh.difference - entry.kept.difference;
+  const double load = (1 / fresh.weight + 1 / entry.kept.weight) / 2;
+  // If most repeats disagree, it is the model's noise that is too low.
+  constexpr double quartile_square = 0.2;
+  if (!entry.is_doubted) repeats_.add(square(apart) / load);
+  const double variance = load * std::max(bulk_noise_[0] + bulk_noise_[1] * square(height),
+                                          repeats_.rank(0.25) / quartile_square);
   const double rise = fresh.mean - entry.kept.mean;
   const double bar = Tails::far * variance + square(telling_quanta * process_.sites.quantum);
   const bool strikes_both = square(rise) > bar + Tails::far * wander(1) && tails.resembles(std::abs(rise), 0);
@@ -306,12 +310,12 @@ bool Kriging::lacks_fit() const {
 }
 
 double Kriging::irregularity() const {
+  constexpr double by_even = 0.003;  // They bias nothing themselves, but hint at odd parts unseen.
   const auto& variances = process_.variances;
-  constexpr double by_others = 0.2;  // They bias nothing themselves, but hint at odd parts unseen.
-  const double odd = variances[short_odd] + variances[roughness];
-  const double higher = variances.segment<shapes - lopsided_bowl>(lopsided_bowl).sum();
-  return (odd + by_others * higher) /
-         (variances.segment<3>(bowl).sum() + higher + variances[roughness] + tiny);
+  const double odd = variances.segment<3>(lopsided_bowl).sum() + variances[short_odd] +
+                     variances[long_odd] + variances[roughness];
+  const double curved = variances.segment<shapes - bowl>(bowl).sum() + variances[roughness];
+  return (odd + by_even * (curved - variances.segment<3>(bowl).sum())) / (curved + tiny);
 }
 
 }  // namespace dither::detail

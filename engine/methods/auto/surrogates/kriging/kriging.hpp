@@ -51,7 +51,12 @@ class Kriging {
     return frame_.radius * frame_.inward.lazyProduct(move).norm();
   }
 
+  [[nodiscard]] Index query_cost() const { return process_.query_cost(); }
+
   // What the dense step and the aimed design need as well.
+  [[nodiscard]] Index expansion_cost() const {
+    return process_.sites.count * (150 + 2 * quantity_.size * quantity_.size);
+  }
   Expansion expand(VectorIn z) { return process_.expand(frame_, z); }
   void predict(Index count, Joint& joint, Stages& stages) {
     process_.predict(frame_, count, joint, stages);
@@ -74,7 +79,7 @@ class Kriging {
 
   // Not kept: plus_, minus_, floors_.
   void persist(Snapshot& kept) {
-    kept(tails, quantity_, archive_, frame_, process_, axes_, sizes_, best_, bulk_noise_, rise_,
+    kept(tails, quantity_, archive_, frame_, process_, axes_, sizes_, best_, bulk_noise_, repeats_, rise_,
          centre_value_, round_, passes_, patience_, waited_, has_signal_);
   }
 
@@ -93,6 +98,7 @@ class Kriging {
   SmallMatrix axes_;  ///< Of the curvature at the centre, and its sizes: the next frame's shape.
   SmallVector sizes_, best_;
   std::array<double, 2> bulk_noise_{};  ///< Plain and by height, without the far readings.
+  Latest<16> repeats_;                  ///< Each is a guess at the variance of a reading.
   Estimate rise_;
   double centre_value_ = infinity;
   std::uint64_t round_ = 0;

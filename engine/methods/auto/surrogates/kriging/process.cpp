@@ -157,9 +157,9 @@ void Process::learn(Archive& archive, bool screens, Workspace& room, Stages& sta
   });
   stages.each(screens ? count : 0, count * (2 * count + 50),
               [&](Index /*turn*/) { return !discount_farthest(archive, room); });
-  stages.each(count, count * (6 * quantity_.size + 120) + 500,
+  stages.each(count, count * (4 * quantity_.size + 80) + 1000,
               [&](Index site) { weigh_column(site, room); });
-  stages.each(parts, count * count + 15'000, [&](Index part) {
+  stages.each(parts, count * count / 2 + 1500, [&](Index part) {
     const auto pull = room.pulls.col(part).head(count);
     add_columns(precision, pull.data(), 1, scratch_.setZero().data());
     Evidence& evidence = evidence_[static_cast<std::size_t>(part)];
@@ -316,7 +316,7 @@ void Process::covariances_with(const Kernel& kernel, Index point, VectorOut colu
 
 void Process::predict(const Frame& frame, Index count, Joint& joint, Stages& stages) {
   const Index known = sites.count;
-  stages.each(count, known * (known / 2 + 6 * quantity_.size + 60) + 1000, [&](Index point) {
+  stages.each(count, query_cost(), [&](Index point) {
     auto whitened = joint.whitened.col(point).head(known);
     joint.kernel.set(point, frame, joint.points.col(point));
     covariances_with(joint.kernel, point, whitened);

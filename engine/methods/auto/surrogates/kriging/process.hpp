@@ -78,6 +78,9 @@ class Process {
   }
   /// What is added to the variance at a site at this squared distance.
   [[nodiscard]] double misfit(double norm) const;
+  [[nodiscard]] Index query_cost() const {
+    return sites.count * (sites.count / 2 + 6 * quantity_.size + 60) + 1000;
+  }
   [[nodiscard]] auto factor() const { return factor_.topLeftCorner(sites.count, sites.count); }
 
   Sites sites;

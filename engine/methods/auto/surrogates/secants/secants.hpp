@@ -52,6 +52,10 @@ class Secants {
   /// Of a pair's mean over the level at its middle.
   [[nodiscard]] Estimate rise_of(const Sample& sample) const;
 
+  [[nodiscard]] Index query_cost() const {
+    return (2 * quantity_.size + field.count()) * (field.count() + 10) + 1000;
+  }
+
   Tails tails;
   SlopeField field;
   SlopeFilter filter;

@@ -137,6 +137,7 @@ void SlopeField::solve(Estimate bend, Workspace& room, Stages& stages) {
 // Each is a regression of one entry of the slope on its own parameter, shrunk towards their mean.
 void SlopeField::fit_own_curvatures(Estimate bend, Workspace& room) {
   constexpr double least_bend_doubt = 0.2;  // The bend is the curvature along other directions.
+  constexpr double vague = 100;
   auto leverage = room.shrinkage.setZero().array();
   auto moment = own_.setZero().array();
   for (Index k = 0; k < count_; ++k) {
@@ -146,8 +147,8 @@ void SlopeField::fit_own_curvatures(Estimate bend, Workspace& room) {
   const double spread = unevenness_ * square(scale_);
   const auto kept = room.column.array() = 1 / (1 + spread * leverage.max(0));
   const double by_bend =
-      quantity_.has_levels ? 1 / std::max(bend.variance, square(least_bend_doubt * scale_)) : 0;
-  const double firmness = (leverage.max(0) * kept).sum() + by_bend + square(tiny / scale_);
+      1 / std::clamp(bend.variance, square(least_bend_doubt * scale_), square(vague * scale_));
+  const double firmness = (leverage.max(0) * kept).sum() + by_bend;
   mean_curvature = {((moment * kept).sum() + by_bend * bend.value) / firmness, 1 / firmness};
   moment = spread * (moment - mean_curvature.value * leverage) * kept;
   unevenness_ =
