@@ -37,8 +37,9 @@ Gain by_visits(std::span<const Visit> visits, Forecaster& method, const Vector& 
       squares += weight * weight * noise;
       shared += weight * one.sd();
     }
-    gain = around(sum / total,
-                  std::sqrt(square(student_95(2 * count)) * squares + square(z95 * shared)) / total);
+    gain =
+        around(sum / total,
+               std::sqrt(square(student_95(2 * count)) * squares + square(z95 * shared)) / total);
     double misfit = 0;
     for (const Estimate& one : carried)
       misfit += std::max(square(one.value - gain.value) - one.variance, 0.0);

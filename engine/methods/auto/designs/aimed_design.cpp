@@ -45,7 +45,6 @@ void AimedDesign::adopt_plan() {
 // Laps swap the sides and shuffle the pairs, so that whatever depends on their order is mere noise.
 // A round of one lap repeats a pair now and then, which tells noise from misfit.
 Index AimedDesign::next(const Vector& centre, Probe& probe) {
-  
   const bool repeats = ++total_ >= next_repeat_ && laps_ == 1 && handed_out_ > 0;
   const Index lap = handed_out_ / planned_;
   const Index place = handed_out_ % planned_;
@@ -63,7 +62,7 @@ Index AimedDesign::next(const Vector& centre, Probe& probe) {
 }
 
 void AimedDesign::check(const Region& region, const Domain& domain, Probe& probe) {
-  probe.half = (region.radius / 2 * direction()).cwiseMin(domain.widest).cwiseMax(-domain.widest);
+  probe.half = domain.within_steps(region.radius / 2 * direction());
   for (Index i = 0; i < probe.half.size(); ++i) {
     double& half = probe.half[i];
     const double cell = domain.cell(i, region.centre[i]);
@@ -98,7 +97,7 @@ void AimedDesign::plan_blind(Domain& domain, double radius, const Progress& prog
   size_round(domain.size(), progress);
   for (Index k = 0; k < count_; ++k) {
     chosen_[k] = static_cast<int>(k);
-    halves_.col(k) = (radius * direction()).cwiseMin(domain.widest).cwiseMax(-domain.widest);
+    halves_.col(k) = domain.within_steps(radius * direction());
     offsets_.col(k) = std::max(radius - 1, 0.0) * random_.uniform() * direction();
   }
   adopt_plan();
@@ -107,8 +106,8 @@ void AimedDesign::plan_blind(Domain& domain, double radius, const Progress& prog
   wanted_radius = progress.told > 0 ? widening * radius : radius;
 }
 
-// Half of the candidates are centred. The rest are offset, which shows the curvature, and so is any
-// that a step would hold to a fraction of its size.
+// Most candidates are centred, and lie along the axes whose slopes matter most. The rest are
+// offset, which shows the curvature.
 void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep& step,
                        double radius, Index k, Joint& joint) {
   const Vector& centre = step.target;
@@ -117,7 +116,7 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
   const double size = radius * portable_pow(2, random_.uniform(-spread, spread));
   const double offset_share =
       random_.uniform() < offset_chance ? most_offset * random_.uniform() : 0;
-  constexpr double aimed_chance = 0.8, inline_chance = 1e-9, refill = 1, spill = 0.25;
+  constexpr double aimed_chance = 0.8;
   SmallVector way = direction();
   if (random_.uniform() < aimed_chance) {
     for (Index i = 0; i < way.size(); ++i)
@@ -126,12 +125,14 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
     way /= models.objective().length(way) + tiny;
   }
   const SmallVector wanted = size * std::sqrt(1 - offset_share) * way;
-  candidate_.half = wanted.cwiseMin(domain.widest).cwiseMax(-domain.widest);
-  if (refill > 1e-3) candidate_.half = (wanted * portable_pow(wanted.norm() / candidate_.half.norm(), refill)).cwiseMin(domain.widest).cwiseMax(-domain.widest);
-  const double kept = std::min(1.0, candidate_.half.squaredNorm() / wanted.squaredNorm()) * (1 - offset_share);
+  // What a step takes from one parameter is made up by the others, as far as they can.
+  const double cut = domain.within_steps(wanted).norm() / wanted.norm();
+  candidate_.half = domain.within_steps(wanted / cut);
   candidate_.middle = centre;
-  if (offset_share > 0 || kept < spill)
-    candidate_.middle += size * std::sqrt(1 - kept) * (random_.uniform() < inline_chance ? way : direction());
+  if (offset_share > 0) {
+    const double kept = candidate_.half.squaredNorm() / wanted.squaredNorm() * (1 - offset_share);
+    candidate_.middle += size * std::sqrt(1 - std::min(kept, 1.0)) * direction();
+  }
   // A pair across one cell of a grid must go up as often as down.
   for (Index i = 0; i < centre.size() && domain.problem->space.any_grid; ++i) {
     const double cell = domain.cell(i, centre[i]);
@@ -151,7 +152,7 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
 // flat.
 void AimedDesign::weigh(Kriging& model, const DenseStep& step, Joint& joint) {
   constexpr double always_allowed = 2;  // In steps. Beyond, the loss must not rise above the noise.
-  constexpr double most_rise = 0.4, wariness = 0.5;
+  constexpr double most_rise = 0.4;
   const Index centre = reaches_.rows();
   const Index sides = 2 * candidates_;
   for (Index k = 0; k < centre; ++k) {
@@ -164,8 +165,7 @@ void AimedDesign::weigh(Kriging& model, const DenseStep& step, Joint& joint) {
   const auto laps = static_cast<double>(next_laps_);
   for (Index k = 0; k < sides; ++k) {
     const Index point = centre + 1 + k;
-    const double rise = std::abs(joint.mean[point] - joint.mean[centre]) +
-                        wariness * std::sqrt(joint.variance(centre, point));
+    const double rise = std::abs(joint.mean[point] - joint.mean[centre]);
     const bool is_near =
         (joint.points.col(point) - joint.points.col(centre)).cwiseAbs().maxCoeff() <=
         always_allowed;
@@ -214,21 +214,18 @@ void AimedDesign::pick(Kriging& model, Index turn, Joint& joint) {
 // moves that are being made, and may fall only as fast as readings fill the region.
 void AimedDesign::adapt_radius(Kriging& loss, double radius, const Progress& progress) {
   constexpr double halvings = 2;  // For each parameter's worth of pairs.
-  constexpr double inertia = 1;   // In pairs.
-  constexpr double long_move = 0.42, after_poor = 0.83, after_confirmed = 1.25;
+  constexpr double long_move = 0.42, after_confirmed = 1.25;
   const auto count = static_cast<double>(count_);
   const auto size = static_cast<double>(shape_.rows());
   double squares = 0;
   for (const int k : chosen_.head(count_))
     squares += square(loss.length(offsets_.col(k))) + square(loss.length(halves_.col(k)));
   const double slowest = portable_pow(2, -halvings * static_cast<double>(length()) / (size + 2));
-  double factor = std::max(
-      portable_pow(squares / count / square(radius), count / (count + inertia) / 2), slowest);
-  if (progress.outcome == Trust::Outcome::poor) {
-    factor = std::min(factor, std::max(slowest, after_poor));
-  } else if (2 * progress.move > long_move * radius) {
+  double factor = std::max(std::sqrt(squares / count) / radius, slowest);
+  if (progress.outcome != Trust::Outcome::poor && 2 * progress.move > long_move * radius) {
     const double most = progress.outcome == Trust::Outcome::confirmed ? after_confirmed : 1;
-    factor = std::max(factor, std::min(most, portable_pow(progress.move / (long_move * radius), 1.0 / 3)));
+    factor = std::max(factor,
+                      std::min(most, portable_pow(progress.move / (long_move * radius), 1.0 / 3)));
   }
   constexpr double drowned = 1.3, growth = 1.3;
   const bool is_drowned =

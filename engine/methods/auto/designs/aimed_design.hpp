@@ -72,7 +72,8 @@ class AimedDesign {
   SmallMatrix shape_;        ///< From signs to an offset whose length is 1.
   Random random_;
   Index candidates_ = 0, count_ = 0, next_laps_ = 0;  ///< Of the round that is being planned.
-  Index planned_ = 0, laps_ = 0, handed_out_ = 0, total_ = 0, next_repeat_ = repeat_period / 2, last_ = 0;
+  Index planned_ = 0, laps_ = 0, handed_out_ = 0, total_ = 0, next_repeat_ = repeat_period / 2,
+        last_ = 0;
   Probe candidate_;
 };
 

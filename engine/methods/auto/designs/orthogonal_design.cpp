@@ -114,7 +114,8 @@ void OrthogonalDesign::narrow_at_bounds(const Domain& domain, const IterativeSte
 // is offset the other way, so that together they still measure the slope at the centre.
 void OrthogonalDesign::choose_offset(Secants& loss, const Domain& domain, const Vector& move,
                                      const Progress& progress) {
-  constexpr double furthest = 0.6, compared = 1, short_move = 1, telling_coupling = 0.07, bent_share = 0.16;
+  constexpr double furthest = 0.6, compared = 0.4, short_move = 1, telling_coupling = 0.07,
+                   bent_share = 0.16;
   if (domain.problem->study.track) return;
   if (std::exchange(is_owed_, false)) return void(offset_ -= lean_);
   if (domain.problem->study.compare) {
@@ -149,9 +150,10 @@ void OrthogonalDesign::plan(Models<Secants>& models, const IterativeStep& step, 
                   : loss.follows() ? loss.filter.best_width(step.diagonal.mean())
                                    : static_radius(loss, radius, progress);
     // Where every probe counts, one that stands well clear of the noise is wide enough.
-    constexpr double clear_rise = 10;
+    constexpr double clear_rise = 6;
     if (tracks && sees_optimum && !loss.follows() && loss.rise().value > z95 * loss.rise().sd())
-      best = std::min(best, radius * std::sqrt(clear_rise * std::sqrt(loss.noise()) / loss.rise().value));
+      best = std::min(best,
+                      radius * std::sqrt(clear_rise * std::sqrt(loss.noise()) / loss.rise().value));
     wanted_radius = std::clamp(std::max(best, by_move * progress.move), fastest_fall * radius,
                                fastest_growth * radius);
     if (progress.outcome == Trust::Outcome::poor) wanted_radius *= after_poor;

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "engine/numerics/dense.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/problem/placement.hpp"
 
@@ -69,6 +70,11 @@ class Domain {
   /// Of a known constraint.
   double excess(const Row& row, VectorIn z);
   void slope(const Row& row, VectorIn z, VectorOut slope);
+
+  /// The half of a pair, cut down to what the steps allow.
+  [[nodiscard]] SmallVector within_steps(const SmallVector& half) const {
+    return half.cwiseMin(widest).cwiseMax(-widest);
+  }
 
   SharedProblem problem;
   Vector low, high;  ///< The bounds, or fences within them.

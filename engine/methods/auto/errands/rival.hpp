@@ -25,12 +25,14 @@ class Rival {
   /// Takes a check that the verdict asked for. Where it is of the centre, and the one before surely
   /// read better, that needs no model to show it. `shared_noise` is the variance that a pair's
   /// sides may share.
-  void compare_visits(const Sample& sample, const Vector& centre, double shared_noise, double least_noise) {
+  void compare_visits(const Sample& sample, const Vector& centre, double shared_noise,
+                      double least_noise) {
     constexpr double sure = 5;  // Standard deviations, by the two checks alone.
     const Response read = sample.response(Sample::loss);
     const double scatter = square(read.difference());
     const double variance =
-        least_noise + (scatter + visit_.variance > 0 ? 2 * (scatter + visit_.variance) : shared_noise);
+        least_noise +
+        (scatter + visit_.variance > 0 ? 2 * (scatter + visit_.variance) : shared_noise);
     if (sample.time == visited_at_ + 1 && (sample.probe.middle - centre).isZero(1e-9) &&
         stage_ == Stage::watching && visit_.value < read.mean() - sure * std::sqrt(variance)) {
       setting = visited_;

@@ -49,7 +49,9 @@ bool Survey::claims_pair(double told, Need local) {
   constexpr double thorough = 15;  // Pairs for each parameter, after which its share falls.
   if (low_.size() == 0) return false;
   const Index place = most_promising();
-  const double share = local == Need::hungry ? least : place >= 0 && strides_[place] > 0 ? in_a_basin : when_sated;
+  const double share = local == Need::hungry               ? least
+                       : place >= 0 && strides_[place] > 0 ? in_a_basin
+                                                           : when_sated;
   const double age = told / (thorough * static_cast<double>(low_.size() + 2));
   owed_ += local == Need::lost ? while_lost : share / std::max(1.0, std::sqrt(age));
   if (owed_ < 1) return false;
@@ -65,7 +67,8 @@ Index Survey::next(const Domain& domain, const Vector& centre, Probe& probe) {
     if (apart < first_stride * std::sqrt(size)) levels_[k] = infinity;
   }
   Index place = swept_ < first_look * std::min(size + 1, 8.0) ? -1 : most_promising();
-  if (place >= 0 && random_.uniform() < (strides_[place] > 0 ? sweep_in_a_basin : sweep_chance)) place = -1;
+  if (place >= 0 && random_.uniform() < (strides_[place] > 0 ? sweep_in_a_basin : sweep_chance))
+    place = -1;
   swept_ += place < 0 ? 1 : 0;
   for (Index i = 0; i < low_.size(); ++i) {
     double half = 0;
@@ -78,7 +81,8 @@ Index Survey::next(const Domain& domain, const Vector& centre, Probe& probe) {
       probe.middle[i] = places_(i, place) + 2 * half;
     } else {
       half = strides_[place] * span_[i] * random_.normal();
-      probe.middle[i] = places_(i, place) + half - std::clamp(half, -domain.widest[i], domain.widest[i]);
+      probe.middle[i] =
+          places_(i, place) + half - std::clamp(half, -domain.widest[i], domain.widest[i]);
     }
     probe.half[i] = std::clamp(half, -domain.widest[i], domain.widest[i]);
   }

@@ -18,7 +18,8 @@ class Tails {
 
   /// Counts `readings` around `z` that could have been far.
   void expose(VectorIn z, double readings);
-  /// A repeat at `z` was off by `excess`, which is `surprise` variances. Returns whether that is far.
+  /// A repeat at `z` was off by `excess`, which is `surprise` variances. Returns whether that is
+  /// far.
   bool strike(VectorIn z, double excess, double surprise);
   /// The same for a miss of the model, which counts only if it is like what repeats have shown.
   bool recognises(VectorIn z, double excess, double surprise);

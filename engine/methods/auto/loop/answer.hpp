@@ -21,9 +21,11 @@ inline constexpr double narrow_radius = 0.5;
 template <typename Design>
 auto half_widths(Descent<Design>& descent) {
   constexpr double like_a_kink = 0.05, most_blur = 0.8;  // Of irregularity.
-  const double blur = std::min(descent.loss().irregularity() / like_a_kink, most_blur) * square(descent.region.radius);
+  const double blur = std::min(descent.loss().irregularity() / like_a_kink, most_blur) *
+                      square(descent.region.radius);
   // The variances are learnt, and not known. Differences alone show coupling only faintly.
-  const double wariness = descent.study().compare ? 2 : 1.15;
+  const double wariness =
+      (descent.study().compare ? 2 : 1.15) * descent.hindsight.widening(descent.step.target);
   return ((wariness * descent.step.half_widths.array()).square() + blur).sqrt();
 }
 
@@ -58,7 +60,8 @@ std::vector<Index> idle_parameters(Descent<Design>& descent) {
   const double strongest = std::ranges::max(effects, {}, &Estimate::value).value;
   const auto is_idle = [&](Index i) {
     const Estimate& effect = effects[static_cast<std::size_t>(i)];
-    return descent.domain.low[i] < descent.domain.high[i] && effect.value < sure_sds * effect.sd() &&
+    return descent.domain.low[i] < descent.domain.high[i] &&
+           effect.value < sure_sds * effect.sd() &&
            effect.value + z95 * effect.sd() < small_share * strongest;
   };
   return all | ranges::views::filter(is_idle) | ranges::to<std::vector>();

@@ -1,8 +1,9 @@
 #pragma once
 
 #include "engine/methods/auto/designs/design.hpp"
-#include "engine/methods/auto/loop/footing.hpp"
 #include "engine/methods/auto/loop/cluster.hpp"
+#include "engine/methods/auto/loop/footing.hpp"
+#include "engine/methods/auto/loop/hindsight.hpp"
 #include "engine/methods/auto/surrogates/models.hpp"
 #include "engine/problem/grid.hpp"
 
@@ -24,6 +25,7 @@ class Descent {
         design(domain),
         region{Vector::Zero(domain.size()), domain.first_radius},
         trust(region.centre, region.radius),
+        hindsight(domain.size()),
         room_(Models<Model>::objective_of(domain)),
         played_(domain.size()),
         cells_(region.centre),
@@ -125,14 +127,13 @@ class Descent {
     played_.observe(sample.probe, loss());
   }
 
-  /// Takes the check of a move. Returns whether the move has been undone.
-  bool judge_move(const Sample& sample) {
+  /// Takes the check of a move.
+  void judge_move(const Sample& sample) {
     const Response read = sample.response(Sample::loss);
     if (trust.judge(reading_at_centre(sample, read), region, domain)) restart_round();
-    if (trust.is_pending()) return false;
+    if (trust.is_pending()) return;
     const double confirmed = trust.confirmed_level();
     std::isnan(confirmed) ? footing_.step_back() : note_level(sample, confirmed);
-    return std::isnan(confirmed);
   }
 
   /// The centre has given this `reading`.
@@ -175,6 +176,7 @@ class Descent {
   Design design;
   Region region;
   Trust trust;
+  Hindsight hindsight;
   Progress progress;
   Round round;
   Vector setting;  ///< The centre in the user's units, as the round began.
@@ -188,8 +190,9 @@ class Descent {
 
   // Not kept: point_, beside_.
   void persist(Snapshot& kept) {
-    kept(domain, models, step, design, region, trust, progress, round, setting, level, change,
-         effect, pace, has_seen_effect, footing_, played_, stages_, cells_, closed_at_, in_use_);
+    kept(domain, models, step, design, region, trust, hindsight, progress, round, setting, level,
+         change, effect, pace, has_seen_effect, footing_, played_, stages_, cells_, closed_at_,
+         in_use_);
     if (is_busy()) kept(room_);
   }
 
@@ -212,7 +215,7 @@ class Descent {
 
   /// What must be settled before the refit: where it is centred, and how wide.
   void close() {
-    constexpr double trusts = 1, drawn_in = 0.85, often = 0.3, notable = 1.2;
+    constexpr double drawn_in = 0.85, often = 0.3, notable = 1.2;
     ++round.number;
     trust.settle(region.radius);
     progress.outcome = trust.outcome;
@@ -226,12 +229,9 @@ class Descent {
     }
     played_.clear();
     // Until something has been seen, a wide region could as well miss it as show it.
-    const double earned =
-        has_seen_effect && (trusts > 0 && (trusts > 1 || effect > sure)) ? infinity
-                        : std::max(progress.earned_radius(domain.size()), domain.first_radius);
+    const double earned = std::max(progress.earned_radius(domain.size()), domain.first_radius);
     // A search that travels has shown that it is safe to look as far as it strides.
-    constexpr double by_stride = 1;
-    const double stride = by_stride == 0 ? 0 : trust.outcome == Trust::Outcome::confirmed ? trust.length() : 0;
+    const double stride = trust.outcome == Trust::Outcome::confirmed ? trust.length() : 0;
     const double widest = std::max(
         {domain.widest_radius, drawn_in * region.radius, domain.is_cautious ? 0 : stride / 2});
     radius = std::clamp(radius, least_radius, std::min(earned, widest));
@@ -251,7 +251,8 @@ class Descent {
     stages_.once(20 * domain.size() + 500, [&] { close(); });
     for (Model& model : models.in_use().first(in_use_))
       model.refit(region, cells_, closed_at_, room_, stages_);
-    stages_.each(models.conditions(), in_use_ > 1 ? 2 * loss().query_cost() : 100, [&](Index j) { models.set_margin(region, j); });
+    stages_.each(models.conditions(), in_use_ > 1 ? 2 * loss().query_cost() : 100,
+                 [&](Index j) { models.set_margin(region, j); });
     if (!sees_anything()) return;
     step.aim(models, domain, region, std::max(trust.reach, 2 * root_mean_square(cells_)), room_,
              stages_);
@@ -276,8 +277,7 @@ class Descent {
     const Estimate rise = loss().rise();
     change = loss().change(region.centre, step.target);
     level = loss().level(region.centre);
-    constexpr double foot = 1;
-    if (foot > 0 && !study().track && !study().compare &&
+    if (!study().track && !study().compare &&
         footing_.correct(loss(), progress.told, level) > misfit * std::abs(rise.value)) {
       design.narrow(region.radius);
     }
@@ -290,10 +290,9 @@ class Descent {
 
   void move() {
     constexpr double beyond_tracking = 40;  // Standard deviations.
-    constexpr Index pairs_for_a_try = 5; constexpr double mt = 4;
-    constexpr double tries = 4;
- const auto most_tries = Index(tries);
+    constexpr Index pairs_for_a_try = 5, most_tries = 4;
     appraise_move();
+    hindsight.note(progress.told, step.target, step.half_widths);
     loss().slope(region.centre, point_);
     const Move move{progress.move, -change.value, point_.dot(step.target - region.centre), level};
     const Index room = design.length() / (pairs_for_a_try * static_cast<Index>(study().in_flight));
@@ -304,8 +303,7 @@ class Descent {
     const bool stands_out = !study().track || move.fall > beyond_tracking * change.sd() ||
                             move.length > 2 * region.radius;
     if ((!study().compare && stands_out) || models.has_edge())
-      trust.call_for_check(models.has_edge(), region.radius, loss().rise().value);
-    if (getenv("DEBUG")) printf("D told %g r %.3g move %.3g fall %.3g+-%.2g reach %.3g out %d eff %.3g rise %.3g+-%.2g noise %.3g lev %.3g\n", progress.told, region.radius, move.length, move.fall, change.sd(), trust.reach, int(progress.outcome), effect, loss().rise().value, loss().rise().sd(), std::sqrt(loss().noise()), level.value);  // DEBUG
+      trust.call_for_check(models.has_edge(), region.radius);
     level.value += change.value;
     round.clear();
     domain.to_setting(region.centre, setting);

@@ -32,7 +32,6 @@ class Errands {
       return Tag{Role::check};
     }
     if (rival_.claims_pair()) return read(rival_.setting, Role::rival);
-    if (std::exchange(doubts_anchor_, false)) return read(centre, Role::anchor);
     for (auto& model : descent.models.in_use()) {
       if (!descent.is_busy() && rereads_ > 0 && model.doubts(probe))
         return --rereads_, Tag{Role::extra};
@@ -54,11 +53,13 @@ class Errands {
       return yields_to_rival(descent, higher) && (sample.round = descent.round.number, true);
     if (tag.role == Role::foreign && sample.is_check && sample.response(Sample::loss).is_whole() &&
         !descent.study().track) {
-      rival_.compare_visits(sample, descent.region.centre, descent.loss().wander(1), descent.loss().tails.keeps() ? descent.loss().noise() : 0);
+      rival_.compare_visits(sample, descent.region.centre, descent.loss().wander(1),
+                            descent.loss().tails.keeps() ? descent.loss().noise() : 0);
     }
     rival_.offer(descent.domain, sample, tag.role == Role::survey);
     if (tag.role == Role::survey)
-      survey_.observe(sample.probe, readings, static_cast<Index>(tag.number), descent.level.variance);
+      survey_.observe(sample.probe, readings, static_cast<Index>(tag.number),
+                      descent.level.variance);
     return tag.role != Role::survey;
   }
 
@@ -67,12 +68,9 @@ class Errands {
     if (sample.round != descent.round.number) return;
     const Response read = sample.response(Sample::loss);
     if (tag.role == Role::check) {
-      // It may have been a glitch that made the anchor look so good.
-      constexpr double anchor = 1;
-      doubts_anchor_ = descent.judge_move(sample) && anchor > 0 && !descent.study().compare &&
-                       descent.progress.outcome == Trust::Outcome::poor;
+      descent.judge_move(sample);
     } else if (read.is_whole() && sample.is_check &&
-               (tag.role == Role::anchor || tag.role == Role::rival)) {
+               (tag.role == Role::start || tag.role == Role::rival)) {
       descent.note_level(sample, std::max(read.plus, read.minus));
     }
   }
@@ -94,7 +92,7 @@ class Errands {
   }
 
   // Not kept: point_.
-  void persist(Snapshot& kept) { kept(rival_, survey_, rereads_, doubts_anchor_); }
+  void persist(Snapshot& kept) { kept(rival_, survey_, rereads_); }
 
  private:
   static Survey::Need need_of(const Descent<Design>& descent) {
@@ -129,7 +127,6 @@ class Errands {
   Rival rival_;
   Survey survey_;
   Index rereads_ = 0;  ///< How many more of this round's pairs may be read again.
-  bool doubts_anchor_ = false;
   Vector point_;
 };
 

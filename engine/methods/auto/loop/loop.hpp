@@ -154,8 +154,7 @@ class Loop final : public Strategy {
   /// within hard constraints takes its share.
   [[nodiscard]] Stages::Count slice() const {
     if (!study().realtime) return Stages::unlimited;
-    constexpr double usual = 200'000;
-    return descent_.domain.problem->any_hard ? 70'000 : Index(usual);
+    return descent_.domain.problem->any_hard ? 70'000 : 200'000;
   }
 
   bool is_precise_enough() {
@@ -166,7 +165,7 @@ class Loop final : public Strategy {
   }
 
   void plan(Slot& slot) {
-    Tag tag{Role::anchor};
+    Tag tag{Role::start};
     if (!has_begun() || slot.pair.id == 1) {
       slot.pair.plus = slot.pair.minus = descent_.setting;
     } else {

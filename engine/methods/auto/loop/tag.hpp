@@ -11,7 +11,7 @@ enum class Role : std::uint8_t {
   probe,    ///< It is one of its round's plan.
   extra,    ///< It tells the models of the region, outside the plan.
   check,    ///< It reads the end of a move.
-  anchor,   ///< It reads the centre: at first, and after a move from there has failed.
+  start,    ///< It reads the start.
   rival,
   survey,
   common_mode

@@ -48,8 +48,7 @@ void Tracking::observe(Tracked& descent, const Sample& sample) {
   if (!descent.study().compare &&
       lock_.observe(sample.response(Sample::loss).mean(), descent.progress.told)) {
     common_mode_.forget();
-    constexpr double again = 1;
-    return descent.begin_again(again);
+    return descent.begin_again(1);
   }
   if (descent.loss().follows() && !descent.trust.is_pending() && moves_freely(descent))
     steer(descent);

@@ -36,7 +36,7 @@ DenseStep::DenseStep(const Domain& domain, const Models<Kriging>& models)
       multipliers(Vector::Zero(models.conditions() + domain.size())),
       half_widths(Vector::Constant(domain.size(), infinity)),
       program_(domain.size(), models.conditions()),
-      path_(Eigen::MatrixXd::Zero(domain.size(), most_iterations + 3)),
+      path_(Eigen::MatrixXd::Zero(domain.size(), most_iterations + 1)),
       point_(target),
       penalties_(Vector::Zero(models.conditions())),
       low_(target),
@@ -51,9 +51,6 @@ void DenseStep::aim(Models<Kriging>& models, Domain& domain, const Region& regio
     low_ = domain.low;
     high_ = domain.high;
     set_out(region.centre, std::min(trust / 2, region.radius / 4));
-    path_.col(1) = models.objective().best_read();
-    constexpr double best_read = 1;
-    if (best_read == 0 || !models.objective().has_signal() || !domain.project(path_.col(1))) path_.col(1) = point_;
   });
   descend(models, domain, trust, room.joint, stages);
   if (domain.problem->space.any_grid) round(models, domain, region, stages);
@@ -62,8 +59,8 @@ void DenseStep::aim(Models<Kriging>& models, Domain& domain, const Region& regio
 }
 
 void DenseStep::set_out(const Vector& start, double stride) {
-  point_ = path_.col(0) = path_.col(1) = start;
-  points_ = 2;
+  point_ = path_.col(0) = start;
+  points_ = 1;
   travelled_ = 0;
   stride_ = stride;
   penalties_.setZero();
@@ -95,7 +92,8 @@ void DenseStep::descend(Models<Kriging>& models, Domain& domain, double trust, J
   });
   stages.once(100, [&] { joint.points.leftCols(points_) = path_.leftCols(points_); });
   models.objective().predict(points_, joint, stages);
-  stages.once(points_ * 6000 * (std::ssize(models.in_use()) - 1) + 2000, [&] { choose(models, domain, joint); });
+  stages.once(points_ * 6000 * (std::ssize(models.in_use()) - 1) + 2000,
+              [&] { choose(models, domain, joint); });
 }
 
 void DenseStep::linearise(Models<Kriging>& models, Domain& domain) {
@@ -217,11 +215,6 @@ bool DenseStep::try_step(Models<Kriging>& models, Domain& domain, double trust) 
     if (knew_conditions) stride_ = std::min(stride_, wanted) / 3;
     return false;
   }
-  constexpr double half_step = 1;
-  if (half_step > 0 && travelled_ == 0) {  // So that a doubtful step can be taken in part.
-    path_.col(points_) = (point_ + trial) / 2;
-    points_ += domain.project(path_.col(points_)) ? 1 : 0;
-  }
   travelled_ += loss.length(normal_ = trial - point_);
   path_.col(points_++) = point_ = trial;
   stride_ = std::min(std::max(stride_, 0.7 * travelled_), trust - travelled_);
@@ -229,20 +222,14 @@ bool DenseStep::try_step(Models<Kriging>& models, Domain& domain, double trust) 
 }
 
 void DenseStep::choose(Models<Kriging>& models, Domain& domain, const Joint& joint) {
-  constexpr double moving = 0.2, answering = 0.2;   // In standard deviations.
-  const double wariness = models.is_answering ? answering : moving;
+  constexpr double wariness = 0.2;   // In standard deviations.
   constexpr double rounding = 1e-9;  // Of the variance of a reading, or of the fall.
   double least = infinity;
   for (Index k = 0; k < points_; ++k) {
-    // The best reading may lie where a limit fails that is idle along the path.
-    bool is_allowed = true;
-    for (Index j = 0; j < penalties_.size() && k == 1; ++j) {
-      is_allowed &= models.is_known(j) || models.excess(domain, j, path_.col(k)) <= 0;
-    }
     const double merit = joint.mean[k] - joint.mean[0] +
                          wariness * std::sqrt(joint.variance(0, k)) +
                          violation(models, domain, path_.col(k));
-    if (!is_allowed || !(merit < least + rounding * std::abs(merit))) continue;
+    if (!(merit < least + rounding * std::abs(merit))) continue;
     least = merit;
     target = path_.col(k);
   }

@@ -27,15 +27,9 @@ void Trust::begin(Region& region, const Vector& target, const Move& move, int tr
   outcome = Outcome::unchecked;
 }
 
-void Trust::call_for_check(bool is_forced, double radius, double rise) {
-  constexpr double telling_fall = 2;                // In standard deviations.
-  constexpr double slight = 0.1, long_move = 0.55;  // In radii.
-  // Until a model has been borne out, any move may fall off a peak that is narrower than the
-  // region.
-  constexpr double proven = 1;
-  const double at_stake = is_proven_ || proven == 0 ? move_.fall : std::max(move_.fall, rise);
-  const bool could_tell =
-      at_stake > telling_fall * move_.level.sd() && move_.length > slight * radius;
+void Trust::call_for_check(bool is_forced, double radius) {
+  constexpr double long_move = 0.55;  // In radii.
+  const bool could_tell = move_.fall > z95 * move_.level.sd();
   if (move_.length > 0 && (is_forced || could_tell || move_.length > long_move * radius))
     stage_ = Stage::due;
 }
@@ -52,11 +46,10 @@ double Trust::better_share(double reading) const {
 }
 
 bool Trust::judge(double reading, Region& region, Domain& domain) {
-  constexpr double refuting = 3;  // Standard deviations.
   // Mending a limit may be meant to cost.
   const double bar = best_share_ > 0 ? best_level_
                                      : move_.level.value + std::max(-move_.fall, 0.0) +
-                                           refuting * move_.level.sd();
+                                           sure_sds * move_.level.sd();
   const bool is_better = reading < bar;
   if (is_better) best_share_ = share_, best_level_ = reading;
   if (!is_better) most_share_ = 0.7 * share_;
@@ -80,7 +73,6 @@ void Trust::conclude(double radius) {
   const double tried = length();
   const double fall = move_.level.value - best_level_;
   share_ = best_share_;
-  is_proven_ = share_ > good;
   stage_ = Stage::settled;
   if (share_ > good && fall > good * move_.fall && move_.fall > move_.level.sd()) {
     outcome = Outcome::confirmed;
@@ -95,15 +87,13 @@ void Trust::conclude(double radius) {
 }
 
 void Trust::settle(double radius) {
-  constexpr double recovery = 1.3;
   stage_ = Stage::settled;
   if (outcome == Outcome::confirmed || outcome == Outcome::poor) return;
   // With no reading to judge by, a course that is held at full stride earns a longer one.
-  constexpr double course = 1;
-  if (course > 0 && keeps_course_ && length() > 0.8 * reach) {
+  if (keeps_course_ && length() > 0.8 * reach) {
     reach = growth * length();
   } else {
-    reach = std::max(std::min(recovery * reach, usual_reach * radius), std::min(reach, length()));
+    reach = std::max(usual_reach * radius, std::min(reach, length()));
   }
 }
 

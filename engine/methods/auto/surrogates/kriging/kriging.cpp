@@ -10,7 +10,7 @@ SmallVector AxisDoubts::stiffness(const SmallVector& curvature) const {
       .cwiseMax(tiny);
 }
 
-Index Kriging::most_sites(const Quantity& quantity) { constexpr double sites = 20; return Index(sites * (5 + quantity.size)); }
+Index Kriging::most_sites(const Quantity& quantity) { return 100 + 20 * quantity.size; }
 
 Kriging::Workspace::Workspace(const Quantity& quantity)
     : Process::Workspace(quantity.size, most_points(quantity.size), most_sites(quantity)) {}
@@ -23,9 +23,8 @@ Kriging::Kriging(const Quantity& quantity)
       process_(quantity, most_sites(quantity)),
       axes_(frame_.root),
       sizes_(frame_.scales),
-      best_(frame_.centre),
-      plus_(best_),
-      minus_(best_),
+      plus_(frame_.centre),
+      minus_(plus_),
       floors_(most_sites(quantity)) {}
 
 bool Kriging::observe(const Sample& sample, const Response& response) {
@@ -72,7 +71,8 @@ bool Kriging::is_discordant(Entry& entry, Tally& fresh, Index index) {
                                           repeats_.rank(0.25) / quartile_square);
   const double rise = fresh.mean - entry.kept.mean;
   const double bar = Tails::far * variance + square(telling_quanta * process_.sites.quantum);
-  const bool strikes_both = square(rise) > bar + Tails::far * wander(1) && tails.resembles(std::abs(rise), 0);
+  const bool strikes_both =
+      square(rise) > bar + Tails::far * wander(1) && tails.resembles(std::abs(rise), 0);
   const bool agrees = square(apart) <= bar && !strikes_both;
   for (const Vector* side : {&plus_, &minus_}) tails.expose(*side, 1);
   if (std::exchange(entry.is_doubted, false)) patience_ = agrees ? 2 * patience_ : 1;
@@ -96,7 +96,8 @@ bool Kriging::is_discordant(Entry& entry, Tally& fresh, Index index) {
   entry.aside.absorb(fresh);
   for (const int side : {0, 1}) {
     const double sign = side == 0 ? 1 : -1;
-    const double excess = fresh.mean - entry.kept.mean + sign * (fresh.difference - entry.kept.difference);
+    const double excess =
+        fresh.mean - entry.kept.mean + sign * (fresh.difference - entry.kept.difference);
     const bool is_further = 2 * std::abs(excess) > std::abs(rise) + std::abs(apart);
     if (is_further && !is_counted)
       tails.strike(archive_.side(index, side), excess, square(excess) / (4 * variance));
@@ -107,8 +108,6 @@ bool Kriging::is_discordant(Entry& entry, Tally& fresh, Index index) {
 // Each reading that is borne out doubles the wait, so that a cliff costs few pairs.
 bool Kriging::doubts(Probe& probe) {
   constexpr int most_rereads = 2;
-  constexpr double rereads = 1;
-  if (rereads == 0) return false;
   for (Index k = archive_.size() - 1; k >= 0 && archive_[k].round + 2 >= round_; --k) {
     Entry& entry = archive_[k];
     const auto is_far = [&](std::size_t side) {
@@ -189,10 +188,10 @@ void Kriging::judge_first_reading(Index site, const Workspace& room) {
   if (entry.aside.count > 0) return;
   const double apart = 2 * entry.kept.difference;
   const bool is_struck =
-      entry.is_lone
-          ? std::abs(apart) > 3 * sites.quantum && tails.strike(z, std::copysign(apart, miss.value),
-                         square(apart) / (2 * process_.noise(sites.height[site])))
-          : tails.recognises(z, miss.value, square(miss.value) / miss.variance);
+      entry.is_lone ? std::abs(apart) > 3 * sites.quantum &&
+                          tails.strike(z, std::copysign(apart, miss.value),
+                                       square(apart) / (2 * process_.noise(sites.height[site])))
+                    : tails.recognises(z, miss.value, square(miss.value) / miss.variance);
   if (!is_struck) return;
   entry.is_struck[static_cast<std::size_t>(sites.side[site])] = true;
   sites.vagueness[site] += 1e4 * square(sites.target[site]);
@@ -200,7 +199,6 @@ void Kriging::judge_first_reading(Index site, const Workspace& room) {
 
 void Kriging::note_sites(const Workspace& room) {
   const Sites& sites = process_.sites;
-  double lowest = infinity;
   for (Index i = 0; i < sites.count; ++i) {
     Entry& entry = archive_[sites.entry[i]];
     const auto side = static_cast<std::size_t>(sites.side[i]);
@@ -208,10 +206,6 @@ void Kriging::note_sites(const Workspace& room) {
     entry.is_capped[side] = sites.cut[i] > 0;
     entry.fitted[side] = sites.floor + sites.height[i];
     entry.discount[side] = sites.discount[i];
-    const double ceiling = sites.target[i] + 2 * std::sqrt(noise() * sites.variance[i]);
-    if (sites.discount[i] > 0 || entry.is_struck[side] || !(ceiling < lowest)) continue;
-    lowest = ceiling;
-    best_ = archive_.side(sites.entry[i], sites.side[i]);
   }
   if (tails.cost() == 0) bulk_noise_ = {noise(), process_.variances[noise_by_height]};
 }

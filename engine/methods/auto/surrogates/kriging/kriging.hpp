@@ -68,8 +68,6 @@ class Kriging {
   [[nodiscard]] double error_at(VectorIn z, double mean, double laps) const;
   [[nodiscard]] double shared_noise_variance() const;
   [[nodiscard]] const Frame& frame() const { return frame_; }
-  /// The setting whose readings are most surely low.
-  [[nodiscard]] const SmallVector& best_read() const { return best_; }
   /// Whether it takes for noise far more than the repeats allow.
   [[nodiscard]] bool lacks_fit() const;
   /// The share of the quantity's rise within the region that no polynomial describes.
@@ -79,7 +77,7 @@ class Kriging {
 
   // Not kept: plus_, minus_, floors_.
   void persist(Snapshot& kept) {
-    kept(tails, quantity_, archive_, frame_, process_, axes_, sizes_, best_, bulk_noise_, repeats_, rise_,
+    kept(tails, quantity_, archive_, frame_, process_, axes_, sizes_, bulk_noise_, repeats_, rise_,
          centre_value_, round_, passes_, patience_, waited_, has_signal_);
   }
 
@@ -96,7 +94,7 @@ class Kriging {
   Frame frame_;
   Process process_;
   SmallMatrix axes_;  ///< Of the curvature at the centre, and its sizes: the next frame's shape.
-  SmallVector sizes_, best_;
+  SmallVector sizes_;
   std::array<double, 2> bulk_noise_{};  ///< Plain and by height, without the far readings.
   Latest<16> repeats_;                  ///< Each is a guess at the variance of a reading.
   Estimate rise_;

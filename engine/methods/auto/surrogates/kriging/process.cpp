@@ -47,8 +47,7 @@ void Process::expect(double radius, double now, bool afresh) {
   constexpr double short_share = 1e-3, long_share = 0.015, rough_share = 3e-6;
   constexpr double noise_share = 4e-3, stale_share = 0.01;
   const double signal = sites.signal;
-  constexpr double most_wide = 1, from = 2.5;
-  const double smallness = std::min(square(radius), std::clamp(square(radius / from), 1.0, most_wide));
+  const double smallness = std::min(square(radius), 1.0);
   const double shown = variances.head<lopsided_bowl>().sum();
   const double third = smallness * (afresh ? signal : std::min(signal, shown));
   usual_.head<shapes>() << signal, signal, uneven * signal, uneven * signal, cubic * third,
@@ -276,13 +275,9 @@ void Process::find_heights(Workspace& room) {
   auto fitted = scratch_.head(count);
   fitted.setConstant(level_ * weights_.head(count).sum());
   add_columns(room.pulls.topLeftCorner(count, shapes), variances.data(), 1, fitted.data());
-  constexpr double loo = 1;
   const double lowest = std::max(fitted.minCoeff(), 0.0);
-  for (Index i = 0; i < count && loo > 0; ++i)
-    fitted[i] = std::max(fitted[i], sites.target[i] - weights_[i] / room.precision(i, i));
   sites.height.head(count) =
-      (fitted.array().min(sites.target.head(count).maxCoeff()) - lowest)
-          .max(0);
+      (fitted.array().min(sites.target.head(count).maxCoeff()) - lowest).max(0);
 }
 
 void Process::bound_variances() {
@@ -290,9 +285,6 @@ void Process::bound_variances() {
   // allowed that of a point one radius away.
   constexpr double slope_over_bowl = 4;
   constexpr double rounding = 1e-16;
-  constexpr double blur = 0.3, most_by_height = 1e9;
-  variances[noise_by_height] = std::min(variances[noise_by_height], most_by_height);
-  variances[plain_noise] = std::max(variances[plain_noise], blur * square(std::min(variances[noise_by_height], 1.0)) * sites.signal);
   variances[plain_noise] =
       std::max({variances[plain_noise], rounding * sites.signal, square(sites.quantum) / 12});
   // Or it would take up any misfit that is even about the centre.

@@ -41,8 +41,8 @@ struct Sites {
   // Not kept: sorted_.
   void persist(Snapshot& kept) {
     kept(count, kernel, entry, side, partner, target, age, stale, variance, shared, height,
-         vagueness, discount, cut, struck, scatter, freedom, floor, signal, fills_region, quantum, most_noise,
-         most_shared);
+         vagueness, discount, cut, struck, scatter, freedom, floor, signal, fills_region, quantum,
+         most_noise, most_shared);
   }
 
  private:
