@@ -110,14 +110,16 @@ void advise(const Problem& problem, const Diagnosis& diagnosis, bool expects_gai
           "there were too few pairs to tell the signal from the noise, so the estimate may be "
           "chance alone");
     }
-  } else if (!diagnosis.has_signal && !(has_gained && 2 * result.gain->low > result.gain->value)) {
+  } else if (!diagnosis.has_signal && !(has_gained && 3 * result.gain->low > result.gain->value)) {
     advise_on_signal(problem.study, result);
   } else {
-    if (!has_gained && expects_gain && !problem.study.track) {
-      result.warnings.push_back(
-          concat("the readings show no gain on the start", further_afield(problem.study)));
-    }
+    const std::size_t before = result.warnings.size();
     advise_on_precision(problem, diagnosis, result);
+    const bool is_placed = result.warnings.size() == before;
+    if (!has_gained && expects_gain && !problem.study.track) {
+      result.warnings.push_back(concat("the readings show no gain on the start",
+                                       is_placed ? further_afield(problem.study) : ""));
+    }
   }
   advise_on_readings(problem, diagnosis, result);
 }

@@ -36,6 +36,8 @@ class Forecaster {
   virtual std::optional<Estimate> forecast(const Vector& /*from*/, const Vector& /*to*/) {
     return std::nullopt;
   }
+  /// Whether the model has lately had readings near the setting.
+  virtual bool covers(const Vector& /*setting*/) { return false; }
   virtual std::optional<Expected> expect(Index /*channel*/, const Vector& /*setting*/) {
     return std::nullopt;
   }

@@ -21,6 +21,11 @@ Gain by_visits(std::span<const Visit> visits, Forecaster& method, const Vector& 
     const Estimate on = method.forecast(visit.estimate, answer).value_or(Estimate());
     carried.push_back({visit.fall - on.value, on.variance + square(model_error * on.value)});
   }
+  // Far from its readings a model may be wrong and sure of it, so it takes the blame for a clash.
+  for (std::size_t k = 0; k < carried.size(); ++k) {
+    if (!method.covers(visits[k].estimate))
+      carried[k].variance += square(carried[k].value - carried.back().value);
+  }
   double noise =
       ranges::accumulate(visits | ranges::views::transform(&Visit::variance), 0.0) / count +
       2 * shared_noise;

@@ -118,7 +118,7 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
       random_.uniform() < offset_chance ? most_offset * random_.uniform() : 0;
   constexpr double aimed_chance = 0.8;
   SmallVector way = direction();
-  if (random_.uniform() < aimed_chance) {
+  if (random_.uniform() < aimed_chance && step.slope_doubts.norm() > tiny) {
     for (Index i = 0; i < way.size(); ++i)
       way[i] = random_.sign() * step.slope_doubts[i] / std::sqrt(step.stiffness[i]);
     way = SmallVector(step.axes.lazyProduct(way));

@@ -147,7 +147,7 @@ void OrthogonalDesign::plan(Models<Secants>& models, const IterativeStep& step, 
     const bool sees_optimum = loss.credence() > 0;
     const bool tracks = domain.problem->study.track;
     double best = !sees_optimum    ? infinity
-                  : loss.follows() ? loss.filter.best_width(step.diagonal.mean())
+                  : loss.follows() ? loss.filter.best_width(std::max(loss.field.mean_curvature.value, tiny))
                                    : static_radius(loss, radius, progress);
     // Where every probe counts, one that stands well clear of the noise is wide enough.
     constexpr double clear_rise = 6;

@@ -20,13 +20,15 @@ inline constexpr double narrow_radius = 0.5;
 /// the region that they come from.
 template <typename Design>
 auto half_widths(Descent<Design>& descent) {
-  constexpr double like_a_kink = 0.05, most_blur = 0.8;  // Of irregularity.
-  const double blur = std::min(descent.loss().irregularity() / like_a_kink, most_blur) *
-                      square(descent.region.radius);
+  constexpr double like_a_kink = 0.025;  // Of irregularity.
+  constexpr double most_blur = 0.9;      // In radii.
+  const double blur =
+      std::min(descent.loss().irregularity() / like_a_kink, most_blur) * descent.region.radius;
   // The variances are learnt, and not known. Differences alone show coupling only faintly.
-  const double wariness =
-      (descent.study().compare ? 2 : 1.15) * descent.hindsight.widening(descent.step.target);
-  return ((wariness * descent.step.half_widths.array()).square() + blur).sqrt();
+  constexpr double with_levels = 1.15, with_differences = 2;
+  const double wariness = (descent.study().compare ? with_differences : with_levels) *
+                          descent.hindsight.widening(descent.step.target);
+  return ((wariness * descent.step.half_widths.array()).square() + square(blur)).sqrt();
 }
 
 /// The larger change in the loss as parameter `i` goes `reach` steps either way from the answer.

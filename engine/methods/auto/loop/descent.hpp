@@ -54,6 +54,10 @@ class Descent {
     return progress.told >= static_cast<double>(10 + 3 * domain.size());
   }
 
+  bool is_beyond_region(const Vector& z) {
+    return loss().length(point_ = z - region.centre) > beyond_region * region.radius;
+  }
+
   bool round_is_over() {
     if (is_playing() && round.planned > 0) return true;  // The log has ended.
     if (is_playing()) return played_.pairs >= static_cast<double>(4 * design.length());
@@ -303,7 +307,7 @@ class Descent {
     const bool stands_out = !study().track || move.fall > beyond_tracking * change.sd() ||
                             move.length > 2 * region.radius;
     if ((!study().compare && stands_out) || models.has_edge())
-      trust.call_for_check(models.has_edge(), region.radius);
+      trust.call_for_check(models.has_edge(), region.radius, std::abs(loss().rise().value));
     level.value += change.value;
     round.clear();
     domain.to_setting(region.centre, setting);

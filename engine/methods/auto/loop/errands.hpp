@@ -15,7 +15,7 @@ template <typename Design>
 class Errands {
  public:
   explicit Errands(const Domain& domain)
-      : rival_(domain.size()), survey_(domain), point_(domain.size()) {}
+      : rival_(domain.size()), survey_(domain) {}
 
   /// Fills in the probe, if an errand is due.
   std::optional<Tag> claim(Descent<Design>& descent, Probe& probe) {
@@ -91,7 +91,6 @@ class Errands {
       rival_.dismiss();
   }
 
-  // Not kept: point_.
   void persist(Snapshot& kept) { kept(rival_, survey_, rereads_); }
 
  private:
@@ -103,11 +102,7 @@ class Errands {
     return is_falling || descent.effect < clear ? Survey::Need::hungry : Survey::Need::sated;
   }
 
-  bool is_far(Descent<Design>& descent) {
-    const Region& region = descent.region;
-    return descent.loss().length(point_ = rival_.setting - region.centre) >
-           beyond_region * region.radius;
-  }
+  bool is_far(Descent<Design>& descent) const { return descent.is_beyond_region(rival_.setting); }
 
   bool yields_to_rival(Descent<Design>& descent, double reading) {
     Region& region = descent.region;
@@ -127,7 +122,6 @@ class Errands {
   Rival rival_;
   Survey survey_;
   Index rereads_ = 0;  ///< How many more of this round's pairs may be read again.
-  Vector point_;
 };
 
 }  // namespace dither::detail

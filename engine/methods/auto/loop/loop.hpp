@@ -87,6 +87,11 @@ class Loop final : public Strategy {
     return descent_.loss().change(probe_.middle, point_).times(intake_.units[Sample::loss]);
   }
 
+  bool covers(const Vector& setting) override {
+    descent_.domain.to_steps(setting, point_);
+    return !descent_.is_beyond_region(point_);
+  }
+
   std::optional<Expected> expect(Index channel, const Vector& setting) override {
     auto& model = descent_.models.of_channel(channel);
     if (!model.has_signal() || study().compare) return std::nullopt;
@@ -166,11 +171,13 @@ class Loop final : public Strategy {
 
   void plan(Slot& slot) {
     Tag tag{Role::start};
-    if (!has_begun() || slot.pair.id == 1) {
-      slot.pair.plus = slot.pair.minus = descent_.setting;
-    } else {
-      tag = choose_probe();
+    const bool probes = has_begun() && slot.pair.id > 1;
+    if (probes) tag = choose_probe();
+    // Whatever the models' arithmetic does, a rig is never sent a setting that is no number.
+    if (probes && std::isfinite(probe_.middle.sum() + probe_.half.sum())) {
       descent_.round.drawn_in += descent_.domain.place(probe_, slot.pair) ? 0 : 1;
+    } else {
+      slot.pair.plus = slot.pair.minus = descent_.setting;
     }
     tag.round = descent_.open_round();
     slot.tag = tag.packed();
@@ -240,9 +247,7 @@ class Loop final : public Strategy {
   /// noise than the region's.
   bool admits(Sample& sample) {
     if (!sample.is_check) return descent_.play(sample), true;
-    const Region& region = descent_.region;
-    return root_mean_square(point_ = sample.probe.middle - region.centre) <=
-           beyond_region * region.radius;
+    return !descent_.is_beyond_region(sample.probe.middle);
   }
 
   bool end_round(Stages::Count slice) {
@@ -251,6 +256,7 @@ class Loop final : public Strategy {
     errands_.review(descent_);
     if constexpr (can_track) {
       if (study().track && descent_.sees_anything()) tracking_.review(descent_);
+      if (getenv("DEBUG")) { auto& d = descent_; printf("D %g r %.3g fol %d curv %.3g slope %.3g gain %.2f move %.3g fall %.3g reach %.3g out %d lev %.3g bend %.3g+-%.2g scat %.2g\n", d.progress.told, d.region.radius, d.loss().follows(), d.loss().filter.curvature, root_mean_square(d.loss().filter.slope), d.loss().filter.gain(), d.progress.move, -d.change.value, d.trust.reach, int(d.progress.outcome), d.level.value*intake_.units[0], d.loss().levels.bend.value, d.loss().levels.bend.sd(), sqrt(d.loss().levels.scatter())); }  // DEBUG
     }
     return true;
   }

@@ -45,7 +45,8 @@ void Tracking::observe_common_mode(Tracked& descent, const Sample& sample) {
 
 void Tracking::observe(Tracked& descent, const Sample& sample) {
   if (descent.is_busy()) return;
-  if (!descent.study().compare &&
+  const bool is_travelling = descent.loss().follows() && !lock_.is_locked();
+  if (!descent.study().compare && !is_travelling &&
       lock_.observe(sample.response(Sample::loss).mean(), descent.progress.told)) {
     common_mode_.forget();
     return descent.begin_again(1);

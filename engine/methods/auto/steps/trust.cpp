@@ -27,9 +27,12 @@ void Trust::begin(Region& region, const Vector& target, const Move& move, int tr
   outcome = Outcome::unchecked;
 }
 
-void Trust::call_for_check(bool is_forced, double radius) {
+void Trust::call_for_check(bool is_forced, double radius, double rise) {
   constexpr double long_move = 0.55;  // In radii.
-  const bool could_tell = move_.fall > z95 * move_.level.sd();
+  // Until a model has been borne out, any move may fall off a peak that is narrower than the region.
+  constexpr double proven = 1;
+  const double at_stake = is_proven_ || proven == 0 ? move_.fall : std::max(move_.fall, rise);
+  const bool could_tell = at_stake > z95 * move_.level.sd();
   if (move_.length > 0 && (is_forced || could_tell || move_.length > long_move * radius))
     stage_ = Stage::due;
 }
@@ -74,6 +77,7 @@ void Trust::conclude(double radius) {
   const double fall = move_.level.value - best_level_;
   share_ = best_share_;
   stage_ = Stage::settled;
+  is_proven_ = share_ > good;
   if (share_ > good && fall > good * move_.fall && move_.fall > move_.level.sd()) {
     outcome = Outcome::confirmed;
     reach = std::max(reach, growth * length());

@@ -28,7 +28,8 @@ class Trust {
   /// tried `tries` times.
   void begin(Region& region, const Vector& target, const Move& move, int tries, double most_share);
   /// Whether a check is wanted, for a reason of the caller's or else if it could tell anything.
-  void call_for_check(bool is_forced, double radius);
+  /// The loss has this `rise` over a `radius`.
+  void call_for_check(bool is_forced, double radius, double rise);
 
   [[nodiscard]] bool wants_check() const { return stage_ == Stage::due; }
   [[nodiscard]] bool is_pending() const { return stage_ != Stage::settled; }
@@ -58,7 +59,7 @@ class Trust {
 
   void persist(Snapshot& kept) {
     kept(anchor, step, reach, outcome, move_, share_, most_share_, best_share_, best_level_, tries_,
-         stage_, keeps_course_);
+         stage_, keeps_course_, is_proven_);
   }
 
  private:
@@ -71,7 +72,7 @@ class Trust {
   double share_ = 1, most_share_ = 1, best_share_ = 0, best_level_ = 0;
   int tries_ = 0;
   Stage stage_ = Stage::settled;
-  bool keeps_course_ = false;
+  bool keeps_course_ = false, is_proven_ = false;
 };
 
 }  // namespace dither::detail

@@ -86,12 +86,11 @@ double Secants::memory() const {
 }
 
 bool Secants::should_follow_early() const {
-  constexpr double clear = 4, long_lap = 20;
-  if (!quantity_.drifts || has_searched_ || current_.lap <= long_lap || !levels.knows_scatter())
-    return false;
-  if (follows_) return levels.bend.value > 0;
-  return levels.bend.value * current_.extents / (2 * current_.count) >
-         clear * std::sqrt(levels.scatter());
+  constexpr double short_lap = 4;  // Waiting for its end costs little.
+  if (!quantity_.drifts || current_.lap <= short_lap || levels.repeats() < 2) return false;
+  // The median miss of pure noise is half of a reading's standard deviation.
+  return square(misses_.median()) > noise() ||
+         (follows_ && levels.bend.value > z95 * levels.bend.sd());
 }
 
 void Secants::follow(bool now, bool is_locked) {
@@ -156,7 +155,10 @@ void Secants::refit_filter(const Region& region) {
   levels.review_shape(quantity_.size);
   field.mean_curvature = mean_curvature();
   const Estimate& bend = field.mean_curvature;
-  const double least = std::max(length(filter.slope) / furthest_optimum, tiny);
+  // Where the curvature is too faint to read, what a lap adds to the slope sets the length of a move.
+  constexpr double lap_move = 2;  // In steps.
+  const double pull = filter.gain() * misses_.median() / std::sqrt(current_.lap) / region.radius;
+  const double least = std::max({length(filter.slope) / furthest_optimum, pull / lap_move, tiny});
   filter.curvature = quantity_.is_objective ? std::max({bend.value, bend.sd(), least}) : bend.value;
   field.curvature.reset(gradient_.setConstant(std::max(filter.curvature, least)));
   if (filter.innovation() > 0) {
@@ -172,7 +174,6 @@ void Secants::refit(const Region& region, const Vector& /*least*/, double /*now*
     tails.review();
     squared_reach_ = static_cast<double>(quantity_.size) * square(region.radius);
     if (follows_) return refit_filter(region);
-    has_searched_ = !should_follow_early();
     if (previous_.column >= 0) field.store(previous_);
     if (current_.count > 0) field.store(current_);
     bend_ = levels.bend;
@@ -248,7 +249,7 @@ void Secants::forget_slopes() {
 }
 
 void Secants::forget() {
-  follows_ = has_searched_ = false;
+  follows_ = false;
   forget_slopes();
   levels.forget();
 }

@@ -65,7 +65,7 @@ class Secants {
   void persist(Snapshot& kept) {
     kept(tails, field, filter, levels, quantity_, current_, previous_, held_, misses_, bend_,
          held_miss_, peak_miss_, peak_extent_, slope_doubt_, credence_, squared_reach_, rereads_,
-         far_in_a_row_, is_asking_, has_signal_, follows_, has_searched_);
+         far_in_a_row_, is_asking_, has_signal_, follows_);
   }
 
  private:
@@ -89,7 +89,6 @@ class Secants {
   double peak_miss_ = 0, peak_extent_ = 0;  ///< The largest of the recent sides.
   int rereads_ = 0, far_in_a_row_ = 0;
   bool is_asking_ = false, has_signal_ = false, follows_ = false;
-  bool has_searched_ = false;  ///< A lap has been read with no sign of an optimum nearby.
   Vector middle_, gradient_;
 };
 
