@@ -77,14 +77,9 @@ std::optional<Gain> by_means(const Witness& witness) {
   return Gain(fall - by_width / 2, fall - by_width - noise, fall + std::max(decline, 0.0) + noise);
 }
 
-}  // namespace
-
-std::optional<Gain> estimate_gain(const Problem& problem, const Witness& witness,
-                                  Forecaster& method, const Vector& answer, double noise,
-                                  double shared_noise) {
+std::optional<Gain> by_model(const Problem& problem, const Witness& witness, Forecaster& method,
+                             const Vector& answer, double noise, double shared_noise) {
   constexpr double model_error = 0.1;  // Of a gain that rests on the model alone.
-  if (answer == problem.space.start) return Gain(0, 0, 0);
-  if (!witness.visits().empty()) return by_visits(witness.visits(), method, answer, shared_noise);
   const Moments& start = witness.start;
   if (const auto there = method.expect(0, answer); there && start.count > 0) {
     const double at_start = std::max(noise, start.variance()) / start.count + shared_noise;
@@ -98,6 +93,23 @@ std::optional<Gain> estimate_gain(const Problem& problem, const Witness& witness
                   z95 * std::sqrt(change->variance + square(model_error * change->value)));
   }
   return problem.study.compare ? std::nullopt : by_means(witness);
+}
+
+}  // namespace
+
+std::optional<Gain> estimate_gain(const Problem& problem, const Witness& witness,
+                                  Forecaster& method, const Vector& answer, double noise,
+                                  double shared_noise) {
+  if (answer == problem.space.start) return Gain(0, 0, 0);
+  const auto visits = witness.visits();
+  if (visits.empty()) return by_model(problem, witness, method, answer, noise, shared_noise);
+  const Gain visited = by_visits(visits, method, answer, shared_noise);
+  if (method.covers(visits.back().estimate)) return visited;
+  // The search has since gone elsewhere, and the model may have lost sight of every visit.
+  const auto modelled = by_model(problem, witness, method, answer, noise, shared_noise);
+  constexpr double useless = 10;  // Times as wide. A model's gain flatters the answer that it chose.
+  const auto width = [](const Gain& gain) { return gain.high - gain.low; };
+  return modelled && useless * width(*modelled) < width(visited) ? modelled : visited;
 }
 
 }  // namespace dither::detail

@@ -86,7 +86,7 @@ void realtime_beside_calibration(benchmark::State& state) {
   state.counters["ratio"] = quantile(times, 1) / calibration;
 }
 BENCHMARK(realtime_beside_calibration)
-    ->ArgsProduct({{4, 7, 12, 16, 64}, {plain, limited, tracking, skipping}})
+    ->ArgsProduct({{4, 6, 7, 12, 16, 64}, {plain, limited, tracking, skipping}})
     ->ArgNames({"parameters", "mode"})
     ->Iterations(5);
 

@@ -195,7 +195,7 @@ void Secants::refit(const Region& region, const Vector& /*least*/, double /*now*
             ? std::min(2 * levels.scatter() / (noise() + square(tiny)), most_by_scatter)
             : 1;
     const double luck = by_scatter * std::min(slope_doubt_, field.latest_noise());
-    const double by_luck = 1 + 3 * std::sqrt(2 / static_cast<double>(quantity_.size));
+    const double by_luck = 1 + sure_sds * std::sqrt(2 / static_cast<double>(quantity_.size));
     const double likely = std::max(square(length(gradient_)) - by_luck * luck,
                                    square(sure_curvature * region.radius));
     credence_ = likely / (likely + luck + square(tiny));
