@@ -10,7 +10,7 @@ Index free_count(const Study& study) { return std::ssize(Domain::free_parameters
 
 bool suits_kriging(const Study& study) {
   // In slices, a larger refit would last for many rounds.
-  constexpr double most_in_real_time = 6;
+  constexpr Index most_in_real_time = 6;
   return free_count(study) <= (study.realtime ? most_in_real_time : Kriging::most_parameters);
 }
 

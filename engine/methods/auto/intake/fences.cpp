@@ -39,11 +39,13 @@ bool Fences::observe(const Sample& sample, Domain& domain) {
   strikes_ = (read_ < failed_).select(strikes_, 0);
   failed_ = (read_ < failed_).select(failed_, infinity);
 
-  const auto beyond = [&](Index i, Index way) {
-    return sign_of(way) * side_at(sample.is_read[0] ? 1 : 0)[i];
+  const bool has_failed = is_mixed || !(sample.is_single || sample.is_read[0]);
+  const auto beyond = [&](Index i, Index way) {  // Of the sides that failed, the nearer.
+    return std::min(sample.is_read[0] ? infinity : sign_of(way) * side_at(0)[i],
+                    sample.is_read[1] ? infinity : sign_of(way) * side_at(1)[i]);
   };
   bool is_explained = false;
-  for (Index k = 0; k < read_.size() && is_mixed; ++k) {
+  for (Index k = 0; k < read_.size() && has_failed; ++k) {
     const Index i = k / 2, way = k % 2;
     if (!(beyond(i, way) > read_(i, way) + 1e-9)) {
       if (!stands(i, way)) strikes_(i, way) = 0, failed_(i, way) = infinity;
