@@ -12,6 +12,8 @@ class Lock {
   bool observe(double mean, double now);
   /// At the end of a round. `usual_loss` is what the probes lose by their width, and by noise.
   void review(bool sees_optimum, bool is_near, double usual_loss, double now);
+  /// The centre is on the move, so a fall is its own doing.
+  void note_travel() { is_dark_ = false; }
   [[nodiscard]] bool is_locked() const { return is_locked_; }
   [[nodiscard]] bool has_locked() const { return has_locked_; }
 

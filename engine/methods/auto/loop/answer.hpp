@@ -127,7 +127,9 @@ void write_answer(Descent<Design>& descent, const Intake& intake, Result& result
     if (diagnosis.is_informed) result.noise_sd = 0.0;
     return descent.domain.to_setting(descent.region.centre, result.estimate);
   }
-  diagnosis.has_signal = descent.measure_effect() > sure_sds;
+  // In standard deviations. A search seeks out the place where noise looks most like an optimum.
+  constexpr double beyond_luck = 4.5;
+  diagnosis.has_signal = descent.measure_effect() > beyond_luck;
   diagnosis.is_regular =
       descent.loss().irregularity() < slight && descent.trust.outcome != Trust::Outcome::poor;
   write_estimate(descent, intake, result, diagnosis);

@@ -256,7 +256,6 @@ class Loop final : public Strategy {
     errands_.review(descent_);
     if constexpr (can_track) {
       if (study().track && descent_.sees_anything()) tracking_.review(descent_);
-      if (getenv("DEBUG")) { auto& d = descent_; printf("D %g r %.3g fol %d curv %.3g slope %.3g gain %.2f move %.3g fall %.3g reach %.3g out %d lev %.3g bend %.3g+-%.2g scat %.2g\n", d.progress.told, d.region.radius, d.loss().follows(), d.loss().filter.curvature, root_mean_square(d.loss().filter.slope), d.loss().filter.gain(), d.progress.move, -d.change.value, d.trust.reach, int(d.progress.outcome), d.level.value*intake_.units[0], d.loss().levels.bend.value, d.loss().levels.bend.sd(), sqrt(d.loss().levels.scatter())); }  // DEBUG
     }
     return true;
   }

@@ -45,9 +45,11 @@ void Tracking::observe_common_mode(Tracked& descent, const Sample& sample) {
 
 void Tracking::observe(Tracked& descent, const Sample& sample) {
   if (descent.is_busy()) return;
-  const bool is_travelling = descent.loss().follows() && !lock_.is_locked();
-  if (!descent.study().compare && !is_travelling &&
-      lock_.observe(sample.response(Sample::loss).mean(), descent.progress.told)) {
+  double level = sample.response(Sample::loss).mean();
+  // A pair across a cell of a grid lies to one side of the centre.
+  if (descent.domain.problem->space.any_grid && descent.loss().has_signal())
+    level -= descent.loss().change(descent.region.centre, sample.probe.middle).value;
+  if (!descent.study().compare && lock_.observe(level, descent.progress.told)) {
     common_mode_.forget();
     return descent.begin_again(1);
   }
@@ -77,11 +79,14 @@ void Tracking::review(Tracked& descent) {
   Secants& loss = descent.loss();
   const double rise = std::abs(loss.rise().value);
   const bool was_locked = lock_.is_locked();
-  lock_.review(descent.effect > (was_locked ? sure_to_stay : sure),
+  const bool can_rest =
+      loss.rise().value > 0 || !moves_freely(descent) || descent.domain.problem->space.any_bound;
+  lock_.review(can_rest && descent.effect > (was_locked ? sure_to_stay : sure),
                -descent.change.value < rise + descent.level.sd(), rise + std::sqrt(loss.noise()),
                descent.progress.told);
   if (lock_.is_locked() && !was_locked) common_mode_.forget();
   const bool follows = lock_.is_locked() || loss.should_follow_early();
+  if (follows || loss.follows()) lock_.note_travel();
   for (Secants& model : descent.models.in_use()) model.follow(follows, lock_.is_locked());
 
   const Vector& centre = descent.region.centre;

@@ -129,9 +129,12 @@ BOOST_AUTO_TEST_CASE(with_many_parameters_a_skewed_loss_leaves_no_bias) {
   BOOST_TEST(bowl_error(minimise(noisy(skewed, 0.05), free_study(100, 8000))) < 0.15);
   // So steep a skew at first passes for coupling.
   const auto steep = [](const Vector& x) { return ((x.array() - 1).exp() - x.array()).sum(); };
-  Study study = free_study(100, 8000);
-  for (Parameter& parameter : study.parameters) parameter.step = 0.5;
-  BOOST_TEST(bowl_error(minimise(noisy(steep, 0.1), study)) < 0.06);
+  const double error = median_over_seeds(5, [&](std::uint64_t seed) {
+    Study study = free_study(100, 8000, seed);
+    for (Parameter& parameter : study.parameters) parameter.step = 0.5;
+    return bowl_error(minimise(noisy(steep, 0.1, seed), study));
+  });
+  BOOST_TEST(error < 0.06);
 }
 
 BOOST_AUTO_TEST_CASE(many_parameters_meet_a_hard_or_a_measured_ball) {

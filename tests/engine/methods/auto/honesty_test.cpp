@@ -59,7 +59,7 @@ BOOST_AUTO_TEST_CASE(a_limit_that_no_model_can_follow_is_met_by_a_measured_setti
                                    budgeted(study, 250, seed));
     BOOST_TEST(result.feasible);
     BOOST_TEST(result.estimate.prod() <= 5000 * 1.05);
-    BOOST_TEST(!result.warnings.empty());
+    BOOST_TEST(!result.interval_note.empty());
     return result.estimate.prod();
   });
   BOOST_TEST(typical > 4500);

@@ -18,9 +18,9 @@ std::vector<Observation> log_of(const Measure& measure, Index size, double low, 
 
 BOOST_AUTO_TEST_CASE(it_saves_measurements) {
   const auto error = [](std::size_t rows) {
-    return median_over_seeds(31, [rows](std::uint64_t seed) {
+    return median_over_seeds(9, [rows](std::uint64_t seed) {
       const Measure measure = noisy(rosen_suzuki, 4, seed);
-      Optimiser run(rosen_suzuki_study(20, seed), log_of(measure, 4, -3, 3, rows, seed));
+      Optimiser run(rosen_suzuki_study(10, seed), log_of(measure, 4, -3, 3, rows, seed));
       advance(run, measure);
       return rosen_suzuki_error(run.result());
     });

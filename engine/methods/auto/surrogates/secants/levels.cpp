@@ -77,7 +77,12 @@ void Levels::observe_repeat(double half_difference) {
     sum += repeats_[age];
     ++count;
   }
-  noise_ = std::max(sum / count, least_noise);
+  const double before = std::exchange(noise_, std::max(sum / count, least_noise));
+  // What was learnt while the first repeats agreed by luck is that much less sure.
+  if (repeat_count_ > shortest_memory || !(before > 0) || noise_ < before) return;
+  for (double* variance : {&level.variance, &bend.variance}) {
+    if (*variance < unknown) *variance *= noise_ / before;
+  }
 }
 
 void Levels::review_shape(std::ptrdiff_t size) {

@@ -51,11 +51,13 @@ bool Secants::observe(const Sample& sample, const Response& response) {
     }
   }
   if (sample.is_check || expected.extent == 0) return true;
-  if (far_in_a_row_ > 0) {
+  // Glitches on both sides may leave a pair's mean alone, and the filter would act on them at once.
+  if (far_in_a_row_ > 0 || follows_) {
     const double most = most_miss * (misses_.median() + std::sqrt(levels.scatter()));
     miss = std::clamp(miss, -most, most);
   }
   misses_.add(std::abs(miss));
+  ++probes_;
   // Readings that tie lie on a lattice, where a few equal repeats do not show that there is no
   // noise.
   if (response.difference() == 0)
@@ -87,10 +89,12 @@ double Secants::memory() const {
 
 bool Secants::should_follow_early() const {
   constexpr double short_lap = 4;  // Waiting for its end costs little.
-  if (!quantity_.drifts || current_.lap <= short_lap || levels.repeats() < 2) return false;
+  constexpr double blind_laps = 2, by_few = 12;
+  if (!quantity_.drifts || current_.lap <= short_lap || !levels.knows_scatter()) return false;
+  if (follows_ && levels.bend.value > sure_sds * levels.bend.sd()) return true;
   // The median miss of pure noise is half of a reading's standard deviation.
-  return square(misses_.median()) > noise() ||
-         (follows_ && levels.bend.value > z95 * levels.bend.sd());
+  return probes_ < blind_laps * current_.lap &&
+         square(misses_.median()) > (1 + by_few / square(levels.repeats())) * noise();
 }
 
 void Secants::follow(bool now, bool is_locked) {
@@ -100,10 +104,11 @@ void Secants::follow(bool now, bool is_locked) {
     filter.slope = current_.slope;
     if (is_locked && field.count() > 0) field.slope(filter.origin, filter.slope);
     filter.begin(is_locked);
-    filter.curvature = field.curvature.diagonal.mean();
+    filter.curvature = std::max(field.curvature.diagonal.mean(), least_curvature());
     rereads_ = 0;
   } else {
     current_.origin = filter.origin;
+    probes_ = infinity;
     forget_slopes();
   }
   follows_ = now;
@@ -150,15 +155,19 @@ bool Secants::doubts(Probe& probe) {
   return true;
 }
 
+// Where the curvature is too faint to read, this sets the length of the filter's moves.
+double Secants::least_curvature() const {
+  constexpr double furthest_optimum = 30, lap_move = 2;  // In steps.
+  const double radius = std::sqrt(squared_reach_ / static_cast<double>(quantity_.size));
+  const double lap_slope = filter.gain() * misses_.median() / std::sqrt(current_.lap) / radius;
+  return std::max({length(filter.slope) / furthest_optimum, lap_slope / lap_move, tiny});
+}
+
 void Secants::refit_filter(const Region& region) {
-  constexpr double furthest_optimum = 30;  // In steps.
   levels.review_shape(quantity_.size);
   field.mean_curvature = mean_curvature();
   const Estimate& bend = field.mean_curvature;
-  // Where the curvature is too faint to read, what a lap adds to the slope sets the length of a move.
-  constexpr double lap_move = 2;  // In steps.
-  const double pull = filter.gain() * misses_.median() / std::sqrt(current_.lap) / region.radius;
-  const double least = std::max({length(filter.slope) / furthest_optimum, pull / lap_move, tiny});
+  const double least = least_curvature();
   filter.curvature = quantity_.is_objective ? std::max({bend.value, bend.sd(), least}) : bend.value;
   field.curvature.reset(gradient_.setConstant(std::max(filter.curvature, least)));
   if (filter.innovation() > 0) {
@@ -250,6 +259,7 @@ void Secants::forget_slopes() {
 
 void Secants::forget() {
   follows_ = false;
+  probes_ = 0;
   forget_slopes();
   levels.forget();
 }

@@ -43,8 +43,8 @@ class Secants {
   /// About how many pairs tell of a slope that drifts.
   [[nodiscard]] double memory() const;
 
-  /// A lap of many parameters is too long to wait for, and a pair's own move is safe as soon as the
-  /// means have shown the curvature.
+  /// A lap is too long to wait for if the slope stands out in single pairs. Following goes on for
+  /// only a few laps unless the means show a curvature, since it might be a walk on noise.
   [[nodiscard]] bool should_follow_early() const;
   /// Changes between the filter and the field. Unless it `is_locked`, the slope is yet to be read.
   void follow(bool now, bool is_locked);
@@ -64,7 +64,7 @@ class Secants {
   // Not kept: middle_, gradient_.
   void persist(Snapshot& kept) {
     kept(tails, field, filter, levels, quantity_, current_, previous_, held_, misses_, bend_,
-         held_miss_, peak_miss_, peak_extent_, slope_doubt_, credence_, squared_reach_, rereads_,
+         held_miss_, peak_miss_, peak_extent_, slope_doubt_, credence_, squared_reach_, probes_, rereads_,
          far_in_a_row_, is_asking_, has_signal_, follows_);
   }
 
@@ -74,6 +74,7 @@ class Secants {
   Expectation expect(const Sample& sample, const Block& block);
   void note_peak(double miss, double extent);
   [[nodiscard]] Estimate mean_curvature() const;
+  [[nodiscard]] double least_curvature() const;
   void forget_slopes();
   void refit_filter(const Region& region);
   void open(const Sample& sample);
@@ -87,6 +88,7 @@ class Secants {
   Estimate bend_;
   double held_miss_ = 0, slope_doubt_ = 0, credence_ = 1, squared_reach_ = 0;
   double peak_miss_ = 0, peak_extent_ = 0;  ///< The largest of the recent sides.
+  double probes_ = 0;  ///< Since it last forgot everything.
   int rereads_ = 0, far_in_a_row_ = 0;
   bool is_asking_ = false, has_signal_ = false, follows_ = false;
   Vector middle_, gradient_;
