@@ -23,7 +23,7 @@ AimedDesign::AimedDesign(const Domain& domain)
 
 void AimedDesign::size_round(Index size, const Progress& progress) {
   // Shorter rounds use new readings sooner, and take more refits.
-  constexpr double share_of_settled = 0.4, shortest = 1.4;
+  constexpr double share_of_settled = 0.33, shortest = 1.4;
   const auto wanted =
       static_cast<Index>(std::max({shortest + static_cast<double>(size) / 4,
                                    share_of_settled * progress.settled, progress.least_length}));
@@ -151,7 +151,7 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
 // What matters is the loss along each axis beside that at the centre, and the more so where it is
 // flat.
 void AimedDesign::weigh(Kriging& model, const DenseStep& step, Joint& joint) {
-  constexpr double always_allowed = 2;  // In steps. Beyond, the loss must not rise above the noise.
+  constexpr double always_allowed = 2.5;  // In steps. Beyond, the loss must not rise above the noise.
   constexpr double most_rise = 0.4;
   const Index centre = reaches_.rows();
   const Index sides = 2 * candidates_;

@@ -33,8 +33,11 @@ double CommonMode::observe(double half, double half_difference, Estimate rise, d
   if (!(usual_rise > 0)) return 0;
   const double weight = square(usual_rise) / (rise.variance + square(tiny));
   firmness_ = forgetting * firmness_ + weight;
-  ratio_ += (rise.value / usual_rise - ratio_) * weight / firmness_;
+  const double miss = rise.value - ratio_ * usual_rise;
+  const double most = usual_rise + sure_sds * rise.sd();
+  ratio_ += std::clamp(miss, -most, most) / usual_rise * weight / firmness_;
   if (!may_be_flat()) return follows_ = false, 0;
+  if (std::abs(miss) > most) return 0;  // A glitch would throw every parameter at once.
   if (!std::exchange(follows_, true)) {
     filter_.begin(true);
   }

@@ -128,7 +128,7 @@ void write_answer(Descent<Design>& descent, const Intake& intake, Result& result
     return descent.domain.to_setting(descent.region.centre, result.estimate);
   }
   // In standard deviations. A search seeks out the place where noise looks most like an optimum.
-  constexpr double beyond_luck = 4.5;
+  constexpr double beyond_luck = 4;
   diagnosis.has_signal = descent.measure_effect() > beyond_luck;
   diagnosis.is_regular =
       descent.loss().irregularity() < slight && descent.trust.outcome != Trust::Outcome::poor;

@@ -14,7 +14,7 @@ namespace {
 // below, since a part may well be absent, and more steeply above.
 constexpr double prior_variance = 4;
 constexpr double slope_below = 0.11;
-constexpr double slope_above = 0.55;
+constexpr double slope_above = 0.42;
 
 double log_prior(double deviation) {
   const double slope = deviation > 0 ? slope_above : slope_below;

@@ -67,7 +67,7 @@ void Process::expect(double radius, double now, bool afresh) {
 // The parts beyond a quadratic come and go together. Those that are seen to be absent, or large,
 // speak for those that the readings cannot show.
 void Process::share_evidence() {
-  constexpr double kinship = 0.75;
+  constexpr double kinship = 0.65;
   auto usual = usual_.segment<shapes - lopsided_bowl>(lopsided_bowl);
   double logs = 0;
   for (Index k = lopsided_bowl; k < shapes; ++k)

@@ -51,8 +51,7 @@ bool Secants::observe(const Sample& sample, const Response& response) {
     }
   }
   if (sample.is_check || expected.extent == 0) return true;
-  // Glitches on both sides may leave a pair's mean alone, and the filter would act on them at once.
-  if (far_in_a_row_ > 0 || follows_) {
+  if (far_in_a_row_ > 0) {
     const double most = most_miss * (misses_.median() + std::sqrt(levels.scatter()));
     miss = std::clamp(miss, -most, most);
   }
