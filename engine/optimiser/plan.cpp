@@ -90,7 +90,8 @@ const char* Plan::lacks(Feature feature) const {
                            .engines.at(static_cast<std::size_t>(engine_))
                            .reason;
   return reason == nullptr && needs_levels && study_->compare
-             ? "with compare, single readings mean nothing, so there is no warm start"
+             ? "with compare, single readings mean nothing, so there is no warm start and none can "
+               "be added"
              : reason;
 }
 

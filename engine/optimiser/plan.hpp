@@ -7,7 +7,7 @@
 #include "engine/problem/findings.hpp"
 
 // What each method can do, declared once. Dispatch, refusals, warnings and the table in
-// docs/methods.md all come from it.
+// docs/choosing.md all come from it.
 namespace dither::detail {
 
 enum class Engine : std::uint8_t { kriging, secants, spsa, custom };

@@ -107,7 +107,8 @@ std::optional<Gain> estimate_gain(const Problem& problem, const Witness& witness
   if (method.covers(visits.back().estimate)) return visited;
   // The search has since gone elsewhere, and the model may have lost sight of every visit.
   const auto modelled = by_model(problem, witness, method, answer, noise, shared_noise);
-  constexpr double useless = 10;  // Times as wide. A model's gain flatters the answer that it chose.
+  // Times as wide. A model's gain flatters the answer that it chose.
+  constexpr double useless = 10;
   const auto width = [](const Gain& gain) { return gain.high - gain.low; };
   return modelled && useless * width(*modelled) < width(visited) ? modelled : visited;
 }

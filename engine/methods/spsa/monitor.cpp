@@ -14,8 +14,8 @@ void Monitor::observe_opening(PairId id, double size, bool sets_gain) {
 }
 
 void Monitor::report(const Problem& problem, double c, bool start_feasible, Result& result) const {
-  constexpr double clear_rise =
-      10;  // Times the first pair's difference, which holds its noise too.
+  // Times the first pair's difference, which holds its noise too.
+  constexpr double clear_rise = 10;
   constexpr double notable_move = 0.25;  // In steps.
   if (pairs_ == 0) return;
   result.loss = result.measured_loss = recent_loss_;

@@ -145,10 +145,13 @@ def test_measure_takes_as_many_readings_as_were_asked_for(tmp_path, count):
 
 
 def test_a_tracker_forgets_an_early_correction(tmp_path):
-    path = study(tmp_path, pairs=300, head="seed = 1\ntrack = true")
-    before = result("run", path)["estimate"]
-    after = result("amend", path, 3, float(rows(path)[4]["loss"]) + 0.02, "-")["estimate"]
-    assert after == pytest.approx(before, abs=0.05)
+    shifts = []
+    for seed in range(1, 6):
+        path = study(tmp_path, pairs=300, head=f"seed = {seed}\ntrack = true", name=f"{seed}.toml")
+        before = result("run", path)["estimate"]
+        after = result("amend", path, 3, float(rows(path)[4]["loss"]) + 0.02, "-")["estimate"]
+        shifts.append(max(abs(after[name] - before[name]) for name in "xy"))
+    assert sorted(shifts)[2] < 0.05
 
 
 def test_a_budget_is_lowered_only_on_purpose(tmp_path):

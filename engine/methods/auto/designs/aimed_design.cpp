@@ -151,8 +151,9 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
 // What matters is the loss along each axis beside that at the centre, and the more so where it is
 // flat.
 void AimedDesign::weigh(Kriging& model, const DenseStep& step, Joint& joint) {
-  constexpr double always_allowed = 2.5;  // In steps. Beyond, the loss must not rise above the noise.
-  constexpr double most_rise = 0.4;
+  // In steps. Beyond, the loss must not rise above the noise.
+  constexpr double always_allowed = 2.5;
+  constexpr double most_rise = 0.4;  // Of the noise.
   const Index centre = reaches_.rows();
   const Index sides = 2 * candidates_;
   for (Index k = 0; k < centre; ++k) {
@@ -227,6 +228,7 @@ void AimedDesign::adapt_radius(Kriging& loss, double radius, const Progress& pro
     factor = std::max(factor,
                       std::min(most, portable_pow(progress.move / (long_move * radius), 1.0 / 3)));
   }
+  // A rise that is lost in the noise calls for a wider region, and a misfit for a narrower.
   constexpr double drowned = 1.3, growth = 1.3;
   const bool is_drowned =
       std::abs(loss.rise().value) < drowned * std::sqrt(loss.noise() / (1 + progress.settled));

@@ -76,10 +76,10 @@ void OrthogonalDesign::plan_blind(Domain& domain, double radius, const Progress&
 /// The bias of a slope grows as the square of the width, and its noise as the inverse.
 double OrthogonalDesign::static_radius(Secants& loss, double radius,
                                        const Progress& progress) const {
-  constexpr double bias_over_noise =
-      2.2;  // In variance. Part of the bias is learnt, and taken off.
-  constexpr double curvature_error =
-      0.2;  // A slope that is read off the centre is carried back by it.
+  // In variance. Part of the bias is learnt, and taken off.
+  constexpr double bias_over_noise = 2.2;
+  // A slope that is read off the centre is carried back by it.
+  constexpr double curvature_error = 0.2;
   const double pairs = progress.settled + static_cast<double>(lap_);
   const double bias =
       square(square(radius)) / 9 *
@@ -114,14 +114,16 @@ void OrthogonalDesign::narrow_at_bounds(const Domain& domain, const IterativeSte
 // is offset the other way, so that together they still measure the slope at the centre.
 void OrthogonalDesign::choose_offset(Secants& loss, const Domain& domain, const Vector& move,
                                      const Progress& progress) {
-  constexpr double furthest = 0.6, compared = 0.4, short_move = 1, telling_coupling = 0.07,
-                   bent_share = 0.16;
+  constexpr double furthest = 0.6, compared = 0.4;  // In radii. More would add bias to the slope.
+  constexpr double telling_coupling =
+      0.07;                            // Of the squared curvature, for an offset of full size.
+  constexpr double bent_share = 0.16;  // Of the noise: what the offset's own bending may add.
   if (domain.problem->study.track) return;
   if (std::exchange(is_owed_, false)) return void(offset_ -= lean_);
   if (domain.problem->study.compare) {
     for (double& entry : lean_) entry = random_.sign() * compared * wanted_radius;
   } else {
-    if (progress.move == 0 || progress.move > short_move * wanted_radius) return;
+    if (progress.move == 0 || progress.move > wanted_radius) return;
     const SlopeField& field = loss.field;
     const double noise = loss.noise() / (2 * square(wanted_radius) * static_cast<double>(length()));
     const double linear_reach =
@@ -139,18 +141,22 @@ void OrthogonalDesign::choose_offset(Secants& loss, const Domain& domain, const 
 void OrthogonalDesign::plan(Models<Secants>& models, const IterativeStep& step, Domain& domain,
                             double radius, const Progress& progress, Secants::Workspace& /*room*/,
                             Stages& stages) {
-  constexpr double share_of_settled = 0.06, narrow_chance = 0.15;
+  constexpr double share_of_settled = 0.06;  // So that the rounds kept span most of the run.
+  constexpr double narrow_chance = 0.15;
+  // The width changes by steps, since its bias is learnt from the last one, and keeps up with
+  // moves.
   constexpr double fastest_fall = 0.48, fastest_growth = 1.8, by_move = 0.3, after_poor = 0.73;
   constexpr Index most_while_following = 32;  // So that the widths keep up with the loss.
   stages.once(40 * domain.size() + 2000, [&] {
     Secants& loss = models.objective();
     const bool sees_optimum = loss.credence() > 0;
     const bool tracks = domain.problem->study.track;
-    double best = !sees_optimum    ? infinity
-                  : loss.follows() ? loss.filter.best_width(std::max(loss.field.mean_curvature.value, tiny))
-                                   : static_radius(loss, radius, progress);
+    double best = !sees_optimum ? infinity
+                  : loss.follows()
+                      ? loss.filter.best_width(std::max(loss.field.mean_curvature.value, tiny))
+                      : static_radius(loss, radius, progress);
     // Where every probe counts, one that stands well clear of the noise is wide enough.
-    constexpr double clear_rise = 6;
+    constexpr double clear_rise = 6;  // Standard deviations.
     if (tracks && sees_optimum && !loss.follows() && loss.rise().value > z95 * loss.rise().sd())
       best = std::min(best,
                       radius * std::sqrt(clear_rise * std::sqrt(loss.noise()) / loss.rise().value));

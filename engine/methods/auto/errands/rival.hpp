@@ -50,7 +50,7 @@ class Rival {
   /// `level` is what the centre should read, and the variance is that of a reading beside it.
   void review(Estimate level, double now) {
     constexpr double beyond_luck = 7;  // Standard deviations, for the best of a round's readings.
-    constexpr double promising = 2;
+    constexpr double promising = 2;    // For a surveyed one, which the models know nothing of.
     if (stage_ == Stage::watching && now >= quiet_until_ &&
         reading_ < level.value - (is_surveyed_ ? promising : beyond_luck) * level.sd()) {
       stage_ = Stage::due;
@@ -66,8 +66,7 @@ class Rival {
 
   /// Takes the higher reading of that check. Returns whether the setting has won.
   bool judge(double reading, double now) {
-    constexpr double sure_to_win = 3;
-    const bool wins = stage_ == Stage::out && reading < level_.value - sure_to_win * level_.sd();
+    const bool wins = stage_ == Stage::out && reading < level_.value - sure_sds * level_.sd();
     // Each glitch doubles the wait, so that frequent ones cost few pairs.
     patience_ = wins ? 1 : 2 * patience_;
     quiet_until_ = now + std::min(patience_, now / 4);

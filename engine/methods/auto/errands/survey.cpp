@@ -44,6 +44,8 @@ Index Survey::most_promising() const {
   return best;
 }
 
+// It takes most while there is nothing to lose, or a basin to win, and least while the local search
+// would use the pairs well.
 bool Survey::claims_pair(double told, Need local) {
   constexpr double while_lost = 0.6, when_sated = 0.5, in_a_basin = 0.7, least = 0.15;
   constexpr double thorough = 15;  // Pairs for each parameter, after which its share falls.
@@ -60,7 +62,10 @@ bool Survey::claims_pair(double told, Need local) {
 }
 
 Index Survey::next(const Domain& domain, const Vector& centre, Probe& probe) {
-  constexpr double way_in = 0.35, sweep_chance = 0.5, sweep_in_a_basin = 0.15, first_look = 1.5;
+  constexpr double way_in = 0.35;     // Of the way to the centre: short enough not to leap a ridge.
+  constexpr double first_look = 1.5;  // Pairs for each parameter, so that there is a choice.
+  constexpr double sweep_chance = 0.5,
+                   sweep_in_a_basin = 0.15;  // A better place may yet be unseen.
   const auto size = static_cast<double>(low_.size());
   for (Index k = 0; k < most_places; ++k) {
     const double apart = (places_.col(k) - centre).cwiseQuotient(span_.cwiseMax(tiny)).norm();
@@ -91,7 +96,8 @@ Index Survey::next(const Domain& domain, const Vector& centre, Probe& probe) {
 
 void Survey::observe(const Probe& probe, std::array<double, 2> readings, Index number,
                      double noise) {
-  constexpr double after_success = 1.1, after_failure = 0.85, ridge = 2.5;
+  constexpr double after_success = 1.1, after_failure = 0.85;  // The stride, as in a random search.
+  constexpr double ridge = 2.5;  // In standard deviations: Ursem's test of a hill between valleys.
   const auto [lower, higher] = std::minmax(readings[0], readings[1]);
   Index place = number - 1;
   if (place < 0) {

@@ -24,11 +24,13 @@ auto half_widths(Descent<Design>& descent) {
   constexpr double most_blur = 0.9;      // In radii.
   const double blur =
       std::min(descent.loss().irregularity() / like_a_kink, most_blur) * descent.region.radius;
-  // The variances are learnt, and not known. Differences alone show coupling only faintly.
-  constexpr double with_levels = 1.15, with_differences = 2;
-  const double wariness = (descent.study().compare ? with_differences : with_levels) *
-                          descent.hindsight.widening(descent.step.target);
-  return ((wariness * descent.step.half_widths.array()).square() + square(blur)).sqrt();
+  // Differences alone show coupling only faintly.
+  const double wariness =
+      (descent.study().compare ? 2 : 1) * descent.hindsight.widening(descent.step.target);
+  // The curvature is no better known than the slope, which matters once an interval is wide.
+  const auto widths = descent.step.half_widths.array();
+  const auto widened = wariness * widths * (1 + (2 * widths / descent.region.radius).min(0.5));
+  return Vector((widened.square() + square(blur)).sqrt());
 }
 
 /// The larger change in the loss as parameter `i` goes `reach` steps either way from the answer.
@@ -72,7 +74,7 @@ std::vector<Index> idle_parameters(Descent<Design>& descent) {
 template <typename Design>
 void write_estimate(Descent<Design>& descent, const Intake& intake, Result& result,
                     Diagnosis& diagnosis) {
-  constexpr double settled_radius = 1e-4;
+  constexpr double settled_radius = 1e-4;  // In steps. Moves within it are of no account.
   const Region& region = descent.region;
   const Vector& target = descent.step.target;
   diagnosis.at_edge = descent.step.multipliers[descent.models.edge()] != 0 ||
@@ -116,7 +118,7 @@ void write_precision(Descent<Design>& descent, Result& result, Diagnosis& diagno
 template <typename Design>
 void write_answer(Descent<Design>& descent, const Intake& intake, Result& result,
                   Diagnosis& diagnosis) {
-  constexpr double slight = 0.002;
+  constexpr double slight = 0.002;  // Of irregularity.
   const Problem& problem = *descent.domain.problem;
   descent.aim_last();
   diagnosis.is_judged = true;

@@ -99,8 +99,8 @@ class Descent {
 
   /// Sets `effect`, by the curvature or the slope.
   double measure_effect() {
-    constexpr double sd_of_chi =
-        0.7;  // A slope of pure noise has a length near the root of its size.
+    // A slope of pure noise has a length near the root of its size.
+    constexpr double sd_of_chi = 0.7;
     const Estimate rise = loss().rise();
     loss().slope(region.centre, point_);
     point_ *= region.radius / 2 / (loss().length(point_) + tiny);
@@ -201,8 +201,8 @@ class Descent {
   }
 
  private:
-  static constexpr double sure =
-      3.5;  ///< Standard deviations, for a test that is made in every round.
+  /// Standard deviations, for a test that is made in every round.
+  static constexpr double sure = 3.5;
 
   [[nodiscard]] bool is_playing() const { return played_.pairs > round.planned; }
 
@@ -219,7 +219,9 @@ class Descent {
 
   /// What must be settled before the refit: where it is centred, and how wide.
   void close() {
-    constexpr double drawn_in = 0.85, often = 0.3, notable = 1.2;
+    constexpr double drawn_in = 0.85,
+                     often = 0.3;    // A region that does not fit its limits narrows.
+    constexpr double notable = 1.2;  // A narrowing by more leaves earlier pairs worth less.
     ++round.number;
     trust.settle(region.radius);
     progress.outcome = trust.outcome;
@@ -236,9 +238,9 @@ class Descent {
     const double earned = std::max(progress.earned_radius(domain.size()), domain.first_radius);
     // A search that travels has shown that it is safe to look as far as it strides.
     const double stride = trust.outcome == Trust::Outcome::confirmed ? trust.length() : 0;
-    const double widest = std::max(
-        {domain.widest_radius, drawn_in * region.radius, domain.is_cautious ? 0 : stride / 2});
-    radius = std::clamp(radius, least_radius, std::min(earned, widest));
+    const double widest = std::max({std::min(earned, domain.widest_radius),
+                                    drawn_in * region.radius, domain.is_cautious ? 0 : stride / 2});
+    radius = std::clamp(radius, least_radius, widest);
     progress.settled =
         (progress.settled + round.told) * std::min(notable * radius / region.radius, 1.0);
     region.radius = radius;
@@ -276,8 +278,8 @@ class Descent {
   }
 
   void appraise_move() {
-    constexpr double misfit =
-        0.15;  // Of the rise. A model that misses the centre by more is too wide.
+    // Of the rise. A model that misses the centre by more is too wide.
+    constexpr double misfit = 0.15;
     const Estimate rise = loss().rise();
     change = loss().change(region.centre, step.target);
     level = loss().level(region.centre);

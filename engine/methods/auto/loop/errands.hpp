@@ -14,8 +14,7 @@ namespace dither::detail {
 template <typename Design>
 class Errands {
  public:
-  explicit Errands(const Domain& domain)
-      : rival_(domain.size()), survey_(domain) {}
+  explicit Errands(const Domain& domain) : rival_(domain.size()), survey_(domain) {}
 
   /// Fills in the probe, if an errand is due.
   std::optional<Tag> claim(Descent<Design>& descent, Probe& probe) {
@@ -95,10 +94,9 @@ class Errands {
 
  private:
   static Survey::Need need_of(const Descent<Design>& descent) {
-    constexpr double clear = 6;  // Standard deviations.
-    constexpr double falling = 2;
+    constexpr double clear = 6;  // Standard deviations, for an optimum that is well in hand.
     if (!descent.has_seen_effect) return Survey::Need::lost;
-    const bool is_falling = -descent.change.value > falling * descent.level.sd();
+    const bool is_falling = -descent.change.value > z95 * descent.level.sd();
     return is_falling || descent.effect < clear ? Survey::Need::hungry : Survey::Need::sated;
   }
 
@@ -106,7 +104,7 @@ class Errands {
 
   bool yields_to_rival(Descent<Design>& descent, double reading) {
     Region& region = descent.region;
-    constexpr double after_retreat = 0.3;
+    constexpr double after_retreat = 0.3;  // Of the radius, since a wide region led it astray.
     const bool is_retreat = rival_.is_retreat();
     if (!rival_.judge(reading, descent.progress.told) || descent.is_busy()) return false;
     const bool starts_afresh = is_retreat || is_far(descent);

@@ -24,7 +24,7 @@ class Hindsight {
 
   /// The factor by which they should have been wider, which is at least 1.
   [[nodiscard]] double widening(const Vector& optimum) const {
-    constexpr double usual_miss = 0.6;  // In half widths. Chance alone seldom gives more.
+    constexpr double usual_miss = 0.8;  // In half widths. Chance alone seldom gives more.
     double most = 1;
     for (Index k = 0; k < notes; ++k) {
       const auto is_given = half_widths_.col(k).array() < infinity;

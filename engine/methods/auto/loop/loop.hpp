@@ -155,16 +155,16 @@ class Loop final : public Strategy {
            !centre.allFinite();
   }
 
-  /// The work that one call may do. In real time that is some 40 µs, but less where placing a pair
-  /// within hard constraints takes its share.
+  /// The work that one call may do. In real time that is some 40 µs, but less where placing a
+  /// pair within hard constraints takes its share.
   [[nodiscard]] Stages::Count slice() const {
     if (!study().realtime) return Stages::unlimited;
     return descent_.domain.problem->any_hard ? 70'000 : 200'000;
   }
 
   bool is_precise_enough() {
-    constexpr double margin =
-        0.9;  // Keeps the intervals within the tolerance after the last refit.
+    // Keeps the intervals within the tolerance after the last refit.
+    constexpr double margin = 0.9;
     return study().tolerance && descent_.is_informed() &&
            2 * half_widths(descent_).maxCoeff() < margin * *study().tolerance;
   }

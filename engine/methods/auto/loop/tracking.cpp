@@ -82,8 +82,8 @@ void Tracking::review(Tracked& descent) {
   const bool can_rest =
       loss.rise().value > 0 || !moves_freely(descent) || descent.domain.problem->space.any_bound;
   lock_.review(descent.effect > (was_locked ? sure_to_stay : sure),
-               can_rest && -descent.change.value < rise + descent.level.sd(), rise + std::sqrt(loss.noise()),
-               descent.progress.told);
+               can_rest && -descent.change.value < rise + descent.level.sd(),
+               rise + std::sqrt(loss.noise()), descent.progress.told);
   if (lock_.is_locked() && !was_locked) common_mode_.forget();
   const bool follows = lock_.is_locked() || loss.should_follow_early();
   if (follows || loss.follows()) lock_.note_travel();

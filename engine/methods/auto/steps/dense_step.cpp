@@ -319,8 +319,8 @@ void DenseStep::analyse(Models<Kriging>& models, Domain& domain, Joint& joint, S
 }
 
 void DenseStep::find_intervals(Models<Kriging>& models) {
-  constexpr double telling_share =
-      0.05;  // Of a parameter's variance, along axes with no curvature.
+  // Of a parameter's variance, along axes with no curvature.
+  constexpr double telling_share = 0.05;
   stiffness = doubts_.stiffness(bends_);
   slope_doubts = doubts_.slopes.diagonal().cwiseAbs().cwiseSqrt();
   const SmallVector doubts = doubts_.curvatures.cwiseSqrt();

@@ -29,9 +29,9 @@ void Trust::begin(Region& region, const Vector& target, const Move& move, int tr
 
 void Trust::call_for_check(bool is_forced, double radius, double rise) {
   constexpr double long_move = 0.55;  // In radii.
-  // Until a model has been borne out, any move may fall off a peak that is narrower than the region.
-  constexpr double proven = 1;
-  const double at_stake = is_proven_ || proven == 0 ? move_.fall : std::max(move_.fall, rise);
+  // Until a model has been borne out, any move may fall off a peak that is narrower than the
+  // region.
+  const double at_stake = is_proven_ ? move_.fall : std::max(move_.fall, rise);
   const bool could_tell = at_stake > z95 * move_.level.sd();
   if (move_.length > 0 && (is_forced || could_tell || move_.length > long_move * radius))
     stage_ = Stage::due;
@@ -39,7 +39,8 @@ void Trust::call_for_check(bool is_forced, double radius, double rise) {
 
 /// The lowest point of the parabola through the reading, or the present share if that is as good.
 double Trust::better_share(double reading) const {
-  constexpr double least = 0.28, most = 2, notable = 0.28;
+  constexpr double least = 0.28, most = 2;  // The usual safeguards of a line search.
+  constexpr double notable = 0.28;          // A smaller change is not worth a pair.
   const double bend = (reading - move_.level.value - move_.slope * share_) / square(share_);
   const double lowest = bend > 0 ? -move_.slope / (2 * bend) : infinity;
   const double next = std::min(std::clamp(lowest, least * share_, most * share_), most_share_);
@@ -72,7 +73,8 @@ bool Trust::judge(double reading, Region& region, Domain& domain) {
 }
 
 void Trust::conclude(double radius) {
-  constexpr double retreat = 0.4, good = 0.5, poor = 0.1;
+  constexpr double good = 0.5, poor = 0.1;  // Shares of the expected fall.
+  constexpr double retreat = 0.4;           // Of a move that has been undone.
   const double tried = length();
   const double fall = move_.level.value - best_level_;
   share_ = best_share_;

@@ -216,8 +216,8 @@ class Models {
   }
 
   [[nodiscard]] double over_limit(Index j, double value) const {
-    constexpr double most_failures =
-        0.3;  // The chance rises steeply at an edge, so this is near it.
+    // The chance rises steeply at an edge, so this is near it.
+    constexpr double most_failures = 0.3;
     if (j == edge()) return value - most_failures;
     const Row& row = problem_->row(j);
     return row.sign * (value - row.limit / units[row.channel]);

@@ -23,16 +23,20 @@ BOOST_AUTO_TEST_CASE(the_papers_problem_ends_near_the_noise_floor,
 BOOST_AUTO_TEST_CASE(intervals_cover_the_optimum_and_the_loss_is_right,
                      *boost::unit_test::label("slow")) {
   int covered = 0;
+  int covered_by_half = 0;
   for (std::uint64_t seed = 1; seed <= 400; ++seed) {
     Study study = free_study(2, 300, seed);
     study.constraints = {"x1 + x2 <= 1"};
     const Result result = minimise(noisy(bowl, 0.5, seed), study);
     const Interval interval = result.interval[0].value_or(Interval(9, 9));
     covered += interval.low <= 0.5 && interval.high >= 0.5 ? 1 : 0;
+    covered_by_half +=
+        4 * std::abs(result.estimate[0] - 0.5) < interval.high - interval.low ? 1 : 0;
     BOOST_TEST(std::abs(result.loss.value_or(9) - 0.5) < 0.3);
   }
   BOOST_TEST(covered >= 4 * 88);
-  BOOST_TEST(covered <= 4 * 99);
+  // They allow for a skew that this loss lacks, but must not be much wider than they need be.
+  BOOST_TEST(covered_by_half <= 4 * 88);
 }
 
 BOOST_AUTO_TEST_CASE(without_noise_the_answer_is_exact) {
@@ -177,9 +181,12 @@ BOOST_AUTO_TEST_CASE(a_dense_curvature_of_many_parameters_ends_near_the_noise_fl
   const auto loss = [&](const Vector& x) {
     return (root * (x - Vector::Ones(size))).squaredNorm() / 2;
   };
-  const Result result = minimise(noisy(loss, 1), free_study(size, 8000));
-  BOOST_TEST(bowl_error(result) < 4 * std::sqrt(curvatures.pow(-2).sum() / 2 / 8000));
-  BOOST_TEST(std::abs(result.loss.value_or(1e3)) < 1);
+  const double error = median_over_seeds(5, [&](std::uint64_t seed) {
+    const Result result = minimise(noisy(loss, 1, seed), free_study(size, 8000, seed));
+    BOOST_TEST(std::abs(result.loss.value_or(1e3)) < 1);
+    return bowl_error(result);
+  });
+  BOOST_TEST(error < 3.5 * std::sqrt(curvatures.pow(-2).sum() / 2 / 8000));
 }
 
 BOOST_AUTO_TEST_CASE(dozens_of_measured_limits_on_dozens_of_parameters_are_met,

@@ -50,6 +50,30 @@ BOOST_AUTO_TEST_CASE(a_penalty_value_of_any_size_marks_where_not_to_go) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(the_gain_is_sharp_after_a_move_to_another_basin) {
+  const FieldProblem problem = field_problem("side-lobes");
+  const Vector start = vector_of({problem.start[0], problem.start[1]});
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    const Result result = problem.run(seed);
+    const double fall = problem.mean(start) - problem.mean(result.estimate);
+    BOOST_TEST_REQUIRE(result.gain.has_value());
+    BOOST_TEST((result.gain->low > 0.9 * fall && result.gain->high < 1.1 * fall), "seed " << seed);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_loss_that_has_read_alike_so_far_beside_a_limit_gets_finite_settings) {
+  for (std::uint64_t seed = 1; seed <= 20; ++seed) {
+    Study study = free_study(3, 30, seed);
+    study.constraints = {Constraint::measured("heat", {}, 2.0)};
+    Random random(seed);
+    const auto measure = [&](const Vector& x) {
+      BOOST_TEST_REQUIRE(x.allFinite());
+      return Reading(random.uniform() < 0.1 ? -1 : 0, {x.sum() + 0.1 * random.normal()});
+    };
+    BOOST_TEST(minimise(measure, study).estimate.allFinite());
+  }
+}
+
 BOOST_AUTO_TEST_CASE(an_optimum_beyond_what_can_be_measured_ends_at_the_edge) {
   FieldProblem problem = field_problem("penalty-value");
   problem.meter = meters::breaks_down([](const Vector& x) { return x[0] - 1.5; }, NAN, 0.1);
@@ -57,7 +81,7 @@ BOOST_AUTO_TEST_CASE(an_optimum_beyond_what_can_be_measured_ends_at_the_edge) {
     const Result result = problem.run(seed);
     BOOST_TEST(result.estimate[0] <= 1.5);
     BOOST_TEST((result.estimate - vector_of({1.5, 1})).norm() < 0.2);
-    BOOST_TEST(result.skipped < problem.pairs / 2);
+    BOOST_TEST(result.skipped < problem.pairs / 8);
     BOOST_TEST(mentions(warnings_of(result), "edge of the settings"));
   }
 }

@@ -131,6 +131,25 @@ BOOST_AUTO_TEST_CASE(a_lesser_optimum_after_a_jump_is_named) {
   BOOST_TEST(mentions(warnings_of(run.result()), "may be a lesser optimum"));
 }
 
+BOOST_AUTO_TEST_CASE(a_large_array_is_locked_within_a_few_laps) {
+  const DriftingPlant plant = drifting_array(70, 0.001);
+  BOOST_TEST(median_over_seeds(
+                 5, [&](std::uint64_t seed) { return plant.tracked(plant.study(seed))[1]; }) < 0.1);
+}
+
+BOOST_AUTO_TEST_CASE(a_whole_number_that_a_limit_holds_loses_no_lock) {
+  for (std::uint64_t seed = 1; seed <= 5; ++seed) {
+    Study study = budgeted(tracking_study(3), 400, seed);
+    study.parameters[0].resolution = 1;
+    study.constraints = {Constraint::measured("heat", {}, 1.6)};
+    const Measure loss = noisy([](const Vector& x) { return bowl(x.array() - 2); }, 0.05, seed);
+    const Result result =
+        minimise([&](const Vector& x) { return Reading(loss(x).loss, {x[0]}); }, study);
+    BOOST_TEST(result.estimate[0] == 1);
+    BOOST_TEST(result.lock_losses.empty(), "seed " << seed);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(with_no_signal_it_says_so_and_stays_near) {
   for (const Index size : {2, 20}) {
     Optimiser run(tracking_study(size));

@@ -2,6 +2,7 @@
 
 namespace dither::detail {
 
+// An axis whose curvature or slope is in doubt is not taken to be flat.
 SmallVector AxisDoubts::stiffness(const SmallVector& curvature) const {
   constexpr double by_curvature = 0.5, by_slope = 0.8;
   return (curvature.cwiseAbs2() + by_curvature * curvatures +
@@ -65,7 +66,7 @@ bool Kriging::is_discordant(Entry& entry, Tally& fresh, Index index) {
   const double apart = fresh.difference - entry.kept.difference;
   const double load = (1 / fresh.weight + 1 / entry.kept.weight) / 2;
   // If most repeats disagree, it is the model's noise that is too low.
-  constexpr double quartile_square = 0.2;
+  constexpr double quartile_square = 0.2;  // Twice the lower quartile of a normal deviate's square.
   if (!entry.is_doubted) repeats_.add(square(apart) / load);
   const double variance = load * std::max(bulk_noise_[0] + bulk_noise_[1] * square(height),
                                           repeats_.rank(0.25) / quartile_square);

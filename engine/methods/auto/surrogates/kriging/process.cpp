@@ -43,6 +43,7 @@ void Process::rescale(double factor) {
 // Beyond the second order a smooth quantity is expected to fall off, and the more so in a region
 // that is smaller than a step. What is only noise says nothing of those orders.
 void Process::expect(double radius, double now, bool afresh) {
+  // The usual shares of the signal. They only centre priors that span several decades.
   constexpr double uneven = 0.2, cubic = 5e-3, quartic = 5e-4;
   constexpr double short_share = 1e-3, long_share = 0.015, rough_share = 3e-6;
   constexpr double noise_share = 4e-3, stale_share = 0.01;
@@ -67,7 +68,7 @@ void Process::expect(double radius, double now, bool afresh) {
 // The parts beyond a quadratic come and go together. Those that are seen to be absent, or large,
 // speak for those that the readings cannot show.
 void Process::share_evidence() {
-  constexpr double kinship = 0.65;
+  constexpr double kinship = 0.65;  // How far their priors follow their mean logarithm.
   auto usual = usual_.segment<shapes - lopsided_bowl>(lopsided_bowl);
   double logs = 0;
   for (Index k = lopsided_bowl; k < shapes; ++k)
@@ -76,6 +77,7 @@ void Process::share_evidence() {
 }
 
 void Process::expect_beside_noise() {
+  // The usual shares of the plain noise, which for drift are over the whole run.
   constexpr double by_height = 0.02, shared_share = 1, drift_share = 0.02;
   const double noise = variances[plain_noise];
   usual_[noise_by_height] = by_height * noise / (sites.signal + noise);

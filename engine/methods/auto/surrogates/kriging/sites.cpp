@@ -105,8 +105,8 @@ void Sites::measure_signal(Index size, const Eigen::ArrayXd& floors, double most
 
 // A reading up a cliff says that the place is bad, and its size says nothing of the region.
 void Sites::cap(double highest) {
-  constexpr double remote =
-      40;  // The square of the distance at which a site is as vague as the signal.
+  // The square of the distance at which a site is as vague as the signal.
+  constexpr double remote = 40;
   constexpr double left_out = 1e4;
   for (Index i = 0; i < count; ++i) {
     const double norm = kernel.squared_norms(count)[i];

@@ -88,7 +88,8 @@ double Secants::memory() const {
 
 bool Secants::should_follow_early() const {
   constexpr double short_lap = 4;  // Waiting for its end costs little.
-  constexpr double blind_laps = 2, by_few = 12;
+  constexpr double blind_laps = 2;
+  constexpr double by_few = 12;  // Two or three repeats may agree by luck.
   if (!quantity_.drifts || current_.lap <= short_lap || !levels.knows_scatter()) return false;
   if (follows_ && levels.bend.value > sure_sds * levels.bend.sd()) return true;
   // The median miss of pure noise is half of a reading's standard deviation.

@@ -64,8 +64,8 @@ class Secants {
   // Not kept: middle_, gradient_.
   void persist(Snapshot& kept) {
     kept(tails, field, filter, levels, quantity_, current_, previous_, held_, misses_, bend_,
-         held_miss_, peak_miss_, peak_extent_, slope_doubt_, credence_, squared_reach_, probes_, rereads_,
-         far_in_a_row_, is_asking_, has_signal_, follows_);
+         held_miss_, peak_miss_, peak_extent_, slope_doubt_, credence_, squared_reach_, probes_,
+         rereads_, far_in_a_row_, is_asking_, has_signal_, follows_);
   }
 
  private:
@@ -88,7 +88,7 @@ class Secants {
   Estimate bend_;
   double held_miss_ = 0, slope_doubt_ = 0, credence_ = 1, squared_reach_ = 0;
   double peak_miss_ = 0, peak_extent_ = 0;  ///< The largest of the recent sides.
-  double probes_ = 0;  ///< Since it last forgot everything.
+  double probes_ = 0;                       ///< Since it last forgot everything.
   int rereads_ = 0, far_in_a_row_ = 0;
   bool is_asking_ = false, has_signal_ = false, follows_ = false;
   Vector middle_, gradient_;

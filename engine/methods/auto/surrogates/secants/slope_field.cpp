@@ -54,6 +54,7 @@ void SlopeField::store(Block& block) {
 
 void SlopeField::prepare(const Region& region, Estimate bend) {
   constexpr double furthest_optimum = 30;  // In steps: what a slope with no curvature suggests.
+  // The usual variance of each part, over the square of the curvature or that of the bending.
   constexpr double coupled_share = 0.1, bent_share = 0.014, bias_share = 0.1, remote_share = 0.3;
   constexpr double steep_share = 1e-3;
   constexpr Index passes = 4;
@@ -137,7 +138,7 @@ void SlopeField::solve(Estimate bend, Workspace& room, Stages& stages) {
 // Each is a regression of one entry of the slope on its own parameter, shrunk towards their mean.
 void SlopeField::fit_own_curvatures(Estimate bend, Workspace& room) {
   constexpr double least_bend_doubt = 0.2;  // The bend is the curvature along other directions.
-  constexpr double vague = 100;
+  constexpr double vague = 100;             // Times the scale, for a bend that has not been read.
   auto leverage = room.shrinkage.setZero().array();
   auto moment = own_.setZero().array();
   for (Index k = 0; k < count_; ++k) {
