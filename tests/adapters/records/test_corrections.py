@@ -154,6 +154,18 @@ def test_a_tracker_forgets_an_early_correction(tmp_path):
     assert sorted(shifts)[2] < 0.05
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_bound_that_held_the_answer_is_widened_and_passed(tmp_path, seed):
+    rest = '[source]\nkind = "expression"\nnoise_sd = 0.02\n'
+    rest += 'loss = "-exp(-((x - 2.8)^2 + (y + 1.6)^2) / 16)"\n'
+    path = study(tmp_path, rest, pairs=60, head=f"seed = {seed}", each="min = -6\nmax = 2")
+    assert result("run", path)["estimate"]["x"] == pytest.approx(2, abs=0.01)
+    path.write_text(path.read_text().replace("max = 2", "max = 6"))
+    edit(path, "pairs = 60", "pairs = 300")
+    after = result("run", path, "--accept-changes")
+    assert after["estimate"] == pytest.approx({"x": 2.8, "y": -1.6}, abs=0.08)
+
+
 def test_a_budget_is_lowered_only_on_purpose(tmp_path):
     path = study(tmp_path, "")
     for _ in range(3):

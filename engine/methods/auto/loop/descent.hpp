@@ -232,6 +232,7 @@ class Descent {
       const bool is_elsewhere = loss().length(point_ = played_.middle - region.centre) > radius;
       if (is_elsewhere) go_to(played_.middle);
       trust.reach = std::max(trust.reach, radius);
+      footing_ = {};  // It would be carried over moves that the log did not make.
     }
     played_.clear();
     // Until something has been seen, a wide region could as well miss it as show it.

@@ -12,9 +12,14 @@ namespace dither::detail {
 class Footing {
  public:
   /// The variance is infinite while the noise is not known.
-  void note(Estimate reading, double now) { read_ = reading, read_at_ = now; }
+  void note(Estimate reading, double now) { read_ = reading, read_at_ = now, refusals_ = 0; }
   /// The last move has been undone.
-  void step_back() { read_ = before_move_, read_at_ = was_read_ ? read_at_ : 0; }
+  void step_back() {
+    read_ = before_move_;
+    // A glitch, or a step in the rig's level, would otherwise refuse every move for ever.
+    constexpr int most_refusals = 3;
+    if (!was_read_ || ++refusals_ > most_refusals) read_at_ = 0;
+  }
 
   /// Brings the model's `level` within reach of the readings. Returns by how much it was beyond
   /// twice that reach, if it was.
@@ -40,6 +45,7 @@ class Footing {
  private:
   Estimate read_{0, infinity}, before_move_ = read_;
   double read_at_ = 0;  ///< In pairs told; 0 if it has never been read.
+  int refusals_ = 0;    ///< Moves that have been undone since.
   bool was_read_ = false;
 };
 

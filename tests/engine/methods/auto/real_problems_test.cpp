@@ -74,6 +74,17 @@ BOOST_AUTO_TEST_CASE(a_loss_that_has_read_alike_so_far_beside_a_limit_gets_finit
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_step_in_the_level_does_not_stop_the_search) {
+  for (std::uint64_t seed = 1; seed <= 12; ++seed) {
+    const Measure measure = noisy([](const Vector& x) { return bowl(x / 4); }, 0.01, seed);
+    std::uint64_t readings = 0;
+    const Result result = minimise(
+        [&](const Vector& x) { return measure(x).loss + (++readings > 6 + 2 * seed ? 2 : 0); },
+        free_study(2, 300, seed));
+    BOOST_TEST(bowl(result.estimate / 4) < 0.01, "seed " << seed);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(an_optimum_beyond_what_can_be_measured_ends_at_the_edge) {
   FieldProblem problem = field_problem("penalty-value");
   problem.meter = meters::breaks_down([](const Vector& x) { return x[0] - 1.5; }, NAN, 0.1);
