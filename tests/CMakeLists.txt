@@ -26,7 +26,7 @@ dither_add_test_program(engine_test dither::engine)
 dither_add_unit(engine_test engine engine/numerics engine/expression engine/problem engine/verdict engine/search engine/optimiser
   engine/methods engine/methods/auto)
 if(NOT DITHER_TRIPLET)
-  file(RELATIVE_PATH docs ${CMAKE_CURRENT_BINARY_DIR} ${PROJECT_SOURCE_DIR}/docs)
+  file(RELATIVE_PATH docs ${PROJECT_BINARY_DIR}/bin ${PROJECT_SOURCE_DIR}/docs)
   target_compile_definitions(engine_test PRIVATE DITHER_DOCS="${docs}")
 endif()
 get_target_property(sources engine_test SOURCES)

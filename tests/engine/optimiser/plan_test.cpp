@@ -1,5 +1,6 @@
 #include "engine/optimiser/plan.hpp"
 
+#include <filesystem>
 #include <fstream>
 #include <sstream>
 
@@ -12,7 +13,8 @@ BOOST_AUTO_TEST_SUITE(plan)
 #ifdef DITHER_DOCS
 BOOST_AUTO_TEST_CASE(the_manual_has_the_table_of_what_each_method_declares) {
   std::ostringstream page;
-  page << std::ifstream(DITHER_DOCS "/choosing.md").rdbuf();
+  const std::filesystem::path program = boost::unit_test::framework::master_test_suite().argv[0];
+  page << std::ifstream(program.parent_path() / DITHER_DOCS / "choosing.md").rdbuf();
   BOOST_TEST((page.str().find(detail::ability_table()) != std::string::npos),
              detail::ability_table());
 }
