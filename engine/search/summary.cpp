@@ -136,7 +136,7 @@ std::vector<Estimate> Run::forecast(const Vector& from, std::span<const Vector> 
   std::vector<Estimate> all;
   for (Vector setting : settings) {
     problem->turns.unwrap(setting, origin);
-    const std::optional<Estimate> one = copy->forecast(origin, setting);
+    const std::optional<Estimate> one = copy->forecast(0, origin, setting);
     if (!one) return {};
     all.push_back({problem->loss_sign * one->value, one->variance});
   }

@@ -60,11 +60,11 @@ void give_intervals(const Problem& problem, const Diagnosis& diagnosis, Result& 
 }
 
 void advise_on_precision(const Problem& problem, const Diagnosis& diagnosis, Result& result) {
-  if (problem.study.track) {
-    result.interval_note = "the optimum is taken to move";
-  } else if (diagnosis.at_edge) {
+  if (diagnosis.at_edge) {
     result.interval_note = "the estimate lies at the edge of the settings that can be measured";
     result.warnings.push_back(result.interval_note + ", and the loss may be better beyond it");
+  } else if (problem.study.track) {
+    result.interval_note = "the optimum is taken to move";
   } else if (diagnosis.is_moving) {
     result.interval_note = "the estimate is still moving";
     result.warnings.push_back(result.interval_note + "; more pairs should help");
@@ -110,6 +110,11 @@ void advise(const Problem& problem, const Diagnosis& diagnosis, bool expects_gai
           "there were too few pairs to tell the signal from the noise, so the estimate may be "
           "chance alone");
     }
+  } else if (diagnosis.is_choked) {
+    result.interval_note = "caution has kept the probes close to the estimate";
+    result.warnings.push_back(
+        result.interval_note +
+        ", so the optimum may lie well beyond it; more pairs, or a finer resolution, should help");
   } else if (!diagnosis.has_signal && !(has_gained && 3 * result.gain->low > result.gain->value)) {
     advise_on_signal(problem.study, result);
   } else {

@@ -13,6 +13,7 @@ struct Diagnosis {
   bool is_informed = false;  ///< There have been pairs enough to tell the signal from the noise.
   bool has_signal = false;
   bool is_moving = false;
+  bool is_choked = false;          ///< Caution has kept the latest probes too narrow to tell much.
   bool is_regular = false;         ///< Its model is smooth, and its last move was not refuted.
   bool is_wide_enough = false;     ///< A larger step would not help.
   bool measures_curvature = true;  ///< In every direction, so that its lack is the readings' fault.
@@ -20,20 +21,23 @@ struct Diagnosis {
   bool doubts_far_readings = false, keeps_far_readings = false;
   std::optional<double> penalty_value;
   double shared_noise = 0;  ///< The variance of noise that is the same on both sides of a pair.
+  Vector centre;            ///< Of the latest probes, from which the answer is one unread move.
   Vector half_widths;       ///< Of the 95% intervals, in steps; infinite where there is none.
 };
 
-/// A reading that is expected, and its change over one step of the continuous parameters.
+/// A reading that is expected.
 struct Expected {
   Estimate level;
-  double steepness;
+  double steepness = 0;  ///< Its change over one step of the continuous parameters.
+  double noise = 0;      ///< The variance of one reading.
 };
 
 /// A method's model, as the verdict may question it. The loss is to be minimised.
 class Forecaster {
  public:
-  /// The change in the loss. Unset if there is no model.
-  virtual std::optional<Estimate> forecast(const Vector& /*from*/, const Vector& /*to*/) {
+  /// The change in a channel's reading. Unset if there is no model.
+  virtual std::optional<Estimate> forecast(Index /*channel*/, const Vector& /*from*/,
+                                           const Vector& /*to*/) {
     return std::nullopt;
   }
   /// Whether the model has lately had readings near the setting.

@@ -18,7 +18,7 @@ Gain by_visits(std::span<const Visit> visits, Forecaster& method, const Vector& 
   const auto count = static_cast<double>(visits.size());
   std::vector<Estimate> carried;
   for (const Visit& visit : visits) {
-    const Estimate on = method.forecast(visit.estimate, answer).value_or(Estimate());
+    const Estimate on = method.forecast(0, visit.estimate, answer).value_or(Estimate());
     carried.push_back({visit.fall - on.value, on.variance + square(model_error * on.value)});
   }
   // Far from its readings a model may be wrong and sure of it, so it takes the blame for a clash.
@@ -88,9 +88,13 @@ std::optional<Gain> by_model(const Problem& problem, const Witness& witness, For
         at_start + there->level.variance + (witness.is_exact ? 0 : square(model_error * fall));
     return around(fall, z95 * std::sqrt(doubt));
   }
-  if (const auto change = method.forecast(problem.space.start, answer)) {
-    return around(-change->value,
-                  z95 * std::sqrt(change->variance + square(model_error * change->value)));
+  if (const auto change = method.forecast(0, problem.space.start, answer)) {
+    // A start that the model has left behind is extrapolated to. A tracker's cannot be.
+    constexpr double extrapolation_error = 0.3;
+    const bool is_in_sight = method.covers(problem.space.start);
+    if (!is_in_sight && problem.study.track) return std::nullopt;
+    const double error = (is_in_sight ? model_error : extrapolation_error) * change->value;
+    return around(-change->value, z95 * std::sqrt(change->variance + square(error)));
   }
   return problem.study.compare ? std::nullopt : by_means(witness);
 }

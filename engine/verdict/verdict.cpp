@@ -15,41 +15,51 @@ namespace {
 /// as Elo does, so the slope of the rating curve between equals applies to all of it.
 double elo_of(double lead) { return 800 / std::numbers::ln10 * lead; }
 
-/// The model's loss, or that of the nearest checks as the model carries it to the answer.
-double better_known(Estimate modelled, const Sighting& near, Forecaster& method,
-                    const Result& result) {
-  const auto on = near.is_of_checks && result.noise_sd
-                      ? method.forecast(near.setting, result.estimate)
-                      : std::nullopt;
-  if (!on) return modelled.value;
-  const double variance = square(*result.noise_sd) / near.count + on->variance + square(on->value);
-  return variance < modelled.variance ? near.readings[0] + on->value : modelled.value;
+/// The model's reading at the answer, or that of the nearest checks as the model carries it there:
+/// whichever is better known, but the checks if the two clash.
+Expected expected_at(const Vector& answer, Index channel, const Vicinity& near, Forecaster& method,
+                     bool drifts) {
+  const auto modelled = method.expect(channel, answer);
+  if (!modelled) return {{near.readings[channel]}};
+  const auto on = near.is_of_checks ? method.forecast(channel, near.setting, answer) : std::nullopt;
+  if (!on) return *modelled;
+  Expected carried = *modelled;
+  carried.level = {near.readings[channel] + on->value,
+                   std::max(modelled->noise, near.scatter[channel]) / near.count + on->variance +
+                       square(on->value)};
+  const bool clashes = !drifts && std::abs(carried.level.value - modelled->level.value) >
+                                      sure_sds * carried.level.sd();
+  return clashes || carried.level.variance < modelled->level.variance ? carried : *modelled;
 }
 
 /// What the answer is expected to read. Where the method has no model, the nearest readings say.
 void report_readings(const Problem& problem, const Witness& witness, Forecaster& method,
                      Result& result) {
-  const std::optional<Sighting> near = witness.near(result.estimate);
+  const std::optional<Vicinity> near = witness.near(result.estimate);
   if (!near) return;
   if (witness.start.count > 0) result.start_loss = witness.start.mean;
   result.measured_loss = near->readings[0];
   for (Index channel = 0; channel < problem.channels; ++channel) {
     const Expected expected =
-        method.expect(channel, result.estimate).value_or(Expected{{near->readings[channel]}, 0});
-    if (channel == 0) result.loss = better_known(expected.level, *near, method, result);
+        expected_at(result.estimate, channel, *near, method, problem.study.track);
+    if (channel == 0) result.loss = expected.level.value;
     judge_limit(problem, channel, expected, result);
   }
+}
+
+bool meets_limits(const Result& result) {
+  return std::ranges::all_of(
+      result.constraints, [](const ConstraintResult& one) { return !one.value || one.satisfied; });
 }
 
 /// With no noise, an answer that was not read must be surely better than the best that was.
 bool is_outread(const Witness& witness, const Diagnosis& diagnosis, Forecaster& method,
                 const Result& result) {
   const Sighting& best = witness.best;
-  if (!witness.is_exact || best.count == 0 || witness.start.count < 2) return false;
-  const auto change = method.forecast(best.setting, result.estimate);
-  const bool meets_limits = std::ranges::all_of(
-      result.constraints, [](const ConstraintResult& one) { return !one.value || one.satisfied; });
-  return !meets_limits || !diagnosis.is_regular || !change ||
+  if (!witness.is_exact || !best.is_taken || witness.start.count < 2 || result.rejected > 0)
+    return false;
+  const auto change = method.forecast(0, best.setting, result.estimate);
+  return !meets_limits(result) || !diagnosis.is_regular || !change ||
          change->value + z95 * change->sd() >= 0;
 }
 
@@ -58,7 +68,7 @@ void give_reading(const Problem& problem, const Sighting& read, Result& result) 
   result.loss = result.measured_loss = read.readings[0];
   result.extrapolated = false;
   for (Index channel = 1; channel < problem.channels; ++channel) {
-    judge_limit(problem, channel, {{read.readings[channel]}, 0}, result);
+    judge_limit(problem, channel, {{read.readings[channel]}}, result);
   }
 }
 
@@ -73,7 +83,15 @@ void pass_verdict(const Problem& problem, const Witness& witness, Forecaster& me
     result.warnings.resize(method_warnings);
     if (diagnosis.is_judged && !study.compare) report_readings(problem, witness, method, result);
   };
-  answer_with(Vector(result.estimate));
+  const Vector own_answer = result.estimate;
+  answer_with(own_answer);
+  if (!meets_limits(result) && diagnosis.centre.size() > 0) {
+    answer_with(diagnosis.centre);
+    if (meets_limits(result))
+      result.extrapolated = false;
+    else
+      answer_with(own_answer);
+  }
   result.gain = estimate_gain(problem, witness, method, result.estimate,
                               square(result.noise_sd.value_or(0)), diagnosis.shared_noise);
 
@@ -96,7 +114,7 @@ void pass_verdict(const Problem& problem, const Witness& witness, Forecaster& me
   } else if (is_still && result.gain && result.gain->high < 0 && witness.start_is_allowed) {
     const double shortfall = -result.gain->value;
     answer_with(problem.space.start);
-    if (!diagnosis.is_judged) result.loss = result.measured_loss = result.start_loss;
+    result.loss = result.measured_loss = result.start_loss;
     result.gain = Gain(0, 0, 0);
     result.extrapolated = false;
     result.interval.assign(result.interval.size(), std::nullopt);

@@ -48,14 +48,20 @@ void Witness::sight(const Vector& setting, VectorIn readings) {
     is_exact &= start.count == 0 || readings[0] == start.mean;
     start.add(readings[0]);
   }
+  // A glitch is what is likeliest to read lowest.
+  if (is_exact && best.is_taken && setting[0] == best.setting[0] && setting == best.setting)
+    is_exact = readings[0] == best.readings[0];
   if (!is_within || !(readings[0] < best.readings[0]) || !is_exact) return;
   const Space& space = problem_->space;
   const bool is_inside =
       (setting.array() >= space.min.array() && setting.array() <= space.max.array()).all();
+  for (Index i = 0; i < space.size() && space.any_grid; ++i) {
+    if (space.snap(i, setting[i]) != setting[i]) return;
+  }
   if (!is_inside || !known_.all_hold(setting)) return;
   best.setting = setting;
   best.readings = readings;
-  best.count = 1;
+  best.is_taken = true;
 }
 
 void Witness::observe_settings(const MeasuredPair& measured) {
@@ -72,7 +78,7 @@ void Witness::observe_settings(const MeasuredPair& measured) {
     // Checks have the first half to themselves, since they are the likeliest to lie at the answer.
     const std::size_t half = recent_.size() / 2;
     Sighting& latest = recent_[(is_lone ? 0 : half) + sightings_[is_lone ? 0 : 1]++ % half];
-    latest.count = 1;
+    latest.is_taken = true;
     latest.setting = measured.pair[side];
     latest.readings = readings;
   }
@@ -123,25 +129,29 @@ bool Witness::claims(Pair& pair, const Vector& centre) {
   return true;
 }
 
-std::optional<Sighting> Witness::near(const Vector& setting) const {
+std::optional<Vicinity> Witness::near(const Vector& setting) const {
   constexpr double as_near = 1.5, touching = 0.05;  // Times the least distance; and in steps.
   const Space& space = problem_->space;
   std::vector<double> distances;
   for (const Sighting& one : recent_) {
-    double sum = one.count > 0 ? 0 : infinity;
+    double sum = one.is_taken ? 0 : infinity;
     for (Index i = 0; i < space.size(); ++i)
       sum += square(space.to_z(i, one.setting[i]) - space.to_z(i, setting[i]));
     distances.push_back(std::sqrt(sum));
   }
   if (sightings_[0] + sightings_[1] == 0) return std::nullopt;
   const double reach = std::max(as_near * std::ranges::min(distances), is_exact ? 0 : touching);
-  Sighting mean{Vector::Zero(space.size()), Vector::Zero(problem_->channels)};
+  const Vector zeros = Vector::Zero(problem_->channels);
+  Vicinity mean{Vector::Zero(space.size()), zeros, zeros};
   for (std::size_t k = 0; k < distances.size(); ++k) {
     if (distances[k] > reach) continue;
-    mean.readings += (recent_[k].readings - mean.readings) / ++mean.count;
+    const Vector deviation = recent_[k].readings - mean.readings;
+    mean.readings += deviation / ++mean.count;
+    mean.scatter += deviation.cwiseProduct(recent_[k].readings - mean.readings);
     mean.setting += (recent_[k].setting - mean.setting) / mean.count;
     mean.is_of_checks &= 2 * k < distances.size();
   }
+  mean.scatter /= std::max(mean.count - 1, 1.0);
   return mean;
 }
 

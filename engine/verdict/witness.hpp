@@ -36,13 +36,20 @@ struct Visit {
   void persist(Snapshot& kept) { kept(fall, variance, estimate); }
 };
 
-/// A setting, and the mean reading of each channel there.
+/// A setting, and the reading of each channel there.
 struct Sighting {
   Vector setting, readings;
+  bool is_taken = false;
+
+  void persist(Snapshot& kept) { kept(setting, readings, is_taken); }
+};
+
+/// The mean of some sightings that lie close together.
+struct Vicinity {
+  Vector setting, readings;
+  Vector scatter;  ///< The variance of each channel's readings.
   double count = 0;
   bool is_of_checks = true;  ///< None of them is one side of a probe.
-
-  void persist(Snapshot& kept) { kept(setting, readings, count, is_of_checks); }
 };
 
 /// What the readings of a run say with no model in it. It sees every pair of any method, and asks
@@ -75,7 +82,7 @@ class Witness {
     return std::span(visits_).first(std::min(visit_count_, visits_.size()));
   }
   /// The mean of the recent readings that lie nearest to `setting`, if there are any.
-  [[nodiscard]] std::optional<Sighting> near(const Vector& setting) const;
+  [[nodiscard]] std::optional<Vicinity> near(const Vector& setting) const;
   [[nodiscard]] const Stretch& first_pair() const { return first_; }
   /// The latest whole stretch with what followed it, and the one before.
   [[nodiscard]] const std::array<Stretch, 3>& stretches() const { return stretches_; }

@@ -57,6 +57,47 @@ BOOST_AUTO_TEST_CASE(among_many_parameters_the_one_that_fails_is_fenced_off) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_search_comes_back_from_where_nothing_can_be_measured) {
+  const auto beyond_edge = [](const Vector& x) { return x.sum() / std::sqrt(x.size()) - 8; };
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    Study study = free_study(14, 500, seed);
+    study.realtime = seed % 2 == 0;
+    Optimiser run(study);
+    const Measure measure = noisy([](const Vector& x) { return bowl(x / 3); }, 0.03, seed);
+    while (const Pair* asked = run.ask()) {
+      const Pair pair = *asked;
+      for (const Side side : {Side::plus, Side::minus}) {
+        beyond_edge(pair[side]) > 0 ? run.skip(pair.id, side)
+                                    : run.tell(pair.id, side, measure(pair[side]));
+      }
+    }
+    const Result result = run.result();
+    BOOST_TEST(std::abs(beyond_edge(result.estimate) + 1) < 1.2,
+               "seed " << seed << ": " << beyond_edge(result.estimate));
+    BOOST_TEST(mentions(warnings_of(result), "at the edge of the settings"), "seed " << seed);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(an_edge_is_found_though_only_whole_pairs_are_skipped) {
+  for (const Index size : {2, 6, 16}) {
+    for (std::uint64_t seed = 1; seed <= 3; ++seed) {
+      Optimiser run(free_study(size, 500, seed));
+      const Measure measure = noisy(bowl, 0.1, seed);
+      while (const Pair* pair = run.ask()) {
+        if (std::max(pair->plus[0], pair->minus[0]) > 1.2) {
+          run.skip(pair->id);
+          continue;
+        }
+        const Reading plus = measure(pair->plus);
+        run.tell(pair->id, plus, measure(pair->minus));
+      }
+      BOOST_TEST_INFO_SCOPE(size << " parameters, seed " << seed);
+      BOOST_TEST(run.result().skipped < 500U / 3);
+      BOOST_TEST(bowl(run.result().estimate) < 0.03);
+    }
+  }
+}
+
 BOOST_AUTO_TEST_CASE(minimise_stops_soon_after_its_source_dies_and_keeps_its_result) {
   int calls = 0;
   const Result result =

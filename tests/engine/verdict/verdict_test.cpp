@@ -119,6 +119,38 @@ BOOST_AUTO_TEST_CASE(without_noise_the_answer_is_no_worse_than_any_reading) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(without_noise_a_glitch_is_not_taken_for_the_best_reading) {
+  int taken = 0;
+  const Result result = minimise(
+      [&](const Vector& x) { return bowl(x) - (++taken == 51 ? 30 : 0); }, free_study(3, 100));
+  BOOST_TEST(bowl(result.estimate) < 1e-4);
+  BOOST_TEST(std::abs(result.loss.value_or(9)) < 1e-3);
+}
+
+BOOST_AUTO_TEST_CASE(a_reading_off_the_grid_is_not_given_as_the_answer) {
+  Study study = free_study(1, 30);
+  study.parameters[0].resolution = 1;
+  const auto loss = [](const Vector& x) { return Reading(std::abs(x[0] - 1.4)); };
+  Optimiser run(study);
+  advance(run, loss, 10);
+  run.add(Observation(vector_of({1.4}), loss(vector_of({1.4}))));
+  advance(run, loss);
+  BOOST_TEST(run.result().estimate[0] == 1);
+}
+
+BOOST_AUTO_TEST_CASE(a_tracked_game_that_has_left_its_start_behind_claims_no_gain) {
+  Study study = free_study(2, 400);
+  study.compare = study.track = true;
+  Optimiser run(study);
+  const Measure measure = noisy([](const Vector& x) { return bowl(x / 6); }, 0.002);
+  while (const Pair* pair = run.ask()) {
+    const double plus = measure(pair->plus).loss;
+    run.tell_difference(pair->id, plus - measure(pair->minus).loss);
+  }
+  BOOST_TEST(bowl(run.result().estimate / 6) < 0.01);
+  BOOST_TEST(!run.result().gain);
+}
+
 BOOST_AUTO_TEST_CASE(a_limit_is_judged_after_rounding_in_every_mode) {
   for (const std::string_view mode : {"plain", "track", "realtime", "many"}) {
     Study study = free_study(mode == "many" ? 65 : mode == "realtime" ? 20 : 3, 1500);

@@ -235,7 +235,8 @@ void AimedDesign::adapt_radius(Kriging& loss, double radius, const Progress& pro
   if (is_drowned && radius < progress.earned_radius(shape_.rows()))
     factor = std::max(factor, growth);
   constexpr double when_too_wide = 0.6;
-  wanted_radius = radius * (loss.lacks_fit() ? std::min(factor, when_too_wide) : factor);
+  wanted_radius = loss.lacks_fit() ? radius * std::min(factor, when_too_wide)
+                                   : std::max(radius * factor, progress.opening);
 }
 
 void AimedDesign::plan(Models<Kriging>& models, const DenseStep& step, Domain& domain,

@@ -9,8 +9,9 @@ struct Progress {
   double told = 0;
   double settled = 0;  ///< About how many of those pairs still tell of the region.
   double least_length = 0;
-  double move = 0;   ///< The length of the move that is about to be made.
-  double shift = 0;  ///< By which probes have lately been moved to keep them safe.
+  double move = 0;     ///< The length of the move that is about to be made.
+  double shift = 0;    ///< By which probes have lately been moved to keep them safe.
+  double opening = 0;  ///< The least radius, while a cautious search widens from its first.
   Trust::Outcome outcome = Trust::Outcome::unchecked;  ///< Of the move before it.
 
   /// While noise drowns the signal there is nothing to weigh, so the region grows with the pairs.

@@ -163,9 +163,10 @@ void OrthogonalDesign::plan(Models<Secants>& models, const IterativeStep& step, 
     wanted_radius = std::clamp(std::max(best, by_move * progress.move), fastest_fall * radius,
                                fastest_growth * radius);
     if (progress.outcome == Trust::Outcome::poor) wanted_radius *= after_poor;
-    wanted_radius = std::clamp(wanted_radius, least_radius, 1.0);
+    wanted_radius = std::clamp(std::max(wanted_radius, progress.opening), least_radius, 1.0);
     // Narrow rounds show the bias of the wide ones.
-    const bool is_narrow = !tracks && sees_optimum && random_.uniform() < narrow_chance;
+    const bool is_narrow =
+        !tracks && sees_optimum && progress.opening == 0 && random_.uniform() < narrow_chance;
     lay_out(domain, wanted_radius / (is_narrow ? 2 : 1));
     if (loss.follows() || loss.should_follow_early()) {
       length_ =

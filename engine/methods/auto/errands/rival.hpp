@@ -15,7 +15,8 @@ class Rival {
     for (const Index side : {0, 1}) {
       if (stage_ != Stage::watching || !(sample.loss_if_allowed(side) < reading_)) continue;
       offered_ = sample.probe.middle + (side == 0 ? 1 : -1) * sample.probe.half;
-      if (!domain.meets_known(offered_)) continue;
+      // An added reading may lie off the grid, and the limits must judge what would be read.
+      if (!domain.meets_known(offered_) || !domain.round(offered_)) continue;
       reading_ = sample.loss_if_allowed(side);
       setting = offered_;
       is_surveyed_ = is_surveyed;

@@ -25,7 +25,7 @@ bool Fences::stands(Index i, Index way) const {
 }
 
 bool Fences::observe(const Sample& sample, Domain& domain) {
-  const bool is_mixed = !sample.is_single && sample.is_read[0] != sample.is_read[1];
+  const bool is_mixed = !sample.is_single && sample.has_failed[0] != sample.has_failed[1];
   is_watching_ |= is_mixed;
   if (!is_watching_ || sample.is_stale) return false;
   const auto side_at = [&](Index side) {
@@ -39,10 +39,10 @@ bool Fences::observe(const Sample& sample, Domain& domain) {
   strikes_ = (read_ < failed_).select(strikes_, 0);
   failed_ = (read_ < failed_).select(failed_, infinity);
 
-  const bool has_failed = is_mixed || !(sample.is_single || sample.is_read[0]);
+  const bool has_failed = is_mixed || (!sample.is_single && sample.has_failed[0]);
   const auto beyond = [&](Index i, Index way) {  // Of the sides that failed, the nearer.
-    return std::min(sample.is_read[0] ? infinity : sign_of(way) * side_at(0)[i],
-                    sample.is_read[1] ? infinity : sign_of(way) * side_at(1)[i]);
+    return std::min(sample.has_failed[0] ? sign_of(way) * side_at(0)[i] : infinity,
+                    sample.has_failed[1] ? sign_of(way) * side_at(1)[i] : infinity);
   };
   bool is_explained = false;
   for (Index k = 0; k < read_.size() && has_failed; ++k) {

@@ -8,6 +8,7 @@ Intake::Intake(const Domain& domain)
     : units(Vector::Zero(domain.problem->channels)),
       fences(domain),
       sees_penalties_(domain.problem->study.outliers != Outliers::keep),
+      blame_(domain.size()),
       sample_(domain.size(), domain.problem->channels) {}
 
 bool Intake::is_usable(double loss) {
@@ -38,6 +39,7 @@ Sample& Intake::take(Domain& domain, const Slot& slot) {
   // Under `compare` one side says nothing without the other.
   if (domain.problem->study.compare && !sample_.response(Sample::loss).is_whole())
     sample_.values.setZero();
+  blame_.assign(sample_);
   return sample_;
 }
 
@@ -52,6 +54,7 @@ Sample& Intake::take(Domain& domain, const Vector& setting, const Reading& readi
     return channel == Sample::loss ? sign * reading.loss
                                    : reading.measured[static_cast<std::size_t>(channel - 1)];
   });
+  sample_.has_failed = {!sample_.is_read[0], false};
   return sample_;
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/methods/auto/intake/blame.hpp"
 #include "engine/methods/auto/intake/fences.hpp"
 #include "engine/methods/auto/intake/penalty_value.hpp"
 #include "engine/methods/auto/intake/stated_noise.hpp"
@@ -23,7 +24,9 @@ class Intake {
   Fences fences;
 
   // Not kept: sample_.
-  void persist(Snapshot& kept) { kept(units, penalty, fences, stated_noise_, sees_penalties_); }
+  void persist(Snapshot& kept) {
+    kept(units, penalty, fences, stated_noise_, blame_, sees_penalties_);
+  }
 
  private:
   bool is_usable(double loss);
@@ -31,6 +34,7 @@ class Intake {
 
   StatedNoise stated_noise_;
   bool sees_penalties_;
+  Blame blame_;
   Sample sample_;
 };
 

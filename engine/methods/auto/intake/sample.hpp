@@ -27,7 +27,7 @@ struct Sample {
   }
   /// 1 for a side that could not be measured.
   [[nodiscard]] Response failures() const {
-    return {is_read[0] ? 0.0 : 1.0, is_read[1] ? 0.0 : 1.0, true, !is_single};
+    return {has_failed[0] ? 1.0 : 0.0, has_failed[1] ? 1.0 : 0.0, true, !is_single};
   }
   /// Infinite unless that side could be the answer.
   [[nodiscard]] double loss_if_allowed(Index side) const {
@@ -37,6 +37,7 @@ struct Sample {
   Probe probe;
   Eigen::MatrixX2d values;  ///< A row for each channel, in its own unit.
   std::array<bool, 2> is_read{};
+  std::array<bool, 2> has_failed{};  ///< It was not read, and is taken to be at fault.
   std::array<bool, 2> is_allowed{};  ///< It was read, and within the measured limits.
   bool is_explained = false;         ///< A fence is the reason that a side failed.
   bool is_single = false;            ///< It is one reading, on the plus side.

@@ -78,8 +78,9 @@ void write_estimate(Descent<Design>& descent, const Intake& intake, Result& resu
   const Region& region = descent.region;
   const Vector& target = descent.step.target;
   diagnosis.at_edge = descent.step.multipliers[descent.models.edge()] != 0 ||
-                      descent.models.nears_edge(descent.region, target);
-  const double credit = diagnosis.at_edge ? 0 : descent.trust.credit();
+                      descent.models.nears_edge(descent.region, target) ||
+                      descent.haven.has_met_edge(descent.progress.told);
+  const double credit = diagnosis.at_edge || diagnosis.is_choked ? 0 : descent.trust.credit();
   Vector answer = region.centre + credit * (target - region.centre);
   Vector scratch = answer;
   if (credit < 1 && !round_within_limits(descent.models, descent.domain, answer, scratch))
@@ -87,11 +88,15 @@ void write_estimate(Descent<Design>& descent, const Intake& intake, Result& resu
   diagnosis.at_edge |= intake.fences.hold(answer, region.radius);
   descent.domain.to_setting(answer, result.estimate);
   result.estimate = applicable_setting(descent.domain.problem, result.estimate);
+  descent.domain.to_setting(region.centre, diagnosis.centre = result.estimate);
+  diagnosis.centre = applicable_setting(descent.domain.problem, diagnosis.centre);
 
   const double last_move = descent.loss().length(scratch = answer - region.centre);
   const Estimate change = descent.loss().change(region.centre, target);
   result.extrapolated = last_move > beyond_region * std::max(region.radius, 1.0);
-  const bool would_move = last_move > region.radius / 2 && -change.value > sure_sds * change.sd();
+  const bool would_move =
+      descent.loss().length(scratch = target - region.centre) > region.radius / 2 &&
+      -change.value > sure_sds * change.sd();
   diagnosis.is_moving =
       (would_move || descent.pace > region.radius) && region.radius > settled_radius;
 }
@@ -134,6 +139,7 @@ void write_answer(Descent<Design>& descent, const Intake& intake, Result& result
   diagnosis.has_signal = descent.measure_effect() > beyond_luck;
   diagnosis.is_regular =
       descent.loss().irregularity() < slight && descent.trust.outcome != Trust::Outcome::poor;
+  diagnosis.is_choked = descent.is_choked();
   write_estimate(descent, intake, result, diagnosis);
 
   const double unit = intake.units[Sample::loss];

@@ -1,8 +1,12 @@
 #pragma once
 
+#include <range/v3/algorithm/none_of.hpp>
+#include <range/v3/view/indices.hpp>
+
 #include "engine/methods/auto/designs/design.hpp"
 #include "engine/methods/auto/loop/cluster.hpp"
 #include "engine/methods/auto/loop/footing.hpp"
+#include "engine/methods/auto/loop/haven.hpp"
 #include "engine/methods/auto/loop/hindsight.hpp"
 #include "engine/methods/auto/surrogates/models.hpp"
 #include "engine/problem/grid.hpp"
@@ -25,6 +29,7 @@ class Descent {
         design(domain),
         region{Vector::Zero(domain.size()), domain.first_radius},
         trust(region.centre, region.radius),
+        haven(region.centre),
         hindsight(domain.size()),
         room_(Models<Model>::objective_of(domain)),
         played_(domain.size()),
@@ -34,8 +39,9 @@ class Descent {
     problem->space.to_x(start, setting);
     setting = applicable_setting(problem, setting);
     domain.to_steps(setting, region.centre);
-    trust.anchor = region.centre;
+    haven.centre = trust.anchor = region.centre;
     progress.least_length = static_cast<double>(study().in_flight) / 2;
+    if (domain.is_cautious) progress.opening = region.radius;
     design.plan_blind(domain, region.radius, progress);
   }
 
@@ -116,9 +122,20 @@ class Descent {
   void guard(Probe& probe) {
     constexpr double recent = 8;  // Probes.
     point_ = probe.middle;
-    round.drawn_in += models.guard(domain, trust.anchor, region.radius, probe) ? 0 : 1;
-    if (domain.is_cautious)
-      progress.shift += (loss().length(point_ -= probe.middle) - progress.shift) / recent;
+    const double drawn_in = models.guard(domain, trust.anchor, region.radius, probe) ? 0 : 1;
+    round.drawn_in += drawn_in;
+    if (!domain.is_cautious) return;
+    progress.shift += (loss().length(point_ -= probe.middle) - progress.shift) / recent;
+    choked_ += (drawn_in - choked_) / recent;
+  }
+
+  /// Whether caution holds the probes in, though no limit holds the answer.
+  [[nodiscard]] bool is_choked() const {
+    const auto is_binding = [&](Index j) {
+      return !models.is_known(j) && step.multipliers[j] != 0;
+    };
+    return (progress.opening > 0 || choked_ > 0.5) &&
+           ranges::none_of(ranges::views::indices(models.edge()), is_binding);
   }
 
   /// Takes a pair that it did not plan, before the models do.
@@ -138,6 +155,22 @@ class Descent {
     if (trust.is_pending()) return;
     const double confirmed = trust.confirmed_level();
     std::isnan(confirmed) ? footing_.step_back() : note_level(sample, confirmed);
+  }
+
+  /// Goes back from a place where no pair can be measured, and goes on with half the width and
+  /// half the move.
+  void stay_measurable(const Sample& sample) {
+    haven.observe(sample, region.centre);
+    if (!haven.is_needed() || is_busy()) return;
+    const double strayed = loss().length(point_ = region.centre - haven.centre);
+    if (!go_to(haven.centre)) return;
+    region.radius = std::max(region.radius / 2, least_radius);
+    trust.settle(region.radius);
+    trust.anchor = region.centre;
+    trust.hold_to(std::max(strayed / 2, region.radius));
+    footing_ = {};
+    plan_afresh();
+    haven.note_return(round.number, progress.told);
   }
 
   /// The centre has given this `reading`.
@@ -170,8 +203,7 @@ class Descent {
     trust.settle(region.radius);
     trust.reach = region.radius;
     progress.settled = 0;
-    design.plan_blind(domain, region.radius, {.least_length = progress.least_length});
-    restart_round();
+    plan_afresh();
   }
 
   Domain domain;
@@ -180,6 +212,7 @@ class Descent {
   Design design;
   Region region;
   Trust trust;
+  Haven haven;
   Hindsight hindsight;
   Progress progress;
   Round round;
@@ -194,9 +227,9 @@ class Descent {
 
   // Not kept: point_, beside_.
   void persist(Snapshot& kept) {
-    kept(domain, models, step, design, region, trust, hindsight, progress, round, setting, level,
-         change, effect, pace, has_seen_effect, footing_, played_, stages_, cells_, closed_at_,
-         in_use_);
+    kept(domain, models, step, design, region, trust, haven, hindsight, progress, round, setting,
+         level, change, effect, pace, has_seen_effect, footing_, played_, stages_, choked_, cells_,
+         closed_at_, in_use_);
     if (is_busy()) kept(room_);
   }
 
@@ -204,6 +237,16 @@ class Descent {
   /// Standard deviations, for a test that is made in every round.
   static constexpr double sure = 3.5;
 
+  void plan_afresh() {
+    design.plan_blind(domain, region.radius, {.least_length = progress.least_length});
+    restart_round();
+  }
+
+  /// Whether the round's probes have often been too wide for the limits.
+  [[nodiscard]] bool is_cramped() const {
+    constexpr double often = 0.3;
+    return round.drawn_in > often * round.told;
+  }
   [[nodiscard]] bool is_playing() const { return played_.pairs > round.planned; }
 
   /// Of two readings there, the one that is nearer to what was expected, if a glitch has parted
@@ -219,14 +262,15 @@ class Descent {
 
   /// What must be settled before the refit: where it is centred, and how wide.
   void close() {
-    constexpr double drawn_in = 0.85,
-                     often = 0.3;    // A region that does not fit its limits narrows.
-    constexpr double notable = 1.2;  // A narrowing by more leaves earlier pairs worth less.
+    constexpr double drawn_in = 0.85;  // A region that does not fit its limits narrows.
+    constexpr double notable = 1.2;    // A narrowing by more leaves earlier pairs worth less.
     ++round.number;
     trust.settle(region.radius);
     progress.outcome = trust.outcome;
-    double radius =
-        round.drawn_in > often * round.told ? drawn_in * region.radius : design.wanted_radius;
+    double radius = is_cramped() ? drawn_in * region.radius : design.wanted_radius;
+    // A cautious move is held to the radius, which must then widen for it, or both would dwindle.
+    if (domain.is_cautious && round.drawn_in == 0 && trust.outcome == Trust::Outcome::confirmed)
+      radius = std::max(radius, std::min(trust.reach, 1.0));
     if (is_playing()) {
       radius = played_.radius();
       const bool is_elsewhere = loss().length(point_ = played_.middle - region.centre) > radius;
@@ -245,7 +289,7 @@ class Descent {
     progress.settled =
         (progress.settled + round.told) * std::min(notable * radius / region.radius, 1.0);
     region.radius = radius;
-    if (domain.is_cautious) trust.reach = std::min(trust.reach, radius);
+    if (domain.is_cautious) pace_caution();
     if (domain.is_fenced) go_to(region.centre);
     closed_at_ = progress.told;
     in_use_ = models.in_use().size();
@@ -254,10 +298,22 @@ class Descent {
     }
   }
 
+  /// A cautious search begins narrow for safety alone, so it widens until a limit is felt.
+  void pace_caution() {
+    constexpr double by_pair = 1.2, most = 2.5;  // Faster would overshoot a limit that steepens.
+    if (is_cramped() || region.radius >= 1) progress.opening = 0;
+    if (progress.opening > 0) {
+      progress.opening =
+          std::min(region.radius * std::min(portable_pow(by_pair, round.told), most), 1.0);
+      if (trust.outcome != Trust::Outcome::poor) trust.reach = region.radius;
+    }
+    trust.reach = std::min(trust.reach, region.radius);
+  }
+
   void fit_and_aim() {
     stages_.once(20 * domain.size() + 500, [&] { close(); });
     for (Model& model : models.in_use().first(in_use_))
-      model.refit(region, cells_, closed_at_, room_, stages_);
+      stages_.part([&] { model.refit(region, cells_, closed_at_, room_, stages_); });
     stages_.each(models.conditions(), in_use_ > 1 ? 2 * loss().query_cost() : 100,
                  [&](Index j) { models.set_margin(region, j); });
     if (!sees_anything()) return;
@@ -299,6 +355,7 @@ class Descent {
     constexpr double beyond_tracking = 40;  // Standard deviations.
     constexpr Index pairs_for_a_try = 5, most_tries = 4;
     appraise_move();
+    if (step.multipliers[models.edge()] != 0) haven.note_edge(progress.told);
     hindsight.note(progress.told, step.target, step.half_widths);
     loss().slope(region.centre, point_);
     const Move move{progress.move, -change.value, point_.dot(step.target - region.centre), level};
@@ -320,6 +377,7 @@ class Descent {
   Footing footing_;
   Cluster played_;
   Stages stages_;
+  double choked_ = 0;  ///< The share of recent probes that caution has drawn in.
   // As the round was closed:
   Vector cells_;  ///< The least offset of each parameter.
   double closed_at_ = 0;

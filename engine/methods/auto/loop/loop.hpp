@@ -80,11 +80,12 @@ class Loop final : public Strategy {
     }
   }
 
-  std::optional<Estimate> forecast(const Vector& from, const Vector& to) override {
-    if (!descent_.loss().has_signal()) return std::nullopt;
+  std::optional<Estimate> forecast(Index channel, const Vector& from, const Vector& to) override {
+    auto& model = descent_.models.of_channel(channel);
+    if (!model.has_signal()) return std::nullopt;
     descent_.domain.to_steps(from, probe_.middle);
     descent_.domain.to_steps(to, point_);
-    return descent_.loss().change(probe_.middle, point_).times(intake_.units[Sample::loss]);
+    return model.change(probe_.middle, point_).times(intake_.units[channel]);
   }
 
   bool covers(const Vector& setting) override {
@@ -101,7 +102,8 @@ class Loop final : public Strategy {
     for (Index i = 0; i < slope.size(); ++i)
       slope[i] *= descent_.domain.cell(i, point_[i]) > 0 ? 0 : 1;
     return Expected{model.level(point_).times(intake_.units[channel]),
-                    intake_.units[channel] * slope.norm()};
+                    intake_.units[channel] * slope.norm(),
+                    square(intake_.units[channel]) * model.noise()};
   }
 
   // Not kept: probe_, point_.
@@ -230,6 +232,7 @@ class Loop final : public Strategy {
     descent_.models.observe(sample);
     ++round.told;
     errands_.observe(descent_, sample, tag);
+    descent_.stay_measurable(sample);
 
     if (!sample.response(Sample::loss).is_whole()) {
       if (tag.round == descent_.open_round())

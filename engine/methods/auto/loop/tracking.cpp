@@ -66,6 +66,7 @@ void Tracking::steer(Tracked& descent) {
   move_ =
       (filter.origin - filter.slope / filter.curvature).cwiseMax(domain.low).cwiseMin(domain.high) -
       centre;
+  if (!move_.allFinite()) return;
   const double most = stride * std::max(descent.trust.reach, 1.0) /
                       std::sqrt(static_cast<double>(centre.size() + 4));
   centre += std::min(1.0, most / (Secants::length(move_) + tiny)) * move_;

@@ -54,7 +54,7 @@ void DenseStep::aim(Models<Kriging>& models, Domain& domain, const Region& regio
   });
   descend(models, domain, trust, room.joint, stages);
   if (domain.problem->space.any_grid) round(models, domain, region, stages);
-  analyse(models, domain, room.joint, stages);
+  stages.part([&] { analyse(models, domain, room.joint, stages); });
   if (domain.is_mixed) polish(models, domain, region, trust, room.joint, stages);
 }
 

@@ -118,7 +118,8 @@ class Models {
     if (j == edge()) {  // Failures that fall at random make none.
       side_ = region.centre + region.radius / std::max(model.length(normal_), tiny) * normal_;
       const Estimate rise = model.change(region.centre, side_);
-      has_edge_ = rise.value > z95 * rise.sd();
+      // A slope of pure noise has a length near the root of its size.
+      has_edge_ = rise.value > (std::sqrt(static_cast<double>(side_.size())) + 1) * rise.sd();
       return;
     }
     const Constraint& limits = problem_->study.constraints[problem_->row(j).constraint];

@@ -77,6 +77,38 @@ BOOST_AUTO_TEST_CASE(it_holds_with_many_parameters_in_real_time_and_while_tracki
   }
 }
 
+BOOST_AUTO_TEST_CASE(without_noise_many_parameters_still_reach_a_distant_limit) {
+  Study study = cautious_study(20, 1, {}, 2);
+  study.pairs = 500;
+  const Result result =
+      minimise([](const Vector& x) { return Reading(bowl(x / 3), {x.mean()}); }, study);
+  BOOST_TEST(result.estimate.mean() > 1.9);
+  BOOST_TEST(result.feasible);
+}
+
+BOOST_AUTO_TEST_CASE(a_run_that_ends_before_its_probes_have_widened_says_so) {
+  Study study = cautious_study(20, 1, {}, 2);
+  study.pairs = 75;
+  const Result result = run_within(study, [](const Vector& x) { return x.mean(); }).result;
+  BOOST_TEST(mentions(warnings_of(result), "caution has kept the probes close"));
+}
+
+BOOST_AUTO_TEST_CASE(an_added_reading_is_not_rounded_across_the_limit) {
+  Study study = cautious_study(1, 1, {}, 2.7);
+  study.parameters[0].resolution = 1;
+  Measure measure = [random = Random(1)](const Vector& x) mutable {
+    return Reading(bowl(x / 3) + 0.002 * random.normal(), {x[0] + limit_sd * random.normal()});
+  };
+  Optimiser run(study);
+  advance(run, measure, 100);
+  run.add(Observation(vector_of({2.55}), measure(vector_of({2.55}))));
+  advance(run, [&](const Vector& x) {
+    BOOST_REQUIRE(x[0] < 2.7);
+    return measure(x);
+  });
+  BOOST_TEST(run.result().feasible);
+}
+
 BOOST_AUTO_TEST_CASE(a_start_outside_is_reported_before_anything_else_is_probed) {
   const Excursions found = run_within(cautious_study(2, 1, {}, 1), [](const Vector& x) {
     BOOST_REQUIRE(x.isZero(0));

@@ -44,6 +44,22 @@ BOOST_AUTO_TEST_CASE(a_job_does_one_slice_at_a_time) {
   BOOST_TEST(!stages.is_under_way());
 }
 
+BOOST_AUTO_TEST_CASE(a_step_may_change_what_came_before_it) {
+  std::string done;
+  Index count = 3;
+  detail::Stages stages;
+  const auto job = [&] {
+    stages.each(count, 1, [&](Index) { done += 'a'; });
+    stages.part([&] {
+      for (Index k = 0; k < count; ++k) stages.once(1, [&] { done += 'b'; });
+    });
+    stages.each(2, 1, [&](Index) { done += 'c', count = 1; });
+    stages.once(1, [&] { done += 'd'; });
+  };
+  while (!stages.advance(1, job)) BOOST_REQUIRE(stages.is_under_way());
+  BOOST_TEST(done == "aaabbbccd");
+}
+
 BOOST_AUTO_TEST_CASE(it_is_about_as_accurate, *boost::unit_test::label("slow")) {
   const auto error_with = [](bool realtime) {
     return median_over_seeds(7, [=](std::uint64_t seed) {

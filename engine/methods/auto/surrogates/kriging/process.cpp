@@ -48,7 +48,8 @@ void Process::expect(double radius, double now, bool afresh) {
   constexpr double short_share = 1e-3, long_share = 0.015, rough_share = 3e-6;
   constexpr double noise_share = 4e-3, stale_share = 0.01;
   const double signal = sites.signal;
-  const double smallness = std::min(square(radius), 1.0);
+  constexpr double feared = 10;  // A guard may steepen on any scale, and must not be surprised.
+  const double smallness = quantity_.is_guard ? feared : std::min(square(radius), 1.0);
   const double shown = variances.head<lopsided_bowl>().sum();
   const double third = smallness * (afresh ? signal : std::min(signal, shown));
   usual_.head<shapes>() << signal, signal, uneven * signal, uneven * signal, cubic * third,

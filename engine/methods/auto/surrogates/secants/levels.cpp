@@ -22,9 +22,12 @@ double Levels::scatter() const { return std::max(misses_.median() / median_squar
 
 Estimate Levels::surprise(double mean, double extent) const {
   const double load = extent / 2;
-  const double doubt = level.variance + load * (2 * covariance_ + load * bend.variance);
+  // Exact readings can leave nothing of it but rounding, which must not be divided by.
+  constexpr double least_share = 1e-6;
+  const double apart = level.variance + square(load) * bend.variance;
+  const double doubt = std::max(apart + 2 * load * covariance_, least_share * apart);
   return {mean - level.value - load * bend.value,
-          std::max(doubt, 0.0) + (extent > 0 ? scatter() : noise_ / 2) + square(tiny)};
+          doubt + (extent > 0 ? scatter() : noise_ / 2) + square(tiny)};
 }
 
 void Levels::observe(double mean, double extent, bool wanders) {

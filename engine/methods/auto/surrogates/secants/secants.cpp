@@ -42,8 +42,8 @@ bool Secants::observe(const Sample& sample, const Response& response) {
   if (!is_late && quantity_.has_levels) {
     const double mean = response.mean() - expected.rise;
     const Estimate surprise = levels.surprise(mean, expected.extent);
-    if (quantity_.is_guard && !sample.is_check)
-      note_peak(std::abs(surprise.value) + std::abs(miss), expected.extent);
+    if (quantity_.is_guard)
+      note_peak(std::abs(surprise.value) + std::abs(miss), expected.extent, sample.is_check);
     const bool is_discordant = sample.is_check && square(miss) > Tails::far * noise();
     if (is_discordant || (!sample.is_check && !screen(sample, surprise))) return true;
     if (far_in_a_row_ != 1 || sample.is_check) {
@@ -66,11 +66,14 @@ bool Secants::observe(const Sample& sample, const Response& response) {
   return true;
 }
 
-// Where parameters interact, a few probes rise far more than the usual one.
-void Secants::note_peak(double miss, double extent) {
+// Where parameters interact, a few probes rise far more than the usual one. The peak fades over
+// checks too, since those may be all that it allows.
+void Secants::note_peak(double miss, double extent, bool is_check) {
   constexpr double by_noise = 3, laps_kept = 4;
   const double kept = 1 - 1 / (laps_kept * current_.lap);
-  peak_miss_ = std::max(kept * peak_miss_, miss - by_noise * std::sqrt(noise()));
+  peak_miss_ *= kept;
+  if (is_check) return;
+  peak_miss_ = std::max(peak_miss_, miss - by_noise * std::sqrt(noise()));
   peak_extent_ = std::max(kept * peak_extent_, extent / 2);
 }
 

@@ -72,7 +72,7 @@ class Secants {
   /// Returns the variance of each entry.
   double slope_at(VectorIn z, VectorOut slope);
   Expectation expect(const Sample& sample, const Block& block);
-  void note_peak(double miss, double extent);
+  void note_peak(double miss, double extent, bool is_check);
   [[nodiscard]] Estimate mean_curvature() const;
   [[nodiscard]] double least_curvature() const;
   void forget_slopes();
