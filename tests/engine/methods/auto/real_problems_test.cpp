@@ -56,8 +56,8 @@ BOOST_AUTO_TEST_CASE(the_gain_is_sharp_after_a_move_to_another_basin) {
   for (std::uint64_t seed = 1; seed <= 8; ++seed) {
     const Result result = problem.run(seed);
     const double fall = problem.mean(start) - problem.mean(result.estimate);
-    BOOST_TEST_REQUIRE(result.gain.has_value());
-    BOOST_TEST((result.gain->low > 0.9 * fall && result.gain->high < 1.1 * fall), "seed " << seed);
+    const Gain gain = result.gain.value_or(Gain(0, 0, 0));
+    BOOST_TEST((gain.low > 0.9 * fall && gain.high < 1.1 * fall), "seed " << seed);
   }
 }
 
