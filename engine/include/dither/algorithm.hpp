@@ -57,9 +57,8 @@ class [[nodiscard]] Search {
    public:
     struct Arrival : std::suspend_always {
       explicit Arrival(promise_type& waiting) : promise(&waiting) {}
-      [[nodiscard]] const MeasuredPair& await_resume() const noexcept {
-        return *promise->measured_;
-      }
+      // NOLINTNEXTLINE(modernize-use-nodiscard): the built-in methods read their own slot.
+      const MeasuredPair& await_resume() const noexcept { return *promise->measured_; }
       promise_type* promise;
     };
 
