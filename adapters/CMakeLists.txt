@@ -41,8 +41,8 @@ dither_optimise(dither_adapters)
 file(GLOB source_folders CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} sources/*)
 list(REMOVE_ITEM source_folders sources/catalogue)
 dither_add_unit(dither_adapters files formats/text formats/study formats/table records/journal records/logs sources/catalogue)
-dither_add_unit(dither_adapters running system system/${dither_platform} safety ${source_folders}
-  running/driver running/session running/network)
+dither_add_unit(dither_adapters sources system system/${dither_platform} safety ${source_folders})
+dither_add_unit(dither_adapters running running/driver running/session running/network)
 # This way simdjson is parsed once.
 set_source_files_properties(running/network/protocol.cpp PROPERTIES UNITY_GROUP files)
 # The kernel's terminal header clashes with the C library's.

@@ -18,6 +18,17 @@ class Tripped : public SourceStop {
   Trip trip;
 };
 
+/// Thrown between two steps, when the operator has asked the run to hold.
+class Held : public Error {
+ public:
+  Held() : Error("held", "the run is paused") {}
+};
+
+/// Adds `cause`, if there is one and it is new, to a list of them.
+inline void append_cause(std::string& causes, std::string_view context, const std::string& cause) {
+  if (causes.find(cause) == causes.npos) causes += concat(causes.empty() ? "" : "; ", context, cause);
+}
+
 // These describe the exception that is being handled, whatever its type.
 
 inline std::string current_cause() try { throw; } catch (const std::exception& error) {

@@ -1,57 +1,52 @@
 #pragma once
 
-#include <span>
+#include <map>
 
-#include "adapters/safety/device.hpp"
-#include "adapters/safety/position_file.hpp"
-#include "adapters/safety/ramp.hpp"
+#include "adapters/safety/watch.hpp"
+#include "adapters/safety/whereabouts.hpp"
 
 namespace dither::detail {
 
-/// Keeps track of where the devices are, and ramps them.
-///
-/// It is safe because no step is taken before the last one is confirmed. After any fault each
-/// device is then at the settings last sent or at the ones before, and sending either of those is
-/// within `max_move` of both.
+/// Takes devices to a setting, by a way that keeps to the hard constraints and in steps that keep to
+/// `max_move`. No step is taken before the last is confirmed, read back, and seen not to trip.
 class Mover {
  public:
-  using Devices = std::span<Device* const>;
-  enum class Purpose : std::uint8_t {
-    reading,  ///< One follows, and confirms the last step of the devices that it reads.
-    answer,
-    retreat  ///< To the safe point. No trip on the way stops it.
+  /// What follows a move.
+  enum class Then : std::uint8_t {
+    reading,  ///< That confirms the last step of the devices that it reads, and watches it.
+    nothing,
+    switching_on  ///< So nothing is watched on the way, and no side is approached from.
   };
 
-  Mover(const Study& study, const SafetyOptions& options);
+  Mover(RigState& rig, const Ramp& ramp, Whereabouts& whereabouts, Watch& watch);
 
-  /// Takes the rig to be where an earlier run left it, if the position file says.
-  void recall();
-  asio::awaitable<void> prepare(Device& device);
+  /// Throws Tripped if a step trips, Held between steps, and Error ("no-way") before any.
+  asio::awaitable<void> go_to(Probe target, Devices devices, Then then);
+  /// The ends of the legs by which go_to() would take `devices` to `target`.
+  std::vector<Vector> plan(const Vector& target, Devices devices, bool approaches);
 
-  /// Throws Tripped if a step reads past a trip limit.
-  asio::awaitable<void> ramp_to(const Probe& target, Devices devices, Purpose purpose);
-
-  /// The device has answered since its last move.
-  void note_answer(const Device& device) { note_doubt(device, false); }
-
-  [[nodiscard]] const Vector& position() const { return position_; }
-  [[nodiscard]] bool has_moved() const { return has_moved_; }
-  [[nodiscard]] const Space& space() const { return ramp_.space(); }
+  /// Throws unless the device is still where it was left.
+  asio::awaitable<void> verify(Device& device);
+  asio::awaitable<void> await_standstill(Device& device);
 
  private:
-  asio::awaitable<void> step_to(const Probe& step, Devices devices, bool is_last, Purpose purpose);
-  void record(const Vector& setting, Purpose purpose);
-  void note_doubt(const Device& device, bool in_doubt);
-  [[nodiscard]] bool is_limited(const Device& device) const;
+  asio::awaitable<void> ramp_to(Probe target, Devices devices, Then then, bool is_last_leg);
+  asio::awaitable<void> step_to(const Probe& step, Devices devices, Then then, bool is_last);
+  asio::awaitable<void> await_arrival(Device& device);
+  void refuse_miss(const Device& device, const ReadBack& found, bool is_known_stop);
+  [[nodiscard]] Vector goal_of(const Vector& target, Devices devices) const;
+  [[nodiscard]] Vector approach_to(const Vector& goal);
+  [[nodiscard]] bool needs_confirming(const Device& device) const;
 
-  const Study* study_;
-  std::size_t channels_;
-  Duration ramp_delay_;
-  Ramp ramp_;
-  PositionFile position_file_;
-  Vector position_, previous_;
-  Eigen::Array<bool, Eigen::Dynamic, 1> in_doubt_;  ///< It may still be at `previous_`.
-  bool has_moved_ = false;
+  RigState* rig_;
+  const Ramp* ramp_;
+  Whereabouts* whereabouts_;
+  Watch* watch_;
+  Route route_;
+  Vector approach_;  ///< The offset of each parameter; 0 if it has none.
+  Eigen::Array<bool, Eigen::Dynamic, 1> is_slack_taken_;
+  std::map<const Device*, SteadyTime> verified_at_;
+  Vector lowest_stop_, highest_stop_;  ///< Where a parameter has been seen to go no further.
 };
 
 }  // namespace dither::detail

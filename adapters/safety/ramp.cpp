@@ -8,11 +8,25 @@
 
 namespace dither::detail {
 
-Ramp::Ramp(const std::vector<Parameter>& parameters) : space_(parameters), longest_(space_.size()) {
+Ramp::Ramp(const std::vector<Parameter>& parameters, const std::map<std::string, double>& safe)
+    : space_(parameters), longest_(space_.size()) {
   for (Index i = 0; const Parameter& parameter : parameters) {
     names_.push_back(parameter.name);
+    if (const auto stated = safe.find(parameter.name); stated != safe.end()) {
+      const double grid = space_.resolution[i];
+      const double value = grid > 0 ? nearest_multiple(stated->second, grid) : stated->second;
+      space_.min[i] = std::min(space_.min[i], value);
+      space_.max[i] = std::max(space_.max[i], value);
+    }
     longest_[i++] = parameter.max_move.value_or(infinity);
   }
+}
+
+void Ramp::require_within(Index i, double value, double slack) const {
+  if (value >= space_.min[i] - slack && value <= space_.max[i] + slack) return;
+  throw Error("unsafe", concat(in_quotes(names_[static_cast<std::size_t>(i)]), " is at ", value,
+                               ", outside its bounds; move it inside by hand, or if it rests "
+                               "there, state that in safe"));
 }
 
 bool Ramp::is_limited(Index i) const { return longest_[i] < infinity; }
@@ -34,10 +48,7 @@ Vector Ramp::next(const Vector& from, const Vector& to) const {
     }
     const auto too_far = [&] { return std::abs(setting[i] - from[i]) > longest_[i] * (1 + 1e-9); };
     if (too_far()) setting[i] = space_.snap(i, setting[i] - toward);
-    if (!too_far()) continue;
-    throw Error("unsafe",
-                concat(in_quotes(names_[static_cast<std::size_t>(i)]), " is at ", from[i],
-                       ", more than max_move outside its bounds; move it inside by hand"));
+    if (too_far()) require_within(i, from[i], 0);
   }
   return setting;
 }

@@ -1,20 +1,28 @@
 #pragma once
 
+#include <map>
+#include <string>
 #include <vector>
 
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
 
-/// Plans moves that keep to each parameter's bounds, grid and `max_move`.
+/// Plans moves that keep to each parameter's grid, `max_move` and travel. That is the range of its
+/// bounds, and on to its safe value.
 class Ramp {
  public:
-  explicit Ramp(const std::vector<Parameter>& parameters);
+  explicit Ramp(const std::vector<Parameter>& parameters,
+                const std::map<std::string, double>& safe = {});
 
   /// The next setting on a straight way from `from` to `to`. From outside the bounds, the first
   /// move goes straight back in; if that is too far, it throws Error ("unsafe").
   [[nodiscard]] Vector next(const Vector& from, const Vector& to) const;
 
+  /// Throws Error ("unsafe") if parameter `i` is further than `slack` outside its travel.
+  void require_within(Index i, double value, double slack) const;
+
+  [[nodiscard]] double longest_move(Index i) const { return longest_[i]; }
   [[nodiscard]] bool is_limited(Index i) const;
   [[nodiscard]] bool limits_any() const;
   [[nodiscard]] const Space& space() const { return space_; }

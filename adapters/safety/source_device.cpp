@@ -1,8 +1,9 @@
-// with_safety(): a source that sets and reads in one go, as a device.
+#include "adapters/safety/source_device.hpp"
+
+#include <algorithm>
 #include <numeric>
 
 #include "adapters/formats/text/named_reading.hpp"
-#include "adapters/safety/safe_source.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/system/waiting.hpp"
 
@@ -18,12 +19,15 @@ class SourceDevice final : public Device {
     channels.resize(channel_names(study).size());
     std::iota(parameters.begin(), parameters.end(), 0);
     std::iota(channels.begin(), channels.end(), 0);
+    name = "the source";
+    lines = {std::make_shared<Line>()};
+    measures_to_move = sets_at_once = true;
   }
 
-  asio::awaitable<bool> prepare(Vector& /*position*/) override {
+  asio::awaitable<void> connect() override {
     owes_close_ = true;
     if (!is_open_) co_await source_->open();
-    co_return !std::exchange(is_open_, true);
+    is_open_ = true;
   }
 
   asio::awaitable<void> set(const Probe& step) override {
@@ -40,6 +44,24 @@ class SourceDevice final : public Device {
     } catch (const FailedReading&) {  // NOLINT(bugprone-empty-catch): it has moved all the same
     }
   }
+
+  /// It is sent where it is. That does nothing before its first move, or once it has had no value
+  /// to give for such a request.
+  asio::awaitable<void> watch(Reading& reading) override {
+    if (step_.setting.size() == 0 || !is_watchable_) co_return;
+    try {
+      co_await in_time(parking_limit_, read(step_, reading));
+    } catch (const FailedReading&) {  // NOLINT(bugprone-empty-catch): a move need not be measured
+    }
+    const auto is_given = [](double value) { return !std::isnan(value); };
+    const bool gives_values = std::ranges::any_of(reading.measured, is_given);
+    if (has_given_values_ && !gives_values) throw Error("bad-reading", "the source gave none");
+    is_watchable_ = has_given_values_ = gives_values;
+    if (!gives_values) throw Error("unwatchable", "it gives no values for a move");
+  }
+
+  /// The retreat's own steps are watched.
+  void stop_measuring() override { is_watchable_ = false; }
 
   asio::awaitable<void> read(const Probe& probe, Reading& reading) override {
     Reading given;
@@ -69,8 +91,10 @@ class SourceDevice final : public Device {
         slowest_ == Duration() ? before_any_answer : std::max(least, slowest_answers * slowest_);
   }
 
-  asio::awaitable<void> shut_down(const Vector* answer) override {
+  asio::awaitable<void> shut_down(const Vector* answer, bool /*leave_on*/) override {
     is_open_ = false;
+    is_watchable_ = true;
+    step_.setting.resize(0);
     parking_limit_.reset();
     if (std::exchange(owes_close_, false)) co_await source_->close(answer);
   }
@@ -82,21 +106,29 @@ class SourceDevice final : public Device {
   std::optional<Duration> parking_limit_;
   bool must_settle_;
   bool is_open_ = false, owes_close_ = false;
+  bool is_watchable_ = true, has_given_values_ = false;
 };
 
 }  // namespace
+
+std::unique_ptr<SafeSource> under_safety(std::unique_ptr<Source> source, const Study& study,
+                                         const SafetyOptions& options, SafeSource::Thread thread) {
+  Findings found("source");
+  found.list = check(study);
+  check_safety(options, study, found);
+  if (any_mistake(found.list)) throw StudyError(std::move(found.list));
+  SafeSource::Devices devices;
+  devices.push_back(
+      std::make_unique<SourceDevice>(std::move(source), study, options.settle > Duration()));
+  return std::make_unique<SafeSource>(std::move(devices), study, options, thread);
+}
+
 }  // namespace detail
 
 std::unique_ptr<Source> with_safety(std::unique_ptr<Source> source, const Study& study,
                                     const SafetyOptions& options) {
-  detail::Findings found("source");
-  found.list = check(study);
-  detail::check_safety(options, study, found);
-  if (detail::any_mistake(found.list)) throw StudyError(std::move(found.list));
-  detail::SafeSource::Devices devices;
-  devices.push_back(std::make_unique<detail::SourceDevice>(std::move(source), study,
-                                                           options.settle > Duration()));
-  return std::make_unique<detail::SafeSource>(std::move(devices), study, options);
+  return detail::under_safety(std::move(source), study, options,
+                              detail::SafeSource::Thread::callers);
 }
 
 }  // namespace dither

@@ -76,6 +76,14 @@ const std::string& Internals::halt_message(const Optimiser& optimiser) {
   return optimiser.run_->message;
 }
 
+void Internals::conclude(Optimiser& optimiser) {
+  if (optimiser.done()) return;
+  optimiser.stop(StopReason::request, "finished early, as asked");
+  optimiser.run_->is_concluded = true;
+}
+
+bool Internals::is_concluded(const Optimiser& optimiser) { return optimiser.run_->is_concluded; }
+
 void Internals::trip(Optimiser& optimiser, Trip fired) { optimiser.run_->trip(std::move(fired)); }
 std::span<const Trip> Internals::trips(const Optimiser& optimiser) {
   return optimiser.run_->trips.all();

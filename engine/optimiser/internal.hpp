@@ -10,6 +10,8 @@
 #include "engine/expression/expression.hpp"  // IWYU pragma: export
 #include "engine/numerics/snapshot.hpp"
 #include "engine/problem/findings.hpp"     // IWYU pragma: export
+#include "engine/problem/route.hpp"  // IWYU pragma: export
+#include "engine/problem/sensor_check.hpp"  // IWYU pragma: export
 #include "engine/problem/space.hpp"        // IWYU pragma: export
 #include "engine/problem/study_facts.hpp"  // IWYU pragma: export
 #include "engine/problem/trip.hpp"         // IWYU pragma: export
@@ -64,6 +66,10 @@ struct Internals {
   /// The stop or trip that resume() would lift.
   static StopReason halt(const Optimiser& optimiser);
   static const std::string& halt_message(const Optimiser& optimiser);
+
+  /// Ends the run as finished, though it has pairs left. resume() lifts that too.
+  static void conclude(Optimiser& optimiser);
+  static bool is_concluded(const Optimiser& optimiser);
 
   static void trip(Optimiser& optimiser, Trip fired);
   /// All that the run has had, and those of them that have not been lifted.

@@ -27,6 +27,12 @@ std::optional<Trip> tripped(const Study& study, const Reading& reading) {
   return trip;
 }
 
+Trip dead_sensor_trip(const Constraint& limit, const std::string& symptom) {
+  return {concat("interlock: ", in_quotes(limit.name), " ", symptom,
+                 ", so its sensor is taken for dead; check it"),
+          limit.latch};
+}
+
 Trip outside_trip(const Study& study, std::string message, Vector setting) {
   return {std::move(message), std::ranges::any_of(study.constraints, &Constraint::latch),
           std::move(setting)};

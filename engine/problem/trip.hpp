@@ -25,6 +25,9 @@ struct Trip {
 /// Set if a value in `reading` is past a trip limit. The others may be missing, or not finite.
 std::optional<Trip> tripped(const Study& study, const Reading& reading);
 
+/// A limit cannot be kept without its sensor. No setting is to blame.
+Trip dead_sensor_trip(const Constraint& limit, const std::string& symptom);
+
 /// For an interlock that names no constraint, and so latches if any of them does.
 Trip outside_trip(const Study& study, std::string message, Vector setting = {});
 

@@ -25,6 +25,7 @@ Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason fir
       ledger(problem->study.in_flight, problem->size(), problem->channels),
       budget(budget_of(problem->study)),
       verdict(first_verdict),
+      sensors_(*problem),
       space_(problem),
       algorithm_(make(space_)),
       strategy_(dynamic_cast<Strategy*>(algorithm_.get())),
@@ -52,7 +53,9 @@ Run::Run(const Run& other)
       verdict(other.verdict),
       halt(other.halt),
       message(other.message),
+      is_concluded(other.is_concluded),
       trips(other.trips),
+      sensors_(other.sensors_),
       space_(problem),
       algorithm_(copy_of(other.strategy_)),
       strategy_(static_cast<Strategy*>(algorithm_.get())),
@@ -66,7 +69,7 @@ Run::Run(const Run& other)
 void Run::persist(Snapshot& kept) {
   if (strategy_ == nullptr) throw Error("not-copyable", "a custom method has no snapshot");
   kept(ledger, budget, failed, skipped, withdrawn, added, foreign, has_seen_sd, verdict, halt,
-       message, trips, *strategy_, witness_, constant_means_, broken_);
+       message, is_concluded, trips, sensors_, *strategy_, witness_, constant_means_, broken_);
   for (Pair& pair : unrolled_) kept(pair.plus, pair.minus);
   open_lanes();
 }
@@ -80,10 +83,19 @@ void Run::open_lanes() {
 void Run::complete(Slot& measured) try {
   if (broken_) return;
   foreign += measured.is_foreign ? 1 : 0;
+  const Sensors::Fate fate = sensors_.observe(*problem, measured);
+  if (problem->channels > 1) {
+    if (std::optional<Trip> dead = sensors_.trip(*problem)) {
+      if (halt != StopReason::interlock) trip(std::move(*dead));
+      return leave_out(measured);
+    }
+  }
+  if (fate == Sensors::Fate::withheld) return leave_out(measured);
+  skipped += measured.is_whole() ? 0 : 1;
+  if (fate == Sensors::Fate::skipped) measured.skipped = {true, true};
   if (measured.is_whole()) {
     constant_means_.observe(measured);
   } else {
-    ++skipped;
     fill_skipped_sides(measured);
   }
   if (problem->study.compare || !unrolled_.empty()) prepare(measured);
@@ -112,9 +124,13 @@ void Run::complete(Slot& measured) try {
   problem->turns.wrap(slot.pair.minus);
 }
 
-// A custom method's coroutine goes on waiting, so its pair is asked again under a new id.
 void Run::withdraw(Slot& slot) {
   ++withdrawn;
+  leave_out(slot);
+}
+
+// A custom method's coroutine goes on waiting, so its pair is asked again under a new id.
+[[gnu::noinline]] void Run::leave_out(Slot& slot) {
   slot.is_withdrawn = true;
   if (strategy_ == nullptr) ledger.close(slot);
   advance(strategy_ != nullptr ? &slot : nullptr);
@@ -156,6 +172,8 @@ void Run::resume(std::uint64_t pairs, bool bar) {
   budget = pairs;
   halt = StopReason::none;
   message.clear();
+  is_concluded = false;
+  sensors_.pardon();
   trips.lift(bar);
   close_barred_pairs();
   advance(nullptr);

@@ -7,6 +7,7 @@
 
 #include "engine/search/constant_means.hpp"
 #include "engine/search/pair_guard.hpp"
+#include "engine/search/sensors.hpp"
 #include "engine/search/strategy.hpp"
 #include "engine/search/trip_log.hpp"
 
@@ -62,6 +63,7 @@ class Run {
   StopReason verdict;                  ///< The mathematics' own end, which is final.
   StopReason halt = StopReason::none;  ///< An end from outside, which resume() lifts.
   std::string message;
+  bool is_concluded = false;  ///< The halt is a request to take the run as finished.
   TripLog trips;
 
  private:
@@ -70,6 +72,7 @@ class Run {
     enum class Stage : std::uint8_t { fresh, waiting, yielding, returned } stage = Stage::fresh;
   };
 
+  void leave_out(Slot& slot);
   void open_lanes();
   void advance(Slot* measured);
   void break_down();
@@ -86,6 +89,7 @@ class Run {
   bool resume(Lane& lane, const Slot* measured);
   void watch_for_runaway();
 
+  Sensors sensors_;
   SearchSpace space_;  ///< The algorithm may keep a reference to it.
   std::unique_ptr<Algorithm> algorithm_;
   Strategy* strategy_;  ///< The same object, if it is one of ours.

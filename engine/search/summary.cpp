@@ -114,6 +114,8 @@ void Run::advise_on_readings(Result& result) const {
         "the two readings of every pair add up to the same, as the scores of a game do, and that "
         "misleads the method; set compare = true"};
   }
+  if (sensors_.left_out() > 0) result.warnings.insert(result.warnings.begin(), sensors_.warning());
+  result.rejected += sensors_.left_out();
   result.warnings.insert(result.warnings.end(), caveats.begin(), caveats.end());
   if (guard_ && foreign > 0) {
     result.warnings.push_back(
@@ -144,7 +146,8 @@ std::vector<Estimate> Run::forecast(const Vector& from, std::span<const Vector> 
 }
 
 Result Run::blank_result() const {
-  Result result(state_after(reason()));
+  const bool is_cut_short = is_concluded && reason() == StopReason::request;
+  Result result(is_cut_short ? State::finished : state_after(reason()));
   result.reason = reason();
   result.message = result.reason == halt ? message : "";
   result.pairs = ledger.completed();
@@ -196,7 +199,10 @@ Result Run::result() const {
   } else if (result.extrapolated) {
     result.warnings.emplace_back("the estimate lies far from the settings that were measured");
   }
-  if (trips.bars(problem->space, result.estimate)) {
+  if (sensors_.trip(*problem)) {
+    result.feasible = false;
+    result.warnings.emplace_back("the sensor of a limit is dead, so no setting is known to keep it");
+  } else if (trips.bars(problem->space, result.estimate)) {
     result.feasible = false;
     result.warnings.emplace_back("the estimate lies at a setting that has tripped an interlock");
   } else if (verdict == StopReason::infeasible && result.message.empty()) {

@@ -30,6 +30,7 @@ struct Expected {
   Estimate level;
   double steepness = 0;  ///< Its change over one step of the continuous parameters.
   double noise = 0;      ///< The variance of one reading.
+  bool lags = false;     ///< The level is what readings settle at, and no one of them shows that.
 };
 
 /// A method's model, as the verdict may question it. The loss is to be minimised.

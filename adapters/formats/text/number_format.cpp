@@ -29,7 +29,8 @@ std::string plain_decimal(double value) {
   return {text.data(), written.ptr};
 }
 
-NumberFormat::NumberFormat(std::string_view spec) : spec_(spec) {
+NumberFormat::NumberFormat(std::string_view spec, double scale, double offset)
+    : spec_(spec), scale_(scale), offset_(offset) {
   constexpr int most_digits = 14;  // Beyond this a double cannot hold each multiple exactly.
   has_sign_ = spec.starts_with('+');
   spec.remove_prefix(has_sign_ ? 1 : 0);
@@ -37,7 +38,8 @@ NumberFormat::NumberFormat(std::string_view spec) : spec_(spec) {
   spec.remove_prefix(pads_with_zeros_ ? 1 : 0);
   const std::string_view width = take_digits(spec);
   std::from_chars(width.data(), width.data() + width.size(), width_);
-  if (spec == "d") spec = ".0f";
+  if (spec == "x" || spec == "X") hexadecimal_ = spec[0];
+  if (spec == "d" || hexadecimal_ != 0) spec = ".0f";
   bool is_sound = true;
   if (spec.starts_with('.')) {
     spec.remove_prefix(1);
@@ -49,13 +51,38 @@ NumberFormat::NumberFormat(std::string_view spec) : spec_(spec) {
       precision_ > most_digits) {
     throw Error(
         "bad-template",
-        concat(in_quotes(spec_), " is not a format such as .4f, +08.3f, d or .5e, with up to ",
+        concat(in_quotes(spec_), " is not a format such as .4f, +08.3f, d, 04X or .5e, with up to ",
                most_digits, " places"));
   }
   type_ = spec[0];
+  const double cells = offset * std::pow(10.0, precision_);
+  if ((scale != 1 || offset != 0) &&
+      (type_ != 'f' || scale == 0 || !std::isfinite(scale) || !(std::abs(cells - std::round(cells)) < 1e-6))) {
+    throw Error("bad-template",
+                "a scaled value needs a factor other than 0, and a format such as d, 04X or .2f "
+                "that shows its offset exactly");
+  }
+}
+
+std::string NumberFormat::hexadecimal(double value) const {
+  constexpr std::size_t most_digits = 16;
+  const auto count = static_cast<std::int64_t>(std::llround(value));
+  const bool is_complement = count < 0 && width_ > 0 && !has_sign_;
+  std::array<char, most_digits> buffer{};
+  const auto bits = static_cast<std::uint64_t>(is_complement ? count : std::abs(count));
+  std::string digits(buffer.data(),
+                     std::to_chars(buffer.data(), buffer.data() + buffer.size(), bits, 16).ptr);
+  if (is_complement) digits.erase(0, most_digits - std::min(width_, most_digits));
+  for (char& c : digits) {
+    if (hexadecimal_ == 'X' && c >= 'a') c = static_cast<char>(c - 'a' + 'A');
+  }
+  return digits;
 }
 
 std::string NumberFormat::apply(double value) const {
+  if (scale_ != 1 || offset_ != 0) {
+    value = nearest_multiple(value * scale_ + offset_, std::pow(10.0, -precision_));
+  }
   // Unlike printf, to_chars never takes a decimal comma from the locale.
   const char type = lower_case({&type_, 1})[0];
   const auto notation = type == 'f'   ? std::chars_format::fixed
@@ -66,7 +93,9 @@ std::string NumberFormat::apply(double value) const {
                                                   std::abs(value), notation, precision_)
                                         .ptr);
   if (type != type_) std::ranges::replace(digits, 'e', 'E');
-  const std::string sign = value < 0 ? "-" : has_sign_ ? "+" : "";
+  if (hexadecimal_ != 0) digits = hexadecimal(value);
+  const bool is_complement = hexadecimal_ != 0 && width_ > 0 && !has_sign_;
+  const std::string sign = value < 0 && !is_complement ? "-" : has_sign_ ? "+" : "";
   const std::size_t padding = width_ - std::min(width_, sign.size() + digits.size());
   return pads_with_zeros_ ? sign + std::string(padding, '0') + digits
                           : std::string(padding, ' ') + sign + digits;
@@ -81,7 +110,7 @@ std::optional<double> NumberFormat::finest_resolution(const Parameter& parameter
     const int significant = type_ == 'e' || type_ == 'E' ? precision_ + 1 : std::max(precision_, 1);
     exponent = static_cast<int>(std::ceil(std::log10(largest))) - significant;
   }
-  return parse_number(concat("1e", exponent));
+  return parse_number(concat("1e", exponent)).value_or(1) / std::abs(scale_);
 }
 
 std::string NumberFormat::objection(const Parameter& parameter) const {
@@ -93,9 +122,22 @@ std::string NumberFormat::objection(const Parameter& parameter) const {
     return concat(subject, "give ", parameter.name,
                   " a min and a max, or use a format such as .4f");
   const double cells = parameter.resolution.value_or(0) / *finest;
-  if (std::round(cells) >= 1 && std::abs(cells / std::round(cells) - 1) < rounding) return "";
+  if (std::round(cells) >= 1 && std::abs(cells / std::round(cells) - 1) < rounding)
+    return objection_to_range(parameter);
   return concat(subject, "give ", parameter.name, " a resolution that is a multiple of ",
                 plain_decimal(*finest));
+}
+
+/// A number that overflows its hexadecimal digits would be taken for another.
+std::string NumberFormat::objection_to_range(const Parameter& parameter) const {
+  if (hexadecimal_ == 0 || width_ == 0 || has_sign_) return {};
+  const double one = parameter.min.value_or(-HUGE_VAL) * scale_ + offset_;
+  const double other = parameter.max.value_or(HUGE_VAL) * scale_ + offset_;
+  const double low = std::round(std::min(one, other));
+  const double high = std::round(std::max(one, other));
+  const double span = std::pow(16.0, static_cast<double>(width_));
+  if (low >= 0 ? high < span : low >= -span / 2 && high < span / 2) return {};
+  return concat(parameter.name, " needs a min and a max that fit ", width_, " hexadecimal digits");
 }
 
 }  // namespace dither::detail

@@ -4,6 +4,7 @@
 #include <cctype>
 #include <map>
 
+#include "adapters/formats/text/numbers.hpp"
 #include "dither/error.hpp"
 #include "engine/text/text.hpp"
 
@@ -24,6 +25,25 @@ bool looks_like_formatted_name(std::string_view text) {
   return colon != text.npos && looks_like_name(text.substr(0, colon)) && text.ends_with('f');
 }
 
+/// What stands before a format's colon: "x", "x*2048", "x/0.5" or "x*100+512".
+struct ScaledName {
+  ScaledName(std::string_view text, const Names& names) : name(text) {
+    const std::size_t at = text.find_last_of("*/");
+    if (at == text.npos || names.find(name) >= 0) return;
+    std::string_view rest = text.substr(at + 1);
+    const std::optional<double> factor = take_number(rest);
+    const bool has_sign = rest.starts_with('+') || rest.starts_with('-');
+    const std::optional<double> added = rest.empty() ? 0 : has_sign ? parse_number(rest) : std::nullopt;
+    if (!factor || !added) return;
+    name = text.substr(0, at);
+    scale = text[at] == '*' ? *factor : 1 / *factor;
+    offset = *added;
+  }
+
+  std::string name;
+  double scale = 1, offset = 0;
+};
+
 }  // namespace
 
 Template::Template(std::string_view text, const Names& names, std::size_t parameters)
@@ -37,11 +57,12 @@ Template::Template(std::string_view text, const Names& names, std::size_t parame
     Index index = closed ? names.find(name) : -1;
     std::optional<NumberFormat> format;
     if (const std::size_t colon = name.rfind(':'); index < 0 && colon != name.npos) {
-      index = names.find(name.substr(0, colon));
+      const ScaledName scaled(name.substr(0, colon), names);
+      index = names.find(scaled.name);
       if (index >= static_cast<Index>(parameters)) {
         throw Error("bad-template", concat("{", name, "}: only a parameter can have a format"));
       }
-      if (index >= 0 && braces == 1) format.emplace(name.substr(colon + 1));
+      if (index >= 0 && braces == 1) format.emplace(name.substr(colon + 1), scaled.scale, scaled.offset);
     }
     if (index < 0 && !looks_like_name(name) && !looks_like_formatted_name(name)) {
       literals_.back() += text[0];
@@ -71,6 +92,15 @@ std::string Template::fill(const Vector& setting,
     text += (format ? format->apply(setting[uses_[k]]) : unformatted(uses_[k])) + literals_[k + 1];
   }
   return text;
+}
+
+bool Template::could_give(std::string_view text) const {
+  for (const std::string& literal : literals_) {
+    if (!text.starts_with(literal)) return false;
+    text.remove_prefix(literal.size());
+    if (&literal != &literals_.back() && !take_number(text)) return false;
+  }
+  return text.empty();
 }
 
 void Template::require_exact(const Study& study) const {

@@ -16,7 +16,7 @@ namespace dither::detail {
 /// such as an awk program or JSON, stay as they are.
 class Template {
  public:
-  /// The first `parameters` of `names` may have a format, as in "{x:.4f}".
+  /// The first `parameters` of `names` may have a format, as in "{x:.4f}" or "{x*2048:08X}".
   /// Throws Error ("bad-template") for a name that is not in `names`, or a format that is unsound.
   Template(std::string_view text, const Names& names, std::size_t parameters);
 
@@ -24,6 +24,9 @@ class Template {
   [[nodiscard]] std::string fill(const Vector& setting,
                                  const std::function<std::string(Index)>& unformatted) const;
   [[nodiscard]] const std::vector<Index>& uses() const { return uses_; }
+
+  /// Whether `text` is this with decimal numbers in it.
+  [[nodiscard]] bool could_give(std::string_view text) const;
 
   /// Throws Error ("bad-template") if a format would round a setting of this study.
   void require_exact(const Study& study) const;

@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "dither/source_options.hpp"
 
@@ -12,6 +13,7 @@ namespace dither::detail::cli {
 /// What the command line gave. Each command reads the members that it has options for.
 struct Arguments {
   std::filesystem::path study, log, output, folder = ".";
+  std::vector<std::filesystem::path> other_logs;
   bool json = false;
 
   std::filesystem::path journal, warm_start;
@@ -33,7 +35,7 @@ struct Arguments {
   std::string plus, minus, reason;
   std::optional<Side> side;
   std::string setting;
-  bool resume = false, accept_changes = false, added = false;
+  bool resume = false, accept_changes = false, added = false, hold = false;
 
   std::filesystem::path tuner_list;
   std::optional<std::uint64_t> pairs;
@@ -67,6 +69,11 @@ Exit amend_command(const Arguments& arguments);
 Exit withdraw_command(const Arguments& arguments);
 Exit add_command(const Arguments& arguments);
 Exit measure_command(const Arguments& arguments);
+Exit pause_command(const Arguments& arguments);
+Exit continue_command(const Arguments& arguments);
+Exit finish_command(const Arguments& arguments);
+Exit stop_command(const Arguments& arguments);
+Exit goto_command(const Arguments& arguments);
 Exit params_command(const Arguments& arguments);
 Exit status_command(const Arguments& arguments);
 Exit replay_command(const Arguments& arguments);

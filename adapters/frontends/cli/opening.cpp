@@ -54,6 +54,27 @@ SourceOptions& source_of(StudyFile& file, const Arguments& arguments) {
                   " has no [source] to measure with; add one, or use serve, or ask and tell");
 }
 
+void require_known_start(const SourceOptions& options, const std::filesystem::path& journal) {
+  const auto* rig = std::get_if<RigOptions>(&options);
+  if (rig != nullptr && rig->start_from_rig && !recorded_study(journal))
+    throw Error("bad-usage", "the start is read from the rig, so begin with run");
+}
+
+void trust_origin_if_asked(Source& source, const Arguments& arguments) {
+  auto* rig = dynamic_cast<SafeSource*>(&source);
+  if (rig != nullptr && arguments.resume) rig->accept_new_origin();
+}
+
+// The token is never an argument, where any user of the machine could read it.
+Address address_of(const Arguments& arguments) {
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing here sets it
+  const char* variable = std::getenv("DITHER_TOKEN");
+  if (arguments.token_file.empty()) return {arguments.address, variable != nullptr ? variable : ""};
+  const std::string token(trimmed(read_text(arguments.token_file, 1 << 20)));
+  if (token.empty()) throw Error("bad-usage", arguments.token_file.string() + " holds no token");
+  return {arguments.address, token};
+}
+
 SessionOptions session_options(const Arguments& arguments, const Study& study,
                                const std::filesystem::path& journal) {
   SessionOptions options(journal);
@@ -88,6 +109,25 @@ LiveRun::LiveRun(const Arguments& arguments, const Study& study)
   }
   if (dashboard_)
     notice("dashboard at " + dashboard_->show(journal_, arguments.study.stem().string()));
+}
+
+Attendant LiveRun::attendant(const Address& where) {
+  const bool is_stated = !where.text.empty();
+  if (journal_.empty() && !is_stated) return {};
+  const auto on_open = [this, is_stated](const Address& desk) {
+    if (is_stated) notice("listening on " + desk.text);
+    if (dashboard_) dashboard_->attach(desk, false);
+  };
+  return desk_attendant(SessionCore::of(session_), where, on_open, notice);
+}
+
+void LiveRun::announce(const Address& server) {
+  if (dashboard_) dashboard_->attach(server, true);
+  try {
+    sign_.emplace(journal_, server);
+  } catch (const std::exception& error) {
+    notice(concat("no other command can reach this server by its study: ", error.what()));
+  }
 }
 
 }  // namespace dither::detail::cli

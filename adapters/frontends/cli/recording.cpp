@@ -1,5 +1,6 @@
 #include "adapters/frontends/cli/recording.hpp"
 
+#include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/frontends/cli/console.hpp"
@@ -92,6 +93,69 @@ Sides sides_from(const Arguments& arguments, const Study& study) {
   if (arguments.minus != "-") sides[1] = reading_from(arguments.minus, "the minus side", study);
   return sides;
 }
+
+Vector named_setting(const std::string& text, const Study& study) {
+  const Names names(parameter_names(study));
+  Vector setting = Vector::Constant(std::ssize(study.parameters), NAN);
+  for (const std::string_view entry : split_words(text, ",;")) {
+    const std::size_t equals = entry.rfind('=');
+    const std::string name(trimmed(entry.substr(0, equals)));
+    const auto value = equals != entry.npos ? parse_number(entry.substr(equals + 1)) : std::nullopt;
+    if (!value) {
+      throw Error("bad-setting", in_quotes(entry) + " is neither a place, such as start or estimate, nor NAME=NUMBER");
+    }
+    if (names.find(name) < 0) {
+      throw Error("bad-setting",
+                  concat(in_quotes(name), " is not a parameter", suggestion(name, names.list())));
+    }
+    if (!std::isnan(setting[names.find(name)])) {
+      throw Error("bad-setting", concat("the setting gives ", in_quotes(name), " twice"));
+    }
+    setting[names.find(name)] = *value;
+  }
+  for (Index i = 0; const std::string& name : names.list()) {
+    if (!std::isfinite(setting[i++]))
+      throw Error("bad-setting", "the setting needs a number for " + in_quotes(name));
+  }
+  return setting;
+}
+
+std::string setting_text(const Vector& setting, const Study& study) {
+  std::string text;
+  for (Index i = 0; const Parameter& parameter : study.parameters) {
+    text += concat(text.empty() ? "" : ", ", parameter.name, " = ", number_text(setting[i++]));
+  }
+  return text;
+}
+
+Json reading_json(const Reading& reading, const Study& study) {
+  // JSON has no infinity, so an overload goes as SCPI's code for it.
+  const auto number = [](double value) { return std::isinf(value) ? std::copysign(9.9e37, value) : value; };
+  const std::vector<std::string> names = channel_names(study);
+  Json side = {{"loss", number(reading.loss)}};
+  if (reading.sd > 0) side["sd"] = reading.sd;
+  for (std::size_t k = 1; k < names.size(); ++k) side[names[k]] = number(reading.measured[k - 1]);
+  return side;
+}
+
+std::optional<Exit> record_in_live_run(const Arguments& arguments,
+                                       const std::function<Json(const Study&)>& request) {
+  const std::filesystem::path journal = journal_path(arguments);
+  const std::optional<Address> desk = find_desk(journal);
+  if (!desk) return std::nullopt;
+  DeskClient run(*desk);
+  const Json reply = run.call(request(live_study(run)));
+  if (reply.contains("warning")) notice(reply["warning"].get<std::string>());
+  if (arguments.json) {
+    print_json(run.call({{"op", "status"}}));
+  } else {
+    print(concat("recorded in the run that is going on",
+                 reply.contains("added") ? ", as measurement " + dump(reply["added"]) : "", "\n"));
+  }
+  return exit_finished;
+}
+
+Study live_study(DeskClient& run) { return study_from_json(run.call({{"op", "hello"}}).at("study")); }
 
 std::string reading_text(const Reading& reading, const Study& study) {
   const std::vector<std::string> names = channel_names(study);

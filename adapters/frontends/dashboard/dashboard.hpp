@@ -5,10 +5,13 @@
 #include <memory>
 #include <string>
 
+#include "dither/server.hpp"
+
 namespace dither::detail {
 
-/// Serves the report of a growing journal, read-only, on loopback. It works from the file on
-/// threads of its own, so a slow browser never holds up a measurement.
+/// Serves the report of a growing journal, on loopback. It works from the file on threads of its
+/// own, so a slow browser never holds up a measurement. Only a page whose URL holds its secret can
+/// give orders, which go to the run's desk.
 class Dashboard {
  public:
   /// Port 0 takes any free one. Throws if it cannot be had.
@@ -19,6 +22,8 @@ class Dashboard {
 
   /// Starts serving, and returns the page's URL.
   std::string show(const std::filesystem::path& journal, std::string title);
+  /// With `has_pairs` it is a server, whose pairs may be measured by hand.
+  void attach(const Address& desk, bool has_pairs);
 
  private:
   class Site;

@@ -71,6 +71,24 @@ class Core {
     return outcome;
   }
 
+  std::string drive(const RigRun& run) {
+    return with([&](SessionCore& session) { return drive_rig(session, remote_, run); });
+  }
+
+  /// Returns false for a `goto` with no rig being driven.
+  bool give(int kind, const std::string& place, const Vector& setting, bool waits) {
+    const Order order{static_cast<Order::Kind>(kind), Destination(place, setting)};
+    if (remote_.give(order, waits)) return true;
+    if (order.kind == Order::Kind::go_to) return false;
+    return with([&](SessionCore& session) {
+      std::exception_ptr failure;
+      carry_out(session, nullptr, order,
+                [&](const std::exception_ptr& error, const Vector&) { failure = error; });
+      if (failure) std::rethrow_exception(failure);
+      return true;
+    });
+  }
+
  private:
   static SessionOptions options_of(const std::string& journal, bool sync, bool lift_latch,
                                    bool accept_changes, const Logged& earlier) {
@@ -85,6 +103,7 @@ class Core {
   }
 
   SessionCore session_;
+  Remote remote_;
   bool busy_ = false;
 };
 
@@ -253,15 +272,19 @@ void define(py::module_& module) {
              return std::pair(s.optimiser.pairs(),
                               budget < unlimited_pairs ? std::optional(budget) : std::nullopt);
            }))
-      .def("is_out_of_time", method(+[](SessionCore& s) {
-             return Internals::halt(s.optimiser) == StopReason::budget;
+      .def("is_cut_short", method(+[](SessionCore& s) {
+             const StopReason halt = Internals::halt(s.optimiser);
+             return halt == StopReason::budget || (halt == StopReason::request && Internals::is_concluded(s.optimiser));
            }))
       .def("is_spent", method(+[](SessionCore& s) {
              return s.resumed && s.optimiser.done() &&
                     Internals::standing_trips(s.optimiser).empty();
            }))
       .def("trip", method(record_trip))
-      .def("drive", method(drive_rig))
+      .def("drive", &Core::drive)
+      .def("give", &Core::give)
+      .def("is_ready", method(+[](SessionCore& s) { return s.optimiser.ready(); }))
+      .def("is_paused", method(+[](SessionCore& s) { return s.is_paused(); }))
       .def("unrecorded", method(unrecorded))
       .def("fail",
            method(+[](SessionCore& s, PairId id, const std::string& why) { s.fail(id, why); }))

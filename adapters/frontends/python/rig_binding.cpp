@@ -1,86 +1,48 @@
-// Python's setters and getters, as devices of the safety layer.
+// A run under the safety layer, driven from Python.
 #include <asio/io_context.hpp>
+#include <future>
 
 #include "adapters/formats/study/study_codec.hpp"
-#include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/placeholders.hpp"
-#include "adapters/frontends/python/binding.hpp"
+#include "adapters/frontends/python/python_device.hpp"
+#include "adapters/running/network/desk.hpp"
 #include "adapters/running/session/session_queue.hpp"
-#include "adapters/safety/safe_source.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/catalogue/catalogue.hpp"
 #include "adapters/sources/rig/acknowledgement.hpp"
 #include "adapters/sources/rig/reply.hpp"
+#include "adapters/sources/rig/status.hpp"
 
 namespace dither::detail {
 namespace {
 
-/// Made and destroyed with the GIL, and called without it.
-class PythonDevice final : public Device {
- public:
-  explicit PythonDevice(py::object device) : device_(std::move(device)) {
-    parameters = device_.attr("parameters").cast<std::vector<Index>>();
-    channels = device_.attr("channels").cast<std::vector<std::size_t>>();
-  }
+void log_warning(const std::string& text) {
+  const py::gil_scoped_acquire locked;
+  py::module_::import("logging").attr("getLogger")("dither").attr("warning")("%s", text);
+}
 
-  asio::awaitable<bool> prepare(Vector& position) override {
-    if (is_prepared_) co_return false;
-    for (const auto& [i, value] : call<std::map<Index, double>>("prepare")) position[i] = value;
-    co_return is_prepared_ = true;
-  }
-
-  asio::awaitable<void> set(const Probe& step) override {
-    co_return call<void>("set", step.setting);
-  }
-  asio::awaitable<void> confirm(bool insist, Reading& /*seen*/) override {
-    co_return call<void>("confirm", insist);
-  }
-
-  asio::awaitable<void> read(const Probe& /*probe*/, Reading& reading) override {
-    const auto [values, failure] = call<std::pair<Values, std::string>>("read");
-    for (std::size_t k = 0; k < channels.size(); ++k)
-      channel_of(reading, channels[k]) = decode_overload(values.at(k));
-    if (!failure.empty()) throw Error("bad-reading", failure);
-    co_return;
-  }
-
-  asio::awaitable<bool> stop_listening() override { co_return call<bool>("stop_listening"); }
-  asio::awaitable<void> shut_down(const Vector* /*answer*/) override {
-    co_return call<void>("shut_down");
-  }
-
- private:
-  template <typename Outcome>
-  Outcome call(const char* method, const auto&... arguments) const {
-    const py::gil_scoped_acquire locked;
-    try {
-      const py::object outcome = device_.attr(method)(arguments...);
-      if constexpr (!std::is_void_v<Outcome>) return outcome.template cast<Outcome>();
-    } catch (const py::error_already_set& error) {
-      const std::string code = py::str(py::getattr(error.value(), "code", py::str("device")));
-      const std::string message = py::str(error.value());
-      if (code == "interrupted") throw SourceStop(StopReason::request, code);
-      throw Error(code, message);
-    }
-  }
-
-  py::object device_;
-  bool is_prepared_ = false;
-};
-
-std::unique_ptr<Source> source_of_devices(const RigRun& run, const Study& study) {
+std::unique_ptr<Source> source_of_devices(const RigRun& run, const Study& study, RetryPolicy& retry,
+                                          const asio::any_io_executor& caller) {
   Findings found("source");
   const Json keys = parse_json(run.safety);
   Section section(keys, "rig", found.list);
   SafetyOptions options;
   read_safety(section, options);
+  retry = rig_retries;
+  section.read("backoff", retry.backoff);
   check_safety(options, study, found);
   if (any_mistake(found.list)) throw StudyError(std::move(found.list));
   options.position_file = run.position_file;
-  SafeSource::Devices devices;
-  for (const py::object& device : run.devices)
-    devices.push_back(std::make_unique<PythonDevice>(device));
-  return std::make_unique<SafeSource>(std::move(devices), study, std::move(options));
+  SafeSource::Devices devices = python_devices(run.devices, study, caller);
+  for (const Finding& doubt : found.list) log_warning(doubt.message);
+  for (const auto& device : devices) {
+    const std::string doubt = doubt_about_switching(device->switching, device->parameters, options, study);
+    if (doubt.empty()) continue;
+    log_warning(doubt);
+    break;
+  }
+  return std::make_unique<SafeSource>(std::move(devices), study, std::move(options),
+                                      SafeSource::Thread::own);
 }
 
 std::unique_ptr<Source> source_of_file(const RigRun& run, const Study& study, RetryPolicy& retry) {
@@ -95,15 +57,12 @@ std::unique_ptr<Source> source_of_file(const RigRun& run, const Study& study, Re
 }
 
 /// Polls `must_stop`, which is also Python's chance to run its signal handlers.
-Result run_driver(SessionCore& session, Source& source, const DriverOptions& options,
-                  const RigRun& run) {
+Result run_driver(asio::io_context& loop, const Starter& start, const RigRun& run) {
   constexpr auto poll = std::chrono::milliseconds(20);
   const py::gil_scoped_release unlocked;
-  asio::io_context loop(1);
   std::exception_ptr failure;
   Result result;
-  const Canceller cancel = driver_starter(loop.get_executor(), session, source,
-                                          options)([&](std::exception_ptr error, Result last) {
+  const Canceller cancel = start([&](std::exception_ptr error, Result last) {
     failure = std::move(error);
     result = std::move(last);
   });
@@ -122,22 +81,103 @@ Result run_driver(SessionCore& session, Source& source, const DriverOptions& opt
 
 }  // namespace
 
-std::string drive_rig(SessionCore& session, const RigRun& run) {
+Attendant Remote::attendant(SessionCore& session, Attendant next) {
+  return [this, &session, next = std::move(next)](const asio::any_io_executor& strand, Controls* controls) {
+    const auto take_leave = next ? next(strand, controls) : nullptr;
+    if (session.is_paused()) controls->hold([](const std::exception_ptr&, const Vector&) {});
+    const std::scoped_lock locked(mutex_);
+    strand_ = strand;
+    driving_thread_ = std::this_thread::get_id();
+    session_ = &session;
+    controls_ = controls;
+    return [this, take_leave](const Result& result) {
+      if (take_leave) take_leave(result);
+      const std::scoped_lock leaving(mutex_);
+      strand_ = nullptr;
+      controls_ = nullptr;
+    };
+  };
+}
+
+bool Remote::give(const Order& order, bool waits) {
+  const py::gil_scoped_release unlocked;
+  auto outcome = std::make_shared<std::promise<std::exception_ptr>>();
+  std::future<std::exception_ptr> reply = outcome->get_future();
+  std::function<void()> deliver = [this, order, outcome = std::move(outcome)] {
+    if (controls_ == nullptr) return;
+    carry_out(*session_, controls_, order,
+              [outcome](const std::exception_ptr& error, const Vector&) { outcome->set_value(error); });
+  };
+  {
+    const std::scoped_lock locked(mutex_);
+    if (!strand_) return false;
+    if (driving_thread_ != std::this_thread::get_id()) asio::post(strand_, std::exchange(deliver, {}));
+  }
+  if (deliver) deliver();
+  const bool is_answered = reply.wait_for(Duration()) == std::future_status::ready;
+  try {
+    const std::exception_ptr error = is_answered || (waits && !deliver) ? reply.get() : nullptr;
+    if (error) std::rethrow_exception(error);
+  } catch (const std::future_error&) {
+    throw Error("run-over", "the run has ended");
+  }
+  return true;
+}
+
+std::string drive_rig(SessionCore& session, Remote& remote, const RigRun& run) {
   const Study& study = session.optimiser.study();
+  asio::io_context loop(1);
   DriverOptions options;
-  const std::unique_ptr<Source> source = run.devices.empty()
-                                             ? source_of_file(run, study, options.retry)
-                                             : source_of_devices(run, study);
+  // The layer's thread may need the GIL before it can end.
+  const auto retire = [](const Source* source) {
+    const py::gil_scoped_release unlocked;
+    delete source;
+  };
+  const std::unique_ptr<Source, decltype(retire)> source(
+      (run.devices.empty() ? source_of_file(run, study, options.retry)
+                           : source_of_devices(run, study, options.retry, loop.get_executor()))
+          .release());
+  auto* rig = dynamic_cast<SafeSource*>(source.get());
+  if (rig != nullptr && run.trusts_origin) rig->accept_new_origin();
   options.retry.retries = run.retries.value_or(options.retry.retries);
   options.on_pair = [&] { run.on_pair(session.optimiser.centre()); };
-  if (!session.resumed) std::filesystem::remove(run.position_file);
-  return dump(to_json(run_driver(session, *source, options, run), study));
+  if (!std::exchange(session.resumed, true)) std::filesystem::remove(run.position_file);
+  const Attendant desk =
+      run.position_file.empty() ? Attendant() : desk_attendant(session, {"", ""}, {}, log_warning);
+  const Starter start =
+      run.destination
+          ? moving_starter(loop.get_executor(), session, *source, options,
+                           Destination(run.destination->first, run.destination->second))
+          : driver_starter(loop.get_executor(), session, *source, options, remote.attendant(session, desk));
+  const Result result = run_driver(loop, start, run);
+  if (run.destination) {
+    return dump({{"failed", result.state == State::failed}, {"message", result.message}});
+  }
+  return dump(to_json(result, study));
 }
 
 void define_rig(py::module_& module) {
+  using Texts = std::vector<std::string>;
   py::class_<RigRun>(module, "RigRun")
       .def(py::init<std::vector<py::object>, std::string, std::string, std::string,
-                    std::optional<unsigned>, std::function<void(Vector)>, std::function<bool()>>());
+                    std::optional<unsigned>, std::function<void(Vector)>, std::function<bool()>, bool,
+                    std::optional<std::pair<std::string, Vector>>>());
+  py::class_<Switching>(module, "Switching")
+      .def(py::init([](const Texts& setup, const Texts& shutdown, const Texts& set,
+                       std::optional<bool> output, std::optional<bool> absolute) {
+        return Switching({setup, shutdown, set}, output, absolute);
+      }))
+      .def_readonly("first_on", &Switching::first_on)
+      .def_readonly("after_off", &Switching::after_off);
+  py::class_<StatusTest>(module, "StatusTest")
+      .def(py::init([](const std::string& reply, const std::string& pattern,
+                       std::optional<double> min, std::optional<double> max) {
+             return StatusTest({"", reply, pattern, min, max});
+           }),
+           py::arg("reply") = "", py::arg("pattern") = "", py::arg("min") = py::none(),
+           py::arg("max") = py::none())
+      .def("passes", &StatusTest::passes);
+  module.def("keyword_of", keyword_of);
   module.def("is_query", is_query);
   py::class_<Template>(module, "Command")
       .def(py::init([](const std::string& text, const std::string& document) {
@@ -147,20 +187,24 @@ void define_rig(py::module_& module) {
         return command;
       }))
       .def("uses", &Template::uses)
+      .def("could_give", &Template::could_give)
       .def("fill", [](const Template& command, const Vector& setting) {
         return command.fill(setting, [&](Index i) { return plain_decimal(setting[i]); });
       });
   py::class_<ReplyReader>(module, "ReplyReader")
       .def(py::init([](const std::string& text, std::size_t field, const std::string& unit,
                        const std::string& pattern, std::optional<double> min,
-                       std::optional<double> max) {
+                       std::optional<double> max, bool hex, unsigned bits, double scale, double offset) {
              Query query(text);
+             std::tie(query.hex, query.bits, query.scale, query.offset) = std::tie(hex, bits, scale, offset);
              std::tie(query.field, query.unit, query.pattern, query.min, query.max) =
                  std::tie(field, unit, pattern, min, max);
              return ReplyReader(query);
            }),
            py::arg("query"), py::arg("field") = 0, py::arg("unit") = "", py::arg("pattern") = "",
-           py::arg("min") = py::none(), py::arg("max") = py::none())
+           py::arg("min") = py::none(), py::arg("max") = py::none(), py::arg("hex") = false,
+           py::arg("bits") = 0, py::arg("scale") = 1.0, py::arg("offset") = 0.0)
+      .def("rounding", &ReplyReader::rounding)
       .def("read", &ReplyReader::read)
       .def("require_usable", &ReplyReader::require_usable);
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstdint>
 #include <filesystem>
 #include <functional>
 #include <map>
@@ -23,6 +24,13 @@ struct ExpressionOptions {
   double measured_noise_sd = 0.0;
 };
 
+/// How a rig is left after a run that succeeds.
+enum class Ending : std::uint8_t {
+  answer,  ///< At the answer, and shut down.
+  safe,    ///< At the safe point, and shut down.
+  hold     ///< At the answer, and still switched on.
+};
+
 /// How a source that drives hardware is moved, read and left. RigOptions has the same members.
 struct SafetyOptions {
   Duration settle{};
@@ -31,6 +39,11 @@ struct SafetyOptions {
   std::map<std::string, double> safe;  ///< The start, for each parameter left out.
   /// Keeps the last settings sent, so that a run that was killed ramps from where it left the rig.
   std::filesystem::path position_file;
+  std::optional<Duration> watch{};    ///< How often a trip channel is read; 200 ms if left out.
+  std::optional<Duration> silence{};  ///< How long it may give no value.
+  std::map<std::string, double> approach{};  ///< The offset from which each setting is reached.
+  Ending end = Ending::answer;
+  Duration gate_timeout = std::chrono::minutes(10);
 };
 
 struct CommandOptions {
@@ -62,11 +75,17 @@ struct Query {
   std::optional<double> min;
   std::optional<double> max;
   std::string pattern;  ///< A regular expression, whose one group holds the value.
+  bool hex = false;
+  unsigned bits = 0;  ///< With `hex`: it is a two's complement of so many bits.
+  double scale = 1.0, offset = 0.0;  ///< The value is the number read times one, plus the other.
+  std::optional<double> tolerance;   ///< How far a read-back may be from what was sent.
 };
 
-/// A query, and the answer to it that means that all is well: `reply` whole, or else `pattern`.
+/// A query, and the answer to it that means that all is well: `reply` whole, or `pattern`, or a
+/// number within `min` and `max`.
 struct StatusQuery {
   std::string query, reply, pattern;
+  std::optional<double> min{}, max{};
 };
 
 struct InstrumentOptions {
@@ -99,6 +118,11 @@ struct InstrumentOptions {
   Duration gap{};
   bool xonxoff = false;
   std::optional<unsigned> gpib{};  ///< Its address behind a Prologix bridge.
+  std::vector<std::string> on_trip{}, before_read{}, after_read{};
+  StatusQuery gate{};
+  // If these are left out, they are told from its commands.
+  std::optional<bool> output{};    ///< `setup` switches its settings on, and `shutdown` cuts them.
+  std::optional<bool> absolute{};  ///< Its read-back is right even after a restart.
 };
 
 struct RigOptions {
@@ -113,6 +137,11 @@ struct RigOptions {
   std::filesystem::path position_file;
   /// If set, it gets each address and command, and nothing is opened or sent.
   std::function<void(const std::string& address, const std::string& command)> dry_run;
+  std::optional<Duration> watch{};    ///< How often a trip channel is read; 200 ms if left out.
+  std::optional<Duration> silence{};  ///< How long it may give no value.
+  std::map<std::string, double> approach{};  ///< The offset from which each setting is reached.
+  Ending end = Ending::answer;
+  Duration gate_timeout = std::chrono::minutes(10);
 };
 
 /// How a table is read where the file itself leaves that open.

@@ -19,7 +19,7 @@ FileStamp required_stamp(const std::filesystem::path& path) {
 
 void persist_playback(Playback& playback, Snapshot& kept) {
   kept(playback.method, playback.closed, playback.difference, playback.seconds_running,
-       playback.last_time, playback.recent);
+       playback.last_time, playback.recent, playback.is_paused, playback.found);
   Internals::persist(playback.optimiser, kept);
 }
 

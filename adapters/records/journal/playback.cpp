@@ -66,11 +66,13 @@ bool Playback::is_current() const { return method == method_version(optimiser.st
 void Playback::apply(const JournalReader& reader) {
   const Record& record = reader.record();
   if (record.is_news) return start_over(reader);
-  if (last_time > 0 && !closed && record.type != Record::Type::resume) {
+  if (last_time > 0 && !closed && !is_paused && record.type != Record::Type::resume) {
     seconds_running += std::max(record.time - last_time, 0.0);
   }
   last_time = record.time;
-  closed = record.type == Record::Type::end;
+  if (record.type != Record::Type::event) closed = record.type == Record::Type::end;
+  // A run that was killed while it was paused goes on when it is begun again.
+  is_paused &= !closed && record.type != Record::Type::ask && record.type != Record::Type::resume;
   try {
     switch (record.type) {
       case Record::Type::ask:
@@ -89,6 +91,8 @@ void Playback::apply(const JournalReader& reader) {
         if (record.is_withdrawn) return Internals::pass_over_addition(optimiser);
         optimiser.add(Observation(record.setting, record.readings[0]));
         return;
+      case Record::Type::event:
+        return apply_event(record);
       case Record::Type::change:
         method = record.method;
         return;
@@ -153,6 +157,12 @@ void Playback::make_room_for(PairId id) {
   if (!Internals::find(optimiser, id) && is_full && oldest != nullptr) {
     Internals::withdraw(optimiser, oldest->id);
   }
+}
+
+void Playback::apply_event(const Record& record) {
+  if (record.happening == Happening::found && found.size() == 0) found = record.setting;
+  if (record.happening == Happening::finish) Internals::conclude(optimiser);
+  if (record.happening < Happening::go_to) is_paused = record.happening == Happening::pause;
 }
 
 void Playback::apply_end(const JournalReader& reader) {

@@ -32,10 +32,12 @@ class Playback {
   int method;            ///< The version that wrote the latest records.
   bool complete = true;  ///< False if code that the run had is missing here.
   bool closed = false;   ///< Whether the latest record is an end.
+  bool is_paused = false;
+  Vector found;  ///< Where the first run found the rig; empty if that is not on record.
   bool verify_ends = false;
   /// The first record of this method version that differs from what it gives now; empty if none.
   std::string difference;
-  double seconds_running = 0;  ///< Leaving out the breaks between one run and its resumption.
+  double seconds_running = 0;  ///< Leaving out pauses, and the breaks before a resumption.
   double last_time = 0;
   RecentLosses recent;
 
@@ -44,6 +46,7 @@ class Playback {
   void apply_to_pair(const JournalReader& reader);
   void apply_ask(const JournalReader& reader);
   void make_room_for(PairId id);
+  void apply_event(const Record& record);
   void apply_end(const JournalReader& reader);
 };
 

@@ -24,6 +24,11 @@ struct Header {
   std::optional<Vector> fresh_start;
 };
 
+/// What an operator has done to a run, or what a run has found. None changes a reading.
+enum class Happening : std::uint8_t { pause, proceed, finish, go_to, found };
+inline constexpr auto happening_names =
+    std::to_array<std::string_view>({"pause", "continue", "finish", "goto", "found"});
+
 /// Any record after the header. Only the members of its type are meaningful.
 struct Record {
   /// The last three revise what came before them.
@@ -36,6 +41,7 @@ struct Record {
     resume,
     end,
     add,
+    event,
     amend,
     withdraw,
     change
@@ -61,7 +67,8 @@ struct Record {
   int method = 0;            ///< On resume, and on a change.
   bool bars = false;     ///< On resume: the settings of the trips so far are barred from here on.
   bool latches = false;  ///< On a trip.
-  Vector setting;        ///< Of an addition or a trip; empty if it is not known.
+  Vector setting;        ///< Of an addition, a trip or an event; empty if it is not known.
+  Happening happening = Happening::pause;
   StopReason reason = StopReason::none;
   Vector estimate;  ///< At an end, and at a change.
   Json study;       ///< On a change.

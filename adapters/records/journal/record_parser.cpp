@@ -10,7 +10,7 @@ namespace {
 using Kind = Record::Type;
 
 constexpr auto type_names = std::to_array<std::string_view>(
-    {"ask", "tell", "fail", "skip", "trip", "resume", "end", "add", "amend", "withdraw", "change"});
+    {"ask", "tell", "fail", "skip", "trip", "resume", "end", "add", "event", "amend", "withdraw", "change"});
 
 [[noreturn]] void refuse_member(std::string_view key) {
   throw Error("bad-journal", in_quotes(key) + " is missing or wrong");
@@ -115,6 +115,13 @@ void read_members(std::string_view line, const JsonView& members, Eigen::Index s
       if (!read_reading(members, "reading", record.readings[0])) refuse_member("reading");
       record.readings[0].sd = members["sd"].as<double>().value_or(0);
       return read_list(members, "setting", size, record.setting);
+    case Kind::event: {
+      const auto* const name =
+          std::ranges::find(happening_names, member<std::string_view>(members, "event"));
+      if (name == happening_names.end()) refuse_member("event");
+      record.happening = static_cast<Happening>(name - happening_names.begin());
+      return read_list(members, "setting", size, record.setting, true);
+    }
     case Kind::withdraw:
       record.addition = members["added"].as<std::uint64_t>().value_or(0);
       if (record.addition == 0) record.pair.id = id();

@@ -75,7 +75,7 @@ void Revisions::map(const StudyMapping& mapping, Record& record) {
   } else if (record.type == Record::Type::add) {
     const bool setting_applies = mapping.restate(record.setting);
     record.is_withdrawn = !mapping.restate(record.readings[0]) || !setting_applies;
-  } else if (record.type == Record::Type::trip) {
+  } else if (record.type == Record::Type::trip || record.type == Record::Type::event) {
     mapping.restate(record.setting);
   }
   for (std::size_t k = 0; k < record.readings.size(); ++k) {

@@ -136,6 +136,13 @@ void JournalWriter::trip(const Trip& fired) {
   seal();
 }
 
+void JournalWriter::event(Happening happening, const Vector& setting) {
+  begin("event");
+  add_members({{"event", happening_names.at(static_cast<std::size_t>(happening))}});
+  if (setting.size() > 0) add_list("setting", setting);
+  seal();
+}
+
 void JournalWriter::resume(std::uint64_t budget, int method, bool bars) {
   begin("resume");
   add_members({{"pairs", budget}, {"method", method}});

@@ -31,6 +31,7 @@ class JournalWriter {
   void fail(PairId id, std::string_view reason);
   void skip(PairId id, std::optional<Side> side, std::string_view reason);
   void trip(const Trip& fired);
+  void event(Happening happening, const Vector& setting);
   void resume(std::uint64_t budget, int method, bool bars);
   void end(const Result& result);
   void add(std::uint64_t number, const Observation& observation);

@@ -1,94 +1,197 @@
-#include "adapters/running/driver/work_queue.hpp"
-#include "adapters/system/waiting.hpp"
-
-#include <asio/bind_cancellation_slot.hpp>
 #include <asio/co_spawn.hpp>
 #include <asio/strand.hpp>
-#include <deque>
 
 #include "adapters/formats/text/named_reading.hpp"
+#include "adapters/running/driver/pair_taker.hpp"
 #include "adapters/safety/faults.hpp"
-#include "engine/optimiser/internal.hpp"
-#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
 
-/// One call of the source.
-struct Attempt {
-  enum Outcome : std::uint8_t { read, failed, unmeasurable, interrupted };
-
-  Outcome outcome = interrupted;
-  Reading reading;
-  std::string cause;
-  bool refused = false;  ///< A device has said no, so waiting will not help.
-};
-
-struct Failure {
-  std::size_t side;
-  std::string cause;
-  bool refused;
-};
-
 /// Joins a source to a queue: a few tasks each take a pair, measure it and tell it, over and over.
-class Driver {
+class Driver final : public Course, public Controls, public std::enable_shared_from_this<Driver> {
  public:
   Driver(const asio::any_io_executor& strand, std::shared_ptr<WorkQueue> queue,
          DriverOptions options)
       : strand_(strand),
         queue_(std::move(queue)),
         options_(std::move(options)),
-        idle_(strand),
-        channels_(channel_names(queue_->study()).size()),
-        last_measured_(Space(queue_->study().parameters).start) {}
+        taker_(*queue_, *this, options_.retry.timeout),
+        tasks_(strand),
+        changed_(strand) {}
 
-  asio::awaitable<Result> run() {
+  asio::awaitable<Result> run(Attendant attendant) {
+    const auto take_leave = attendant ? attendant(strand_, this) : nullptr;
     spawn(start());
-    while (running_ > 0) co_await idle_.wait();
+    co_await tasks_.join();
+    reconsider();
     finishing_ = true;
     Result result;
     try {
-      result = co_await queue_->finish(reason_, message_);
+      result = co_await queue_->finish(reason, message_);
     } catch (...) {
       if (!fatal_) fatal_ = std::current_exception();
     }
     if (opened_) co_await close_source(result);
+    if (take_leave) take_leave(result);
     if (fatal_) std::rethrow_exception(fatal_);
     co_return result;
   }
 
-  /// Ends the run. Unless `at_once`, measurements under way are finished first, so none is lost.
-  void halt(StopReason reason, std::string message, bool at_once) {
+  void halt(StopReason why, std::string message, bool at_once) override {
     if (finishing_) return;
-    if (reason_ == StopReason::none || (reason == StopReason::interlock && reason_ != reason)) {
-      reason_ = reason;
+    if (reason == StopReason::none || (why == StopReason::interlock && reason != why)) {
+      reason = why;
       message_ = std::move(message);
     }
+    changed_.notify_all();
     if (!at_once) return;
-    cancelled_ = true;
-    // A task cannot be cancelled from within itself, since it has no operation pending then.
-    asio::post(strand_, [signals = signals_] {
-      for (auto& signal : *signals) signal.emit(asio::cancellation_type::terminal);
-    });
+    is_cancelled = true;
+    tasks_.cancel();
+  }
+
+  void trip(const Trip& fired) override {
+    halt(StopReason::interlock, fired.message, true);
+    try {
+      queue_->trip(fired);
+    } catch (...) {
+      fatal_ = std::current_exception();
+    }
+    if (rig_ != nullptr) rig_->acknowledge(fired);
+  }
+
+  void obey(const SourceStop& stop, const Vector& setting) override {
+    if (stop.reason() != StopReason::interlock) return halt(stop.reason(), stop.what(), true);
+    const auto* placed = dynamic_cast<const Tripped*>(&stop);
+    trip(placed != nullptr ? placed->trip : outside_trip(queue_->study(), stop.what(), setting));
+  }
+
+  void hold(Reply reply) override {
+    set_held(true);
+    order(await_rest(), std::move(reply), std::make_shared<Vector>());
+  }
+
+  void release() override {
+    wants_release_ = true;
+    if (orders_ == 0) set_held(false);
+  }
+
+  void go_to(Vector setting, Reply reply) override {
+    set_held(true);
+    const auto goal = std::make_shared<Vector>(std::move(setting));
+    order(move_when_at_rest(*goal), std::move(reply), goal);
+  }
+
+  void stop() override { halt(StopReason::request, "stopped, as asked", true); }
+
+  void reconsider() override {
+    const Trip* fired = queue_->standing_trip();
+    if (fired != nullptr && reason != StopReason::interlock) trip(Trip(*fired));
+  }
+
+  [[nodiscard]] SafeSource::Glimpse glimpse() const override {
+    return rig_ != nullptr ? rig_->glimpse() : SafeSource::Glimpse{taker_.last_sent, {}, {}};
   }
 
  private:
+  /// Counts its owner among those that use the source.
+  class Busy {
+   public:
+    explicit Busy(Driver& driver) : driver_(&driver) { ++driver.busy_; }
+    Busy(const Busy&) = delete;
+    Busy& operator=(const Busy&) = delete;
+    ~Busy() {
+      if (--driver_->busy_ == 0 && driver_->is_held) driver_->changed_.notify_all();
+    }
+
+   private:
+    Driver* driver_;
+  };
+
   void spawn(asio::awaitable<void> task) {
-    ++running_;
-    auto finished = [this](const std::exception_ptr& error) {
-      if (error && !cancelled_) {
-        fatal_ = error;
-        halt(StopReason::error, "the run could not be recorded", true);
+    tasks_.spawn(std::move(task), [this](const std::exception_ptr& error) {
+      if (!error || is_cancelled) return;
+      fatal_ = error;
+      halt(StopReason::error, "the run could not be recorded", true);
+    });
+  }
+
+  void set_held(bool held) {
+    is_held = held;
+    wants_release_ = false;
+    if (rig_ != nullptr) rig_->hold(held);
+    changed_.notify_all();
+  }
+
+  [[nodiscard]] std::exception_ptr run_over() const {
+    return std::make_exception_ptr(
+        Error("run-over", concat("the run has ended", message_.empty() ? "" : ": ", message_)));
+  }
+
+  /// A release waits for the orders before it.
+  void order(asio::awaitable<void> task, Reply reply, std::shared_ptr<Vector> setting) {
+    if (finishing_ || reason != StopReason::none) return reply(run_over(), {});
+    ++orders_;
+    tasks_.spawn(std::move(task), [this, reply = std::move(reply),
+                                   setting = std::move(setting)](const std::exception_ptr& error) {
+      reply(error && is_cancelled ? run_over() : error, *setting);
+      if (--orders_ == 0 && wants_release_) set_held(false);
+    });
+  }
+
+  asio::awaitable<void> await_rest() {
+    while (busy_ > 0 || !has_started_) co_await changed_.wait();
+  }
+
+  asio::awaitable<void> move_when_at_rest(Vector& goal) {
+    co_await await_rest();
+    const Busy busy(*this);
+    co_await move(goal);
+  }
+
+  /// A move that fails is tried again, as a reading is.
+  asio::awaitable<void> move(Vector& goal) {
+    if (!opened_ || reason != StopReason::none) std::rethrow_exception(run_over());
+    if (goal.size() == 0) goal = rig_ != nullptr ? rig_->safe_point() : Space(queue_->study().parameters).start;
+    for (unsigned failures = 1;; ++failures) {
+      try {
+        co_await move_once(goal);
+        break;
+      } catch (const SourceStop& stop) {
+        obey(stop, goal);
+        throw;
+      } catch (const Error& error) {
+        const bool is_final = error.code() == "refused" || error.code() == "unmeasurable";
+        if (is_final || failures > options_.retry.retries) throw;
       }
-      if (--running_ == 0) idle_.notify_all();
-    };
-    asio::co_spawn(strand_, std::move(task),
-                   asio::bind_cancellation_slot(signals_->emplace_back().slot(), finished));
+      co_await sleep_for(backoff(failures));
+    }
+    note_found();
+    queue_->note_move(taker_.last_sent = goal);
+  }
+
+  asio::awaitable<void> move_once(const Vector& goal) {
+    if (rig_ != nullptr) co_return co_await rig_->go_to(goal);
+    Probe probe(0, Side::plus, 1, goal);
+    probe.opponent = goal;
+    probe.move_only = true;
+    Reading seen;
+    try {
+      seen = co_await queue_->source().measure(probe);
+    } catch (const FailedReading& failed) {
+      seen = failed.partial;
+    }
+    std::optional<Trip> fired = tripped(queue_->study(), seen);
+    if (!fired) co_return;
+    fired->setting = goal;
+    throw Tripped(std::move(*fired));
   }
 
   asio::awaitable<void> start() {
+    const Busy busy(*this);
+    has_started_ = true;
     const bool wanted = co_await queue_->open();
-    if (!wanted || reason_ != StopReason::none) co_return;
+    if (!wanted || reason != StopReason::none) co_return;
     traits_ = queue_->source().traits();
     opened_ = true;
     try {
@@ -98,230 +201,135 @@ class Driver {
     } catch (...) {
       halt(StopReason::error, current_cause(), false);
     }
+    rig_ = dynamic_cast<SafeSource*>(&queue_->source());
+    if (rig_ != nullptr) listen_to_rig();
     const std::uint64_t tasks = traits_.concurrent ? queue_->most_at_once() : 1;
     for (std::uint64_t task = 0; task < tasks; ++task) spawn(work());
   }
 
+  void listen_to_rig() {
+    rig_->hold(is_held);
+    rig_->on_alarm([strand = strand_, weak = weak_from_this()](const Trip& fired) {
+      asio::post(strand, [weak, fired] {
+        const auto self = weak.lock();
+        // Once the run is finishing, close() throws the trip.
+        if (self && !self->finishing_ && self->reason != StopReason::interlock) self->trip(fired);
+      });
+    });
+  }
+
   asio::awaitable<void> work() {
     constexpr std::uint64_t pairs_per_yield = 64;
-    constexpr unsigned retries_if_refused = 2;
     Job job;
     unsigned failures = 0;
-    for (std::uint64_t pairs = 1; reason_ == StopReason::none; ++pairs) {
-      job.told = {};
-      const bool taken = co_await queue_->take(job);
-      if (!taken) break;
-      auto measuring = traits_.compares ? compare_sides(job) : measure_pair(job);
-      std::optional<Failure> failure = co_await std::move(measuring);
-      if (failure && options_.on_failure) options_.on_failure(job.pair.id, failure->cause);
-      const unsigned retries = failure && failure->refused
-                                   ? std::min(options_.retry.retries, retries_if_refused)
-                                   : options_.retry.retries;
-      if (failure && ++failures > retries && !traits_.compares) {
-        const bool skipped = co_await skip_if_alive(job, *failure);
-        if (skipped) failure.reset();
-      }
-      if (failure) {
-        co_await after_failure(job.pair.id, failure->cause, failures);
+    for (std::uint64_t pairs = 1; reason == StopReason::none; ++pairs) {
+      if (is_held) {
+        co_await changed_.wait();
         continue;
       }
-      failures = 0;
-      if (options_.on_pair) options_.on_pair();
+      const bool goes_on = co_await take_job(job, failures);
+      if (!goes_on) break;
+      if (failures > 0 && reason == StopReason::none) co_await sleep_for(backoff(failures));
       // A source that never waits would otherwise starve the caller's other work.
       if (pairs % pairs_per_yield == 0) co_await asio::post(strand_, asio::use_awaitable);
     }
   }
 
-  static Probe probe_of(const Job& job, std::size_t k) {
-    return {job.pair.id, static_cast<Side>(k), job.seed, job.pair[static_cast<Side>(k)]};
-  }
-
-  /// Leaves in `job.told` the sides that are settled. Returns the failure, if there was one.
-  asio::awaitable<std::optional<Failure>> measure_pair(Job& job) {
-    const bool together = !job.is_single && (traits_.drifts || !traits_.costly);
-    const std::size_t first = together && traits_.drifts && job.pair.id % 2 == 0 ? 1 : 0;
-    std::array<Attempt, 2> attempts;
-    std::array<const Reading*, 2> untold{};
-    if (together) job.told = {};
-    for (const std::size_t k : {first, 1 - first}) {
-      if (job.told[k]) continue;
-      Attempt& attempt = attempts[k];
-      const Probe probe = probe_of(job, k);
-      co_await try_to_measure(probe, attempt);
-      if (attempt.outcome == Attempt::interrupted) {
-        const bool is_last_chance = reason_ == StopReason::interlock && untold[first] != nullptr;
-        if (is_last_chance) co_await queue_->tell(job.pair.id, untold[0], untold[1]);
-        break;
+  /// Returns false if there is none. `failures` counts those in a row.
+  asio::awaitable<bool> take_job(Job& job, unsigned& failures) {
+    constexpr unsigned retries_if_refused = 2;
+    const Busy busy(*this);
+    job.told = {};
+    job.destination.reset();
+    const bool taken = co_await queue_->take(job);
+    if (!taken) co_return false;
+    if (job.destination) {
+      try {
+        co_await move(*job.destination);
+      } catch (const Error& error) {
+        halt(StopReason::error, concat("the rig could not be taken there: ", error.what()), false);
       }
-      if (attempt.outcome == Attempt::failed) {
-        const Failure failure{k, attempt.cause, attempt.refused};
-        co_return failure;
-      }
-      if (attempt.outcome == Attempt::read) untold[k] = &attempt.reading;
-      if (attempt.outcome == Attempt::read && together && k == first && !cancelled_) continue;
-      if (untold[0] != nullptr || untold[1] != nullptr) {
-        co_await queue_->tell(job.pair.id, untold[0], untold[1]);
-      }
-      if (attempt.outcome == Attempt::unmeasurable) {
-        co_await queue_->skip(job.pair.id, probe.side, attempt.cause);
-      }
-      job.told[k] = true;
-      untold = {};
-      if (cancelled_) break;
+      co_return true;
     }
-    co_return std::nullopt;
-  }
-
-  asio::awaitable<std::optional<Failure>> compare_sides(Job& job) {
-    Probe probe = probe_of(job, 0);
-    probe.opponent = job.pair.minus;
-    Attempt attempt;
-    co_await try_to_measure(probe, attempt);
-    if (attempt.outcome == Attempt::failed) {
-      const Failure failure{0, attempt.cause, attempt.refused};
-      co_return failure;
+    std::optional<PairTaker::Failure> failure = co_await taker_.take(job);
+    note_found();
+    reconsider();
+    if (!failure && !(job.told[0] && job.told[1]) && !is_cancelled) {
+      queue_->put_back(job.pair.id);
+      co_return true;
     }
-    const std::array<Reading, 2> sides = sides_of(attempt.reading);
-    if (attempt.outcome == Attempt::read)
-      co_await queue_->tell(job.pair.id, &sides.front(), &sides.back());
-    for (const Side side : {Side::plus, Side::minus}) {
-      if (attempt.outcome == Attempt::unmeasurable)
-        co_await queue_->skip(job.pair.id, side, attempt.cause);
+    if (failure && options_.on_failure) options_.on_failure(job.pair.id, failure->cause);
+    const unsigned retries = failure && failure->refused
+                                 ? std::min(options_.retry.retries, retries_if_refused)
+                                 : options_.retry.retries;
+    if (failure && ++failures > retries && !traits_.compares) {
+      const bool skipped = co_await taker_.skip_if_alive(job, *failure);
+      if (skipped) failure.reset();
+      if (!skipped && is_held) failures = retries;  // The pause has cut the proof short.
     }
-    co_return std::nullopt;
-  }
-
-  /// A setting is blamed for its failures only if the source can still measure another: the pair's
-  /// other side, or else one that it has measured before. Returns whether the pair was settled.
-  asio::awaitable<bool> skip_if_alive(const Job& job, const Failure& failure) {
-    const std::size_t other = 1 - failure.side;
-    const Probe beside = probe_of(job, other);
-    Attempt second;
-    if (!job.told[other]) co_await try_to_measure(beside, second);
-    if (second.outcome == Attempt::read) {
-      const Reading* plus = other == 0 ? &second.reading : nullptr;
-      const Reading* minus = other == 1 ? &second.reading : nullptr;
-      co_await queue_->tell(job.pair.id, plus, minus);
-    } else {
-      const Probe known(job.pair.id, beside.side, last_seed_, last_measured_);
-      Attempt control;
-      if (reason_ == StopReason::none) co_await try_to_measure(known, control);
-      if (control.outcome != Attempt::read) co_return false;
-      if (!job.told[other]) co_await queue_->skip(job.pair.id, beside.side, second.cause);
+    if (!failure) {
+      failures = 0;
+      if (options_.on_pair) options_.on_pair();
+      co_return true;
     }
-    co_await queue_->skip(job.pair.id, static_cast<Side>(failure.side), failure.cause);
+    if (failures > options_.retry.retries) {
+      halt(StopReason::error,
+           concat("pair ", job.pair.id, " failed ", failures,
+                  failures == 1 ? " time: " : " times in a row: ", failure->cause),
+           false);
+    }
+    co_await queue_->fail(job.pair.id, failure->cause);
     co_return true;
   }
 
-  asio::awaitable<void> try_to_measure(const Probe& probe, Attempt& attempt) {
-    attempt.outcome = cancelled_ ? Attempt::interrupted : Attempt::failed;
-    if (cancelled_) co_return;
-    try {
-      co_await in_time(options_.retry.timeout, measure_into(probe, attempt.reading));
-      attempt.outcome = Attempt::read;
-    } catch (const SourceStop& stop) {
-      obey(stop, probe.setting);
-    } catch (const FailedReading& error) {
-      attempt.cause = error.what();
-      watch_for_trip(error.partial, probe.setting);
-    } catch (const Unmeasurable& error) {
-      attempt.outcome = Attempt::unmeasurable;
-      attempt.cause = error.what();
-    } catch (const std::exception& error) {
-      attempt.cause = error.what();
-      attempt.refused = current_code() == "refused";
-    } catch (...) {
-      halt(StopReason::error, current_cause(), true);
-    }
-    if (attempt.outcome != Attempt::read) {
-      if (cancelled_) attempt.outcome = Attempt::interrupted;
-      co_return;
-    }
-    last_measured_ = probe.setting;
-    last_seed_ = probe.seed;
-    watch_for_trip(attempt.reading, probe.setting);
+  [[nodiscard]] Duration backoff(unsigned in_a_row) const {
+    constexpr Duration longest = std::chrono::seconds(5);
+    const Duration first = std::min(options_.retry.backoff, longest);
+    return std::min(first * (1 << std::min(in_a_row - 1, 20U)), longest);
   }
 
-  void watch_for_trip(const Reading& reading, const Vector& setting) {
-    if (std::optional<Trip> fired = tripped(queue_->study(), reading)) {
-      fired->setting = setting;
-      trip(*fired);
-    }
-  }
-
-  void trip(const Trip& fired) {
-    halt(StopReason::interlock, fired.message, true);
-    try {
-      queue_->trip(fired);
-    } catch (...) {
-      fatal_ = std::current_exception();
-    }
-  }
-
-  void obey(const SourceStop& stop, const Vector& setting) {
-    if (stop.reason() != StopReason::interlock) return halt(stop.reason(), stop.what(), true);
-    const auto* placed = dynamic_cast<const Tripped*>(&stop);
-    trip(placed != nullptr ? placed->trip : outside_trip(queue_->study(), stop.what(), setting));
-  }
-
-  asio::awaitable<void> measure_into(const Probe& probe, Reading& reading) {
-    reading = co_await queue_->source().measure(probe);
-    if (reading.measured.size() + 1 != channels_) {
-      throw SourceStop(StopReason::error,
-                       concat("the source gave ", reading.measured.size(),
-                              " measured values; the study has ", channels_ - 1));
-    }
-    if (is_usable(reading) && reading.sd >= 0 && std::isfinite(reading.sd)) co_return;
-    for (double& value : reading.measured) value = decode_overload(value);
-    throw FailedReading("the reading is not finite, or is an overload code", reading);
-  }
-
-  asio::awaitable<void> after_failure(PairId id, const std::string& cause, unsigned in_a_row) {
-    constexpr Duration longest_backoff = std::chrono::seconds(5);
-    if (in_a_row > options_.retry.retries) {
-      halt(StopReason::error,
-           concat("pair ", id, " failed ", in_a_row,
-                  in_a_row == 1 ? " time: " : " times in a row: ", cause),
-           false);
-    }
-    co_await queue_->fail(id, cause);
-    if (reason_ != StopReason::none) co_return;
-    const Duration first = std::min(options_.retry.backoff, longest_backoff);
-    const Duration pause = std::min(first * (1 << std::min(in_a_row - 1, 20U)), longest_backoff);
-    co_await sleep_for(pause);
+  void note_found() {
+    if (rig_ == nullptr || has_noted_found_) return;
+    const Vector found = rig_->glimpse().found;
+    has_noted_found_ = found.size() > 0;
+    if (has_noted_found_) queue_->note_found(found);
   }
 
   asio::awaitable<void> close_source(Result& result) {
     const bool succeeded =
         !fatal_ && result.state == State::finished && result.feasible && !result.extrapolated;
     const Vector* answer = succeeded ? &result.estimate : nullptr;
+    // A server may have had the trip from another of its clients.
+    if (rig_ != nullptr && result.reason == StopReason::interlock && reason != result.reason)
+      rig_->acknowledge(Trip(result.message, false));
+    std::string problem;
     try {
       co_await queue_->source().close(answer);
-      co_return;
     } catch (const Tripped& stop) {
       trip(stop.trip);
       result.reason = StopReason::interlock;
-      result.message += concat(result.message.empty() ? "" : "; then ", stop.what());
+      problem = stop.what();
     } catch (...) {
       if (result.state != State::failed) result.reason = StopReason::error;
-      result.message += concat(result.message.empty() ? "" : "; then ", current_cause());
+      problem = current_cause();
     }
+    if (rig_ != nullptr) std::ranges::move(rig_->warnings(), std::back_inserter(result.warnings));
+    if (problem.empty()) co_return;
+    result.message += concat(result.message.empty() ? "" : "; then ", problem);
     result.state = State::failed;
   }
 
   asio::any_io_executor strand_;
   std::shared_ptr<WorkQueue> queue_;
   DriverOptions options_;
+  PairTaker taker_;
   Source::Traits traits_;
-  Event idle_;
-  std::size_t channels_;
-  Vector last_measured_;         ///< The start, until something has been.
-  std::uint32_t last_seed_ = 1;  ///< That with which it was measured.
-  std::shared_ptr<std::deque<asio::cancellation_signal>> signals_ =
-      std::make_shared<std::deque<asio::cancellation_signal>>();
-  int running_ = 0;
-  bool opened_ = false, cancelled_ = false, finishing_ = false;
-  StopReason reason_ = StopReason::none;
+  SafeSource* rig_ = nullptr;  ///< The source, if it is under the safety layer.
+  Tasks tasks_;
+  Event changed_;
+  int busy_ = 0, orders_ = 0;
+  bool has_started_ = false, opened_ = false, finishing_ = false;
+  bool wants_release_ = false, has_noted_found_ = false;
   std::string message_;
   std::exception_ptr fatal_;
 };
@@ -329,10 +337,10 @@ class Driver {
 }  // namespace
 
 Canceller start_driver(const asio::any_io_executor& executor, std::shared_ptr<WorkQueue> queue,
-                       DriverOptions options, Completion done) {
+                       DriverOptions options, Completion done, Attendant attendant) {
   const asio::any_io_executor strand = asio::make_strand(executor);
   auto driver = std::make_shared<Driver>(strand, std::move(queue), std::move(options));
-  asio::co_spawn(strand, driver->run(),
+  asio::co_spawn(strand, driver->run(std::move(attendant)),
                  [driver, done = std::move(done)](std::exception_ptr error, Result result) {
                    done(std::move(error), std::move(result));
                  });

@@ -7,6 +7,7 @@
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
+#include "adapters/safety/faults.hpp"
 #include "adapters/system/address.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
@@ -42,6 +43,12 @@ class Protocol::Handler {
     }
     const std::string_view op = request["op"].as<std::string_view>().value_or("");
     if (op.empty()) throw Error("bad-request", R"(a request needs an "op")");
+    if (const auto* name = std::ranges::find(Order::names, op); name != Order::names.end())
+      return order(static_cast<Order::Kind>(name - Order::names.begin()), request, caller, out);
+    for (const char* of_pairs : {"ask", "tell", "fail", "renew", "release", "skip"}) {
+      if (!caller.may_measure && op == of_pairs)
+        throw Error("bad-request", concat("this run measures its own pairs, so it takes no ", op));
+    }
     if (op == "ask") return ask(request, caller, out);
     if (op == "tell") return tell(request, line, out);
     if (op == "fail") return fail(request, caller, out);
@@ -56,6 +63,10 @@ class Protocol::Handler {
     if (op == "status") {
       if (caller.may_wait) return {Outcome::Kind::wants_status};
       out += dump(to_json(optimiser.result(), optimiser.study()));
+    } else if (op == "rig") {
+      if (caller.may_wait) return {Outcome::Kind::wants_rig};
+      out += describe_rig(session_, nullptr);
+      return {};
     } else if (op == "query") {
       out += dump(describe(id_of(request)));
     } else if (op == "hello") {
@@ -67,7 +78,7 @@ class Protocol::Handler {
     } else {
       throw Error("unknown-op", in_quotes(op) +
                                     " is not one of ask, tell, fail, skip, trip, amend, withdraw, "
-                                    "add, renew, release, status, query and hello");
+                                    "add, renew, release, status, query, hello, pause, continue, finish, stop, goto and rig");
     }
     out += '\n';
     return {};
@@ -125,7 +136,24 @@ class Protocol::Handler {
     if (caller.may_wait && request["wait"].as<bool>() == true) {
       return {Outcome::Kind::must_wait, wants_seed};
     }
-    out += no_pair_yet;
+    out += !session_.is_paused() ? std::string(no_pair_yet) : dump(pause_notice()) + "\n";
+    return {};
+  }
+
+  [[nodiscard]] Json pause_notice() const {
+    Json notice = {{"wait", true}, {"paused", true}};
+    if (!session_.destination.is_null())
+      notice.update({{"goto", session_.destination}, {"order", session_.destinations}});
+    return notice;
+  }
+
+  Outcome order(Order::Kind kind, const Request& request, const Caller& caller, std::string& out) {
+    const Order given{kind, {std::string(request["setting"].as<std::string_view>().value_or("")),
+                             setting_in(request)}};
+    if (caller.may_wait) return {Outcome::Kind::gives_order, false, given};
+    carry_out(session_, nullptr, given, [&](const std::exception_ptr& error, const Vector& setting) {
+      out += reply_to_order(session_.optimiser.study(), error, setting);
+    });
     return {};
   }
 
@@ -351,6 +379,34 @@ Protocol::Outcome Protocol::handle(std::string_view line, const Caller& caller, 
 
 void Protocol::append_error(std::string_view code, std::string_view message, std::string& out) {
   out += dump({{"error", {{"code", code}, {"message", message}}}}) + "\n";
+}
+
+std::string Protocol::reply_to_order(const Study& study, const std::exception_ptr& error,
+                                     const Vector& setting) {
+  std::string reply;
+  try {
+    if (error) std::rethrow_exception(error);
+    Json done = {{"ok", true}};
+    if (setting.size() > 0) done["setting"] = named(study, setting);
+    reply = dump(done) + "\n";
+  } catch (...) {
+    append_error(current_code().empty() ? "error" : current_code(), current_cause(), reply);
+  }
+  return reply;
+}
+
+std::string Protocol::describe_rig(const SessionCore& session, const Controls* controls) {
+  const Study& study = session.optimiser.study();
+  const SafeSource::Glimpse seen = controls != nullptr ? controls->glimpse() : SafeSource::Glimpse();
+  Json watched = Json::object();
+  const std::vector<std::string> names = channel_names(study);
+  for (std::size_t k = 0; k < seen.watched.measured.size(); ++k) {
+    if (std::isfinite(seen.watched.measured[k])) watched[names[k + 1]] = seen.watched.measured[k];
+  }
+  return dump({{"paused", session.is_paused()},
+               {"setting", seen.setting.size() > 0 ? named(study, seen.setting) : Json()},
+               {"watched", watched}}) +
+         "\n";
 }
 
 void Protocol::append_too_long(std::string& out) {

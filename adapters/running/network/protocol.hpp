@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "adapters/running/network/leases.hpp"
+#include "adapters/running/session/orders.hpp"
 
 namespace dither::detail {
 
@@ -30,15 +31,17 @@ class Protocol {
  public:
   /// What is left for the caller to do.
   struct Outcome {
-    enum class Kind : std::uint8_t { replied, must_wait, wants_status, hang_up };
+    enum class Kind : std::uint8_t { replied, must_wait, wants_status, wants_rig, gives_order, hang_up };
     Kind kind = Kind::replied;
     bool wants_seed = false;  ///< Of an ask that must wait.
+    Order order{};
   };
 
   struct Caller {
     Leases::Holder name;
     bool& trusted;  ///< Is set once it has shown the token.
-    bool may_wait;  ///< Without this, the outcome is never `must_wait` or `wants_status`.
+    bool may_wait;  ///< Without this, each request is answered at once.
+    bool may_measure = true;  ///< False where something else takes the run's pairs.
   };
 
   Protocol(SessionCore& session, Leases& leases, std::string token = {});
@@ -46,7 +49,7 @@ class Protocol {
   Protocol& operator=(const Protocol&) = delete;
   ~Protocol();
 
-  /// Appends the reply to `out`, unless the outcome is `must_wait` or `wants_status`.
+  /// Appends the reply to `out`, if the outcome is `replied` or `hang_up`.
   Outcome handle(std::string_view line, const Caller& caller, std::string& out);
   /// Appends the next pair, or that the run is over. Returns false if there is neither.
   bool answer_ask(Leases::Holder holder, bool wants_seed, std::string& out);
@@ -55,6 +58,10 @@ class Protocol {
 
   static void append_error(std::string_view code, std::string_view message, std::string& out);
   static void append_too_long(std::string& out);
+  static std::string reply_to_order(const Study& study, const std::exception_ptr& error,
+                                    const Vector& setting);
+  /// `controls` is null if the run's clients do the measuring.
+  static std::string describe_rig(const SessionCore& session, const Controls* controls);
 
  private:
   class Handler;

@@ -57,6 +57,10 @@ class RemoteQueue final : public WorkQueue {
     co_await call(request);
     for (Duration pause = 1ms; reply_.contains("wait");
          pause = std::min(2 * pause, longest_pause)) {
+      if (reply_.contains("goto") && std::exchange(last_order_, reply_) != reply_) {
+        job.destination = reply_["goto"].is_string() ? Vector() : setting_from(reply_["goto"]);
+        co_return true;
+      }
       co_await sleep_for(pause);
       co_await call(request);
     }
@@ -146,7 +150,8 @@ class RemoteQueue final : public WorkQueue {
     result.warnings = reply_.at("warnings");
     if (!reply_.at("estimate").is_null()) result.estimate = setting_from(reply_["estimate"]);
     if (result.reason != StopReason::none) co_return;
-    result.state = reply_.at("state") == "finished" ? State::finished : State::failed;
+    const Json& state = reply_.at("state");
+    result.state = state == "finished" ? State::finished : state == "stopped" ? State::stopped : State::failed;
     result.reason = parse_stop_reason(reply_.value("reason", "error"));
     result.message = reply_.at("message");
   }
@@ -228,7 +233,7 @@ class RemoteQueue final : public WorkQueue {
   std::vector<std::string> channels_;
   Space space_;
   std::unique_ptr<Source> source_;
-  Json reply_, unsent_, unsent_trip_;
+  Json reply_, last_order_, unsent_, unsent_trip_;
   PairId held_ = 0;
   std::optional<Seconds> lease_;  ///< Unset for an older server, which cannot renew or release.
   asio::cancellation_signal stop_renewer_;

@@ -6,6 +6,7 @@
 #include <unordered_set>
 
 #include "adapters/running/network/connection.hpp"
+#include "adapters/running/network/desk.hpp"
 #include "adapters/running/network/leases.hpp"
 #include "adapters/running/network/listener.hpp"
 #include "adapters/running/network/status_worker.hpp"
@@ -59,12 +60,25 @@ class Server : public std::enable_shared_from_this<Server> {
     linger_if_over();
   }
 
+  /// Something else measures the pairs, and ends the run.
+  void start_as_desk(Controls* controls) {
+    is_desk_ = true;
+    controls_ = controls;
+    start();
+  }
+
+  void close_desk(const Result& result) {
+    const Json reply = {{"ok", true}, {"result", to_json(result, session_.optimiser.study())}};
+    for (const Deferred& order : std::exchange(ending_orders_, {})) answer(order, dump(reply) + "\n");
+    end(nullptr);
+  }
+
   void end(std::exception_ptr error) {
     const Completion done = std::exchange(done_, {});
     if (!done) return;
     Result result;
     try {
-      if (!error) result = session_.finish(StopReason::request, "interrupted");
+      if (!error && !is_desk_) result = session_.finish(StopReason::request, "interrupted");
     } catch (...) {
       error = std::current_exception();
     }
@@ -73,13 +87,14 @@ class Server : public std::enable_shared_from_this<Server> {
       client->flush();
       client->close();
     }
-    if (!error) leases_.release_all();
+    if (!error && !is_desk_) leases_.release_all();
     if (std::string text = leases_.warning(); !text.empty())
       result.warnings.push_back(std::move(text));
     status_worker_.retire();
     status_takers_.clear();
     status_queue_.clear();
     waiting_.clear();
+    ending_orders_.clear();
     unflushed_.clear();
     listener_.reset();
     for (auto* timer : {&lease_timer_, &linger_timer_, &accept_timer_}) timer->cancel();
@@ -158,16 +173,34 @@ class Server : public std::enable_shared_from_this<Server> {
     if (next == RequestBuffer::Next::too_long) Protocol::append_too_long(client.replies.end());
     if (next != RequestBuffer::Next::line) return next == RequestBuffer::Next::too_long;
     const Protocol::Outcome outcome =
-        protocol_.handle(line, {&client, client.trusted, true}, client.replies.end());
+        protocol_.handle(line, {&client, client.trusted, true, !is_desk_}, client.replies.end());
     if (outcome.kind == Kind::wants_status) {
       serve_status(client);
     } else if (outcome.kind == Kind::must_wait) {
       waiting_.push_back({client.shared_from_this(), client.replies.hold(), outcome.wants_seed});
+    } else if (outcome.kind == Kind::wants_rig) {
+      client.replies.end() += Protocol::describe_rig(session_, controls_);
+    } else if (outcome.kind == Kind::gives_order) {
+      serve_order(client, outcome.order);
     } else if (outcome.kind == Kind::hang_up) {
       client.ended = true;
       client.requests = RequestBuffer();
     }
+    if (controls_ != nullptr) controls_->reconsider();
     return true;
+  }
+
+  /// An order that ends a driver's run is answered once the rig is parked.
+  void serve_order(Connection& client, const Order& order) {
+    const Deferred request{client.shared_from_this(), client.replies.hold()};
+    const bool waits = controls_ != nullptr &&
+                       (order.kind == Order::Kind::finish || order.kind == Order::Kind::stop);
+    carry_out(session_, controls_, order,
+              guarded([this, request, waits](const std::exception_ptr& error, const Vector& setting) {
+                if (waits) return ending_orders_.push_back(request);
+                answer(request, Protocol::reply_to_order(session_.optimiser.study(), error, setting));
+                commit_soon();
+              }));
   }
 
   void serve_status(Connection& client) {
@@ -274,7 +307,7 @@ class Server : public std::enable_shared_from_this<Server> {
   }
 
   void linger_if_over() {
-    if (!clients_.empty() || !session_.optimiser.done()) return;
+    if (is_desk_ || !clients_.empty() || !session_.optimiser.done()) return;
     linger_timer_.expires_after(options_.linger);
     linger_timer_.async_wait(guarded([this](std::error_code error) {
       if (!error && clients_.empty()) end(nullptr);
@@ -298,10 +331,28 @@ class Server : public std::enable_shared_from_this<Server> {
   std::optional<std::uint64_t> status_revision_;  ///< Of that under way, or else of `status_`.
   std::uint64_t pairs_reported_ = session_.optimiser.pairs();
   asio::steady_timer lease_timer_, linger_timer_, accept_timer_;
+  Controls* controls_ = nullptr;
+  std::vector<Deferred> ending_orders_;
+  bool is_desk_ = false;
   bool commit_posted_ = false, lease_timer_set_ = false;
 };
 
 }  // namespace
+
+std::function<void(const Result&)> open_desk(const asio::any_io_executor& strand,
+                                             SessionCore& session, ServerOptions options,
+                                             Controls* controls) {
+  // Whatever ends the desk will end the run too, when that next writes its journal.
+  const auto server = std::make_shared<Server>(strand, session, std::move(options),
+                                               [](const std::exception_ptr&, const Result&) {});
+  try {
+    server->start_as_desk(controls);
+  } catch (...) {
+    server->end(std::current_exception());
+    throw;
+  }
+  return [server](const Result& result) { server->close_desk(result); };
+}
 
 Starter server_starter(asio::any_io_executor executor, Session& session, ServerOptions options) {
   return [executor = std::move(executor), &session,

@@ -25,7 +25,7 @@ void serve_streams(SessionCore& session, const File& input, const File& output,
     replies.clear();
   };
   for (bool open = true; open && !interrupted();) {
-    constexpr auto moment = std::chrono::milliseconds(200);
+    constexpr auto moment = std::chrono::milliseconds(50);
     input.wait_for_input(input.is_regular() ? std::chrono::milliseconds() : moment);
     const std::optional<std::size_t> count = input.read(chunk);
     if (!count) continue;

@@ -53,6 +53,7 @@ class MeasuringQueue final : public WorkQueue {
   }
 
   void trip(const Trip& fired) override { core_.trip(fired); }
+  void note_found(const Vector& setting) override { core_.note(Happening::found, setting); }
 
   /// It never ends as finished, so a rig goes back to its safe point.
   asio::awaitable<Result> finish(StopReason reason, const std::string& message) override {

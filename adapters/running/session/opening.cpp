@@ -87,6 +87,8 @@ Optimiser SessionCore::open(Study study, const SessionOptions& options, Reopen r
   if (options.journal.empty()) return begin_run(std::move(study), options);
   if (auto findings = check(study); any_mistake(findings)) throw StudyError(std::move(findings));
   JournalWriter& journal = writer.emplace(options.journal, options.sync, reopen == Reopen::afresh);
+  std::error_code absent;
+  remove(control_path(journal.path()), absent);  // A run that was killed has left it.
   JournalReader reader{LineReader(journal.path())};
   resumed = reader.pull_header() == Pull::item;
   if (reader.lines().is_wide()) reader.refuse("a journal must be in UTF-8 to be continued");
@@ -131,8 +133,9 @@ Optimiser SessionCore::open(Study study, const SessionOptions& options, Reopen r
   Optimiser& run = playback.optimiser;
   closed = playback.closed;
   recent = playback.recent;
+  found = playback.found;
   seconds_before = playback.seconds_running;
-  if (reopen == Reopen::mid_study && !closed && playback.last_time > 0) {
+  if (reopen == Reopen::mid_study && !closed && !playback.is_paused && playback.last_time > 0) {
     seconds_before += seconds_since(playback.last_time);
   }
   const StopReason halt = Internals::halt(run);
@@ -140,7 +143,8 @@ Optimiser SessionCore::open(Study study, const SessionOptions& options, Reopen r
   const bool stands =
       halt == StopReason::interlock
           ? reopen == Reopen::mid_study || keeps_trip(run, options.lift_latch, notices)
-          : halt == StopReason::budget && is_out_of_time;
+          : (halt == StopReason::budget && is_out_of_time) ||
+                (Internals::is_concluded(run) && reopen == Reopen::mid_study);
   // A resume record also keeps the break since the last one out of the time limit.
   const bool is_timed = study.time_limit && reopen == Reopen::afresh && !run.done();
   if (!stands &&

@@ -16,6 +16,7 @@ void SessionCore::watch_clock() {
 }
 
 const Pair* SessionCore::ask() {
+  if (is_paused()) return nullptr;
   watch_clock();
   const Pair* pair = optimiser.ask();
   if (pair != nullptr && writer) writer->ask(*pair);
@@ -72,6 +73,32 @@ void SessionCore::resume(std::uint64_t pairs) {
   }
 }
 
+void SessionCore::set_paused(bool paused) {
+  if (paused == is_paused()) return;
+  const auto now = std::chrono::steady_clock::now();
+  if (paused_at_) opened_ += now - *paused_at_;
+  paused_at_ = paused ? std::optional(now) : std::nullopt;
+  destination = nullptr;
+  note(paused ? Happening::pause : Happening::proceed);
+}
+
+void SessionCore::conclude() {
+  paused_at_.reset();
+  if (optimiser.done()) return;
+  Internals::conclude(optimiser);
+  note_change();
+  note(Happening::finish);
+}
+
+void SessionCore::note(Happening happening, const Vector& setting) {
+  if (happening == Happening::found) {
+    if (found.size() > 0) return;
+    found = setting;
+  }
+  if (writer) writer->event(happening, setting);
+  commit();
+}
+
 void SessionCore::trip(Trip fired) {
   Internals::trip(optimiser, std::move(fired));
   record_new_trips();
@@ -100,11 +127,13 @@ void SessionCore::skip(PairId id, std::optional<Side> side, std::string_view rea
   // The record names just the sides that were skipped.
   if (!side && (told[0] || told[1])) side = told[0] ? Side::minus : Side::plus;
   if (writer) writer->skip(id, side, reason);
+  record_new_trips();
 }
 
 Result SessionCore::end(StopReason reason, std::string message) {
   if (!optimiser.done() || reason == StopReason::interlock)
     optimiser.stop(reason, std::move(message));
+  paused_at_.reset();
   record_new_trips();
   Result result = optimiser.result();
   if (writer && !std::exchange(closed, true)) writer->end(result);

@@ -36,6 +36,13 @@ struct SessionCore {
   void trip(Trip fired);
   /// Goes on, to a budget of `pairs`, after a stop or a trip.
   void resume(std::uint64_t pairs);
+  /// While a run is paused it hands out no pair, and its time limit waits. These three are on disk
+  /// when they return.
+  void set_paused(bool paused);
+  /// Ends the run as finished.
+  void conclude();
+  void note(Happening happening, const Vector& setting = {});
+  [[nodiscard]] bool is_paused() const { return paused_at_.has_value(); }
   Result end(StopReason reason, std::string message);
   /// end(), and commit().
   Result finish(StopReason reason, std::string message);
@@ -60,6 +67,10 @@ struct SessionCore {
   bool closed = false;        ///< Whether the journal's last record is an end.
   RecentLosses recent;        ///< As of the opening.
   double seconds_before = 0;  ///< How long the run had gone on by then.
+  Vector found;  ///< Where the first run found the rig; empty if that is not known.
+  /// Where a server's clients are to take their rigs during a pause, and a count of such orders.
+  Json destination;
+  std::uint64_t destinations = 0;
   Optimiser optimiser;
 
  private:
@@ -77,9 +88,15 @@ struct SessionCore {
 
   std::size_t recorded_trips_ = Internals::trips(optimiser).size();
   std::chrono::steady_clock::time_point opened_ = std::chrono::steady_clock::now();
+  std::optional<std::chrono::steady_clock::time_point> paused_at_;
   /// Drivers and servers hold references to the study of an optimiser that replay() replaces.
   std::vector<std::shared_ptr<const void>> former_studies_;
 };
+
+/// The file that says how to reach the run that holds `journal`.
+inline std::filesystem::path control_path(std::filesystem::path journal) {
+  return journal += ".control";
+}
 
 /// Plays a whole journal under `study`, with all of its revisions.
 Playback play_journal(const std::filesystem::path& journal, const Study& study);

@@ -30,24 +30,37 @@ class SessionQueue final : public WorkQueue {
   }
 
   asio::awaitable<void> tell(PairId id, const Reading* plus, const Reading* minus) override {
+    if (is_gone(id)) co_return;
     core_.tell(id, plus, minus);
     core_.keep(id, costly_);
     co_return;
   }
 
   asio::awaitable<void> fail(PairId id, const std::string& cause) override {
+    if (is_gone(id)) co_return;
     core_.fail(id, cause);
     core_.write();
     co_return;
   }
 
   asio::awaitable<void> skip(PairId id, Side side, const std::string& cause) override {
+    if (is_gone(id)) co_return;
     core_.skip(id, side, cause);
     core_.keep(id, costly_);
     co_return;
   }
 
   void trip(const Trip& fired) override { core_.trip(fired); }
+  void put_back(PairId id) override {
+    if (!is_gone(id)) core_.optimiser.release(id);
+  }
+  void note_move(const Vector& setting) override { core_.note(Happening::go_to, setting); }
+  void note_found(const Vector& setting) override { core_.note(Happening::found, setting); }
+
+  [[nodiscard]] const Trip* standing_trip() const override {
+    const auto trips = Internals::standing_trips(core_.optimiser);
+    return trips.empty() ? nullptr : &trips.front();
+  }
 
   asio::awaitable<Result> finish(StopReason reason, const std::string& message) override {
     Internals::release_all(core_.optimiser);
@@ -55,6 +68,9 @@ class SessionQueue final : public WorkQueue {
   }
 
  private:
+  /// An operator may withdraw a pair while it is being measured.
+  [[nodiscard]] bool is_gone(PairId id) const { return Internals::is_complete(core_.optimiser, id); }
+
   SessionCore& core_;
   Source& source_;
   bool costly_;
@@ -63,11 +79,11 @@ class SessionQueue final : public WorkQueue {
 }  // namespace
 
 Starter driver_starter(asio::any_io_executor executor, SessionCore& session, Source& source,
-                       DriverOptions options) {
-  return [executor = std::move(executor), &session, &source,
-          options = std::move(options)](Completion done) {
+                       DriverOptions options, Attendant attendant) {
+  return [executor = std::move(executor), &session, &source, options = std::move(options),
+          attendant = std::move(attendant)](Completion done) {
     return start_driver(executor, std::make_shared<SessionQueue>(session, source), options,
-                        std::move(done));
+                        std::move(done), attendant);
   };
 }
 

@@ -7,6 +7,7 @@
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/formats/text/placeholders.hpp"
 #include "adapters/safety/safety_keys.hpp"
+#include "adapters/safety/source_device.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
 #include "adapters/system/child.hpp"
 #include "adapters/system/file.hpp"
@@ -205,7 +206,7 @@ SourceKind<CommandOptions> source_kind() {
           .make = [](const CommandOptions& options, const Study& study) -> std::unique_ptr<Source> {
             auto source = std::make_unique<CommandSource>(options, study);
             if (!asks_for_safety(options.safety, study)) return source;
-            return with_safety(std::move(source), study, options.safety);
+            return under_safety(std::move(source), study, options.safety, SafeSource::thread_for(study));
           },
           .reads_timeout = true,
           .adapt =

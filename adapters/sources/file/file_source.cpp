@@ -5,6 +5,7 @@
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/safety/faults.hpp"
 #include "adapters/safety/safety_keys.hpp"
+#include "adapters/safety/source_device.hpp"
 #include "adapters/sources/file/exchange_format.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
 #include "adapters/system/waiting.hpp"
@@ -209,7 +210,7 @@ SourceKind<FileOptions> source_kind() {
           .make = [](const FileOptions& options, const Study& study) -> std::unique_ptr<Source> {
             auto source = std::make_unique<FileSource>(options, study);
             if (!asks_for_safety(options.safety, study)) return source;
-            return with_safety(std::move(source), study, options.safety);
+            return under_safety(std::move(source), study, options.safety, SafeSource::thread_for(study));
           },
           .reads_timeout = true};
 }

@@ -20,7 +20,7 @@ void require_legible(Conversation& talk, const std::string& command, const std::
 }  // namespace
 
 Commander::Commander(const InstrumentOptions& options, Conversation& talk)
-    : options_(&options), talk_(&talk), done_(options.done), no_error_(options.error_status) {}
+    : options_(&options), talk_(&talk), done_(options.done), gate_(options.gate), no_error_(options.error_status) {}
 
 asio::awaitable<void> Commander::send(std::string text, AcknowledgementJudge& judge) {
   using Verdict = AcknowledgementJudge::Verdict;
@@ -59,22 +59,25 @@ asio::awaitable<void> Commander::await_completion() {
   throw talk_->fault("link", concat("'*OPC?' gave ", in_quotes(reply)));
 }
 
+asio::awaitable<std::string> Commander::complaint(const StatusTest& test, std::string query) {
+  if (query.empty() || talk_->is_mute()) co_return "";
+  const std::string reply = co_await talk_->exchange(query, true);
+  if (talk_->is_dry() || test.passes(reply)) co_return "";
+  require_legible(*talk_, query, reply);
+  co_return concat(in_quotes(query), " gives ", in_quotes(reply));
+}
+
 asio::awaitable<void> Commander::await_standstill() {
   constexpr Duration poll = std::chrono::milliseconds(10);
-  constexpr Duration longest_move = std::chrono::seconds(60);
-  const std::string& query = options_->done.query;
-  if (query.empty() || talk_->is_mute()) co_return;
-  const Duration limit = options_->move_timeout.value_or(longest_move);
+  const Duration limit = options_->move_timeout.value_or(std::chrono::minutes(1));
   const auto give_up = std::chrono::steady_clock::now() + limit;
-  for (;;) {
-    // Asked at once, a controller may not yet have begun to move.
+  while (!options_->done.query.empty()) {
     if (!talk_->is_dry()) co_await sleep_for(poll);
-    const std::string reply = co_await talk_->exchange(query, true);
-    if (talk_->is_dry() || done_.passes(reply)) co_return;
+    const std::string moving = co_await motion();
+    if (moving.empty()) break;
     if (std::chrono::steady_clock::now() < give_up) continue;
-    talk_->distrust(reply);
-    throw talk_->fault("timeout", concat("the move was not done within ", duration_text(limit),
-                                         ": ", in_quotes(query), " gives ", in_quotes(reply)));
+    throw talk_->fault("timeout",
+                       concat("the move was not done within ", duration_text(limit), ": ", moving));
   }
 }
 

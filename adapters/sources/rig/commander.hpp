@@ -17,7 +17,10 @@ class Commander {
   asio::awaitable<void> carry_out(std::string text);
 
   asio::awaitable<void> await_completion();
-  /// Polls until the instrument says that it has stopped moving.
+  /// Each gives what the instrument says if all is not well, or else nothing.
+  asio::awaitable<std::string> motion() { return complaint(done_, options_->done.query); }
+  asio::awaitable<std::string> closed_gate() { return complaint(gate_, options_->gate.query); }
+  /// For a move that a command other than `set` has begun, such as homing or a shutter's.
   asio::awaitable<void> await_standstill();
 
   /// `after` says what the errors are to be blamed on.
@@ -26,9 +29,11 @@ class Commander {
   asio::awaitable<std::string> take_errors();
 
  private:
+  asio::awaitable<std::string> complaint(const StatusTest& test, std::string query);
+
   const InstrumentOptions* options_;
   Conversation* talk_;
-  StatusTest done_, no_error_;
+  StatusTest done_, gate_, no_error_;
 };
 
 /// Whether a Commander gets an answer for each move.

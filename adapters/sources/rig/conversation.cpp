@@ -64,6 +64,12 @@ asio::awaitable<std::string> Conversation::exchange(std::string text, bool wants
   co_return reply;
 }
 
+asio::awaitable<void> Conversation::blurt(std::string text) {
+  co_await port_->pace(options_->gap);
+  port_->backlog.is_counted = false;
+  co_await send(text, false);
+}
+
 asio::awaitable<void> Conversation::send(const std::string& text, bool wants_reply) {
   co_await timed(codec_.write(text, wants_reply), rig_->timeout, "room to write");
 }

@@ -32,6 +32,11 @@ class Conversation {
   asio::awaitable<std::string> exchange(std::string text, bool wants_reply,
                                         std::optional<Duration> patience = {});
 
+  /// Writes a command though replies may be owed, and waits for none. The link must be open.
+  asio::awaitable<void> blurt(std::string text);
+  [[nodiscard]] bool is_open() const { return port_->link.is_open(); }
+  [[nodiscard]] bool is_in_step() const { return is_dry() || (is_open() && port_->backlog.is_clear()); }
+
   /// The reply just given makes no sense, so it may have been meant for another request.
   void distrust(std::string_view reply);
   /// A refusal may run to several lines, which this reads away.

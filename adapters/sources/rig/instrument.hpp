@@ -16,21 +16,32 @@ class Instrument final : public Device {
  public:
   /// `options` is one of `rig`'s instruments.
   Instrument(const InstrumentOptions& options, std::shared_ptr<const RigOptions> rig,
-             const Study& study, std::shared_ptr<Port> port);
+             const Study& study, const std::shared_ptr<Port>& port);
 
-  asio::awaitable<bool> prepare(Vector& position) override;
+  asio::awaitable<void> connect() override;
+  [[nodiscard]] std::uint64_t restarts() const override { return talk_.restarts(); }
+  asio::awaitable<void> send(Occasion occasion) override;
+  asio::awaitable<void> read_back(ReadBack& found) override;
+  void assume_restarted(Vector& position) const override;
   asio::awaitable<void> set(const Probe& step) override;
   asio::awaitable<void> confirm(bool insist, Reading& seen) override;
+  asio::awaitable<std::string> motion() override { return commander_.motion(); }
+  asio::awaitable<std::string> closed_gate() override { return commander_.closed_gate(); }
   asio::awaitable<void> read(const Probe& probe, Reading& reading) override;
+  asio::awaitable<void> watch(Reading& reading) override;
   void require_present() override { talk_.require_quiet(); }
-  void stop_measuring() override { may_measure_ = false; }
+  void stop_measuring() override {
+    may_measure_ = false;
+    owes_shutdown_ = true;
+  }
   asio::awaitable<bool> stop_listening() override;
-  asio::awaitable<void> shut_down(const Vector* answer) override;
+  asio::awaitable<void> shut_down(const Vector* answer, bool leave_on) override;
 
  private:
   struct Setter {
     Template command;
     AcknowledgementJudge judge;
+    bool ends_at_trip;  ///< It would switch something on again, or undo an `on_trip` command.
   };
   struct Reader {
     Index index = 0;  ///< Of a channel, or of a parameter that is read back.
@@ -40,15 +51,17 @@ class Instrument final : public Device {
   struct Measurement {
     std::string query;
     std::vector<Reader> readers;
-    bool is_interlocked = false;
+    bool is_interlocked = false, has_loss = false;
   };
 
   void watch_late_replies();
-  asio::awaitable<void> set_up();
-  asio::awaitable<void> locate(Vector& position);
+  void add_setter(const std::string& text, const Names& names);
+  asio::awaitable<void> set_up(std::span<const std::string> commands);
+  asio::awaitable<void> send_on_trip();
+  asio::awaitable<void> send_all_the_same(std::span<const std::string> commands);
   asio::awaitable<void> confirm_by_measuring(Reading& seen);
   asio::awaitable<void> measure(Measurement& measurement, Reading& reading);
-  asio::awaitable<std::string> send_shutdown(const std::string& text);
+  asio::awaitable<std::string> send_one_all_the_same(const std::string& text);
   [[nodiscard]] std::string harmless_query() const;
 
   std::shared_ptr<const RigOptions> rig_;
@@ -59,9 +72,10 @@ class Instrument final : public Device {
   std::vector<Setter> setters_;
   std::vector<Reader> getters_;
   std::vector<Measurement> measurements_;
-  std::optional<std::uint64_t> set_up_at_, located_at_;  ///< By the count of restarts.
-  bool is_limited_ = false;                              ///< Some parameter of it has a `max_move`.
+  bool is_limited_ = false;  ///< Some parameter of it has a `max_move`.
+  bool was_set_up_ = false;
   bool owes_shutdown_ = false;
+  std::size_t shutdown_sent_ = 0;
   bool may_measure_ = true;
   int unconfirmed_moves_ = 0;  ///< Counted only after a trip.
 };

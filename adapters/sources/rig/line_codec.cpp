@@ -77,7 +77,8 @@ asio::awaitable<void> LineCodec::read_answer(Lines& lines) {
     co_await read_line(text);
     const bool ends = options_->ack_queries && is_acknowledgement(options_->ack_text, text);
     if (!ends || lines.empty()) lines.push_back(text);
-    if (ends) break;
+    // A device that has restarted will never acknowledge.
+    if (ends || (!options_->banner.empty() && text.starts_with(options_->banner))) break;
   }
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "adapters/system/link.hpp"
+#include "adapters/system/tasks.hpp"
 
 namespace dither::detail {
 
@@ -29,6 +30,7 @@ class Port {
   asio::awaitable<void> write(const std::string& bytes);
   void note_traffic();
 
+  std::shared_ptr<Line> line = std::make_shared<Line>();
   Link link;
   Backlog backlog;
   std::uint64_t openings = 0;

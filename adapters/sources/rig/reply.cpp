@@ -1,6 +1,8 @@
 #include "adapters/sources/rig/reply.hpp"
 
+#include <algorithm>
 #include <cctype>
+#include <charconv>
 #include <cmath>
 
 #include "adapters/formats/text/encoding.hpp"
@@ -37,9 +39,24 @@ std::string_view without_query(std::string_view reply, std::string_view query) {
   return rest;
 }
 
+/// 0.01 for "2.50", and 100 for "1.2E3".
+double last_digit_of(std::string_view number) {
+  const std::size_t exponent = std::min(number.find_first_of("eEdD"), number.size());
+  const std::size_t point = number.find('.');
+  const double power = exponent < number.size() ? parse_number(number.substr(exponent + 1)).value_or(0) : 0;
+  return std::pow(10.0, power - static_cast<double>(point < exponent ? exponent - point - 1 : 0));
+}
+
 }  // namespace
 
 ReplyReader::ReplyReader(Query query) : query_(std::move(query)) {
+  constexpr unsigned most_bits = 52;  // A double holds no more.
+  if (!std::isfinite(query_.scale) || query_.scale == 0 || !std::isfinite(query_.offset))
+    throw Error("bad-pattern", "scale and offset must be finite numbers, and scale not 0");
+  if (query_.bits > (query_.hex ? most_bits : 0))
+    throw Error("bad-pattern", concat("bits needs hex = true, and is at most ", most_bits));
+  if (query_.tolerance && !(*query_.tolerance > 0))
+    throw Error("bad-pattern", "tolerance must be above 0");
   if (query_.pattern.empty()) return;
   pattern_.emplace(query_.pattern);
   if (pattern_->groups() != 1) {
@@ -65,8 +82,13 @@ std::string_view ReplyReader::text_of_value(std::string_view reply) const {
 
 double ReplyReader::read(std::string_view reply) {
   std::string_view text = text_of_value(reply);
+  if (query_.hex) {
+    rounding_ = std::abs(query_.scale) / 2;
+    return read_hexadecimal(text, reply) * query_.scale + query_.offset;
+  }
   if (const std::optional<double> bare = parse_value(text); bare && !std::isfinite(*bare))
-    return *bare;
+    return *bare * query_.scale;
+  const std::string_view whole = text;
   const std::optional<double> value = take_number(text);
   const std::string_view unit = trimmed(text);
   if (value && unit.find_first_of(",;") != unit.npos && query_.field == 0) {
@@ -76,7 +98,27 @@ double ReplyReader::read(std::string_view reply) {
   if (!value || !std::isfinite(*value) || !could_be_unit(unit)) {
     throw complaint("bad-reply", reply, "which is not a number; if it holds one, give a pattern");
   }
-  return is_usable(*value) ? *value * scale_of(unit, reply) : decode_overload(*value);
+  if (!is_usable(*value)) return decode_overload(*value) * query_.scale;
+  const double factor = scale_of(unit, reply) * query_.scale;
+  const double digit = last_digit_of(whole.substr(0, whole.size() - text.size()));
+  rounding_ = std::min(rounding_, std::abs(digit * factor) / 2);
+  return *value * factor + query_.offset;
+}
+
+double ReplyReader::read_hexadecimal(std::string_view text, std::string_view reply) const {
+  for (const std::string_view prefix : {"0x", "#h", "$"}) {
+    if (lower_case(text).starts_with(prefix)) text.remove_prefix(prefix.size());
+  }
+  std::int64_t value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value, 16);
+  const std::int64_t span = std::int64_t{1} << query_.bits;
+  if (error != std::errc() || end != text.data() + text.size() ||
+      (query_.bits > 0 && (value < 0 || value >= span))) {
+    throw complaint("bad-reply", reply,
+                    concat("which is not a hexadecimal number",
+                           query_.bits > 0 ? concat(" of ", query_.bits, " bits") : ""));
+  }
+  return static_cast<double>(query_.bits > 0 && value >= span / 2 ? value - span : value);
 }
 
 // A meter that changes its range may change its unit, and 900 uW must not pass for 900 mW.

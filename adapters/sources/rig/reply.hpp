@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -26,16 +27,20 @@ class ReplyReader {
   void require_usable(double value, std::string_view reply) const;
   /// Both of those.
   double read_usable(std::string_view reply);
+  /// Half a unit of the finest last digit that it has read.
+  [[nodiscard]] double rounding() const { return rounding_; }
 
  private:
   [[nodiscard]] std::string_view text_of_value(std::string_view reply) const;
   [[nodiscard]] Error complaint(const char* code, std::string_view reply,
                                 std::string_view what) const;
+  double read_hexadecimal(std::string_view text, std::string_view reply) const;
   double scale_of(std::string_view unit, std::string_view reply);
 
   Query query_;
   std::optional<Pattern> pattern_;
   std::optional<std::string> first_unit_;
+  double rounding_ = HUGE_VAL;
 };
 
 }  // namespace dither::detail

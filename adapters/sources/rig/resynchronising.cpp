@@ -49,9 +49,14 @@ asio::awaitable<void> Conversation::open() {
     if (!options_->banner.empty()) {
       std::string before;
       std::string awaited = "banner " + in_quotes(options_->banner);
-      co_await timed(port_->link.read_until(options_->banner, longest_greeting, before),
-                     options_->boot + rig_->timeout, awaited);
-      port_->backlog = {};  // It has been reset, and so owes nothing.
+      try {
+        co_await timed(port_->link.read_until(options_->banner, longest_greeting, before),
+                       options_->boot + rig_->timeout, awaited);
+        port_->backlog = {};  // It has been reset, and so owes nothing.
+      } catch (const Error& error) {
+        // Not every board resets when it is opened. That will do if it can say where it is.
+        if (error.code() != "timeout" || sync_.empty() || options_->get.empty()) throw;
+      }
     } else {
       co_await sleep_for(options_->boot);
     }

@@ -1,5 +1,6 @@
 #include "adapters/sources/rig/rig.hpp"
 
+#include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/rig/instrument.hpp"
 #include "adapters/sources/rig/rig_options.hpp"
 
@@ -24,7 +25,9 @@ std::unique_ptr<SafeSource> make_rig(const RigOptions& options, const Study& stu
     safety.ramp_delay = safety.settle = Duration();
     safety.position_file.clear();
   }
-  return std::make_unique<SafeSource>(std::move(devices), study, std::move(safety));
+  return std::make_unique<SafeSource>(
+      std::move(devices), study, std::move(safety),
+      options.dry_run ? SafeSource::Thread::callers_for_a_dry_run : SafeSource::thread_for(study));
 }
 
 template <>
@@ -35,7 +38,7 @@ SourceKind<RigOptions> source_kind() {
           .make = [](const RigOptions& options, const Study& study) -> std::unique_ptr<Source> {
             return make_rig(options, study);
           },
-          .retry = {.timeout = {}, .retries = 7, .backoff = std::chrono::milliseconds(50)},
+          .retry = rig_retries,
           // It is for each reply, since a ramp may take any time.
           .reads_timeout = true,
           .adapt =

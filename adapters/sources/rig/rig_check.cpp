@@ -21,11 +21,12 @@ class RigCheck {
         channels_(channel_names(study)),
         setters_(study.parameters.size(), -1) {}
 
-  void instrument(const InstrumentOptions& options, int index) {
+  void instrument(const InstrumentOptions& options, int index, const SafetyOptions& safety) {
     found_.enter("source.instrument", static_cast<std::size_t>(index));
     check_link(options);
-    if (options.set.empty() && options.read.empty())
-      found_.mistake("", "an instrument needs set, read or both");
+    if (options.set.empty() && options.read.empty() && options.on_trip.empty() &&
+        options.before_read.empty() && options.after_read.empty() && options.gate.query.empty())
+      found_.mistake("", "an instrument needs set, read, gate, on_trip or commands around a reading");
     bool limited = false;
     for (const std::string& text : options.set) limited |= check_command(text, index);
     for (const auto& [name, query] : options.read) {
@@ -33,6 +34,7 @@ class RigCheck {
       if (!read_.insert(name).second)
         found_.mistake("read." + name, in_quotes(name) + " is read twice");
       check_query("read." + name, query);
+      if (query.tolerance) found_.mistake("read." + name, "tolerance is for a query in get");
     }
     for (const auto& [name, query] : options.get) {
       require_own("get." + name, name, index);
@@ -44,7 +46,19 @@ class RigCheck {
     }
     any_get_ |= !options.get.empty();
     check_dialect(options);
+    std::vector<Index> own;
+    for (Index i = 0; i < std::ssize(setters_); ++i) {
+      if (setters_[static_cast<std::size_t>(i)] == index) own.push_back(i);
+    }
     if (limited) check_ramp(options);
+    if (std::string text = doubt_about_switching(switching_of(options), own, safety, study_); !text.empty())
+      found_.doubt("shutdown", std::move(text));
+    if (!own.empty() && !answers(options) &&
+        std::ranges::any_of(study_.constraints, &Constraint::hard)) {
+      found_.doubt("set",
+                   "this instrument never answers, so its moves cannot be kept in the order that "
+                   "the hard constraints need; add opc, sync or get");
+    }
   }
 
   void whole(const RigOptions& options) {
@@ -123,20 +137,24 @@ class RigCheck {
     if (!options.ignore.empty())
       attempt("ignore", [&] { static_cast<void>(Pattern(options.ignore)); });
     for (const auto& [key, status] :
-         {std::pair("done", &options.done), {"errors", &options.error_status}}) {
-      if (!status->query.empty() && status->reply.empty() == status->pattern.empty()) {
+         {std::pair("done", &options.done), {"errors", &options.error_status}, {"gate", &options.gate}}) {
+      const bool has_other = !status->pattern.empty() || status->min || status->max;
+      if (!status->query.empty() && status->reply.empty() != has_other) {
         found_.mistake(key,
-                       "it needs either the reply that means all is well, or a pattern for that");
+                       "it needs either the reply that means all is well, or a pattern, a min or a max for that");
       }
       attempt(key, [status = status] { static_cast<void>(StatusTest(*status)); });
     }
   }
 
+  static bool answers(const InstrumentOptions& options) {
+    return hears_back(options) || !options.sync.empty() || !options.get.empty() ||
+           !options.read.empty();
+  }
+
   /// For an instrument that sets a parameter with a `max_move`.
   void check_ramp(const InstrumentOptions& options) {
-    const bool answers = hears_back(options) || !options.sync.empty() || !options.get.empty() ||
-                         !options.read.empty();
-    if (!answers) {
+    if (!answers(options)) {
       found_.doubt("set",
                    "this instrument never answers, so moves lost in a hang-up go unnoticed "
                    "and max_move cannot be guaranteed; add opc, sync or get");
@@ -214,7 +232,7 @@ class RigCheck {
 void check_rig(const RigOptions& options, const Study& study, Findings& found) {
   RigCheck check(study, found);
   for (int index = 0; const InstrumentOptions& one : options.instruments)
-    check.instrument(one, index++);
+    check.instrument(one, index++, safety_of(options));
   check.whole(options);
 }
 

@@ -23,6 +23,11 @@ std::map<std::string, Query> read_queries(Section section) {
     details.read("unit", query.unit);
     details.read("min", query.min);
     details.read("max", query.max);
+    details.read("hex", query.hex);
+    details.read("bits", query.bits);
+    details.read("scale", query.scale);
+    details.read("offset", query.offset);
+    details.read("tolerance", query.tolerance);
     details.finish();
   }
   return queries;
@@ -33,6 +38,8 @@ StatusQuery read_status(Section section) {
   section.require("query", status.query, "\"1MD?\"");
   section.read("reply", status.reply);
   section.read("pattern", status.pattern);
+  section.read("min", status.min);
+  section.read("max", status.max);
   section.finish();
   return status;
 }
@@ -74,6 +81,13 @@ InstrumentOptions read_instrument(Section& section, const std::filesystem::path&
   section.read("setup", options.setup);
   section.read("shutdown", options.shutdown);
   section.read("set", options.set);
+  section.read("on_trip", options.on_trip);
+  section.read("before_read", options.before_read);
+  section.read("after_read", options.after_read);
+  if (const Section gate = section.table("gate"); section.has_table("gate"))
+    options.gate = read_status(gate);
+  section.read("output", options.output);
+  section.read("absolute", options.absolute);
   options.read = read_queries(section.table("read"));
   options.get = read_queries(section.table("get"));
   section.read("power_on", options.power_on);
@@ -95,7 +109,19 @@ RigOptions read_rig(Section& section, const std::filesystem::path& folder) {
 }
 
 SafetyOptions safety_of(const RigOptions& options) {
-  return {options.settle, options.ramp_delay, options.repeat, options.safe, options.position_file};
+  // One reply that is lost costs three timeouts to be sure of, and is no reason to stop.
+  constexpr int timeouts_of_silence = 5;
+  constexpr Duration least_silence = std::chrono::seconds(2);
+  const Duration silence = std::max(timeouts_of_silence * options.timeout, least_silence);
+  return {options.settle, options.ramp_delay, options.repeat, options.safe, options.position_file,
+          options.watch, options.silence.value_or(silence), options.approach, options.end, options.gate_timeout};
+}
+
+Switching switching_of(const InstrumentOptions& options) {
+  const bool knows_its_reset = !options.power_on.empty();
+  return {{options.setup, options.shutdown, options.set},
+          options.output,
+          knows_its_reset ? options.absolute.value_or(true) : options.absolute};
 }
 
 }  // namespace dither::detail

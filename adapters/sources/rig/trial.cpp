@@ -59,6 +59,7 @@ class InstrumentTrial {
     co_await ask_status("sync", sync);
     if (options_.opc) co_await ask_status("opc", completion);
     co_await ask_status("done", options_.done);
+    co_await ask_status("gate", options_.gate);
     for (const auto& [name, query] : options_.get) {
       if (!has_tripped) co_await ask_value(false, name, query, count);
     }

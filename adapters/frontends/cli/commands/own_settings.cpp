@@ -14,32 +14,6 @@
 namespace dither::detail::cli {
 namespace {
 
-Vector named_setting(const std::string& text, const Study& study) {
-  const Names names(parameter_names(study));
-  Vector setting = Vector::Constant(std::ssize(study.parameters), NAN);
-  for (const std::string_view entry : split_words(text, ",;")) {
-    const std::size_t equals = entry.rfind('=');
-    const std::string name(trimmed(entry.substr(0, equals)));
-    const auto value = equals != entry.npos ? parse_number(entry.substr(equals + 1)) : std::nullopt;
-    if (!value) {
-      throw Error("bad-setting", in_quotes(entry) + " is not start, estimate or NAME=NUMBER");
-    }
-    if (names.find(name) < 0) {
-      throw Error("bad-setting",
-                  concat(in_quotes(name), " is not a parameter", suggestion(name, names.list())));
-    }
-    if (!std::isnan(setting[names.find(name)])) {
-      throw Error("bad-setting", concat("the setting gives ", in_quotes(name), " twice"));
-    }
-    setting[names.find(name)] = *value;
-  }
-  for (Index i = 0; const std::string& name : names.list()) {
-    if (!std::isfinite(setting[i++]))
-      throw Error("bad-setting", "the setting needs a number for " + in_quotes(name));
-  }
-  return setting;
-}
-
 Vector setting_from(const std::string& text, const Optimiser& run) {
   if (text == "start") return Space(run.study().parameters).start;
   if (text != "estimate") return named_setting(text, run.study());
@@ -47,14 +21,6 @@ Vector setting_from(const std::string& text, const Optimiser& run) {
   if (estimate.size() == 0)
     throw Error("bad-setting", "the run has no estimate, since it diverged");
   return estimate;
-}
-
-std::string setting_text(const Vector& setting, const Study& study) {
-  std::string text;
-  for (Index i = 0; const Parameter& parameter : study.parameters) {
-    text += concat(text.empty() ? "" : ", ", parameter.name, " = ", number_text(setting[i++]));
-  }
-  return text;
 }
 
 void print_readings(const Vector& setting, const std::vector<Reading>& readings, const Study& study,
@@ -82,6 +48,15 @@ void print_readings(const Vector& setting, const std::vector<Reading>& readings,
 }  // namespace
 
 Exit add_command(const Arguments& arguments) {
+  const auto request = [&](const Study& study) -> Json {
+    const bool is_place = arguments.setting == "start" || arguments.setting == "estimate";
+    const Vector setting = is_place ? setting_from(arguments.setting, run_so_far(arguments))
+                                    : named_setting(arguments.setting, study);
+    return {{"op", "add"},
+            {"setting", named(study, setting)},
+            {"reading", reading_json(reading_from(arguments.plus, "the reading", study), study)}};
+  };
+  if (const std::optional<Exit> status = record_in_live_run(arguments, request)) return *status;
   return record(arguments, [&](SessionCore& session) {
     const Study& study = session.optimiser.study();
     const Observation observation(setting_from(arguments.setting, session.optimiser),
@@ -104,10 +79,7 @@ Exit measure_command(const Arguments& arguments) {
   const std::filesystem::path journal = journal_path(arguments);
   StudyFile file = open_study(arguments, journal);
   SourceOptions& options = source_of(file, arguments);
-  const auto* rig = std::get_if<RigOptions>(&options);
-  if (rig != nullptr && rig->start_from_rig && !recorded_study(journal)) {
-    throw Error("bad-usage", "the start is read from the rig, so begin with run");
-  }
+  require_known_start(options, journal);
   keep_position_in(options, position_path(journal));
   SessionCore session = reopen(arguments);
   for (const std::string& text : session.notices) notice(text);
@@ -115,6 +87,7 @@ Exit measure_command(const Arguments& arguments) {
   const Study& study = session.optimiser.study();
   const Vector setting = setting_from(arguments.setting, session.optimiser);
   const std::unique_ptr<Source> source = make_source(options, study);
+  trust_origin_if_asked(*source, arguments);
   DriverOptions driver(file.retry);
   driver.on_failure = [](PairId /*id*/, const std::string& cause) { notice("failed: " + cause); };
   std::vector<Reading> readings;

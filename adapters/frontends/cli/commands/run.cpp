@@ -4,7 +4,7 @@
 #include "adapters/frontends/cli/signals.hpp"
 #include "adapters/frontends/cli/summary.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
-#include "adapters/running/session/session_core.hpp"
+#include "adapters/running/session/session_queue.hpp"
 #include "adapters/safety/position_file.hpp"
 #include "adapters/sources/catalogue/catalogue.hpp"
 #include "adapters/sources/command/command_source.hpp"
@@ -14,9 +14,9 @@
 namespace dither::detail::cli {
 namespace {
 
-Result drive(GuardedLoop& loop, Session& session, Source& source, const DriverOptions& driver) {
+Result drive(GuardedLoop& loop, Session& session, Source& source, const DriverOptions& driver, const Attendant& attendant = {}) {
   return loop.run([&](const asio::any_io_executor& executor) {
-    return driver_starter(executor, session, source, driver);
+    return driver_starter(executor, SessionCore::of(session), source, driver, attendant);
   });
 }
 
@@ -73,7 +73,9 @@ Exit run_study(GuardedLoop& loop, const Arguments& arguments, StudyFile& file, S
   DriverOptions driver(file.retry);
   driver.on_pair = progress_of(run.session().optimiser());
   driver.on_failure = notice_failure;
-  return conclude(drive(loop, run.session(), *source, driver), run.study(), arguments);
+  trust_origin_if_asked(*source, arguments);
+  const Attendant desk = arguments.address.empty() ? run.attendant() : run.attendant(address_of(arguments));
+  return conclude(drive(loop, run.session(), *source, driver, desk), run.study(), arguments);
 }
 
 /// The rig has to be set up before the study is whole, so much can go wrong between its setup and

@@ -1,4 +1,5 @@
-#include "adapters/formats/text/line_reader.hpp"
+#include <asio/io_context.hpp>
+
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/opening.hpp"
 #include "adapters/frontends/cli/progress.hpp"
@@ -11,23 +12,25 @@
 namespace dither::detail::cli {
 namespace {
 
-/// The token is never an argument, where any user of the machine could read it.
-Address address_of(const Arguments& arguments) {
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing here sets it
-  const char* variable = std::getenv("DITHER_TOKEN");
-  if (arguments.token_file.empty()) return {arguments.address, variable != nullptr ? variable : ""};
-  const std::string token(trimmed(read_text(arguments.token_file, 1 << 20)));
-  if (token.empty()) throw Error("bad-usage", arguments.token_file.string() + " holds no token");
-  return {arguments.address, token};
-}
-
 Exit serve_stdio(const Arguments& arguments, const Study& study) {
   LiveRun run(arguments, study);
   note_interrupts();
-  serve_streams(SessionCore::of(run.session()), File(Stream::input), File(Stream::output),
-                interrupted);
+  asio::io_context loop(1);
+  const Attendant attendant = run.attendant();
+  const auto take_leave = attendant ? attendant(loop.get_executor(), nullptr) : nullptr;
+  // The desk is served between the client's requests, but not so often as to slow them.
+  constexpr auto desk_interval = std::chrono::milliseconds(20);
+  auto due = std::chrono::steady_clock::now();
+  serve_streams(SessionCore::of(run.session()), File(Stream::input), File(Stream::output), [&] {
+    if (const auto now = std::chrono::steady_clock::now(); now >= due) {
+      loop.poll();
+      due = now + desk_interval;
+    }
+    return interrupted();
+  });
   const Result result =
       run.session().finish(StopReason::request, interrupted() ? "interrupted" : "the client left");
+  if (take_leave) take_leave(result);
   if (arguments.json) return conclude(result, run.study(), arguments);
   if (is_watched() || result.state == State::failed) print_aside(summary(result, run.study()));
   return exit_status(result);
@@ -36,17 +39,20 @@ Exit serve_stdio(const Arguments& arguments, const Study& study) {
 }  // namespace
 
 Exit serve_command(const Arguments& arguments) {
-  if (!arguments.stdio && arguments.address.empty())
-    throw Error("bad-usage", "serve needs --stdio or --listen HOST:PORT");
+  if (!arguments.stdio && arguments.address.empty() && !arguments.dashboard && arguments.dashboard_port == 0)
+    throw Error("bad-usage", "serve needs --stdio or --listen HOST:PORT, or --dashboard for readings by hand");
   if (arguments.lease == Duration()) throw Error("bad-usage", "--lease must be above 0");
   const StudyFile file = open_study(arguments, journal_path(arguments));
   if (arguments.stdio) return serve_stdio(arguments, file.study);
 
-  ServerOptions options(address_of(arguments));
+  ServerOptions options(arguments.address.empty() ? Address("127.0.0.1:0", new_secret()) : address_of(arguments));
   LiveRun run(arguments, file.study);
   options.lease = arguments.lease.value_or(options.lease);
   options.linger = arguments.linger.value_or(options.linger);
-  options.on_listening = [](const std::string& address) { notice("listening on " + address); };
+  options.on_listening = [&](const std::string& address) {
+    run.announce({address, options.address.token});
+    if (!arguments.address.empty()) notice("listening on " + address);
+  };
   options.on_notice = notice;
   options.on_pair = progress_of(run.session().optimiser());
   const Result result = run_until_interrupted([&](const asio::any_io_executor& executor) {

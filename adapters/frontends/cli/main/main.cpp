@@ -12,7 +12,7 @@ namespace {
 bool is_bad_input(const std::string& code) {
   return code.starts_with("bad-") || code == "unknown-id" || code == "already-told" ||
          code == "locked" || code == "no-journal" || code == "study-changed" ||
-         code == "unauthorised";
+         code == "unauthorised" || code == "no-run" || code == "run-over";
 }
 
 Exit report_failure(const std::exception& error, const Arguments& arguments) {

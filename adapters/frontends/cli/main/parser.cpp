@@ -52,6 +52,7 @@ class Parser {
     add_socket_commands();
     add_step_commands();
     add_correction_commands();
+    add_operator_commands();
     add_log_commands();
   }
 
@@ -116,10 +117,10 @@ class Parser {
     sub.add_flag("--no-journal", given_.no_journal, "Keep no journal")->excludes(journal);
     sub.add_flag("--no-sync", given_.no_sync,
                  "Do not wait for the disk; a power cut may lose readings");
-    sub.add_flag("--dashboard", given_.dashboard, "Show the report live, on loopback");
+    sub.add_flag("--dashboard", given_.dashboard, "Show the report live, with controls, on loopback");
     add_whole<std::uint16_t>(sub, "--dashboard-port", given_.dashboard_port,
                              "Its port (default: any free one)");
-    sub.add_flag("--resume", given_.resume, "Go on after a trip that is latched");
+    sub.add_flag("--resume", given_.resume, "Go on after a latched trip, and believe where the rig says that it is");
     add_accept_changes(sub);
     add_new_run(sub);
   }
@@ -190,6 +191,11 @@ class Parser {
         add("run", run_command, "Optimise against the study's [source]", "study.toml --dashboard");
     add_study(run);
     add_live_run(run);
+    run.add_option("--listen", given_.address,
+                   "Take an operator's requests of the line protocol at HOST:PORT or unix:PATH")
+        ->type_name("ADDRESS");
+    add_path(run, "--token-file", given_.token_file, "Holds the shared secret (or set DITHER_TOKEN)")
+        ->type_name("FILE");
     run.add_flag("--dry-run", given_.dry_run, "Print the first commands, and send none");
   }
 
@@ -283,6 +289,24 @@ class Parser {
     measure.add_flag("--resume", given_.resume, "Go on after an interlock has tripped");
   }
 
+  void add_operator_commands() {
+    CLI::App& go = add("goto", goto_command, "Ramp the rig to a setting; a run is paused first",
+                       "study.toml estimate");
+    for (CLI::App* sub :
+         {&add("pause", pause_command, "Hold a run that another process has going", "study.toml"),
+          &add("continue", continue_command, "Let a paused run go on", "study.toml"),
+          &add("finish", finish_command, "End a run now, with the rig at the estimate", "study.toml"),
+          &add("stop", stop_command, "End a run now, with the rig at its safe point", "study.toml"),
+          &go}) {
+      add_study(*sub);
+      add_journal(*sub);
+    }
+    go.add_option("SETTING", given_.setting, "start, estimate, safe, found, or x1=0.5,x2=1")->required();
+    go.add_flag("--hold", given_.hold, "Leave the rig switched on there, with nobody watching it");
+    go.add_flag("--resume", given_.resume, "Lift a trip, and believe where the rig says that it is");
+    add_accept_changes(go);
+  }
+
   void add_log_commands() {
     CLI::App& replay =
         add("replay", replay_command, "Feed a journal or a table of readings to the engine",
@@ -318,6 +342,12 @@ class Parser {
     for (CLI::App* sub : {&csv, &report}) {
       add_path(*sub, "JOURNAL", given_.log, "The journal")->required();
     }
+    report.add_option_function<std::vector<std::string>>(
+        "OTHERS",
+        [this](const std::vector<std::string>& names) {
+          for (const std::string& name : names) given_.other_logs.push_back(as_path(name));
+        },
+        "Journals of other runs, to draw beside it");
     add_path(csv, "-o,--output", given_.output, "Where to write (default: standard output)")
         ->type_name("FILE");
     csv.add_flag("--failures", given_.failures,

@@ -1,44 +1,63 @@
 """Setters and getters of any kind, by duck typing, as plain functions."""
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from . import _core
 from ._errors import Error, InputError
-from ._libraries import as_accepted, as_parameter, only_remembers, raising_logged_errors
-from ._lines import Line, Lines, is_resource
+from ._libraries import as_parameter, only_remembers, raising_logged_errors, set_parameter
+from ._lines import Line, Lines, Wiring, is_resource
 from ._numbers import numbers_for
 from ._study import Array
 
-# What there is of a reading, and why it cannot be used, if it cannot.
-Values = tuple[list[float], str]
-Getter = Callable[[], Values]
+# What there is of a reading, and why each value cannot be used, if it cannot.
+Values = tuple[list[float], list[str]]
+
+
+class NothingRead(ValueError):
+    """A getter gave None, as a QCoDeS parameter does until it has been set."""
+
+
+@dataclass
+class Getter:
+    get: Callable[[], Values]
+    lines: list[Line]
+    readers: list[_core.ReplyReader] = field(default_factory=list)
+    tolerance: float = math.nan
 
 
 @dataclass
 class Setter:
     apply: Callable[[Array], object]
+    lines: list[Line]
+    text: str  # Its command, or else words for what it sets.
+    command: _core.Command | None = None
     read_back: Getter | None = None
-    is_answered: bool = True
     # What its driver was last told, which is not known to be where the device is.
     remembered: Callable[[], Any] | None = None
+
+
+@dataclass
+class Action:
+    run: Callable[[], object]
+    lines: list[Line]
+    text: str
+    is_command: bool
 
 
 def _read(driver: object, get: Callable[[], Any], names: Sequence[str]) -> Values:
     with raising_logged_errors(driver):
         given = get()
+    complaint = f"expected a number for {list(names)}, but got {given!r}"
+    if given is None:
+        raise NothingRead(complaint)
     try:
-        if given is None:
-            raise ValueError("it is nothing")
-        return numbers_for(given, names), ""
+        return numbers_for(given, names), [""] * len(names)
     except ValueError as error:
-        raise ValueError(f"expected a number for {list(names)}, but got {given!r}: {error}")
-
-
-def _set_parameter(parameter: Any, *values: float) -> None:
-    parameter.set(*(as_accepted(parameter, value) for value in values))
+        raise ValueError(f"{complaint}: {error}")
 
 
 def _is_pair(given: object) -> bool:
@@ -50,62 +69,67 @@ def _has_attribute(holder: object, name: str) -> bool:
     return hasattr(type(holder), name) or name in getattr(holder, "__dict__", ())
 
 
-def _ask_resource(resource: Any, line: Line, query: str, readers: list[Any]) -> Values:
-    reply = str(line.ask(partial(resource.query, query))).strip()
-    values, failure = [math.nan] * len(readers), ""
+def _words_for(given: Any) -> str:
+    """Give what its name or unit says of it, in the words of a command: "set voltage"."""
+    if re.fullmatch("[kmunpµ]?[VAW]", str(getattr(given, "unit", ""))):
+        return "level"
+    name = given[1] if _is_pair(given) else getattr(given, "__name__", getattr(given, "name", ""))
+    words = str(name).replace("_", " ")
+    switch = re.fullmatch("(en|dis)able (source|output)", words)
+    return words if switch is None else "output " + ("on" if switch[1] == "en" else "off")
+
+
+def _ask_resource(resource: Any, wiring: Wiring, query: str, readers: list[Any]) -> Values:
+    reply = str(wiring.ask(partial(resource.query, query))).strip()
+    values, failures = [math.nan] * len(readers), [""] * len(readers)
     for k, reader in enumerate(readers):
         try:
             values[k] = reader.read(reply)
             reader.require_usable(values[k], reply)
         except Error as error:
-            failure = failure or str(error)
+            failures[k] = str(error)
             if error.code == "bad-reply":
-                line.distrust()
-    return values, failure
+                wiring.distrust()
+    return values, failures
 
 
 class Accessors:
     def __init__(self, study_document: str) -> None:
         self._document = study_document
-        self._lines = Lines()
+        self.lines = Lines()
 
     def getter(self, place: str, given: Any, names: Sequence[str]) -> Getter:
         given, count = as_parameter(given), len(names)
+        wiring = self.lines.of(given)
         if _is_pair(given) and self._is_command(given):
-            keys: Mapping[str, Any] = given[2] if len(given) > 2 else {}
+            keys: dict[str, Any] = dict(given[2]) if len(given) > 2 else {}
+            tolerance = float(keys.pop("tolerance", math.nan))
             fields = range(1, count + 1) if count > 1 else [0]
             each: list[dict[str, Any]] = [{"field": field, **keys} for field in fields]
             readers = [_core.ReplyReader(given[1], **one) for one in each]
-            return partial(_ask_resource, given[0], self._lines.of(given[0]), given[1], readers)
-        get: Callable[[], Any]
-        if _is_pair(given) and _has_attribute(*given[:2]):
-            driver, get = given[0], partial(getattr, given[0], given[1])
-        elif callable(getattr(given, "get", None)) and not isinstance(given, Mapping):
-            driver, get = given, given.get
-        elif callable(given):
-            driver, get = getattr(given, "__self__", None), given
-        else:
-            raise self._unusable(place, given)
-        line = self._lines.of(driver)
-        return lambda: line.ask(partial(_read, driver, get, names))
+            ask = partial(_ask_resource, given[0], wiring, given[1], readers)
+            return Getter(ask, wiring.lines, readers, tolerance)
+        driver, get = self._reader_of(place, given)
+        return Getter(lambda: wiring.ask(partial(_read, driver, get, names)), wiring.lines)
 
     def setter(
         self, place: str, given: Any, indices: Sequence[int], names: Sequence[str]
     ) -> Setter:
         given = as_parameter(given)
+        wiring = self.lines.of(given)
         if _is_pair(given) and self._is_command(given):
             command = _core.Command(given[1], self._document)
             if set(command.uses()) != set(indices):
                 raise InputError("bad-study", f"{place}: {given[1]!r} must hold just those names")
             send = self._sender(given[0], given[1])
-            return Setter(lambda x: send(command.fill(x)), is_answered=_core.is_query(given[1]))
+            return Setter(lambda x: send(command.fill(x)), wiring.lines, given[1], command)
         put: Callable[..., object]
         if _is_pair(given) and _has_attribute(*given[:2]):
             driver, put, is_readable = given[0], partial(setattr, given[0], given[1]), True
         elif not getattr(given, "settable", True):
             raise InputError("bad-study", f"{place}: {given!r} cannot be set")
         elif callable(getattr(given, "set", None)):
-            driver, put = given, partial(_set_parameter, given)
+            driver, put = given, partial(set_parameter, given)
             is_readable = callable(getattr(given, "get", None)) and getattr(given, "gettable", True)
         elif callable(given):
             driver, put, is_readable = getattr(given, "__self__", None), given, False
@@ -114,24 +138,63 @@ class Accessors:
 
         def apply(setting: Array) -> None:
             with raising_logged_errors(driver):
-                put(*setting[list(indices)].tolist())
+                wiring.order(partial(put, *setting[list(indices)].tolist()))
 
+        setter = Setter(apply, wiring.lines, _words_for(given))
         if is_readable and only_remembers(given):
-            return Setter(apply, remembered=given.get)
-        return Setter(apply, self.getter(place, given, names) if is_readable else None)
+            setter.remembered = given.get
+        elif is_readable:
+            setter.read_back = self.getter(place, given, names)
+        return setter
 
-    def action(self, place: str, given: Any) -> Callable[[], object]:
+    def actions(self, place: str, given: Any) -> list[Action]:
+        each = given if isinstance(given, list) else [] if given is None else [given]
+        return [self.action(place, one) for one in each]
+
+    def action(self, place: str, given: Any) -> Action:
+        lines = self.lines.of(given).lines
         if _is_pair(given) and is_resource(given[0]):
-            return partial(self._sender(given[0], given[1]), given[1])
+            return Action(partial(self._sender(*given[:2]), given[1]), lines, given[1], True)
         if not callable(given):
             raise InputError("bad-study", f"{place}: give a function, or (resource, command)")
-        action: Callable[[], object] = given
-        return action
+
+        def run() -> object:
+            with raising_logged_errors(getattr(given, "__self__", None)):
+                return given()
+
+        return Action(run, lines, _words_for(given), False)
+
+    def status(self, place: str, given: Any) -> Action:
+        """Its outcome is what the device says if all is not well, or else nothing."""
+        given = as_parameter(given)
+        wiring = self.lines.of(given)
+        if not (_is_pair(given) and self._is_command(given)):
+            get = self._reader_of(place, given)[1]
+            return Action(lambda: "" if wiring.ask(get) else "it is false", wiring.lines, "", False)
+        if len(given) != 3:
+            raise InputError("bad-study", f"{place}: give the reply that means all is well, third")
+        keys: dict[str, Any] = dict(given[2]) if isinstance(given[2], Mapping) else {}
+        test = _core.StatusTest(**keys) if keys else _core.StatusTest(str(given[2]))
+
+        def complaint() -> str:
+            reply = str(wiring.ask(partial(given[0].query, given[1]))).strip()
+            return "" if test.passes(reply) else f"{given[1]!r} gives {reply!r}"
+
+        return Action(complaint, wiring.lines, given[1], True)
+
+    def _reader_of(self, place: str, given: Any) -> tuple[object, Callable[[], Any]]:
+        if _is_pair(given) and _has_attribute(*given[:2]):
+            return given[0], partial(getattr, given[0], given[1])
+        if callable(getattr(given, "get", None)) and not isinstance(given, Mapping):
+            return given, given.get
+        if callable(given):
+            return getattr(given, "__self__", None), given
+        raise self._unusable(place, given)
 
     def _sender(self, resource: Any, text: str) -> Callable[[str], object]:
-        line = self._lines.of(resource)
+        wiring = self.lines.of(resource)
         if _core.is_query(text):
-            return lambda command: line.ask(partial(resource.query, command))
+            return lambda command: wiring.ask(partial(resource.query, command))
         return lambda command: resource.write(command) and None
 
     @staticmethod

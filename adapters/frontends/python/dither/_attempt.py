@@ -7,7 +7,7 @@ from types import TracebackType
 from typing import Any
 
 from . import _core
-from ._errors import InputError
+from ._errors import InputError, describe
 from ._numbers import labels_of, numbers_for
 from ._optimiser import Pair, Reading
 from ._study import Array, Study, channels_of, constraints_of
@@ -37,10 +37,6 @@ class Probe:
 def calls_before(error: Exception) -> int:
     """How many measurements an attempt had begun when it raised this."""
     return int(getattr(error, "_dither_calls", 1))
-
-
-def describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"
 
 
 class Interlocks:

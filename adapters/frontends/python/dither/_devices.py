@@ -1,127 +1,175 @@
-"""The devices that the safety layer drives: one for each setter and getter, and one for set-up."""
-import contextlib
+"""The devices that the safety layer drives: one for each setter and getter, and for commands."""
 import math
-import os
-import signal
-import threading
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from types import FrameType
+from collections.abc import Callable, Mapping, Sequence
+from enum import IntEnum
+from functools import partial
 from typing import Any
 
 from . import _core
-from ._accessors import Getter, Setter, Values
-from ._attempt import describe
+from ._accessors import Action, Getter, NothingRead, Setter
+from ._calls import Call, Guard, using
 from ._errors import Error
-from ._numbers import real_numbers
+from ._lines import Line
 from ._study import Array
 
-Action = Callable[[], object]
+_LONGEST_ERROR_QUEUE = 32
 
 
-class Guard:
-    """Holds back signals and exceptions until the rig is safe."""
+class Occasion(IntEnum):
+    """As the safety layer numbers them."""
 
-    def __init__(self) -> None:
-        self.last_error: Exception | None = None
-        self._signal: int | None = None
-        self._exit: BaseException | None = None
-        self._may_break_in = False
-
-    @contextlib.contextmanager
-    def holding(self) -> Iterator[None]:
-        # Windows has no SIGHUP, and only it has SIGBREAK.
-        names = ["SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"]
-        numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-        before: dict[int, Any] = {}
-        if threading.current_thread() is threading.main_thread():
-            for number in numbers:
-                if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                    before[number] = signal.signal(number, self._note)
-        try:
-            yield
-        finally:
-            for one, handler in before.items():
-                signal.signal(one, handler)
-        if self._signal is not None:
-            signal.raise_signal(self._signal)
-        elif self._exit is not None and not isinstance(self._exit, StopIteration):
-            raise self._exit
-
-    def must_stop(self) -> bool:
-        return self._signal is not None or self._exit is not None
-
-    def stop_for(self, cause: BaseException) -> None:
-        self._exit = self._exit or cause
-
-    @contextlib.contextmanager
-    def calling(self, place: str, refusal: str = "device", reads: bool = False) -> Iterator[None]:
-        """Turn what a driver raises into an Error; a ValueError gets the code `refusal`.
-
-        Only a reading is broken into by a signal, since a getter may hang.
-        """
-        try:
-            try:
-                self._may_break_in = reads
-                if self.must_stop() and reads:
-                    raise KeyboardInterrupt
-                yield
-            finally:
-                self._may_break_in = False
-        except Exception as error:
-            self.last_error = error
-            code = refusal if isinstance(error, ValueError) else "device"
-            raise Error(code, f"{place}: {describe(error)}") from error
-        except BaseException as error:
-            self.stop_for(error)
-            raise Error("interrupted", "interrupted") from error
-
-    def _note(self, number: int, _frame: FrameType | None) -> None:
-        self._signal = self._signal or number
-        if self._may_break_in:
-            self._may_break_in = False
-            raise KeyboardInterrupt
+    CONFIGURE, SWITCH_ON, BEFORE_READ, AFTER_READ, TRIP, SWITCH_OFF = range(6)
 
 
 class Device:
     parameters: Sequence[int] = ()
     channels: Sequence[int] = ()
+    set_on_trip: Sequence[int] = ()
+    remembered: Mapping[int, float] = {}
+    switching = _core.Switching([], [], [], None, None)
+    reads_back = reports_motion = has_gate = False
+    may_go_aside = True
+    move_timeout = 60.0
 
-    def prepare(self) -> dict[int, float]:
-        return {}
+    def __init__(self, guard: Guard, place: str, *parts: Action | Getter | Setter | None) -> None:
+        self._guard, self.place = guard, place
+        self._lines: set[Line] = {line for part in parts if part for line in part.lines}
+        # It takes turns with itself, whatever it speaks through.
+        self._lines.add(Line(self))
 
-    def stop_listening(self) -> bool:
-        return False
+    @property
+    def line_numbers(self) -> set[int]:
+        return {line.number for line in self._lines}
 
-    def shut_down(self) -> None:
+    def call(self, method: str, arguments: tuple[Any, ...], on_end: Callable[[], None]) -> Call:
+        def work() -> object:
+            with using(self._lines):
+                return getattr(self, method)(*arguments)
+
+        return Call(work, on_end)
+
+    def occasions(self) -> list[int]:
+        return []
+
+    def shut_down(self, has_tripped: bool) -> None:
         pass
 
 
+class ErrorCheck:
+    """Gives the first complaint since it was last asked, or nothing."""
+
+    def __init__(self, action: Action) -> None:
+        self.action = action
+
+    def __call__(self) -> object:
+        if not self.action.is_command:
+            return self.action.run()
+        complaints: list[str] = []
+        while len(complaints) < _LONGEST_ERROR_QUEUE:
+            reply = str(self.action.run()).strip()
+            is_clear = reply.split(",")[0].strip().lstrip("+") == "0" or "no error" in reply.lower()
+            if is_clear or reply in complaints[-1:]:  # A status that is no queue does not change.
+                break
+            complaints.append(reply)
+        return complaints[0] if complaints else ""
+
+
+class Commands(Device):
+    """The commands of one occasion. Those that make things safe are all sent, whatever fails."""
+
+    def __init__(self, guard: Guard, place: str, occasion: Occasion, actions: list[Action]) -> None:
+        super().__init__(guard, place, *actions)
+        self._occasion, self._actions = occasion, actions
+
+    def occasions(self) -> list[int]:
+        return [self._occasion]
+
+    def send(self, _occasion: int) -> None:
+        if self._occasion != Occasion.BEFORE_READ:
+            return _run_all([partial(self._run, one) for one in self._actions])
+        for action in self._actions:
+            self._run(action)
+
+    def _run(self, action: Action) -> None:
+        with self._guard.calling(self.place):
+            action.run()
+
+
+def _run_all(steps: Sequence[Callable[[], None]]) -> None:
+    problems = []
+    for step in steps:
+        try:
+            step()
+        except Error as error:
+            problems.append(str(error))
+    if problems:
+        raise Error("unsafe", "; ".join(problems))
+
+
 class SetUp(Device):
-    def __init__(self, guard: Guard, setup: list[Action], shutdown: list[Action]) -> None:
-        self._guard, self._setup, self._shutdown = guard, setup, shutdown
+    def __init__(
+        self,
+        guard: Guard,
+        setup: list[Action],
+        shutdown: list[Action],
+        check: ErrorCheck | None,
+        switching: _core.Switching,
+    ) -> None:
+        super().__init__(guard, "setup", *setup, *shutdown, check and check.action)
+        self._setup, self._shutdown, self._check = setup, list(shutdown), check
+        self.switching = switching
         self._owes_shutdown = False
 
-    def prepare(self) -> dict[int, float]:
-        self._owes_shutdown = True
-        try:
-            for action in self._setup:
-                with self._guard.calling("setup"):
-                    action()
-        except Error as error:
-            raise error if error.code == "interrupted" else Error("setup", str(error))
-        return {}
+    def occasions(self) -> list[int]:
+        return [Occasion.CONFIGURE, Occasion.SWITCH_ON, Occasion.SWITCH_OFF]
 
-    def shut_down(self) -> None:
-        problems = []
-        for action in self._shutdown if self._owes_shutdown else []:
-            try:
-                with self._guard.calling("shutdown"):
-                    action()
-            except Error as error:
-                problems.append(str(error))
-        if problems:
-            raise Error("unsafe", "; ".join(problems))
+    def send(self, occasion: int) -> None:
+        first_on = self.switching.first_on
+        if occasion == Occasion.SWITCH_OFF:
+            for _ in range(self.switching.after_off):
+                self._carry_out("shutdown", self._shutdown[0])
+                del self._shutdown[0]
+            return
+        actions = self._setup[first_on:] if occasion == Occasion.SWITCH_ON else self._setup[:first_on]
+        # A rig that is found where it may not be switched on is left just as it is.
+        self._owes_shutdown |= occasion == Occasion.SWITCH_ON or first_on == len(self._setup)
+        try:
+            if actions:
+                self._complaint()  # Whatever is in the error queue is from before.
+            for action in actions:
+                self._carry_out("setup", action)
+        except Error as error:
+            self._owes_shutdown = True
+            raise error if error.code == "interrupted" else Error("setup", str(error))
+
+    def shut_down(self, has_tripped: bool) -> None:
+        if (self._owes_shutdown or has_tripped) and self._shutdown:
+            _run_all([partial(self._carry_out, "shutdown", one) for one in self._shutdown])
+
+    def _carry_out(self, place: str, action: Action) -> None:
+        with self._guard.calling(place):
+            action.run()
+            # A bare True may be a check's word on the rig's state, and no answer to this.
+            if (complaint := self._complaint()) and complaint is not True:
+                raise ValueError(f"{action.text!r} was refused: the check gave {complaint!r}")
+
+    def _complaint(self) -> object:
+        try:
+            return self._check and self._check()
+        except Exception:  # A connection may be opened by the setup, and closed by the shutdown.
+            return None
+
+
+class Gate(Device):
+    has_gate = True
+
+    def __init__(self, guard: Guard, status: Action) -> None:
+        super().__init__(guard, "gate", status)
+        self._status = status
+
+    def closed_gate(self) -> object:
+        with self._guard.calling(self.place, reads=True):
+            return self._status.run()
 
 
 class Actuator(Device):
@@ -129,84 +177,69 @@ class Actuator(Device):
         self,
         guard: Guard,
         place: str,
-        parameters: Sequence[int],
         setter: Setter,
         getter: Getter | None,
-        check: Action | None,
-        tolerances: Sequence[float],
-        position_file: str,
+        check: ErrorCheck | None,
+        done: Action | None,
     ) -> None:
-        self._guard, self._place, self.parameters = guard, place, parameters
-        self._setter, self._check, self._tolerances = setter, check, tolerances
         self._getter, self._is_guessed = getter or setter.read_back, getter is None
-        self._position_file = position_file
-        self._sent: list[float] = []
-        self._has_warned = False
+        super().__init__(guard, place, setter, self._getter, check and check.action, done)
+        self._setter, self._check, self._done = setter, check, done
+        self.reads_back, self.reports_motion = self._getter is not None, done is not None
+        self.tolerances: Sequence[float] = ()
 
-    def prepare(self) -> dict[int, float]:
-        with self._guard.calling(self._place):
-            if self._getter is None:
-                return self._remembered()
+    def set(self, setting: Array) -> None:
+        with self._guard.calling(self.place, "refused"):
+            self._setter.apply(setting)
+            if self._check is not None and (complaint := self._check()):
+                raise ValueError(f"the check gave {complaint!r}")
+
+    def motion(self) -> object:
+        with self._guard.calling(self.place):
+            return self._done.run() if self._done else ""
+
+    def read_back(self) -> list[tuple[float, float, float]]:
+        """Give each value with its stated tolerance and its rounding, or none if there are none."""
+        if (getter := self._getter) is None:
+            return []
+        with self._guard.calling(self.place):
             try:
-                return dict(zip(self.parameters, self._read_back()))
+                values, failures = getter.get()
+            except NothingRead:
+                return []
             except (LookupError, AttributeError, NotImplementedError):
                 # So PyMeasure and QCoDeS say that a setting can only be written.
                 if not self._is_guessed:
                     raise
                 self._getter = None
-        return {}
-
-    def set(self, setting: Array) -> None:
-        self._sent = setting[list(self.parameters)].tolist()
-        with self._guard.calling(self._place, "refused"):
-            self._setter.apply(setting)
-            if self._check is not None and (complaint := self._check()):
-                raise ValueError(f"the check gave {complaint!r}")
-
-    def confirm(self, insist: bool) -> None:
-        # A driver may clip or round a value in silence, which only reading it back can show.
-        audits = self._is_guessed and not self._has_warned
-        if not audits and not (insist and not self._setter.is_answered):
-            return
-        with self._guard.calling(self._place):
-            for sent, found, tolerance in zip(self._sent, self._read_back(), self._tolerances):
-                if audits and abs(found - sent) > tolerance:
-                    self._has_warned = True
-                    warnings.warn(
-                        f"{self._place} reads back {found} after being set to {sent}; if the "
-                        "driver clips or rounds it, give the parameter those bounds or resolution"
-                    )
+                return []
+            if any(failures) or not all(math.isfinite(_core.decode_overload(v)) for v in values):
+                raise OSError(max(failures) or f"it reads back {values}")
+        roundings = [reader.rounding() for reader in getter.readers] or [0.0] * len(values)
+        stated = [getter.tolerance if math.isnan(one) else one for one in self.tolerances]
+        return list(zip(values, stated, roundings))
 
     def stop_listening(self) -> bool:
-        was_listening = self._getter is not None or self._check is not None
-        self._getter = self._check = None
-        return was_listening
-
-    def _remembered(self) -> dict[int, float]:
-        """A driver's memory is better than the study's start, but not than the run's own record."""
-        remembered = self._setter.remembered
-        if remembered is None or os.path.exists(self._position_file):
-            return {}
-        values = real_numbers(remembered())
-        if len(values) != len(self.parameters) or not all(map(math.isfinite, values)):
-            return {}
-        warnings.warn(
-            f"{self._place} has no get_cmd, so it cannot be read back; the first move is ramped "
-            f"from {values[0]}, which is only what its driver remembers"
-        )
-        return dict(zip(self.parameters, values))
-
-    def _read_back(self) -> list[float]:
-        values, failure = self._getter() if self._getter is not None else ([], "")
-        if failure or not all(math.isfinite(_core.decode_overload(one)) for one in values):
-            raise OSError(failure or f"it reads back {values}")
-        return values
+        had_check, self._check = self._check is not None, None
+        return had_check
 
 
 class Sensor(Device):
-    def __init__(self, guard: Guard, place: str, channels: Sequence[int], getter: Getter) -> None:
-        self._guard, self._place, self.channels, self._getter = guard, place, channels, getter
+    def __init__(self, guard: Guard, place: str, getter: Getter, watched: Sequence[bool]) -> None:
+        super().__init__(guard, place, getter)
+        self._getter, self._watched = getter, watched
 
-    def read(self) -> Values:
-        with self._guard.calling(self._place, reads=True):
-            return self._getter()
+    def read(self) -> tuple[list[float], str]:
+        with self._guard.calling(self.place, reads=True):
+            if self._guard.must_stop():
+                raise KeyboardInterrupt
+            values, failures = self._getter.get()
+        return values, max(failures)
+
+    def watch(self) -> tuple[list[float], str]:
+        with self._guard.calling(self.place, reads=True):
+            values, failures = self._getter.get()
+        for value, failure, is_watched in zip(values, failures, self._watched):
+            if is_watched and (failure or not math.isfinite(_core.decode_overload(value))):
+                return values, failure or f"{self.place} gave {value}"
+        return values, ""

@@ -2,6 +2,7 @@
 import asyncio
 import contextlib
 import queue
+import time
 import uuid
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator
@@ -10,15 +11,17 @@ from functools import partial
 from typing import Any, Protocol
 
 from . import _core
-from ._attempt import Attempt, Interlocks, Outcome, Probe, Skipped, calls_before, describe
-from ._errors import Error, InputError
+from ._attempt import Attempt, Interlocks, Outcome, Probe, Skipped, calls_before
+from ._errors import Error, InputError, describe
 from ._optimiser import Optimiser, Pair, Reading
 from ._progress import Callback, showing_progress
 from ._result import Result
-from ._rig import Rig, drive
+from ._rig import Rig
 from ._study import Array
 
 Measure = Callable[[Array], Reading]
+
+_PAUSE_POLL_S = 0.02
 
 
 class DaskClient(Protocol):
@@ -146,7 +149,7 @@ def optimise(
     """Measure until the run is over: with a function or a Rig, or else the study file's [source].
 
     An `executor` keeps `in_flight` pairs running. A pair that raises or reads NaN is tried
-    `retries` more times (default: 2, or the file's), and then what failed is skipped. If a
+    `retries` more times (default: 2, 7 for a Rig, or the file's), and then what failed is skipped. If a
     setting that measured before fails as well, the exception is raised. `progress` shows a bar.
     """
     with showing_progress(optimiser, callback, progress) as after_pair:
@@ -168,14 +171,17 @@ def _optimise(
     if isinstance(task, Rig) or (isinstance(task, str) and _core.load(task)[2]):
         if executor is not None:
             raise InputError("bad-study", "a rig measures one setting at a time, with no executor")
-        return drive(optimiser, task, retries, callback)
+        return optimiser._drive(task, retries, callback)
     if retries is None:
         retries = _core.load(task)[1] if isinstance(task, str) else 2
     recorder = _Recorder(optimiser, retries, callback)
     if executor is not None:
         pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
         _run_on(pool, optimiser, task, recorder)
-    while (pair := optimiser.ask()) is not None:
+    while (pair := optimiser.ask()) is not None or _is_held(optimiser):
+        if pair is None:
+            time.sleep(_PAUSE_POLL_S)
+            continue
         try:
             recorder.record(pair, partial(_measure_pair, task, pair, recorder.attempt(pair)))
         except BaseException:
@@ -185,9 +191,14 @@ def _optimise(
     return recorder.conclude()
 
 
+def _is_held(optimiser: Optimiser) -> bool:
+    """Whether an ask that has just given nothing did so for a pause, which may be over by now."""
+    return optimiser._run.is_paused() or optimiser._run.is_ready()
+
+
 def _is_halted(optimiser: Optimiser) -> bool:
-    """When only the time is up, the pairs that are being measured are still waited for."""
-    return optimiser.done and not optimiser._run.is_out_of_time()
+    """At a time limit or a finish, the pairs that are being measured are still waited for."""
+    return optimiser.done and not optimiser._run.is_cut_short()
 
 
 def _run_on(pool: Executor, optimiser: Optimiser, task: Measure | str, recorder: _Recorder) -> None:
@@ -199,6 +210,9 @@ def _run_on(pool: Executor, optimiser: Optimiser, task: Measure | str, recorder:
                 future = pool.submit(_measure_pair, task, pair, attempt, uuid.uuid4().hex)
                 futures[future] = pair
                 future.add_done_callback(finished.put)
+            if not futures and not recorder.is_tripping and _is_held(optimiser):
+                time.sleep(_PAUSE_POLL_S)
+                continue
             if not futures or _is_halted(optimiser):
                 return
             future = finished.get()
@@ -230,6 +244,9 @@ async def optimise_async(
         while True:
             while not recorder.is_tripping and (pair := optimiser.ask()) is not None:
                 tasks[asyncio.ensure_future(measure_pair(pair))] = pair
+            if not tasks and not recorder.is_tripping and _is_held(optimiser):
+                await asyncio.sleep(_PAUSE_POLL_S)
+                continue
             if not tasks or _is_halted(optimiser):
                 break
             finished, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

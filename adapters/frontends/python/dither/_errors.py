@@ -16,3 +16,7 @@ class InputError(Error, ValueError):
 def error_for(code: str, message: bytes) -> Error:
     of_input = code.startswith("bad-") or code in ("unknown-id", "already-told", "study-changed")
     return (InputError if of_input else Error)(code, message.decode(errors="replace"))
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -37,14 +37,14 @@ def as_parameter(given: Any) -> Any:
     return parameters.get(given[1], given) if isinstance(parameters, dict) else given
 
 
-def as_accepted(parameter: Any, value: float) -> float:
-    """QCoDeS's validators of whole numbers refuse 3.0."""
-    if value.is_integer() and callable(getattr(parameter, "validate", None)):
-        try:
-            parameter.validate(value)
-        except TypeError:
-            return int(value)
-    return value
+def set_parameter(parameter: Any, *values: float) -> None:
+    """A validator of whole numbers refuses 3.0, before anything is sent."""
+    try:
+        parameter.set(*values)
+    except TypeError:
+        if not all(value.is_integer() for value in values):
+            raise
+        parameter.set(*map(int, values))
 
 
 class _ErrorLog(logging.Handler):

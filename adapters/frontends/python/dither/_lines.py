@@ -1,10 +1,15 @@
 """Keeps a VISA resource or a serial port in step, whoever's driver is speaking through it."""
 import contextlib
+import functools
+import itertools
 import math
+import select
+import threading
+import types
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from ._libraries import layers_of
+from ._reach import is_serial, is_visa, reach_of
 
 Outcome = TypeVar("Outcome")
 
@@ -20,24 +25,26 @@ def is_resource(thing: object) -> bool:
 class Line:
     """After a query fails its reply may still come, and would be taken for the next one's.
 
-    This one is for a driver whose connection cannot be found, and can do nothing about that.
+    This one is for hardware whose connection cannot be found, and can do nothing about that.
     """
 
-    def __init__(self, connection: Any = None) -> None:
+    _numbers = itertools.count()
+
+    def __init__(self, connection: Any) -> None:
         self._connection = connection
+        self.number = next(self._numbers) % (1 << 31)  # Several are taken in this order.
         self._in_step = True
+        self.in_use = threading.RLock()
 
     def distrust(self) -> None:
         self._in_step = False
 
-    def ask(self, query: Callable[[], Outcome]) -> Outcome:
-        if not self._in_step or self._has_stray_reply():
+    def catch_up(self, query: Callable[[], object], is_quiet: bool) -> None:
+        """With `is_quiet`, the device is known to speak only when it is asked."""
+        if not self._in_step or (is_quiet and self._has_stray_reply()):
             self._in_step = False
             self._catch_up(query)
-        self._in_step = False
-        outcome = query()
-        self._in_step = True
-        return outcome
+            self._in_step = True
 
     def _has_stray_reply(self) -> bool:
         return False
@@ -98,21 +105,61 @@ class SerialLine(Line):
             raise failure
 
 
+class SocketLine(Line):
+    def _catch_up(self, query: Callable[[], object]) -> None:
+        link = self._connection
+        with contextlib.suppress(OSError, ValueError):
+            patience = _TIMEOUTS_FOR_LATE_REPLY * (link.gettimeout() or _USUAL_TIMEOUT_S)
+            for _ in range(_MOST_LATE_REPLIES):
+                if not select.select([link], [], [], patience)[0] or not link.recv(1 << 16):
+                    break
+
+
+class Wiring:
+    """The lines that one setter, getter or action speaks through."""
+
+    def __init__(self, lines: list[Line], is_quiet: bool) -> None:
+        self.lines, self._is_quiet = lines, is_quiet
+
+    def distrust(self) -> None:
+        for line in self.lines:
+            line.distrust()
+
+    def ask(self, query: Callable[[], Outcome]) -> Outcome:
+        for line in self.lines:
+            line.catch_up(query, self._is_quiet)
+        try:
+            return query()
+        except BaseException:
+            self.distrust()
+            raise
+
+    def order(self, command: Callable[[], object]) -> object:
+        """It may ask something on the way, but must not be repeated to get back in step."""
+        for line in self.lines:
+            line.catch_up(lambda: None, False)
+        try:
+            return command()
+        except (ValueError, TypeError):  # A driver's refusal of the value.
+            raise
+        except BaseException:
+            self.distrust()
+            raise
+
+
 class Lines:
-    """One Line for each connection."""
+    """One Line for each connection, or for whatever else may be hardware."""
 
     def __init__(self) -> None:
         self._lines: dict[int, Line] = {}
 
-    def of(self, driver: object) -> Line:
-        """The driver is a resource, a PyMeasure instrument or channel, or a QCoDeS parameter."""
-        for layer in layers_of(driver):
-            for path in ((), ("adapter", "connection"), ("root_instrument", "visa_handle")):
-                found = layer
-                for name in path:
-                    found = getattr(found, name, None)
-                if hasattr(found, "read_raw") and hasattr(found, "resource_name"):
-                    return self._lines.setdefault(id(found), VisaLine(found))
-                if hasattr(found, "reset_input_buffer") and hasattr(type(found), "in_waiting"):
-                    return self._lines.setdefault(id(found), SerialLine(found))
-        return Line()
+    def of(self, accessor: object) -> Wiring:
+        connections, others = reach_of(accessor)
+        for one in connections:
+            kind = VisaLine if is_visa(one) else SerialLine if is_serial(one) else SocketLine
+            self._lines.setdefault(id(one), kind(one))
+        for one in others:
+            self._lines.setdefault(id(one), Line(one))
+        # A function of the user's own may be reading a device that talks unasked.
+        is_quiet = not isinstance(accessor, types.FunctionType | functools.partial)
+        return Wiring([self._lines[id(one)] for one in connections + others], is_quiet)

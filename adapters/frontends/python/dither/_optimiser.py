@@ -9,18 +9,21 @@ import operator
 import os
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._calls import is_aside
 from ._errors import Error, InputError
 from ._journal import HasJournal, Journal
 from ._numbers import labels_of, numbers_for
 from ._result import Result, result_from
+from ._rig import Rig, drive
 from ._study import Array, PathLike, Study, channels_of, encode
 
 Reading = ArrayLike | Mapping[str, float]
@@ -43,6 +46,12 @@ class Pair:
     @property
     def named_minus(self) -> dict[str, float]:
         return dict(zip(self.names, self.minus.tolist()))
+
+
+class _Order(IntEnum):
+    """As the driver numbers them."""
+
+    PAUSE, PROCEED, FINISH, STOP, GOTO = range(5)
 
 
 def _in_python(text: str) -> str:
@@ -88,8 +97,8 @@ class Optimiser(HasJournal):
     be pickled; `journal=False` keeps nothing. `warm_start` is an earlier experiment's table or
     journal, `columns` maps the study's names to that table's, and `assume` gives the values of
     parameters that it lacks; `delimiter`, `decimal` and `skip_bad_lines` say how to read it.
-    `resume` lifts a latched trip. `accept_changes` goes on in a journal though the study has been
-    edited.
+    `resume` lifts a latched trip, and believes where a rig says that it is. `accept_changes` goes
+    on in a journal though the study has been edited.
     """
 
     def __init__(
@@ -151,6 +160,7 @@ class Optimiser(HasJournal):
         self._names = tuple(parameter.name for parameter in study.parameters)
         self._channels = channels_of(study)
         self._journal = journal
+        self._trusts_origin = resume
         path = "" if journal is None else journal.path
         sync = sync and journal is not None and not journal.is_temporary
         with _advising_in_python():
@@ -174,7 +184,7 @@ class Optimiser(HasJournal):
         return self._opened
 
     def ask(self) -> Pair | None:
-        """Return the next pair, or None if the run is over or all that may be out are out."""
+        """Return the next pair, or None if the run is over or paused, or all pairs are out."""
         asked = self._run.ask()
         return None if asked is None else Pair(*asked, self._names)
 
@@ -230,6 +240,39 @@ class Optimiser(HasJournal):
         """Take back a pair whose holder has gone. It is asked again."""
         self._run.release(_id_of(pair))
 
+    def pause(self) -> None:
+        """Hold the run, from any thread or from a callback. No reading that has begun is lost."""
+        self._give(_Order.PAUSE)
+
+    def proceed(self) -> None:
+        """Let a paused run go on."""
+        self._give(_Order.PROCEED)
+
+    def finish(self) -> None:
+        """End the run now, as finished, so that a rig is parked at the estimate."""
+        self._give(_Order.FINISH)
+
+    def goto(self, where: str | ArrayLike | Mapping[str, float], rig: Rig | None = None) -> None:
+        """Ramp the rig to "start", "estimate", "safe", "found" or a setting.
+
+        A run that is going on is paused first. Without one, give the `rig`, unless it is the study
+        file's; it is then left as after a run that succeeds.
+        """
+        place = where if isinstance(where, str) else ""
+        setting = [] if isinstance(where, str) else _numbers(where, self._names, "a setting")
+        if self._give(_Order.GOTO, place, setting):
+            return
+        source = rig if rig is not None else self.study.path
+        if source is None or (isinstance(source, str) and not _core.load(source)[2]):
+            raise InputError("bad-request", "no rig is being driven, so goto needs one")
+        outcome, cause = drive(self, source, destination=(place, setting))
+        if outcome["failed"]:
+            raise Error("rig-failed", _in_python(outcome["message"])) from cause
+
+    def _give(self, order: _Order, place: str = "", setting: Sequence[float] = ()) -> bool:
+        with _advising_in_python():
+            return self._run.give(order, place, list(setting), not is_aside())
+
     def stop(self, message: str = "") -> Result:
         """End the run, unless it is over already, and record its result."""
         self._run.finish(message)
@@ -252,8 +295,17 @@ class Optimiser(HasJournal):
         journal = self._journal
         return "" if journal is None or journal.is_temporary else f"{journal.path}.position"
 
-    def _drive(self, run: _core.RigRun) -> Result:
-        return result_from(json.loads(self._run.drive(run)), self._names, self._journal)
+    def _drive(
+        self, rig: Rig | str, retries: int | None, callback: Callable[[Array], object] | None
+    ) -> Result:
+        document, cause = drive(self, rig, retries, callback)
+        result = result_from(document, self._names, self._journal)
+        for text in result.warnings:
+            if " reads back " in text:
+                warnings.warn(text, stacklevel=4)
+        if result.reason == "error":
+            raise Error("rig-failed", _in_python(result.message)) from cause
+        return result
 
     def close(self) -> None:
         """Let go of the journal and its lock."""

@@ -1,17 +1,23 @@
 """A rig whose instruments are driven from Python, under the same safety layer as a study file's."""
 import json
+import logging
 import math
+import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import _core
-from ._accessors import Accessors
-from ._devices import Action, Actuator, Device, Guard, Sensor, SetUp
-from ._errors import Error, InputError
-from ._optimiser import Optimiser
-from ._result import Result
-from ._study import Array, Parameter, Study, channels_of, encode
+from ._accessors import Accessors, Action, Setter
+from ._calls import Guard, using
+from ._devices import Actuator, Commands, Device, ErrorCheck, Gate, Occasion, Sensor, SetUp
+from ._errors import InputError
+from ._numbers import real_numbers
+from ._study import Array, Study, channels_of, constraints_of, encode
+
+if TYPE_CHECKING:
+    from ._optimiser import Optimiser
 
 Key = str | tuple[str, ...]
 
@@ -22,8 +28,9 @@ class Rig:
 
     Each is a function, a QCoDeS parameter, `(instrument, "attribute")` as for PyMeasure, or
     `(resource, "VOLT {x}")` for PyVISA. A tuple of names is a key for one that handles several.
-    `get` reads parameters back, where the setter cannot. `check` is called after each move, and
-    anything true that it returns is a refusal. The rest are the study file's keys, in seconds.
+    `get` reads parameters back, where the setter cannot. `check` is called after each command, and
+    anything true that it returns is a refusal. With `threads`, a call that the rig's safety needs
+    is made on another thread while this one is busy. The rest are the study file's keys, in seconds.
     """
 
     set: Mapping[Key, Any]
@@ -37,6 +44,22 @@ class Rig:
     settle: float = 0.0
     ramp_delay: float | None = None
     repeat: int = 1
+    on_trip: Any = None
+    before_read: Any = None
+    after_read: Any = None
+    done: Any = None
+    gate: Any = None
+    approach: Mapping[str, float] = field(default_factory=dict)
+    tolerance: Mapping[str, float] = field(default_factory=dict)
+    output: bool | None = None
+    absolute: bool | None = None
+    end: str = "answer"
+    watch: float | None = None
+    silence: float | None = None
+    backoff: float | None = None
+    move_timeout: float = 60.0
+    gate_timeout: float | None = None
+    threads: bool = True
 
 
 def _entries(
@@ -51,89 +74,169 @@ def _entries(
         yield key, f"{table}[{key!r}]", [names.index(name) for name in each]
 
 
-def _tolerance(parameter: Parameter) -> float:
-    """A read-back that is off by this much would spoil a pair."""
-    share_of_step = 0.05
-    low, high = parameter.min, parameter.max
-    span = math.inf if low is None or high is None else high - low
-    step = parameter.step or (span / 10 if math.isfinite(span) else 1.0)
-    return share_of_step * step * (abs(parameter.start) if parameter.scale == "log" else 1)
+def _remembered(place: str, setter: Setter, indices: list[int]) -> dict[int, float]:
+    values = real_numbers(setter.remembered()) if setter.remembered else []
+    if len(values) != len(indices) or not all(map(math.isfinite, values)):
+        return {}
+    warnings.warn(
+        f"{place} has no get_cmd, so it cannot be read back; the first move is ramped "
+        f"from {values[0]}, which is only what its driver remembers"
+    )
+    return dict(zip(indices, values))
 
 
-def _error_check(accessors: Accessors, given: Any) -> Action | None:
-    if given is None:
-        return None
-    check = accessors.action("check", given)
-    if callable(given):
-        return check
+class _Builder:
+    def __init__(self, rig: Rig, study: Study, guard: Guard, accessors: Accessors) -> None:
+        self._rig, self._study, self._guard, self._accessors = rig, study, guard, accessors
+        self._names = [one.name for one in study.parameters]
+        self._setup = accessors.actions("setup", rig.setup)
+        self._shutdown = accessors.actions("shutdown", rig.shutdown)
+        self._on_trip = accessors.actions("on_trip", rig.on_trip)
+        self._check = None if rig.check is None else ErrorCheck(accessors.action("check", rig.check))
+        dones = rig.done if isinstance(rig.done, Mapping) else {}
+        for table, given, known in (
+            ("get", rig.get, rig.set),
+            ("done", dones, rig.set),
+            ("tolerance", rig.tolerance, self._names),
+        ):
+            if stray := [key for key in given if key not in known]:
+                raise InputError("bad-study", f"rig.{table} has {stray}, which rig.set has not")
+        if not all(one > 0 for one in (rig.move_timeout, *rig.tolerance.values())):
+            raise InputError("bad-study", "rig.move_timeout and rig.tolerance must be above 0")
 
-    def ask_error_queue() -> str:
-        reply = str(check()).strip()
-        return "" if reply.split(",")[0].strip().lstrip("+") == "0" else reply
+    def devices(self, has_record: bool) -> list[Device]:
+        rig, guard, accessors = self._rig, self._guard, self._accessors
+        setters = [
+            (key, place, indices, self._setter(key, place, indices))
+            for key, place, indices in _entries("set", rig.set, self._names)
+        ]
+        whole = self._switching([setter.text for *_, setter in setters])
+        devices: list[Device] = [SetUp(guard, self._setup, self._shutdown, self._check, whole)]
+        devices += [Commands(guard, "on_trip", Occasion.TRIP, one) for one in self._trip_groups()]
+        for key, place, indices, setter in setters:
+            devices.append(self._actuator(key, place, indices, setter, [one[3] for one in setters]))
+            # A driver's memory is better than the study's start, but not than the run's own record.
+            devices[-1].remembered = {} if has_record else _remembered(place, setter, indices)
+        devices += self._sensors(whole)
+        for name, occasion in ("before_read", Occasion.BEFORE_READ), (
+            "after_read",
+            Occasion.AFTER_READ,
+        ):
+            if actions := accessors.actions(name, getattr(rig, name)):
+                devices.append(Commands(guard, name, occasion, actions))
+        if rig.gate is not None:
+            devices.append(Gate(guard, accessors.status("gate", rig.gate)))
+        for device in devices:
+            device.may_go_aside, device.move_timeout = bool(rig.threads), float(rig.move_timeout)
+        return devices
 
-    return ask_error_queue
+    def _setter(self, key: Key, place: str, indices: list[int]) -> Setter:
+        names = [self._names[i] for i in indices]
+        return self._accessors.setter(place, self._rig.set[key], indices, names)
+
+    def _switching(self, texts: list[str]) -> _core.Switching:
+        setup, shutdown = ([one.text for one in each] for each in (self._setup, self._shutdown))
+        return _core.Switching(setup, shutdown, texts, self._rig.output, self._rig.absolute)
+
+    def _trip_groups(self) -> list[list[Action]]:
+        """Those for one instrument keep their order, and wait for no other instrument's."""
+        groups: dict[frozenset[object], list[Action]] = {}
+        for action in self._on_trip:
+            groups.setdefault(frozenset(action.lines), []).append(action)
+        return list(groups.values())
+
+    def _actuator(
+        self, key: Key, place: str, indices: list[int], setter: Setter, setters: list[Setter]
+    ) -> Actuator:
+        rig, names = self._rig, [self._names[i] for i in indices]
+        get = self._accessors.getter(f"get[{key!r}]", rig.get[key], names) if key in rig.get else None
+        done = rig.done.get(key) if isinstance(rig.done, Mapping) else rig.done
+        status = None if done is None else self._accessors.status("done", done)
+        actuator = Actuator(self._guard, place, setter, get, self._check, status)
+        actuator.parameters, actuator.switching = indices, self._switching([setter.text])
+        actuator.tolerances = [float(rig.tolerance.get(name, math.nan)) for name in names]
+        if any(_is_changed_by(action, setter, setters) for action in self._on_trip):
+            actuator.set_on_trip = indices
+        elif not actuator.reads_back and not all(one.is_command for one in self._on_trip):
+            if any(self._study.parameters[i].max_move for i in indices):
+                logging.getLogger("dither").warning(
+                    f"{place} has no read-back, so if on_trip changes it, the retreat will undo "
+                    "that; give it one in get"
+                )
+        return actuator
+
+    def _sensors(self, switching: _core.Switching) -> Iterator[Sensor]:
+        channels = channels_of(self._study)
+        limits = {one.measured: one for one in constraints_of(self._study) if one.measured}
+        for key, place, indices in _entries("read", self._rig.read, channels):
+            names = [channels[k] for k in indices]
+            getter = self._accessors.getter(place, self._rig.read[key], names)
+            watched = [
+                name in limits and (limits[name].trip_min, limits[name].trip_max) != (None, None)
+                for name in names
+            ]
+            sensor = Sensor(self._guard, place, getter, watched)
+            sensor.channels, sensor.switching = indices, switching
+            yield sensor
 
 
-def _devices(rig: Rig, study: Study, guard: Guard, position_file: str) -> list[Device]:
-    accessors = Accessors(encode(study)[0])
+def _is_changed_by(action: Action, setter: Setter, setters: list[Setter]) -> bool:
+    if not action.is_command or setter.command is None or not set(action.lines) & set(setter.lines):
+        return False
+    if any(one.command is not None and one.command.could_give(action.text) for one in setters):
+        return setter.command.could_give(action.text)
+    is_reset = "*RST" in action.text.upper()
+    return is_reset or _core.keyword_of(action.text) == _core.keyword_of(setter.text)
 
-    def actions(place: str, given: Any) -> list[Action]:
-        each = given if isinstance(given, list) else [] if given is None else [given]
-        return [accessors.action(place, one) for one in each]
 
-    if stray := [key for key in rig.get if key not in rig.set]:
-        raise InputError("bad-study", f"rig.get has {stray}, which rig.set has not")
-    devices: list[Device] = [
-        SetUp(guard, actions("setup", rig.setup), actions("shutdown", rig.shutdown))
-    ]
-    check = _error_check(accessors, rig.check)
-    parameter_names, channels = [one.name for one in study.parameters], channels_of(study)
-    for key, place, indices in _entries("set", rig.set, parameter_names):
-        names = [parameter_names[i] for i in indices]
-        setter = accessors.setter(place, rig.set[key], indices, names)
-        getter = accessors.getter(f"get[{key!r}]", rig.get[key], names) if key in rig.get else None
-        tolerances = [_tolerance(study.parameters[i]) for i in indices]
-        devices.append(
-            Actuator(guard, place, indices, setter, getter, check, tolerances, position_file)
-        )
-    for key, place, indices in _entries("read", rig.read, channels):
-        getter = accessors.getter(place, rig.read[key], [channels[k] for k in indices])
-        devices.append(Sensor(guard, place, indices, getter))
-    return devices
+def _keys_of(rig: Rig) -> dict[str, Any]:
+    times = ("settle", "ramp_delay", "watch", "silence", "backoff", "gate_timeout")
+    return {name: float(value) for name in times if (value := getattr(rig, name)) is not None} | {
+        "safe": {name: float(value) for name, value in rig.safe.items()},
+        "approach": {name: float(value) for name, value in rig.approach.items()},
+        "repeat": int(rig.repeat),
+        "end": rig.end,
+    }
 
 
 def drive(
-    optimiser: Optimiser,
+    optimiser: "Optimiser",
     rig: Rig | str,
-    retries: int | None,
-    callback: Callable[[Array], object] | None,
-) -> Result:
-    """Run a Rig, or the source of a study file. Whatever is raised, the rig is made safe first."""
-    guard = Guard()
+    retries: int | None = None,
+    callback: Callable[[Array], object] | None = None,
+    destination: tuple[str, list[float]] | None = None,
+) -> tuple[dict[str, Any], Exception | None]:
+    """Run a Rig, or the source of a study file. Whatever is raised, the rig is made safe first.
+
+    Return the result's document, and what a driver last raised.
+    """
+    guard, accessors = Guard(), Accessors(encode(optimiser.study)[0])
+    callbacks_lines = accessors.lines.of(callback).lines
 
     def on_pair(centre: Array) -> None:
         try:
             if callback is not None:
-                callback(centre)
+                with using(callbacks_lines):
+                    callback(centre)
         except BaseException as error:
             guard.stop_for(error)
 
+    record = optimiser._position_file
     devices: list[Device] = []
-    keys: dict[str, Any] = {}
     if isinstance(rig, Rig):
-        devices = _devices(rig, optimiser.study, guard, optimiser._position_file)
-        keys = {
-            "safe": {name: float(value) for name, value in rig.safe.items()},
-            "settle": float(rig.settle),
-            "ramp_delay": float(rig.settle if rig.ramp_delay is None else rig.ramp_delay),
-            "repeat": int(rig.repeat),
-        }
-    path = rig if isinstance(rig, str) else ""
+        has_record = os.path.exists(record)
+        devices = _Builder(rig, optimiser.study, guard, accessors).devices(has_record)
     run = _core.RigRun(
-        devices, json.dumps(keys), path, optimiser._position_file, retries, on_pair, guard.must_stop
+        devices,
+        json.dumps(_keys_of(rig) if isinstance(rig, Rig) else {}),
+        rig if isinstance(rig, str) else "",
+        record,
+        retries,
+        on_pair,
+        guard.must_stop,
+        optimiser._trusts_origin,
+        destination,
     )
     with guard.holding():
-        result = optimiser._drive(run)
-    if result.reason == "error":
-        raise Error("rig-failed", result.message) from guard.last_error
-    return result
+        document: dict[str, Any] = json.loads(optimiser._run.drive(run))
+    return document, guard.last_error

@@ -47,6 +47,11 @@ struct Sample {
   double precision = 1;              ///< Beside a usual reading's.
   double time = 0;                   ///< In pairs told.
   std::uint64_t round = 0;
+
+  void persist(Snapshot& kept) {
+    kept(probe, values, is_read, has_failed, is_allowed, is_explained, is_single, is_check, is_stale,
+         is_foreign, precision, time, round);
+  }
 };
 
 }  // namespace dither::detail

@@ -6,6 +6,7 @@
 #include "engine/methods/auto/intake/intake.hpp"
 #include "engine/methods/auto/loop/answer.hpp"
 #include "engine/methods/auto/loop/errands.hpp"
+#include "engine/methods/auto/loop/settling.hpp"
 #include "engine/methods/auto/loop/tracking.hpp"
 #include "engine/search/strategy.hpp"
 
@@ -72,6 +73,9 @@ class Loop final : public Strategy {
     if (!has_begun()) return;
     if (!descent_.is_busy()) descent_.models.units = intake_.units;
     write_answer(descent_, intake_, result, diagnosis);
+    for (Index channel = 0; const std::string& name : channel_names(study())) {
+      if (const double lag = settling_.lag_of(channel++); lag > 0) result.gains["lag of " + name] = lag;
+    }
     if constexpr (can_track) {
       if (!study().track || !descent_.sees_anything()) return;
       result.gains["memory"] = descent_.loss().memory();
@@ -101,9 +105,11 @@ class Loop final : public Strategy {
     model.slope(point_, slope);
     for (Index i = 0; i < slope.size(); ++i)
       slope[i] *= descent_.domain.cell(i, point_[i]) > 0 ? 0 : 1;
-    return Expected{model.level(point_).times(intake_.units[channel]),
+    Estimate level = model.level(point_);
+    level.value += descent_.models.drift_of(channel);
+    return Expected{level.times(intake_.units[channel]),
                     intake_.units[channel] * slope.norm(),
-                    square(intake_.units[channel]) * model.noise()};
+                    square(intake_.units[channel]) * model.noise(), settling_.lag_of(channel) > 0};
   }
 
   // Not kept: probe_, point_.
@@ -112,7 +118,7 @@ class Loop final : public Strategy {
     kept.resize(parameters, 0);
     kept(parameters);
     begin_with(std::move(parameters));
-    kept(descent_, intake_, errands_, start_test_, tracking_, last_safe_);
+    kept(descent_, intake_, settling_, errands_, start_test_, tracking_, last_safe_);
   }
 
  private:
@@ -121,6 +127,7 @@ class Loop final : public Strategy {
   Loop(const SharedProblem& problem, std::vector<Index> parameters, const Vector& start)
       : descent_(problem, std::move(parameters), start),
         intake_(descent_.domain),
+        settling_(descent_.domain),
         errands_(descent_.domain),
         start_test_(*problem),
         tracking_(descent_.domain.size()),
@@ -221,6 +228,7 @@ class Loop final : public Strategy {
 
     Sample& sample = stamp(intake_.take(descent_.domain, slot),
                            tag.role == Role::foreign ? descent_.open_round() : tag.round);
+    settling_.take(sample, slot.pair.id);
     if constexpr (can_track) {
       if (tag.role == Role::common_mode) return tracking_.observe_common_mode(descent_, sample);
     }
@@ -229,6 +237,7 @@ class Loop final : public Strategy {
     if (intake_.fences.observe(sample, descent_.domain))
       descent_.models.explain_failures(sample, descent_.is_busy());
     if (!descent_.is_busy()) descent_.models.units = intake_.units;
+    if (!descent_.is_busy()) descent_.models.note_drift(sample);
     descent_.models.observe(sample);
     ++round.told;
     errands_.observe(descent_, sample, tag);
@@ -255,6 +264,7 @@ class Loop final : public Strategy {
 
   bool end_round(Stages::Count slice) {
     if (!descent_.is_busy()) descent_.models.units = intake_.units;
+    settling_.review(descent_.models);
     if (!descent_.end_round(slice)) return false;
     errands_.review(descent_);
     if constexpr (can_track) {
@@ -290,6 +300,7 @@ class Loop final : public Strategy {
 
   Descent<Design> descent_;
   Intake intake_;
+  Settling settling_;
   Errands<Design> errands_;
   StartTest start_test_;
   Tracking tracking_;

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "engine/methods/auto/surrogates/drift.hpp"
 #include "engine/methods/auto/surrogates/surrogate.hpp"
 #include "engine/verdict/limits.hpp"
 
@@ -17,6 +18,7 @@ class Models {
         problem_(domain.problem),
         margins_(Vector::Zero(problem_->row_count() + 1)),
         approaches_(Vector::Constant(margins_.size(), -infinity)),
+        drifts_(static_cast<std::size_t>(problem_->channels)),
         normal_(domain.size()),
         is_cautious_(domain.is_cautious),
         side_(domain.size()) {
@@ -60,6 +62,31 @@ class Models {
     if (sample.is_explained) return learns;
     has_failed_ |= failures.plus > 0 || (failures.has_minus && failures.minus > 0);
     return (has_failed_ && fits_.back().observe(sample, failures)) || learns;
+  }
+
+  /// Before the models have the sample. They weigh old readings as much as new ones, so what they
+  /// keep missing of a cautious limit is added to them.
+  void note_drift(const Sample& sample) {
+    for (Index j = 0; j < edge() && is_cautious_; ++j) {
+      const Row& row = problem_->row(j);
+      const Response read = sample.response(row.channel);
+      if (!problem_->study.constraints[row.constraint].cautious || !applies(j) || !read.is_whole() ||
+          (j > 0 && problem_->row(j - 1).channel == row.channel))
+        continue;
+      const double plus = model_of(j).value(side_ = sample.probe.middle + sample.probe.half);
+      const double minus = model_of(j).value(side_ = sample.probe.middle - sample.probe.half);
+      drifts_[static_cast<std::size_t>(row.channel)].observe(read.mean() - (plus + minus) / 2);
+    }
+  }
+  [[nodiscard]] double drift_of(Index channel) const {
+    return drifts_[static_cast<std::size_t>(channel)].offset();
+  }
+
+  /// The channel's model, emptied to be given its readings anew.
+  Model& relearn(Index channel) {
+    drifts_[static_cast<std::size_t>(channel)] = {};
+    of_channel(channel).forget();
+    return of_channel(channel);
   }
 
   /// A fence has been found to cause this sample's failure, and so probably those before it.
@@ -198,7 +225,7 @@ class Models {
 
   // Not kept: problem_, is_cautious_, normal_, side_.
   void persist(Snapshot& kept) {
-    kept(units, fits_, margins_, approaches_, has_failed_, has_edge_);
+    kept(units, fits_, margins_, approaches_, drifts_, has_failed_, has_edge_);
   }
 
  private:
@@ -221,7 +248,7 @@ class Models {
     constexpr double most_failures = 0.3;
     if (j == edge()) return value - most_failures;
     const Row& row = problem_->row(j);
-    return row.sign * (value - row.limit / units[row.channel]);
+    return row.sign * (value - row.limit / units[row.channel]) + std::max(row.sign * drift_of(row.channel), 0.0);
   }
 
   std::pair<Index, double> worst_side(const Vector& middle, const Vector& half) {
@@ -247,6 +274,7 @@ class Models {
   std::vector<Model> fits_;  ///< By channel, and then that of the failures.
   Vector margins_;
   Vector approaches_;  ///< The highest excess that has been read of each.
+  std::vector<Drift> drifts_;  ///< By channel.
   bool has_failed_ = false, has_edge_ = false;
   Vector normal_;
   bool is_cautious_;

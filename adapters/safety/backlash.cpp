@@ -1,0 +1,96 @@
+#include "adapters/safety/backlash.hpp"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+
+namespace dither::detail {
+namespace {
+
+/// With more, the fit needs more readings than a rig gives.
+constexpr std::size_t most_screws = 8;
+
+/// A quadratic, and each parameter's cube and fourth power, so that play need not stand in for those.
+Vector terms_at(const Vector& z) {
+  const Index n = z.size();
+  Vector terms(1 + 3 * n + n * (n + 1) / 2);
+  terms.head(1 + 3 * n) << 1, z, z.array().cube(), z.array().square().square();
+  for (Index i = 0, k = 1 + 3 * n; i < n; ++i) {
+    for (Index j = 0; j <= i; ++j) terms[k++] = z[i] * z[j];
+  }
+  return terms;
+}
+
+}  // namespace
+
+Backlash::Backlash(const Study& study)
+    : names_(parameter_names(study)),
+      space_(study.parameters),
+      is_judged_(study.parameters.size() <= most_screws && !study.track &&
+                 std::ranges::none_of(study.parameters,
+                                      [](const Parameter& one) { return one.period.has_value(); })) {}
+
+void Backlash::observe(const Vector& setting, double loss) {
+  constexpr std::size_t most_kept = 1000;
+  if (!is_judged_ || !std::isfinite(loss)) return;
+  Vector z = setting;
+  space_.to_z(setting, z);
+  stops_.push_back({std::move(z), loss, std::exchange(follows_, true)});
+  if (stops_.size() > most_kept) stops_.pop_front();
+}
+
+void Backlash::interrupt() { follows_ = false; }
+
+/// The sum of squares that the fit leaves, from stop `first` on. `play` is half the dead band.
+double Backlash::unexplained(const Vector& play, std::size_t first) const {
+  const Vector& origin = stops_.back().z;
+  const Index count = terms_at(origin).size();
+  Eigen::MatrixXd products = Eigen::MatrixXd::Zero(count + 1, count + 1);
+  Vector held = stops_.front().z;
+  Vector row(count + 1);
+  for (std::size_t k = 0; k < stops_.size(); ++k) {
+    const Stop& stop = stops_[k];
+    held = held.cwiseMax(stop.z - play).cwiseMin(stop.z + play);
+    if (k < first || !stop.follows) continue;
+    row << terms_at(held - origin), stop.loss - stops_.back().loss;
+    products.noalias() += row * row.transpose();
+  }
+  Eigen::MatrixXd normal = products.topLeftCorner(count, count);
+  normal.diagonal() *= 1 + 1e-10;  // A design need not tell all of the terms apart.
+  const Vector moments = products.col(count).head(count);
+  return products(count, count) - moments.dot(normal.ldlt().solve(moments));
+}
+
+std::string Backlash::warning() const {
+  constexpr double least_evidence = 15;  // A chi-square that chance gives once in 10,000 runs.
+  constexpr double least_play = 0.02;    // In steps. Less costs nothing that could be measured.
+  constexpr int rungs = 10;  // Of plays that are tried, up to two thirds of a step.
+  constexpr Index readings_per_term = 5;
+  const std::size_t first = stops_.size() / 8;  // The way from the start is no polynomial.
+  const auto count = static_cast<Index>(stops_.size() - first);
+  Vector play = Vector::Zero(space_.size());
+  const Index terms = terms_at(play).size();
+  if (count < readings_per_term * terms) return {};
+  const double without = unexplained(play, first);
+  double least = without;
+  double best = 0;
+  for (int rung = 0; rung <= rungs; ++rung) {
+    const double trial = least_play * std::exp2(rung / 2.0);
+    const double left = unexplained(play.setConstant(trial), first);
+    if (left < least) std::tie(least, best) = std::tie(left, trial);
+  }
+  if (!((without - least) * static_cast<double>(count - terms) > least_evidence * least) ||
+      best <= least_play)
+    return {};
+  std::vector<std::string> offsets;
+  for (Index i = 0; const std::string& name : names_) {
+    offsets.push_back(concat(name, " = ", rounded(-4 * best * space_.slope(i, space_.start[i]), 1)));
+    ++i;
+  }
+  return concat(
+      "the readings depend on the side that a setting is reached from, as with backlash, hysteresis "
+      "or too short a settle, so the rig may be left off its best; lengthen settle, or state "
+      "approach = { ",
+      joined(offsets), " }");
+}
+
+}  // namespace dither::detail

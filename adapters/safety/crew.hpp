@@ -1,0 +1,55 @@
+#pragma once
+
+#include "adapters/safety/mover.hpp"
+
+namespace dither::detail {
+
+/// The parts of the safety layer, and the three things that they do together.
+struct Crew {
+  Crew(std::vector<std::unique_ptr<Device>> devices, Study study, SafetyOptions options,
+       Watch::Alarm alarm)
+      : rig(std::move(devices), std::move(study), std::move(options)),
+        ramp(rig.study.parameters, rig.options.safe),
+        whereabouts(rig, ramp),
+        watch(rig, whereabouts.position(), std::move(alarm)),
+        mover(rig, ramp, whereabouts, watch),
+        last_probe(0, Side::plus, 1, whereabouts.position()) {}
+
+  /// The last probe, at another setting.
+  [[nodiscard]] Probe probe_at(const Vector& setting) const {
+    return {last_probe.id, last_probe.side, last_probe.seed, setting};
+  }
+
+  RigState rig;
+  Ramp ramp;
+  Whereabouts whereabouts;
+  Watch watch;
+  Mover mover;
+  Probe last_probe;
+};
+
+// starting.cpp
+
+/// Connects to the device and finds where it is. It switches nothing on.
+asio::awaitable<void> look_at(Crew& crew, Device& device);
+/// Does that for all, and then switches on whatever is not, at settings that allow it.
+asio::awaitable<void> bring_up(Crew& crew);
+
+// reading.cpp
+
+/// Moves, settles and reads. A reading that trips is given as it is, whatever else has failed.
+asio::awaitable<void> take_reading(Crew& crew, const Probe& probe, Reading& mean);
+
+/// Sends the device its `after_read` commands, if it is owed them.
+asio::awaitable<void> finish_reading(Device& device);
+
+// parking.cpp
+
+/// Ramps to where a run that succeeds is to end. Returns what went wrong, or nothing. Throws Tripped.
+asio::awaitable<std::string> park(Crew& crew, Vector answer);
+/// Sends every device its `on_trip` commands, all at once, and adds what went wrong to `problems`.
+void sound_trip(Crew& crew, Tasks& tasks, std::string& problems);
+/// Shuts the rig down: where it is parked if there is an `answer`, and otherwise after a retreat.
+asio::awaitable<void> wind_down(Crew& crew, const Vector* answer, std::string& problems);
+
+}  // namespace dither::detail
