@@ -94,6 +94,7 @@ class Device {
   bool reports_motion = false;
   bool has_gate = false;
   bool resets_on_opening = false;
+  bool is_set_up_once = false;  ///< It has a setup, which is not known to be safe to repeat.
   bool measures_to_move = false;  ///< Each of its moves is watched by itself.
   bool sets_at_once = false;      ///< One command has all of its parameters.
   std::vector<Index> set_on_trip;  ///< Parameters that its `on_trip` commands change.

@@ -164,7 +164,7 @@ asio::awaitable<void> Mover::verify(Device& device) {
   if (!device.reads_back) co_return;
   ReadBack found(approach_.size());
   co_await in_turn(device, device.read_back(found));
-  whereabouts_->compare(device, found);
+  compare(device, found);
   verified_at_[&device] = std::chrono::steady_clock::now();
 }
 
@@ -213,8 +213,21 @@ asio::awaitable<void> Mover::await_arrival(Device& device) {
   }
 }
 
-void Mover::refuse_miss(const Device& device, const ReadBack& found, bool is_known_stop) {
-  if (!whereabouts_->fell_short(device, found)) whereabouts_->compare(device, found);
+/// A device that has changed by itself may have restarted, with its output off.
+void Mover::compare(Device& device, const ReadBack& found) try {
+  whereabouts_->compare(device, found);
+} catch (const Error& error) {
+  if (error.code() != "moved" || rig_->is_retreating()) throw;
+  device.progress.configured = device.progress.switched_on = std::nullopt;
+  device.progress.located.reset();
+  const auto is_zero = [&](Index i) { return found.setting[i] == 0; };
+  if (device.is_set_up_once && std::ranges::all_of(device.parameters, is_zero))
+    throw Error("setup", concat(error.what(), ", so it may have restarted; run again, to set it up"));
+  throw;
+}
+
+void Mover::refuse_miss(Device& device, const ReadBack& found, bool is_known_stop) {
+  if (!whereabouts_->fell_short(device, found)) compare(device, found);
   const Vector& sent = whereabouts_->position();
   // A read-back that is merely a little off must not keep the rig from its safe point.
   const auto is_slight = [&](Index i) {

@@ -33,7 +33,8 @@ class Mover {
   asio::awaitable<void> ramp_to(Probe target, Devices devices, Then then, bool is_last_leg);
   asio::awaitable<void> step_to(const Probe& step, Devices devices, Then then, bool is_last);
   asio::awaitable<void> await_arrival(Device& device);
-  void refuse_miss(const Device& device, const ReadBack& found, bool is_known_stop);
+  void compare(Device& device, const ReadBack& found);
+  void refuse_miss(Device& device, const ReadBack& found, bool is_known_stop);
   [[nodiscard]] Vector goal_of(const Vector& target, Devices devices) const;
   [[nodiscard]] Vector approach_to(const Vector& goal);
   [[nodiscard]] bool needs_confirming(const Device& device) const;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
+#include <span>
 
 #include "engine/numerics/portable_math.hpp"
 #include "engine/text/text.hpp"
@@ -18,6 +20,22 @@ constexpr double least_liveliness = 3;
 bool is_round(double value) {
   constexpr int digits = 2;
   return rounded(value, digits) == rounded(value, 15);
+}
+
+/// The least gap between some values, or a part of it if the other small gaps are no multiples of it.
+double resolution_of(std::span<const double> gaps, double at_most) {
+  constexpr int most_parts = 8;
+  constexpr double small = 6;  // Multiples. Beyond that, rounding in print hides a grid.
+  double least = at_most;
+  for (const double gap : gaps) least = gap > 0 ? std::min(least, gap) : least;
+  for (int parts = 1; parts < most_parts; ++parts) {
+    const auto is_multiple = [&](double gap) {
+      const double count = gap / least * parts;
+      return gap > small * least || std::abs(count - std::round(count)) < 0.1 + 0.05 * gap / least;
+    };
+    if (std::ranges::all_of(gaps, is_multiple)) return least / parts;
+  }
+  return least / most_parts;
 }
 
 }  // namespace
@@ -91,13 +109,10 @@ double SensorCheck::liveliness() const {
   std::ranges::sort(changes);
   const double usual = changes[changes.size() / 4];
   if (usual == 0) return 0;
-  std::array<double, remembered> values = recent_;
-  std::ranges::sort(values);
-  double resolution = usual;
-  for (std::size_t k = 1; k < remembered; ++k) {
-    if (values[k] > values[k - 1]) resolution = std::min(resolution, values[k] - values[k - 1]);
-  }
-  return usual / resolution;
+  std::array<double, remembered> gaps = recent_;
+  std::ranges::sort(gaps);
+  std::adjacent_difference(gaps.begin(), gaps.end(), gaps.begin());
+  return usual / resolution_of(std::span(gaps).subspan(1), usual);
 }
 
 SensorCheck::State SensorCheck::judge_repeats() const {

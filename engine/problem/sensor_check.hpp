@@ -28,7 +28,10 @@ class SensorCheck {
   State observe(double value, double travel, double shift);
 
   [[nodiscard]] State state() const { return state_; }
+  [[nodiscard]] double last() const { return last_; }
   [[nodiscard]] bool is_dead() const { return state_ == State::frozen || state_ == State::leapt; }
+  /// How many values in a row have lain far outside its history.
+  [[nodiscard]] std::uint64_t far_values() const { return doubts_; }
   /// Whether the doubted values are all one.
   [[nodiscard]] bool is_constant() const { return doubted_.low == doubted_.high; }
   [[nodiscard]] bool has_leapt_up() const { return doubted_.low > all_.high; }

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "engine/numerics/portable_math.hpp"
+
 namespace dither::detail {
 namespace {
 
@@ -45,7 +47,7 @@ Sensors::Fate Sensors::observe(const Problem& problem, const Slot& measured) {
     }
   }
   const Fate judged = fate(problem);
-  if (judged == Fate::believed) return judged;
+  if (judged == Fate::believed) return doubts_a_limit(problem) ? Fate::withheld : judged;
   if (left_out_++ == 0) first_left_out_ = measured.pair.id;
   doubted_ = checks_[0];
   return judged;
@@ -59,6 +61,20 @@ Sensors::Fate Sensors::fate(const Problem& problem) const {
   if (has_leapt && loss.has_leapt_up() == (problem.loss_sign > 0)) return Fate::skipped;
   const bool is_repeating = loss.state() == State::repeating || loss.state() == State::frozen;
   return has_leapt || is_repeating ? Fate::withheld : Fate::believed;
+}
+
+// A value that breaks its limit is always believed, since that is safe.
+bool Sensors::doubts_a_limit(const Problem& problem) const {
+  return std::ranges::any_of(problem.rows, [&](const Row& row) {
+    if (!row.measured()) return false;
+    const SensorCheck& check = checks_[static_cast<std::size_t>(row.channel)];
+    const std::uint64_t enough = problem.study.constraints[row.constraint].cautious ? 1 : 2;
+    const auto reading_of = [&](Index channel) {
+      return channel == row.channel ? check.last() : not_a_number;
+    };
+    return check.state() != SensorCheck::State::sound ||
+           (check.far_values() >= enough && problem.meets_measured_limits(reading_of));
+  });
 }
 
 std::optional<Trip> Sensors::trip(const Problem& problem) const {

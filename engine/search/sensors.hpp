@@ -25,6 +25,8 @@ class Sensors {
   Fate observe(const Problem& problem, const Slot& measured);
   /// Set if the sensor of a limit is dead.
   [[nodiscard]] std::optional<Trip> trip(const Problem& problem) const;
+  /// Whether the latest values of a limit are too good to be true.
+  [[nodiscard]] bool doubts_a_limit(const Problem& problem) const;
   void pardon();
 
   [[nodiscard]] std::uint64_t left_out() const { return left_out_; }

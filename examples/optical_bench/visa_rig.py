@@ -22,6 +22,7 @@ rig = dither.Rig(
     read={("loss", "temperature"): read_meter},
     setup=[(stage, "OUTP ON"), meter.read],  # The meter greets whoever opens its port.
     shutdown=(stage, "OUTP OFF"),
+    output=False,  # The stage stays where it is when its drive goes off.
     check=(stage, "SYST:ERR?"),
     settle=0.008,
 )

@@ -171,8 +171,8 @@ class Stage(Instrument):
         elif name == "TS":
             moving = sum(1 << k for k, one in enumerate("xy") if one in self._arrivals)
             return chr(0x40 | self.plant.is_live << 4 | moving)
-        elif name == "DP":
-            return f"{self._targets[axis]:.4f}"
+        elif name == "TP":
+            return f"{self.plant.at[axis]:.4f}"
         return "ESP301 Version 3.0.1 6/1/99" if name == "VE" else None
 
 
@@ -181,23 +181,66 @@ def before_exponent(text):
     return float(re.match(r"-?[\d.]+", text)[0])
 
 
-class Marlin(Instrument):
+class GCodeBoard(Instrument):
+    """After a reset it calls wherever it stands 0."""
+
+    def restart(self):
+        self.origin = dict(self.plant.at)
+
+    def coordinates(self):
+        return [self.plant.at[axis] - self.origin[axis] for axis in "xy"]
+
+    def go(self, words):
+        for word in words:
+            if (axis := word[0].lower()) in "xy":
+                self.plant.move(axis, self.origin[axis] + before_exponent(word[1:]))
+
+
+class Marlin(GCodeBoard):
+    banner = "start\necho:Marlin 1.1.9\necho: Free Memory: 5388  PlannerBufferBytes: 1232"
+
     def obey(self, line):
         code, *words = line.split()
         said = []
         if code == "G1":
-            for word in words:
-                self.plant.move(word[0].lower(), before_exponent(word[1:]))
+            self.go(words)
+        elif code == "G28":
+            self.plant.at.update(x=0.0, y=0.0)
+            self.restart()
         elif code == "M114":
-            x, y = self.plant.at.values()
+            x, y = self.coordinates()
             said = [f"X:{x:.2f} Y:{y:.2f} Z:0.00 E:0.00 Count X:{80 * x:.0f} Y:{80 * y:.0f} Z:0"]
         elif code in ("G90", "M18"):
             self.plant.is_live = code == "G90"
         elif code in ("M400", "M118"):
             said = words or ["echo:busy: processing"]
-        else:
+        elif code != "M84":
             said = [f'echo:Unknown command: "{line}"']
         return [*said, "ok"]
+
+
+class Grbl(GCodeBoard):
+    """A ? is picked out of the stream, and the empty line that is left gets an ok."""
+
+    end = "\r\n"
+    banner = "\r\nGrbl 1.1h ['$' for help]"
+    TRAVEL_S = 0.012
+    _move = None
+
+    def obey(self, line):
+        if self._move and (time.monotonic() >= self._move[0] or line.startswith("G53")):
+            self.go(self._move[1])
+            self._move = None
+        if line == "?":
+            x, y = self.coordinates()
+            state = "Run" if self._move else "Idle"
+            return [f"<{state}|MPos:{x:.3f},{y:.3f},0.000|FS:0,0|WCO:1.000,0.000,0.000>", "ok"]
+        if line == "$I":
+            return ["[VER:1.1h.20190830:]", "[OPT:V,15,128]", "ok"]
+        if line.startswith("G53 G1") and " F" in line and not self.refuses():
+            self._move = time.monotonic() + self.TRAVEL_S, line.split()[2:]
+            return ["ok"]
+        return ["ok" if line == "G21 G90" else "error:20"]
 
 
 class Arduino(Instrument):

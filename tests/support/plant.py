@@ -42,6 +42,9 @@ class Plant:
         self.trips += is_hot
         return 150.0 if is_hot else 20.0
 
+    def readings_while_hot(self):
+        return 0 if self._overheats_at is None else len(self.readings) - self._overheats_at
+
     def assert_moves_were_safe(self):
         for move in self.moves:
             _, before, to = move

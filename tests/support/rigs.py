@@ -2,7 +2,7 @@
 import contextlib
 import re
 
-from dialects import Arduino, LockIn, Marlin, Multimeter, Prologix, Stage, Supply, Terse
+from dialects import Arduino, Grbl, LockIn, Marlin, Multimeter, Prologix, Stage, Supply, Terse
 from plant import HEAT, LIMITS, Faults
 from program import ROOT, study
 from wires import TIMEOUT_S, DeviceServer, Serial, Socket
@@ -10,7 +10,7 @@ from wires import TIMEOUT_S, DeviceServer, Serial, Socket
 MANUAL = (ROOT / "docs" / "live-rigs.md").read_text()
 RECIPES = dict(
     zip(
-        ("scpi", "prologix", "lock-in", "motion", "g-code", "arduino"),
+        ("scpi", "prologix", "lock-in", "motion", "g-code", "arduino", "grbl"),
         re.findall(r"^```toml\n(.*?)^```", MANUAL, re.DOTALL | re.MULTILINE),
     )
 )
@@ -38,6 +38,7 @@ WIRING = {
     "serial:/dev/stage": (Serial, Stage),
     "serial:/dev/printer": (Serial, Marlin),
     "serial:/dev/arduino": (Serial, Arduino),
+    "serial:/dev/cnc": (Serial, Grbl),
     "tcp://terse.lab:4001": (DeviceServer, Terse),
 }
 
@@ -48,6 +49,7 @@ def wired(name, folder, plant, faults=None, changes=(), pairs=8, interlock=False
     text, faults = RECIPES[name], faults or Faults()
     text = re.sub(r'settle = ".*"\n|move_timeout = ".*"\n', "", text)
     text = text.replace('"rig"', f'"rig"\ntimeout = {TIMEOUT_S}\nbackoff = "1ms"\nretries = 30')
+    text = text.replace("retries = 30", "retries = 30\nsilence = 30")
     if interlock:
         text = HEAT + text + 'read.heat = "TEMP?"\n'
     for old, new in dict(changes).items():

@@ -147,6 +147,7 @@ class Serial(Wire):
         banner = getattr(self.device, "banner", "")
         if banner:
             time.sleep(0.01)
+            self.device.restart()
             os.write(self._ours, f"{banner}{self.device.end}".encode())
         for line in self._lines(self._ours):
             fault = self.faults.draw(*self.FAULTS, line=line)

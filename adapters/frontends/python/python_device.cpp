@@ -128,6 +128,7 @@ class PythonDevice final : public Device {
     move_timeout = std::chrono::ceil<Duration>(
         std::chrono::duration<double>(device.attr("move_timeout").cast<double>()));
     set_on_trip = device.attr("set_on_trip").cast<std::vector<Index>>();
+    is_set_up_once = device.attr("is_set_up_once").cast<bool>();
     sets_at_once = true;
   }
 

@@ -167,6 +167,7 @@ void define_rig(py::module_& module) {
                        std::optional<bool> output, std::optional<bool> absolute) {
         return Switching({setup, shutdown, set}, output, absolute);
       }))
+      .def_readonly("is_output", &Switching::is_output)
       .def_readonly("first_on", &Switching::first_on)
       .def_readonly("after_off", &Switching::after_off);
   py::class_<StatusTest>(module, "StatusTest")

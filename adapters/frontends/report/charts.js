@@ -3,6 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const charts = new Map();
 const colours = { model: "#1f62b4", reading: "#1d273366", mean: "#c2571a", bad: "#b3261e", added: "#1b7a43" };
+const runColours = ["#1f62b4", "#c2571a", "#1b7a43", "#8a3ffc", "#b3261e", "#007d79", "#9a6200", "#1d2733"];
 
 function element(tag, parent, text = "") {
   const made = parent.appendChild(document.createElement(tag));
@@ -72,9 +73,9 @@ class Pen {
     this.stroke(colours.bad, corners.map(([dx, dy]) => [across + dx, down + dy]), { width: 1.4 });
   }
 
-  level(y) {
+  level(y, dashes = [6, 4]) {
     const down = this.graph.toDomYCoord(y);
-    this.stroke(colours.bad, [[this.area.x, down], [this.area.x + this.area.w, down]], { dashes: [6, 4] });
+    this.stroke(colours.bad, [[this.area.x, down], [this.area.x + this.area.w, down]], { dashes });
   }
 
   upright(x, dashes) {
@@ -111,7 +112,7 @@ function chart(key, parent, rows, { caption, across, up, ranges, draw, log = fal
     ...changing,
     labels: ["x", "value"],
     xlabel: asHtml(across),
-    ylabel: asHtml(up),
+    ylabel: up ? asHtml(up) : undefined,
     legend: "never",
     customBars: true,
     logscale: log,
@@ -122,7 +123,7 @@ function chart(key, parent, rows, { caption, across, up, ranges, draw, log = fal
     rightGap: 20,
     axes: {
       x: { axisLabelFormatter: tick },
-      y: { axisLabelWidth: 72, pixelsPerLabel: 28, axisLabelFormatter: (value) => figure(value, 7) },
+      y: { axisLabelWidth: up ? 72 : 48, pixelsPerLabel: 28, axisLabelFormatter: (value) => figure(value, 7) },
     },
     highlightCallback: (event, x, [point]) => { readout.textContent = `at ${figure(x, 7)}: ${figure(point.yval, 6)}`; },
     unhighlightCallback: () => { readout.textContent = ""; },
@@ -138,6 +139,33 @@ function historyChart(key, parent, caption, up, rows, { min = null, max = null, 
       for (const limit of limits) pen.level(limit);
       draw(pen);
     },
+  });
+}
+
+// A trip level is always in view, since the room that is left is what the chart is for.
+function limitChart(key, parent, { name, values, expected, min, max, trip_min: low, trip_max: high }, small = false) {
+  const given = (levels) => levels.filter((level) => level !== null);
+  chart(key, parent, values, {
+    caption: name, across: "pair", up: small ? "" : expected ? "reading" : "value",
+    ranges: { valueRange: rangeOf([...values.flatMap((row) => row.slice(1)), ...given([low, high])], given([min, max])) },
+    draw: (pen) => {
+      for (const limit of given([min, max])) pen.level(limit);
+      for (const trip of given([low, high])) pen.level(trip, []);
+      if (expected && !small) pen.stroke(colours.mean, expected.map(([pair, , value]) => pen.at(pair, value)), { width: 1.5 });
+    },
+  });
+}
+
+function overlayChart(trends, up) {
+  const drawn = trends.filter((rows) => rows.length > 0);
+  if (drawn.length === 0) return;
+  const longest = drawn.reduce((one, other) => (one.at(-1)[0] >= other.at(-1)[0] ? one : other));
+  chart("overlay", "overlay-chart", longest, {
+    caption: "", across: "pair", up, line: false,
+    ranges: { valueRange: rangeOf(drawn.flatMap((rows) => rows.map((row) => row[2]))) },
+    draw: (pen) => trends.forEach((rows, k) => {
+      pen.stroke(runColours[k], rows.map(([pair, , value]) => pen.at(pair, value)), { width: 2 });
+    }),
   });
 }
 

@@ -19,7 +19,7 @@ std::string report_page(const Json& data) {
   std::string page;
   std::string_view rest = page_html;
   for (const std::string_view part : {chart_style, page_style, std::string_view(json), chart_script,
-                                      charts_script, page_script}) {
+                                      charts_script, desk_script, page_script}) {
     const std::size_t gap = rest.find("/*{");
     page.append(rest.substr(0, gap)).append(part);
     rest.remove_prefix(rest.find("}*/") + 3);

@@ -29,10 +29,13 @@ function showAnswer({ name, estimate, interval }) {
   return [name, figure(estimate, digits), interval.map((end) => figure(end, digits)).join(" to ")];
 }
 
+const ends = (gain) =>
+  gain ? `${figure(gain.value, 4)} (95%: ${figure(gain.low, 4)} to ${figure(gain.high, 4)})` : "none";
+
 function showHead(run) {
   document.title = `${run.title}: dither report`;
   byId("title").textContent = run.title;
-  byId("state").textContent = byId("state").className = run.state;
+  byId("state").textContent = byId("state").className = isPaused(run) ? "paused" : run.state;
   const count = (pairs) => pairs.toLocaleString("en");
   const budget = run.budget === null ? "" : ` of ${count(run.budget)}`;
   const cause = run.message || (run.reason && `${run.reason} reached`);
@@ -40,8 +43,6 @@ function showHead(run) {
   byId("advice").replaceChildren();
   for (const note of run.advice) element("li", byId("advice"), note);
   fillTable("answer", ["parameter", "estimate", "95% interval"], run.parameters.map(showAnswer));
-  const ends = (gain) =>
-    gain ? `${figure(gain.value, 4)} (95%: ${figure(gain.low, 4)} to ${figure(gain.high, 4)})` : "none";
   fillTable("facts", null, [
     ["gain on the start", ends(run.gain)],
     ["in Elo", ends(run.gain?.elo)],
@@ -69,8 +70,31 @@ function showReadings(run) {
   });
 }
 
-function show(run) {
+function showOverlay({ runs, compare }) {
+  byId("overlay").hidden = false;
+  overlayChart(runs.map((one) => smoothed(one.losses)), compare ? "plus less minus" : "loss");
+  const facts = [
+    ["state", (one) => one.state],
+    ["pairs", (one) => one.pairs],
+    ["gain on the start", (one) => ends(one.gain)],
+    ["loss by the model", (one) => figure(one.loss, 6)],
+    ["constraints hold", (one) => (one.feasible ? "yes" : "no")],
+    ...[...new Set(runs.flatMap((one) => Object.keys(one.estimate)))].map(
+      (name) => [name, (one) => figure(Object.hasOwn(one.estimate, name) ? one.estimate[name] : null, 6)]),
+  ];
+  fillTable("runs", ["", ...runs.map((one) => one.title)], facts.map(([label, of]) => [label, ...runs.map(of)]));
+  runs.forEach((one, k) => { byId("runs").rows[0].cells[k + 1].style.borderBottom = `3px solid ${runColours[k]}`; });
+}
+
+// With a hundred parameters the charts below the first screen take a while, so they can be left.
+function show(run, topOnly = false) {
   showHead(run);
+  if (run.live) showDesk(run);
+  if (topOnly) return;
+  if (run.runs) showOverlay(run);
+  byId("events").hidden = run.events.length === 0;
+  fillTable("happenings", ["after pair", "time", "what"], run.events.map(
+    (one) => [one.pair, new Date(one.time * 1000).toLocaleString(), one.what]));
   byId("constraints").hidden = run.constraints.length === 0;
   fillTable("limits", ["constraint", "value", "multiplier", "holds"], run.constraints.map(
     (one) => [one.name, figure(one.value), figure(one.multiplier), one.satisfied ? "yes" : "no"]));
@@ -87,22 +111,29 @@ function show(run) {
   byId("uncharted").textContent = charted.length < run.parameters.length ? `The first ${charted.length} are drawn.` : "";
   charted.forEach((one, k) => historyChart(`path ${k}`, "paths", one.name, one.name, one.path, one));
   run.constraints.filter((one) => one.values).forEach((one, k) => {
-    historyChart(`value ${k}`, "limit-charts", one.name, "value", one.values, one);
+    limitChart(`value ${k}`, "limit-charts", one);
     historyChart(`multiplier ${k}`, "limit-charts", `multiplier of ${one.name}`, "multiplier", one.multipliers);
   });
   for (const graph of charts.values()) graph.resize();
 }
 
-async function follow() {
+async function follow(turn) {
   try {
-    show(await (await fetch("data.json")).json());
-    byId("link").textContent = "Live.";
-    setTimeout(follow, 1000);
+    const run = await (await fetch("data.json")).json();
+    if (!desk.ended) show(run, charts.size > 30 && turn % 10 !== 0);
+    byId("link").textContent = run.controls ? "Live." : "Live, and read-only.";
+    setTimeout(follow, 1000, turn + 1);
   } catch {
+    desk.ended = true;
+    showControls(desk.run);
     byId("link").textContent = "The run has ended, and this was its last update. dither report gives the final page.";
   }
 }
 
 const first = JSON.parse(byId("data").textContent);
+if (first.live) {
+  document.body.className = "live";
+  wireControls(first);
+}
 show(first);
-if (first.live) follow();
+if (first.live) follow(1);

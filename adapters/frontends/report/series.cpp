@@ -14,6 +14,13 @@ void Series::Bucket::merge(const Bucket& later) {
 
 void Series::add(std::uint64_t pair, double value, double low, double high) {
   constexpr std::size_t most_buckets = 800;
+  if (!buckets_.empty() && buckets_.back().last_pair >= pair) {
+    Bucket& last = buckets_.back();
+    const double count = last.count;
+    last.merge({last.last_pair, 1, value, low, high});
+    last.count = count;
+    return;
+  }
   if (buckets_.size() == most_buckets && buckets_.back().count == per_bucket_) {
     for (std::size_t k = 0; k < most_buckets / 2; ++k) {
       buckets_[k] = buckets_[2 * k];

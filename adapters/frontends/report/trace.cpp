@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::size_t most_charts = 100;
 constexpr std::size_t most_failures = 50;
+constexpr std::size_t pairs_for_pace = 200;
 constexpr std::size_t most_marks = 500;
 constexpr std::size_t most_readings = 3000;
 
@@ -20,7 +21,8 @@ Trace::Trace(const JournalReader& reader)
     : playback_(reader),
       paths_(std::min(playback_.optimiser.study().parameters.size(), most_charts)),
       values_(std::min(playback_.optimiser.study().constraints.size(), most_charts)),
-      multipliers_(values_) {}
+      multipliers_(values_),
+      limit_readings_(values_) {}
 
 void Trace::add(const JournalReader& reader) {
   if (!reader.record().is_news) return add_record(reader);
@@ -48,6 +50,7 @@ void Trace::add_measurement(const Measurement& one) {
     if (failures_.size() > most_failures) failures_.pop_front();
   }
   if (one.kind == Kind::failed) return;
+  if (was_read && !one.is_withdrawn) add_limit_readings(one.reading, run.pairs() + 1);
   latest_.push_back(one);
   if (latest_.size() > std::min(most_readings, 1 + most_values / run.study().parameters.size()))
     latest_.pop_front();
@@ -68,6 +71,8 @@ void Trace::add_record(const JournalReader& reader) {
   for (const Measurement& one : measurements_.take(reader)) add_measurement(one);
   const Record& record = reader.record();
   const Optimiser& optimiser = playback_.optimiser;
+  if (first_time_ == 0) first_time_ = record.time;
+  add_event(record);
   const auto pending =
       record.settles_sides() ? Internals::find(optimiser, record.pair.id) : std::nullopt;
   if (pending && !pending->any_skipped && (pending->told[0] || record.told[0]) &&
@@ -79,16 +84,49 @@ void Trace::add_record(const JournalReader& reader) {
     };
     const double plus = loss(Side::plus);
     const double minus = loss(Side::minus);
-    if (optimiser.study().compare) {
-      loss_.add(optimiser.pairs() + 1, plus - minus, plus - minus, plus - minus);
-    } else {
-      loss_.add(optimiser.pairs() + 1, plus / 2 + minus / 2, std::min(plus, minus),
-                std::max(plus, minus));
-    }
+    const bool compares = optimiser.study().compare;
+    const double middle = compares ? plus - minus : plus / 2 + minus / 2;
+    const auto [low, high] = compares ? std::pair(middle, middle) : std::pair(std::min(plus, minus), std::max(plus, minus));
+    const double milliseconds = 1000 * std::max(record.time - first_time_, 0.0);
+    loss_.add(optimiser.pairs() + 1, middle, low, high);
+    timeline_.add(static_cast<std::uint64_t>(milliseconds), middle, low, high);
     add_pair(*pending->pair);
   }
+  const std::uint64_t pairs_before = optimiser.pairs();
   playback_.apply(reader);
+  if (optimiser.pairs() > pairs_before) pair_times_.push_back(playback_.seconds_running);
+  if (pair_times_.size() > pairs_for_pace) pair_times_.pop_front();
   if (!values_.empty() && optimiser.pairs() >= next_constraints_) add_constraints();
+}
+
+void Trace::add_limit_readings(const Reading& reading, std::uint64_t pair) {
+  const std::vector<Constraint>& limits = playback_.optimiser.study().constraints;
+  for (std::size_t k = 0, channel = 0; k < limit_readings_.size() && channel < reading.measured.size(); ++k) {
+    if (!limits[k].is_measured()) continue;
+    const double value = reading.measured[channel++];
+    limit_readings_[k].add(pair, value, value, value);
+  }
+}
+
+void Trace::add_event(const Record& record) {
+  const bool is_order = record.type == Record::Type::event && record.happening != Happening::found;
+  if (!is_order && record.type != Record::Type::trip) return;
+  const std::string_view what =
+      is_order ? happening_names.at(static_cast<std::size_t>(record.happening)) : record.text;
+  events_.push_back({{"pair", playback_.optimiser.pairs()}, {"time", record.time}, {"what", what}});
+  if (events_.size() > most_failures) events_.pop_front();
+}
+
+/// At the pace of the latest pairs. Null if that is not known, or the run has no end.
+Json Trace::seconds_left() const {
+  const Optimiser& run = playback_.optimiser;
+  if (run.done()) return 0;
+  double left = run.study().time_limit.value_or(infinity) - playback_.seconds_running;
+  if (pair_times_.size() > 1 && run.budget() != unlimited_pairs) {
+    const double pace = (pair_times_.back() - pair_times_.front()) / static_cast<double>(pair_times_.size() - 1);
+    left = std::min(left, pace * static_cast<double>(run.budget() - run.pairs()));
+  }
+  return left < infinity ? Json(std::max(left, 0.0)) : Json();
 }
 
 void Trace::add_pair(const Pair& pair) {
@@ -139,7 +177,10 @@ Json Trace::to_json(const std::string& title) const {
   for (std::size_t k = 0; k < values_.size(); ++k) {
     const Constraint& constraint = study.constraints[k];
     data["constraints"][k].update(
-        {{"values", values_[k].to_json()},
+        {{"values", (constraint.is_measured() ? limit_readings_ : values_)[k].to_json()},
+         {"expected", constraint.is_measured() ? values_[k].to_json() : Json()},
+         {"trip_min", number_or_null(constraint.trip_min)},
+         {"trip_max", number_or_null(constraint.trip_max)},
          {"multipliers", multipliers_[k].to_json()},
          {"min", number_or_null(constraint.min)},
          {"max", constraint.is_measured() ? number_or_null(constraint.max) : Json(0)}});
@@ -156,6 +197,13 @@ Json Trace::to_json(const std::string& title) const {
        {"budget", optimiser.budget() == unlimited_pairs ? Json() : Json(optimiser.budget())},
        {"parameters", parameters(result)},
        {"losses", loss_.to_json()},
+       {"timeline", timeline_.to_json()},
+       {"seconds_left", seconds_left()},
+       {"paused", playback_.is_paused},
+       {"setting", latest_.empty() ? Json() : named(study, latest_.back().setting)},
+       {"channels", channel_names(study)},
+       {"latest", latest_.empty() ? Json() : Json(latest_.back().reading.measured)},
+       {"events", events_},
        {"readings", readings_},
        {"stride", stride_},
        {"marks", marks_},
@@ -163,6 +211,17 @@ Json Trace::to_json(const std::string& title) const {
        {"failures", failures_},
        {"advice", notes}});
   return data;
+}
+
+Json outline_of(const Json& data) {
+  Json outline = {{"estimate", Json::object()}};
+  for (const char* key : {"title", "state", "pairs", "gain", "loss", "feasible", "losses", "compare"})
+    outline[key] = data.at(key);
+  for (const Json& parameter : data.at("parameters")) {
+    if (parameter.contains("estimate"))
+      outline["estimate"][parameter.at("name").get<std::string>()] = parameter["estimate"];
+  }
+  return outline;
 }
 
 Json trace_journal(JournalReader& reader, const std::string& title) {

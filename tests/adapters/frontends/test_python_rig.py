@@ -292,7 +292,9 @@ def test_a_study_files_rig_runs_from_python(tmp_path):
         ({"set": {"x": print}}, r"it needs each of \['x', 'y'\]"),
         ({"read": {"power": print}}, r"it needs each of \['loss'\]"),
         ({"set": {"x": print, "y": (math, "volts")}}, r"set\['y'\].* is none of"),
-        ({"safe": {"x": 9}}, "outside its bounds"),
+        ({"safe": {"z": 9}}, "'z' is not a parameter"),
+        ({"done": {"z": print}}, "rig.done has"),
+        ({"end": "of"}, "answer"),
         ({"settle": -1}, "settle"),
     ],
 )

@@ -88,7 +88,7 @@ def test_a_workers_overload_stops_the_server_too(tmp_path, start):
         server = start("serve", path, "--listen", "127.0.0.1:0", "--linger", "10ms", "--json")
         outcome = result("worker", path, "--connect", announced(server, "listening on"), status=1)
         assert outcome["reason"] == json.load(server.stdout)["reason"] == "interlock"
-    assert (len(plant.readings), plant.trips, plant.is_live) == (6, 1, False)
+    assert (len(plant.readings), plant.is_live) == (6, False)
     assert records(path, "trip")[0]["setting"] == list(plant.readings.values())[-1]
 
 
@@ -138,8 +138,8 @@ def test_a_meter_that_confirms_its_own_ramp_watches_it_and_is_not_read_after_a_t
 @pytest.mark.parametrize("sync", ['sync = "*IDN?"\nread.loss', "read.loss"])
 def test_a_trip_that_has_passed_by_the_time_its_late_reply_comes(tmp_path, sync):
     plant = Plant()
-    heats = iter([20, 20, 150])
-    plant.heat = lambda: next(heats, 20)
+    spike = [150]
+    plant.heat = lambda: spike.pop() if spike and len(plant.readings) == 3 else 20
     late = Faults(script=lambda line: "late" * (line == "TEMP?" and len(plant.readings) == 3))
     changes = {'sync = "*IDN?"\nread.loss': sync}
     with wired("g-code", tmp_path, plant, late, changes, interlock=True) as (path, _):

@@ -147,7 +147,7 @@ def test_a_region_that_is_refused_is_skipped_and_ramped_out_of(tmp_path):
 
 
 @pytest.mark.parametrize("position, complaint", [(7, "start is 7"), (3, "outside its range")])
-def test_a_start_that_cannot_be_used_still_gets_the_shutdown(tmp_path, position, complaint):
+def test_a_start_that_cannot_be_used_is_never_switched_on(tmp_path, position, complaint):
     changes = PATIENT | {"retries = 30": "start_from_rig = true"}
     if position == 3:
         changes['x = "VOLT? (@1)"'] = 'x = { query = "VOLT? (@1)", max = 2 }'
@@ -155,7 +155,7 @@ def test_a_start_that_cannot_be_used_still_gets_the_shutdown(tmp_path, position,
     plant.at["x"] = position
     with wired("scpi", tmp_path, plant, changes=changes) as (path, wires):
         assert complaint in dither("run", path, status=None).stderr
-    assert "OUTP ON,(@1,2)" in wires["Supply"].heard and not plant.is_live and not plant.moves
+    assert "OUTP ON,(@1,2)" not in wires["Supply"].heard and not plant.moves
 
 
 class Deafened:

@@ -15,7 +15,7 @@ from optics import PEAK, Faults, Optics
 from program import announced, bowl, dither, near_best, records, result, study, wait_until
 
 QUICK = {
-    'settle = "8ms"': 'settle = "0ms"\nbackoff = "5ms"\nretries = 30',
+    'settle = "8ms"': 'settle = "0ms"\nbackoff = "5ms"\nretries = 30\nsilence = 30',
     "pairs = 150": "pairs = 40",
     "max_move = 3.0": "max_move = 1.5",
 }
@@ -57,7 +57,8 @@ def run_fault_schedule(folder, seed):
     for one in told:
         for side in ("plus", "minus"):
             assert where[one[side][0]] == asked[one["id"]][side], f"seed {seed}, pair {one['id']}"
-    assert len(optics.readings) <= 80 + 2 * outcome["failed"]
+    # One query gives both the power and the temperature, so each step of a ramp is read too.
+    assert len(optics.readings) <= 2 * (80 + 2 * outcome["failed"]) + len(optics.moves) / 2
     assert list(optics.target.values()) == list(outcome["estimate"].values())
     assert math.dist(optics.target.values(), PEAK.values()) < 0.2
     return sum(one.count for one in faults)
@@ -131,10 +132,8 @@ def test_a_trip_ends_the_run_at_once(tmp_path):
         _,
     ):
         assert result("run", path, status=1)["reason"] == "interlock"
-    heat = [
-        one[side][1] for one in records(path, "tell") for side in ("plus", "minus") if side in one
-    ]
-    assert sum(value > 31 for value in heat) == 1 and len(heat) == len(optics.readings)
+    (trip,) = records(path, "trip")
+    assert trip["setting"] == list(optics.readings[-1][0].values())
     assert optics.target == {"X": 0, "Y": 0}
 
 

@@ -71,7 +71,23 @@ Exit export_command(const Arguments& arguments) {
 Exit report_command(const Arguments& arguments) {
   const std::filesystem::path& given = arguments.log;
   WholeJournal journal(given);
-  const std::string page = report_page(trace_journal(journal.reader, given.stem().string()));
+  constexpr std::size_t most_others = 7;  // More colours could not be told apart.
+  if (arguments.other_logs.size() > most_others)
+    throw Error("bad-usage", concat("a report can overlay ", most_others + 1, " runs"));
+  // Runs in folders of their own often have one name.
+  const bool has_namesake = std::ranges::any_of(arguments.other_logs, [&](const auto& one) { return one.stem() == given.stem(); });
+  const auto title_of = [&](std::filesystem::path path) {
+    return (has_namesake ? path.replace_extension() : path.stem()).string();
+  };
+  Json data = trace_journal(journal.reader, title_of(given));
+  for (const std::filesystem::path& other : arguments.other_logs) {
+    if (!data.contains("runs")) data["runs"] = Json::array({outline_of(data)});
+    WholeJournal beside(other);
+    data["runs"].push_back(outline_of(trace_journal(beside.reader, title_of(other))));
+    if (data["runs"].back()["compare"] != data["compare"])
+      throw Error("bad-usage", other.string() + " cannot be drawn beside it, since only one of the two has compare");
+  }
+  const std::string page = report_page(data);
   if (!journal.reader.torn().empty()) notice(journal.reader.torn());
   std::filesystem::path path = arguments.output;
   if (path.empty())

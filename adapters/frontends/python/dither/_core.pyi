@@ -26,6 +26,7 @@ def is_query(command: str) -> bool: ...
 def keyword_of(command: str) -> str: ...
 
 class Switching:
+    is_output: bool
     first_on: int
     after_off: int
     def __init__(

@@ -27,7 +27,7 @@ class Device:
     set_on_trip: Sequence[int] = ()
     remembered: Mapping[int, float] = {}
     switching = _core.Switching([], [], [], None, None)
-    reads_back = reports_motion = has_gate = False
+    reads_back = reports_motion = has_gate = is_set_up_once = False
     may_go_aside = True
     move_timeout = 60.0
 

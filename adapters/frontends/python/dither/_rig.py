@@ -51,7 +51,7 @@ class Rig:
     gate: Any = None
     approach: Mapping[str, float] = field(default_factory=dict)
     tolerance: Mapping[str, float] = field(default_factory=dict)
-    output: bool | None = None
+    output: bool | Sequence[str] | None = None
     absolute: bool | None = None
     end: str = "answer"
     watch: float | None = None
@@ -98,6 +98,7 @@ class _Builder:
             ("get", rig.get, rig.set),
             ("done", dones, rig.set),
             ("tolerance", rig.tolerance, self._names),
+            ("output", rig.output if isinstance(rig.output, Sequence) else (), self._names),
         ):
             if stray := [key for key in given if key not in known]:
                 raise InputError("bad-study", f"rig.{table} has {stray}, which rig.set has not")
@@ -110,11 +111,13 @@ class _Builder:
             (key, place, indices, self._setter(key, place, indices))
             for key, place, indices in _entries("set", rig.set, self._names)
         ]
-        whole = self._switching([setter.text for *_, setter in setters])
+        texts = [setter.text for *_, setter in setters]
+        whole = self._switching(texts, None if rig.output is None else bool(rig.output))
         devices: list[Device] = [SetUp(guard, self._setup, self._shutdown, self._check, whole)]
         devices += [Commands(guard, "on_trip", Occasion.TRIP, one) for one in self._trip_groups()]
         for key, place, indices, setter in setters:
             devices.append(self._actuator(key, place, indices, setter, [one[3] for one in setters]))
+            devices[-1].switching = self._switching([setter.text], self._is_output(key, setter, whole))
             # A driver's memory is better than the study's start, but not than the run's own record.
             devices[-1].remembered = {} if has_record else _remembered(place, setter, indices)
         devices += self._sensors(whole)
@@ -134,9 +137,17 @@ class _Builder:
         names = [self._names[i] for i in indices]
         return self._accessors.setter(place, self._rig.set[key], indices, names)
 
-    def _switching(self, texts: list[str]) -> _core.Switching:
+    def _is_output(self, key: Key, setter: Setter, whole: _core.Switching) -> bool | None:
+        stated = self._rig.output
+        if isinstance(stated, Sequence):
+            return not set(stated).isdisjoint([key] if isinstance(key, str) else key)
+        switched = {line for one in self._shutdown for line in one.lines}
+        is_elsewhere = whole.is_output and switched and setter.lines and switched.isdisjoint(setter.lines)
+        return False if stated is None and is_elsewhere else stated
+
+    def _switching(self, texts: list[str], output: bool | None) -> _core.Switching:
         setup, shutdown = ([one.text for one in each] for each in (self._setup, self._shutdown))
-        return _core.Switching(setup, shutdown, texts, self._rig.output, self._rig.absolute)
+        return _core.Switching(setup, shutdown, texts, output, self._rig.absolute)
 
     def _trip_groups(self) -> list[list[Action]]:
         """Those for one instrument keep their order, and wait for no other instrument's."""
@@ -153,7 +164,7 @@ class _Builder:
         done = rig.done.get(key) if isinstance(rig.done, Mapping) else rig.done
         status = None if done is None else self._accessors.status("done", done)
         actuator = Actuator(self._guard, place, setter, get, self._check, status)
-        actuator.parameters, actuator.switching = indices, self._switching([setter.text])
+        actuator.parameters, actuator.is_set_up_once = indices, bool(self._setup)
         actuator.tolerances = [float(rig.tolerance.get(name, math.nan)) for name in names]
         if any(_is_changed_by(action, setter, setters) for action in self._on_trip):
             actuator.set_on_trip = indices

@@ -53,6 +53,38 @@ BOOST_AUTO_TEST_CASE(probes_keep_within_a_curved_limit_and_the_answer_reaches_it
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_limit_that_lags_is_kept_and_is_judged_by_its_settled_value) {
+  for (const double readings : {0.0, 3.0, 12.0}) {
+    for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+      const double keep = readings > 0 ? std::exp(-1 / readings) : 0;
+      double heat = 0;
+      double hottest = 0;
+      const Result result = run_within(cautious_study(3, seed, {}, 4), [&](const Vector& x) {
+                              // run_within() asks three times for each reading.
+                              heat += (1 - std::cbrt(keep)) * (x.sum() - heat);
+                              hottest = std::max(hottest, heat);
+                              return heat;
+                            }).result;
+      BOOST_TEST(hottest < 4.06);
+      BOOST_TEST((result.estimate.sum() > 3.6 && result.estimate.sum() < 4.1 && result.feasible));
+      BOOST_TEST(std::abs(result.constraints[0].value.value_or(0) - result.estimate.sum()) < 0.15);
+      const double lag = result.gains.contains("lag of heat") ? result.gains.at("lag of heat") : 0;
+      BOOST_TEST(std::abs(lag - readings) <= 0.5 * readings);
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_limit_that_drifts_up_is_followed) {
+  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+    double drift = 0;
+    const Excursions found = run_within(cautious_study(3, seed, {}, 4),
+                                        [&](const Vector& x) { return x.sum() + (drift += 5e-4); });
+    BOOST_TEST(found.worst <= 3);
+    const double settled = found.result.estimate.sum() + drift;
+    BOOST_TEST((settled > 3.7 && settled < 4.05), settled);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_band_narrower_than_a_step_is_followed) {
   for (std::uint64_t seed = 1; seed <= 5; ++seed) {
     const Excursions found = run_within(cautious_study(2, seed, -0.3, 0.3),
