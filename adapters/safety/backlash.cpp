@@ -9,7 +9,8 @@ namespace {
 /// With more, the fit needs more readings than a rig gives.
 constexpr std::size_t most_screws = 8;
 
-/// A quadratic, and each parameter's cube and fourth power, so that play need not stand in for those.
+/// A quadratic, and each parameter's cube and fourth power, so that play need not stand in for
+/// those.
 Vector terms_at(const Vector& z) {
   const Index n = z.size();
   Vector terms(1 + 3 * n + n * (n + 1) / 2);
@@ -26,8 +27,9 @@ Backlash::Backlash(const Study& study)
     : names_(parameter_names(study)),
       space_(study.parameters),
       is_judged_(study.parameters.size() <= most_screws && !study.track &&
-                 std::ranges::none_of(study.parameters,
-                                      [](const Parameter& one) { return one.period.has_value(); })) {}
+                 std::ranges::none_of(study.parameters, [](const Parameter& one) {
+                   return one.period.has_value();
+                 })) {}
 
 void Backlash::observe(const Vector& setting, double loss) {
   constexpr std::size_t most_kept = 1000;
@@ -63,7 +65,7 @@ double Backlash::unexplained(const Vector& play, std::size_t first) const {
 std::string Backlash::warning() const {
   constexpr double least_evidence = 15;  // A chi-square that chance gives once in 10,000 runs.
   constexpr double least_play = 0.02;    // In steps. Less costs nothing that could be measured.
-  constexpr int rungs = 10;  // Of plays that are tried, up to two thirds of a step.
+  constexpr int rungs = 10;              // Of plays that are tried, up to two thirds of a step.
   constexpr Index readings_per_term = 5;
   const std::size_t first = stops_.size() / 8;  // The way from the start is no polynomial.
   const auto count = static_cast<Index>(stops_.size() - first);
@@ -83,11 +85,13 @@ std::string Backlash::warning() const {
     return {};
   std::vector<std::string> offsets;
   for (Index i = 0; const std::string& name : names_) {
-    offsets.push_back(concat(name, " = ", rounded(-4 * best * space_.slope(i, space_.start[i]), 1)));
+    offsets.push_back(
+        concat(name, " = ", rounded(-4 * best * space_.slope(i, space_.start[i]), 1)));
     ++i;
   }
   return concat(
-      "the readings depend on the side that a setting is reached from, as with backlash, hysteresis "
+      "the readings depend on the side that a setting is reached from, as with backlash, "
+      "hysteresis "
       "or too short a settle, so the rig may be left off its best; lengthen settle, or state "
       "approach = { ",
       joined(offsets), " }");

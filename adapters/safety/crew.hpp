@@ -45,7 +45,8 @@ asio::awaitable<void> finish_reading(Device& device);
 
 // parking.cpp
 
-/// Ramps to where a run that succeeds is to end. Returns what went wrong, or nothing. Throws Tripped.
+/// Ramps to where a run that succeeds is to end. Returns what went wrong, or nothing. Throws
+/// Tripped.
 asio::awaitable<std::string> park(Crew& crew, Vector answer);
 /// Sends every device its `on_trip` commands, all at once, and adds what went wrong to `problems`.
 void sound_trip(Crew& crew, Tasks& tasks, std::string& problems);

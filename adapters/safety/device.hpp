@@ -53,8 +53,8 @@ class Device {
 
   /// One move, which is already within the bounds and `max_move`.
   virtual asio::awaitable<void> set(const Probe& step) = 0;
-  /// Finds out whether the move was accepted, if it has a way. With `insist` any answer will do, and
-  /// if that has to be a measurement its values go into `seen`.
+  /// Finds out whether the move was accepted, if it has a way. With `insist` any answer will do,
+  /// and if that has to be a measurement its values go into `seen`.
   virtual asio::awaitable<void> confirm(bool insist, Reading& seen) = 0;
   /// What it says if it is still moving, or else nothing.
   virtual asio::awaitable<std::string> motion() { co_return ""; }
@@ -94,9 +94,9 @@ class Device {
   bool reports_motion = false;
   bool has_gate = false;
   bool resets_on_opening = false;
-  bool is_set_up_once = false;  ///< It has a setup, which is not known to be safe to repeat.
-  bool measures_to_move = false;  ///< Each of its moves is watched by itself.
-  bool sets_at_once = false;      ///< One command has all of its parameters.
+  bool is_set_up_once = false;     ///< It has a setup, which is not known to be safe to repeat.
+  bool measures_to_move = false;   ///< Each of its moves is watched by itself.
+  bool sets_at_once = false;       ///< One command has all of its parameters.
   std::vector<Index> set_on_trip;  ///< Parameters that its `on_trip` commands change.
 
   /// How far the layer has brought it, each by its count of restarts then.

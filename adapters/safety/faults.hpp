@@ -26,7 +26,8 @@ class Held : public Error {
 
 /// Adds `cause`, if there is one and it is new, to a list of them.
 inline void append_cause(std::string& causes, std::string_view context, const std::string& cause) {
-  if (causes.find(cause) == causes.npos) causes += concat(causes.empty() ? "" : "; ", context, cause);
+  if (causes.find(cause) == causes.npos)
+    causes += concat(causes.empty() ? "" : "; ", context, cause);
 }
 
 // These describe the exception that is being handled, whatever its type.

@@ -80,8 +80,7 @@ std::vector<Vector> Mover::plan(const Vector& target, Devices devices, bool appr
     if (goes_straight || (!way && is_whole_retreat)) way = std::vector{stop};
     if (!way || (devices.size() < rig_->movers.size() && !route_.is_no_worse(from, stop) &&
                  route_.allows(target))) {
-      throw Error("no-way",
-                  "no way there keeps to the hard constraints, one command at a time");
+      throw Error("no-way", "no way there keeps to the hard constraints, one command at a time");
     }
     legs.insert(legs.end(), way->begin(), way->end());
   }
@@ -130,7 +129,8 @@ asio::awaitable<void> Mover::ramp_to(Probe target, Devices devices, Then then, b
 asio::awaitable<void> Mover::step_to(const Probe& step, Devices devices, Then then, bool is_last) {
   constexpr Duration just_now = std::chrono::milliseconds(20);
   for (Device* device : devices) {
-    if (std::chrono::steady_clock::now() > verified_at_[device] + just_now) co_await verify(*device);
+    if (std::chrono::steady_clock::now() > verified_at_[device] + just_now)
+      co_await verify(*device);
     is_slack_taken_(device->parameters) = false;
   }
   whereabouts_->note_step(step.setting, devices);
@@ -222,7 +222,8 @@ void Mover::compare(Device& device, const ReadBack& found) try {
   device.progress.located.reset();
   const auto is_zero = [&](Index i) { return found.setting[i] == 0; };
   if (device.is_set_up_once && std::ranges::all_of(device.parameters, is_zero))
-    throw Error("setup", concat(error.what(), ", so it may have restarted; run again, to set it up"));
+    throw Error("setup",
+                concat(error.what(), ", so it may have restarted; run again, to set it up"));
   throw;
 }
 
@@ -234,13 +235,15 @@ void Mover::refuse_miss(Device& device, const ReadBack& found, bool is_known_sto
     return !(std::abs(found.setting[i] - sent[i]) > ramp_->longest_move(i) / 2);
   };
   const std::string text = whereabouts_->describe_miss(device, found);
-  rig_->warn(device.name, text + "; if it clips or rounds, give the parameter those bounds or that "
-                                 "resolution, and if the read-back is just imprecise, a tolerance");
+  rig_->warn(device.name, text +
+                              "; if it clips or rounds, give the parameter those bounds or that "
+                              "resolution, and if the read-back is just imprecise, a tolerance");
   if (rig_->is_retreating() && std::ranges::all_of(device.parameters, is_slight)) return;
   for (const Index i : device.parameters) {
     const double before = whereabouts_->previous()[i];
     // One that has not moved at all may only have missed the command.
-    if (found.setting[i] > before && found.setting[i] < sent[i]) highest_stop_[i] = found.setting[i];
+    if (found.setting[i] > before && found.setting[i] < sent[i])
+      highest_stop_[i] = found.setting[i];
     if (found.setting[i] < before && found.setting[i] > sent[i]) lowest_stop_[i] = found.setting[i];
   }
   whereabouts_->note_rest(device, found);

@@ -7,8 +7,8 @@
 
 namespace dither::detail {
 
-/// Takes devices to a setting, by a way that keeps to the hard constraints and in steps that keep to
-/// `max_move`. No step is taken before the last is confirmed, read back, and seen not to trip.
+/// Takes devices to a setting, by a way that keeps to the hard constraints and in steps that keep
+/// to `max_move`. No step is taken before the last is confirmed, read back, and seen not to trip.
 class Mover {
  public:
   /// What follows a move.

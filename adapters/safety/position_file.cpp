@@ -40,7 +40,8 @@ std::optional<Vector> PositionFile::load(Eigen::Index size, Vector* previous) co
   if (lists[0].empty()) return std::nullopt;
   const Vector setting = Vector::Map(lists[0].data(), std::ssize(lists[0]));
   const Vector before = Vector::Map(lists[1].data(), std::ssize(lists[1]));
-  if (previous != nullptr) *previous = before.size() == size && before.allFinite() ? before : setting;
+  if (previous != nullptr)
+    *previous = before.size() == size && before.allFinite() ? before : setting;
   if (setting.size() == size && setting.allFinite()) return setting;
   throw Error("unsafe", path_.string() +
                             " does not hold the rig's last settings; put the rig at "

@@ -16,7 +16,8 @@ asio::awaitable<void> ask_gate(Device& device, std::string& complaint) {
 asio::awaitable<std::string> closed_gate(const RigState& rig) {
   std::string complaint;
   for (Device* device : rig.devices) {
-    if (device->has_gate && complaint.empty()) co_await in_turn(*device, ask_gate(*device, complaint));
+    if (device->has_gate && complaint.empty())
+      co_await in_turn(*device, ask_gate(*device, complaint));
   }
   co_return complaint;
 }

@@ -41,7 +41,7 @@ struct RigState {
   Vector safe;
   Phase phase = Phase::running;
   bool is_dry = false;
-  bool is_measuring = false;  ///< Only a measurement is cut short by a hold.
+  bool is_measuring = false;        ///< Only a measurement is cut short by a hold.
   bool accepts_new_origin = false;  ///< The user vouches for what the devices read back at first.
   std::atomic<bool> must_hold{false};  ///< Any thread may set this.
   std::map<std::string, std::string> warnings;

@@ -50,11 +50,11 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
   /// Does nothing before the first call, or after the last.
   void post(std::function<void()> action) {
     if (!home_) return;
-    asio::post(home_, [weak = weak_from_this(), is_own = thread_.has_value(),
-                       action = std::move(action)] {
-      // Its own thread is joined before the layer goes. The caller's may outlast it.
-      if (is_own || !weak.expired()) action();
-    });
+    asio::post(home_,
+               [weak = weak_from_this(), is_own = thread_.has_value(), action = std::move(action)] {
+                 // Its own thread is joined before the layer goes. The caller's may outlast it.
+                 if (is_own || !weak.expired()) action();
+               });
   }
 
   asio::awaitable<void> open() {
@@ -273,7 +273,8 @@ asio::awaitable<void> SafeSource::close(const Vector* answer) {
 void SafeSource::hold(bool must_hold) { layer_->crew.rig.must_hold = must_hold; }
 
 void SafeSource::on_alarm(std::function<void(const Trip&)> listener) {
-  layer_->post([layer = layer_.get(), listener = std::move(listener)] { layer->listener = listener; });
+  layer_->post(
+      [layer = layer_.get(), listener = std::move(listener)] { layer->listener = listener; });
 }
 
 void SafeSource::acknowledge(const Trip& fired) {

@@ -40,7 +40,8 @@ void check_safe_point(const SafetyOptions& options, const Study& study, Findings
 void check_safety(const SafetyOptions& options, const Study& study, Findings& found) {
   found.enter("source");
   if (options.repeat == 0) found.mistake("repeat", "repeat must be at least 1");
-  for (const auto& [key, time] : {std::pair("watch", options.watch), {"silence", options.silence}}) {
+  for (const auto& [key, time] :
+       {std::pair("watch", options.watch), {"silence", options.silence}}) {
     if (time && *time <= Duration()) found.mistake(key, concat(key, " must be above 0"));
   }
   const Names names(parameter_names(study));
@@ -48,9 +49,9 @@ void check_safety(const SafetyOptions& options, const Study& study, Findings& fo
     for (const auto& [name, offset] : options.approach) {
       const Parameter& parameter = study.parameters[static_cast<std::size_t>(names.find(name))];
       if (std::abs(offset) >= parameter.resolution.value_or(0) && offset != 0) continue;
-      found.mistake("approach." + name,
-                    concat("the approach of ", name, " is too short to move it; -0.2 comes from 0.2 "
-                                                     "below each setting, and 0.2 from above"));
+      found.mistake("approach." + name, concat("the approach of ", name,
+                                               " is too short to move it; -0.2 comes from 0.2 "
+                                               "below each setting, and 0.2 from above"));
     }
   }
   const bool is_constrained = std::ranges::any_of(study.constraints, &Constraint::hard);

@@ -8,7 +8,8 @@
 namespace dither::detail {
 
 /// They ride out a fault of about six seconds.
-inline constexpr RetryPolicy rig_retries{.timeout = {}, .retries = 7, .backoff = std::chrono::milliseconds(50)};
+inline constexpr RetryPolicy rig_retries{
+    .timeout = {}, .retries = 7, .backoff = std::chrono::milliseconds(50)};
 
 /// `options` is a SafetyOptions, or has its members.
 void read_safety(Section& section, auto& options) {

@@ -35,8 +35,11 @@ asio::awaitable<void> prepare_outputs(Crew& crew, Devices dark) {
       crew.ramp.require_within(i, setting[i], std::min(crew.ramp.longest_move(i), margin));
       if (device->switching.is_output && crew.ramp.is_limited(i)) setting[i] = crew.rig.safe[i];
     }
-    const auto is_there = [&](Index i) { return crew.whereabouts.rests_at(i, crew.ramp.space().snap(i, setting[i])); };
-    if (device->switching.is_output && !std::ranges::all_of(device->parameters, is_there)) outputs.push_back(device);
+    const auto is_there = [&](Index i) {
+      return crew.whereabouts.rests_at(i, crew.ramp.space().snap(i, setting[i]));
+    };
+    if (device->switching.is_output && !std::ranges::all_of(device->parameters, is_there))
+      outputs.push_back(device);
   }
   const Probe target = crew.probe_at(setting);
   if (!outputs.empty()) co_await crew.mover.go_to(target, outputs, Mover::Then::switching_on);
@@ -69,9 +72,9 @@ asio::awaitable<void> look_at(Crew& crew, Device& device) {
     progress.configured = restarts;
   }
   const Switching& switching = device.switching;
-  co_await locate_device(
-      crew, device, switching.switches_on && !switching.is_certain && !progress.switched_on &&
-                        !rig.is_retreating());
+  co_await locate_device(crew, device,
+                         switching.switches_on && !switching.is_certain && !progress.switched_on &&
+                             !rig.is_retreating());
   progress.located = restarts;
 }
 

@@ -17,11 +17,11 @@ struct Switching {
   Switching() = default;
   Switching(const Commands& commands, std::optional<bool> output, std::optional<bool> absolute);
 
-  std::size_t first_on = 0;   ///< The setup commands from here on may switch something on.
-  std::size_t after_off = 0;  ///< The shutdown commands before this cut an output.
-  bool switches_on = false;   ///< Some may.
-  bool is_certain = false;    ///< One surely does, so the device must be looked at first.
-  bool is_output = false;     ///< Its settings reach the load only while it is on.
+  std::size_t first_on = 0;    ///< The setup commands from here on may switch something on.
+  std::size_t after_off = 0;   ///< The shutdown commands before this cut an output.
+  bool switches_on = false;    ///< Some may.
+  bool is_certain = false;     ///< One surely does, so the device must be looked at first.
+  bool is_output = false;      ///< Its settings reach the load only while it is on.
   bool may_be_output = false;  ///< It has a shutdown, and nothing shows whether that cuts them.
   bool is_absolute = true;     ///< Its read-back is right even after a restart.
 };

@@ -84,10 +84,10 @@ asio::awaitable<void> Watch::listen_for_silence() {
         names.push_back(in_quotes(constraint_of(rig_->study, k)->name));
         latches |= constraint_of(rig_->study, k)->latch;
       }
-      alarm_(Trip(concat("interlock: ", joined(names), " has given no value for ",
-                         duration_text(limit), ", so the rig is unwatched",
-                         post.cause.empty() ? "" : ": ", post.cause),
-                  latches));
+      alarm_(Trip(
+          concat("interlock: ", joined(names), " has given no value for ", duration_text(limit),
+                 ", so the rig is unwatched", post.cause.empty() ? "" : ": ", post.cause),
+          latches));
       co_return;
     }
   }

@@ -24,8 +24,8 @@ class Watch {
 
   /// Reads them all now, and throws if one trips or gives no value: the rig may then go no further.
   asio::awaitable<void> look();
-  /// The same, before anything is switched on. A value may be low until then, so only those that are
-  /// too high trip.
+  /// The same, before anything is switched on. A value may be low until then, so only those that
+  /// are too high trip.
   asio::awaitable<void> look_before_switching_on();
 
   /// Takes in values that were read for any reason. Returns the trip, if there is one.

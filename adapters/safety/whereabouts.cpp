@@ -96,7 +96,8 @@ void Whereabouts::locate(const Device& device, const ReadBack& found) {
     if (reads_new_origin(device, found, has_reset) || (is_astray && (has_reset || is_sent_[first])))
       give_up(device, found);
     if (is_astray) {
-      rig_->warn(device.name, describe_astray(device, found) + ", and was believed; if it has "
+      rig_->warn(device.name, describe_astray(device, found) +
+                                  ", and was believed; if it has "
                                   "lost its origin, the readings since are of other settings");
     }
   }
@@ -189,7 +190,8 @@ std::string Whereabouts::describe_miss(const Device& device, const ReadBack& fou
   const Index i = std::ranges::max(device.parameters, {}, [&](Index k) {
     return std::fmax(std::abs(found.setting[k] - position_[k]) / tolerance(k, found), 0);
   });
-  return concat(device.name, " reads back ", found.setting[i], " for ", in_quotes(rig_->study.parameters[static_cast<std::size_t>(i)].name),
+  return concat(device.name, " reads back ", found.setting[i], " for ",
+                in_quotes(rig_->study.parameters[static_cast<std::size_t>(i)].name),
                 " after being set to ", position_[i]);
 }
 

@@ -13,9 +13,9 @@ struct Problem;
 
 /// Finds ways between settings that keep to a study's hard constraints.
 ///
-/// A rig changes its parameters one command at a time, and its axes at speeds of their own. So a way
-/// is a list of legs, and the whole box between the ends of a leg is clear: within a leg, the order
-/// does not matter. A constraint that one end of the way breaks is broken no further.
+/// A rig changes its parameters one command at a time, and its axes at speeds of their own. So a
+/// way is a list of legs, and the whole box between the ends of a leg is clear: within a leg, the
+/// order does not matter. A constraint that one end of the way breaks is broken no further.
 class Route {
  public:
   explicit Route(const Study& study);

@@ -22,7 +22,8 @@ bool is_round(double value) {
   return rounded(value, digits) == rounded(value, 15);
 }
 
-/// The least gap between some values, or a part of it if the other small gaps are no multiples of it.
+/// The least gap between some values, or a part of it if the other small gaps are no multiples of
+/// it.
 double resolution_of(std::span<const double> gaps, double at_most) {
   constexpr int most_parts = 8;
   constexpr double small = 6;  // Multiples. Beyond that, rounding in print hides a grid.

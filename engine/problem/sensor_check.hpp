@@ -42,8 +42,8 @@ class SensorCheck {
   void pardon();
 
   void persist(Snapshot& kept) {
-    kept(recent_, travels_, count_, all_, doubted_, last_, doubts_, repeats_, state_,
-         is_exact_, is_noisy_);
+    kept(recent_, travels_, count_, all_, doubted_, last_, doubts_, repeats_, state_, is_exact_,
+         is_noisy_);
   }
 
  private:

@@ -199,9 +199,11 @@ Result Run::result() const {
   } else if (result.extrapolated) {
     result.warnings.emplace_back("the estimate lies far from the settings that were measured");
   }
-  if (sensors_.trip(*problem) || (halt == StopReason::interlock && sensors_.doubts_a_limit(*problem))) {
+  if (sensors_.trip(*problem) ||
+      (halt == StopReason::interlock && sensors_.doubts_a_limit(*problem))) {
     result.feasible = false;
-    result.warnings.emplace_back("the sensor of a limit is dead, so no setting is known to keep it");
+    result.warnings.emplace_back(
+        "the sensor of a limit is dead, so no setting is known to keep it");
   } else if (trips.bars(problem->space, result.estimate)) {
     result.feasible = false;
     result.warnings.emplace_back("the estimate lies at a setting that has tripped an interlock");

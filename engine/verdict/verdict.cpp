@@ -21,7 +21,9 @@ Expected expected_at(const Vector& answer, Index channel, const Vicinity& near, 
                      bool drifts) {
   const auto modelled = method.expect(channel, answer);
   if (!modelled) return {{near.readings[channel]}};
-  const auto on = near.is_of_checks && !modelled->lags ? method.forecast(channel, near.setting, answer) : std::nullopt;
+  const auto on = near.is_of_checks && !modelled->lags
+                      ? method.forecast(channel, near.setting, answer)
+                      : std::nullopt;
   if (!on) return *modelled;
   Expected carried = *modelled;
   carried.level = {near.readings[channel] + on->value,

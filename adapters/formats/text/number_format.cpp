@@ -56,8 +56,8 @@ NumberFormat::NumberFormat(std::string_view spec, double scale, double offset)
   }
   type_ = spec[0];
   const double cells = offset * std::pow(10.0, precision_);
-  if ((scale != 1 || offset != 0) &&
-      (type_ != 'f' || scale == 0 || !std::isfinite(scale) || !(std::abs(cells - std::round(cells)) < 1e-6))) {
+  if ((scale != 1 || offset != 0) && (type_ != 'f' || scale == 0 || !std::isfinite(scale) ||
+                                      !(std::abs(cells - std::round(cells)) < 1e-6))) {
     throw Error("bad-template",
                 "a scaled value needs a factor other than 0, and a format such as d, 04X or .2f "
                 "that shows its offset exactly");

@@ -33,7 +33,9 @@ struct ScaledName {
     std::string_view rest = text.substr(at + 1);
     const std::optional<double> factor = take_number(rest);
     const bool has_sign = rest.starts_with('+') || rest.starts_with('-');
-    const std::optional<double> added = rest.empty() ? 0 : has_sign ? parse_number(rest) : std::nullopt;
+    const std::optional<double> added = rest.empty() ? 0
+                                        : has_sign   ? parse_number(rest)
+                                                     : std::nullopt;
     if (!factor || !added) return;
     name = text.substr(0, at);
     scale = text[at] == '*' ? *factor : 1 / *factor;
@@ -62,7 +64,8 @@ Template::Template(std::string_view text, const Names& names, std::size_t parame
       if (index >= static_cast<Index>(parameters)) {
         throw Error("bad-template", concat("{", name, "}: only a parameter can have a format"));
       }
-      if (index >= 0 && braces == 1) format.emplace(name.substr(colon + 1), scaled.scale, scaled.offset);
+      if (index >= 0 && braces == 1)
+        format.emplace(name.substr(colon + 1), scaled.scale, scaled.offset);
     }
     if (index < 0 && !looks_like_name(name) && !looks_like_formatted_name(name)) {
       literals_.back() += text[0];

@@ -102,7 +102,9 @@ Vector named_setting(const std::string& text, const Study& study) {
     const std::string name(trimmed(entry.substr(0, equals)));
     const auto value = equals != entry.npos ? parse_number(entry.substr(equals + 1)) : std::nullopt;
     if (!value) {
-      throw Error("bad-setting", in_quotes(entry) + " is neither a place, such as start or estimate, nor NAME=NUMBER");
+      throw Error(
+          "bad-setting",
+          in_quotes(entry) + " is neither a place, such as start or estimate, nor NAME=NUMBER");
     }
     if (names.find(name) < 0) {
       throw Error("bad-setting",
@@ -130,7 +132,9 @@ std::string setting_text(const Vector& setting, const Study& study) {
 
 Json reading_json(const Reading& reading, const Study& study) {
   // JSON has no infinity, so an overload goes as SCPI's code for it.
-  const auto number = [](double value) { return std::isinf(value) ? std::copysign(9.9e37, value) : value; };
+  const auto number = [](double value) {
+    return std::isinf(value) ? std::copysign(9.9e37, value) : value;
+  };
   const std::vector<std::string> names = channel_names(study);
   Json side = {{"loss", number(reading.loss)}};
   if (reading.sd > 0) side["sd"] = reading.sd;
@@ -155,7 +159,9 @@ std::optional<Exit> record_in_live_run(const Arguments& arguments,
   return exit_finished;
 }
 
-Study live_study(DeskClient& run) { return study_from_json(run.call({{"op", "hello"}}).at("study")); }
+Study live_study(DeskClient& run) {
+  return study_from_json(run.call({{"op", "hello"}}).at("study"));
+}
 
 std::string reading_text(const Reading& reading, const Study& study) {
   const std::vector<std::string> names = channel_names(study);

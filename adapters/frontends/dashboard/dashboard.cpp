@@ -128,7 +128,8 @@ class Dashboard::Site {
       const Json asked = parse_json(request.body);
       if (!asked.is_object()) throw Error("bad-request", "a request is a JSON object");
       const bool is_of_a_pair = asked.contains("id") || asked.value("op", Json()) == "ask";
-      reply = dump(is_of_a_pair ? call_as_holder(*address, asked) : DeskClient(*address).call(asked));
+      reply =
+          dump(is_of_a_pair ? call_as_holder(*address, asked) : DeskClient(*address).call(asked));
     } catch (const Error& error) {
       Protocol::append_error(error.code(), error.what(), reply);
     }

@@ -274,7 +274,8 @@ void define(py::module_& module) {
            }))
       .def("is_cut_short", method(+[](SessionCore& s) {
              const StopReason halt = Internals::halt(s.optimiser);
-             return halt == StopReason::budget || (halt == StopReason::request && Internals::is_concluded(s.optimiser));
+             return halt == StopReason::budget ||
+                    (halt == StopReason::request && Internals::is_concluded(s.optimiser));
            }))
       .def("is_spent", method(+[](SessionCore& s) {
              return s.resumed && s.optimiser.done() &&

@@ -157,8 +157,12 @@ class PythonDevice final : public Device {
     if (!is_tripped_ || set_on_trip.empty()) co_await call<void>("set", is_parking_, step.setting);
   }
   asio::awaitable<void> confirm(bool /*insist*/, Reading& /*seen*/) override { co_return; }
-  asio::awaitable<std::string> motion() override { return call<std::string>("motion", is_parking_); }
-  asio::awaitable<std::string> closed_gate() override { return call<std::string>("closed_gate", false); }
+  asio::awaitable<std::string> motion() override {
+    return call<std::string>("motion", is_parking_);
+  }
+  asio::awaitable<std::string> closed_gate() override {
+    return call<std::string>("closed_gate", false);
+  }
 
   asio::awaitable<void> read(const Probe& /*probe*/, Reading& reading) override {
     const auto given = co_await call<std::pair<Values, std::string>>("read", false);

@@ -36,7 +36,8 @@ std::unique_ptr<Source> source_of_devices(const RigRun& run, const Study& study,
   SafeSource::Devices devices = python_devices(run.devices, study, caller);
   for (const Finding& doubt : found.list) log_warning(doubt.message);
   for (const auto& device : devices) {
-    const std::string doubt = doubt_about_switching(device->switching, device->parameters, options, study);
+    const std::string doubt =
+        doubt_about_switching(device->switching, device->parameters, options, study);
     if (doubt.empty()) continue;
     log_warning(doubt);
     break;
@@ -82,7 +83,8 @@ Result run_driver(asio::io_context& loop, const Starter& start, const RigRun& ru
 }  // namespace
 
 Attendant Remote::attendant(SessionCore& session, Attendant next) {
-  return [this, &session, next = std::move(next)](const asio::any_io_executor& strand, Controls* controls) {
+  return [this, &session, next = std::move(next)](const asio::any_io_executor& strand,
+                                                  Controls* controls) {
     const auto take_leave = next ? next(strand, controls) : nullptr;
     if (session.is_paused()) controls->hold([](const std::exception_ptr&, const Vector&) {});
     const std::scoped_lock locked(mutex_);
@@ -105,13 +107,15 @@ bool Remote::give(const Order& order, bool waits) {
   std::future<std::exception_ptr> reply = outcome->get_future();
   std::function<void()> deliver = [this, order, outcome = std::move(outcome)] {
     if (controls_ == nullptr) return;
-    carry_out(*session_, controls_, order,
-              [outcome](const std::exception_ptr& error, const Vector&) { outcome->set_value(error); });
+    carry_out(
+        *session_, controls_, order,
+        [outcome](const std::exception_ptr& error, const Vector&) { outcome->set_value(error); });
   };
   {
     const std::scoped_lock locked(mutex_);
     if (!strand_) return false;
-    if (driving_thread_ != std::this_thread::get_id()) asio::post(strand_, std::exchange(deliver, {}));
+    if (driving_thread_ != std::this_thread::get_id())
+      asio::post(strand_, std::exchange(deliver, {}));
   }
   if (deliver) deliver();
   const bool is_answered = reply.wait_for(Duration()) == std::future_status::ready;
@@ -145,10 +149,10 @@ std::string drive_rig(SessionCore& session, Remote& remote, const RigRun& run) {
   const Attendant desk =
       run.position_file.empty() ? Attendant() : desk_attendant(session, {"", ""}, {}, log_warning);
   const Starter start =
-      run.destination
-          ? moving_starter(loop.get_executor(), session, *source, options,
-                           Destination(run.destination->first, run.destination->second))
-          : driver_starter(loop.get_executor(), session, *source, options, remote.attendant(session, desk));
+      run.destination ? moving_starter(loop.get_executor(), session, *source, options,
+                                       Destination(run.destination->first, run.destination->second))
+                      : driver_starter(loop.get_executor(), session, *source, options,
+                                       remote.attendant(session, desk));
   const Result result = run_driver(loop, start, run);
   if (run.destination) {
     return dump({{"failed", result.state == State::failed}, {"message", result.message}});
@@ -160,8 +164,8 @@ void define_rig(py::module_& module) {
   using Texts = std::vector<std::string>;
   py::class_<RigRun>(module, "RigRun")
       .def(py::init<std::vector<py::object>, std::string, std::string, std::string,
-                    std::optional<unsigned>, std::function<void(Vector)>, std::function<bool()>, bool,
-                    std::optional<std::pair<std::string, Vector>>>());
+                    std::optional<unsigned>, std::function<void(Vector)>, std::function<bool()>,
+                    bool, std::optional<std::pair<std::string, Vector>>>());
   py::class_<Switching>(module, "Switching")
       .def(py::init([](const Texts& setup, const Texts& shutdown, const Texts& set,
                        std::optional<bool> output, std::optional<bool> absolute) {
@@ -195,9 +199,11 @@ void define_rig(py::module_& module) {
   py::class_<ReplyReader>(module, "ReplyReader")
       .def(py::init([](const std::string& text, std::size_t field, const std::string& unit,
                        const std::string& pattern, std::optional<double> min,
-                       std::optional<double> max, bool hex, unsigned bits, double scale, double offset) {
+                       std::optional<double> max, bool hex, unsigned bits, double scale,
+                       double offset) {
              Query query(text);
-             std::tie(query.hex, query.bits, query.scale, query.offset) = std::tie(hex, bits, scale, offset);
+             std::tie(query.hex, query.bits, query.scale, query.offset) =
+                 std::tie(hex, bits, scale, offset);
              std::tie(query.field, query.unit, query.pattern, query.min, query.max) =
                  std::tie(field, unit, pattern, min, max);
              return ReplyReader(query);

@@ -12,8 +12,8 @@ namespace dither::detail {
 /// and each keeps its extremes, so no spike is lost.
 class Series {
  public:
-  /// `value` goes into the bucket's mean; `low` and `high` widen its band. One that is no later than
-  /// the last joins its bucket.
+  /// `value` goes into the bucket's mean; `low` and `high` widen its band. One that is no later
+  /// than the last joins its bucket.
   void add(std::uint64_t pair, double value, double low, double high);
 
   /// Rows of [last pair, low, mean, high].

@@ -86,7 +86,8 @@ void Trace::add_record(const JournalReader& reader) {
     const double minus = loss(Side::minus);
     const bool compares = optimiser.study().compare;
     const double middle = compares ? plus - minus : plus / 2 + minus / 2;
-    const auto [low, high] = compares ? std::pair(middle, middle) : std::pair(std::min(plus, minus), std::max(plus, minus));
+    const auto [low, high] = compares ? std::pair(middle, middle)
+                                      : std::pair(std::min(plus, minus), std::max(plus, minus));
     const double milliseconds = 1000 * std::max(record.time - first_time_, 0.0);
     loss_.add(optimiser.pairs() + 1, middle, low, high);
     timeline_.add(static_cast<std::uint64_t>(milliseconds), middle, low, high);
@@ -101,7 +102,8 @@ void Trace::add_record(const JournalReader& reader) {
 
 void Trace::add_limit_readings(const Reading& reading, std::uint64_t pair) {
   const std::vector<Constraint>& limits = playback_.optimiser.study().constraints;
-  for (std::size_t k = 0, channel = 0; k < limit_readings_.size() && channel < reading.measured.size(); ++k) {
+  for (std::size_t k = 0, channel = 0;
+       k < limit_readings_.size() && channel < reading.measured.size(); ++k) {
     if (!limits[k].is_measured()) continue;
     const double value = reading.measured[channel++];
     limit_readings_[k].add(pair, value, value, value);
@@ -123,7 +125,8 @@ Json Trace::seconds_left() const {
   if (run.done()) return 0;
   double left = run.study().time_limit.value_or(infinity) - playback_.seconds_running;
   if (pair_times_.size() > 1 && run.budget() != unlimited_pairs) {
-    const double pace = (pair_times_.back() - pair_times_.front()) / static_cast<double>(pair_times_.size() - 1);
+    const double pace =
+        (pair_times_.back() - pair_times_.front()) / static_cast<double>(pair_times_.size() - 1);
     left = std::min(left, pace * static_cast<double>(run.budget() - run.pairs()));
   }
   return left < infinity ? Json(std::max(left, 0.0)) : Json();
@@ -215,7 +218,8 @@ Json Trace::to_json(const std::string& title) const {
 
 Json outline_of(const Json& data) {
   Json outline = {{"estimate", Json::object()}};
-  for (const char* key : {"title", "state", "pairs", "gain", "loss", "feasible", "losses", "compare"})
+  for (const char* key :
+       {"title", "state", "pairs", "gain", "loss", "feasible", "losses", "compare"})
     outline[key] = data.at(key);
   for (const Json& parameter : data.at("parameters")) {
     if (parameter.contains("estimate"))

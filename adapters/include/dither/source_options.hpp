@@ -76,7 +76,7 @@ struct Query {
   std::optional<double> max;
   std::string pattern;  ///< A regular expression, whose one group holds the value.
   bool hex = false;
-  unsigned bits = 0;  ///< With `hex`: it is a two's complement of so many bits.
+  unsigned bits = 0;                 ///< With `hex`: it is a two's complement of so many bits.
   double scale = 1.0, offset = 0.0;  ///< The value is the number read times one, plus the other.
   std::optional<double> tolerance;   ///< How far a read-back may be from what was sent.
 };

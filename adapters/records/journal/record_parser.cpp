@@ -9,8 +9,9 @@ namespace {
 
 using Kind = Record::Type;
 
-constexpr auto type_names = std::to_array<std::string_view>(
-    {"ask", "tell", "fail", "skip", "trip", "resume", "end", "add", "event", "amend", "withdraw", "change"});
+constexpr auto type_names =
+    std::to_array<std::string_view>({"ask", "tell", "fail", "skip", "trip", "resume", "end", "add",
+                                     "event", "amend", "withdraw", "change"});
 
 [[noreturn]] void refuse_member(std::string_view key) {
   throw Error("bad-journal", in_quotes(key) + " is missing or wrong");

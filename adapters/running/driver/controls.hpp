@@ -33,6 +33,7 @@ class Controls {
 
 /// Is given the controls when a driver starts, on its strand. What it returns is called at the end,
 /// once the rig is shut down, and the controls must not be used after that.
-using Attendant = std::function<std::function<void(const Result&)>(const asio::any_io_executor&, Controls*)>;
+using Attendant =
+    std::function<std::function<void(const Result&)>(const asio::any_io_executor&, Controls*)>;
 
 }  // namespace dither::detail

@@ -35,8 +35,9 @@ asio::awaitable<std::optional<PairTaker::Failure>> PairTaker::measure_pair(Job& 
     const Probe probe = probe_of(job, k);
     co_await try_to_measure(probe, attempt);
     if (attempt.outcome == Attempt::interrupted) {
-      const bool is_last_chance = untold[first] != nullptr &&
- (course_->reason == StopReason::interlock || !course_->is_cancelled);
+      const bool is_last_chance =
+          untold[first] != nullptr &&
+          (course_->reason == StopReason::interlock || !course_->is_cancelled);
       if (is_last_chance) co_await queue_->tell(job.pair.id, untold[0], untold[1]);
       break;
     }
@@ -45,7 +46,8 @@ asio::awaitable<std::optional<PairTaker::Failure>> PairTaker::measure_pair(Job& 
       co_return failure;
     }
     if (attempt.outcome == Attempt::read) untold[k] = &attempt.reading;
-    if (attempt.outcome == Attempt::read && together && k == first && !course_->is_cancelled) continue;
+    if (attempt.outcome == Attempt::read && together && k == first && !course_->is_cancelled)
+      continue;
     if (untold[0] != nullptr || untold[1] != nullptr) {
       co_await queue_->tell(job.pair.id, untold[0], untold[1]);
     }
@@ -143,9 +145,8 @@ void PairTaker::watch_for_trip(const Reading& reading, const Vector& setting) {
 asio::awaitable<void> PairTaker::measure_into(const Probe& probe, Reading& reading) {
   reading = co_await queue_->source().measure(probe);
   if (reading.measured.size() + 1 != channels_) {
-    throw SourceStop(StopReason::error,
-                     concat("the source gave ", reading.measured.size(),
-                            " measured values; the study has ", channels_ - 1));
+    throw SourceStop(StopReason::error, concat("the source gave ", reading.measured.size(),
+                                               " measured values; the study has ", channels_ - 1));
   }
   if (is_usable(reading) && reading.sd >= 0 && std::isfinite(reading.sd)) co_return;
   for (double& value : reading.measured) value = decode_overload(value);

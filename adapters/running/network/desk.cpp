@@ -43,12 +43,14 @@ Attendant desk_attendant(SessionCore& session, Address where,
                          std::function<void(const Address&)> on_open,
                          std::function<void(const std::string&)> on_notice) {
   return [&session, where = std::move(where), on_open = std::move(on_open),
-          on_notice = std::move(on_notice)](const asio::any_io_executor& strand,
-                                            Controls* controls) -> std::function<void(const Result&)> {
+          on_notice = std::move(on_notice)](
+             const asio::any_io_executor& strand,
+             Controls* controls) -> std::function<void(const Result&)> {
     const bool is_private = where.text.empty();
     ServerOptions options(is_private ? Address("127.0.0.1:0", new_secret()) : where);
     const auto sign = std::make_shared<std::optional<DeskSign>>();
-    options.on_listening = [&session, sign, on_open, token = options.address.token](const std::string& text) {
+    options.on_listening = [&session, sign, on_open,
+                            token = options.address.token](const std::string& text) {
       const Address address(text, token);
       sign->emplace(session.writer ? session.writer->path() : "", address);
       if (on_open) on_open(address);
@@ -60,7 +62,8 @@ Attendant desk_attendant(SessionCore& session, Address where,
       };
     } catch (const std::exception& error) {
       if (!is_private) throw;
-      if (on_notice) on_notice(concat("no other process can pause or finish this run: ", error.what()));
+      if (on_notice)
+        on_notice(concat("no other process can pause or finish this run: ", error.what()));
       return nullptr;
     }
   };

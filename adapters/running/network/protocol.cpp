@@ -78,7 +78,8 @@ class Protocol::Handler {
     } else {
       throw Error("unknown-op", in_quotes(op) +
                                     " is not one of ask, tell, fail, skip, trip, amend, withdraw, "
-                                    "add, renew, release, status, query, hello, pause, continue, finish, stop, goto and rig");
+                                    "add, renew, release, status, query, hello, pause, continue, "
+                                    "finish, stop, goto and rig");
     }
     out += '\n';
     return {};
@@ -148,12 +149,14 @@ class Protocol::Handler {
   }
 
   Outcome order(Order::Kind kind, const Request& request, const Caller& caller, std::string& out) {
-    const Order given{kind, {std::string(request["setting"].as<std::string_view>().value_or("")),
-                             setting_in(request)}};
+    const Order given{
+        kind,
+        {std::string(request["setting"].as<std::string_view>().value_or("")), setting_in(request)}};
     if (caller.may_wait) return {Outcome::Kind::gives_order, false, given};
-    carry_out(session_, nullptr, given, [&](const std::exception_ptr& error, const Vector& setting) {
-      out += reply_to_order(session_.optimiser.study(), error, setting);
-    });
+    carry_out(session_, nullptr, given,
+              [&](const std::exception_ptr& error, const Vector& setting) {
+                out += reply_to_order(session_.optimiser.study(), error, setting);
+              });
     return {};
   }
 
@@ -397,7 +400,8 @@ std::string Protocol::reply_to_order(const Study& study, const std::exception_pt
 
 std::string Protocol::describe_rig(const SessionCore& session, const Controls* controls) {
   const Study& study = session.optimiser.study();
-  const SafeSource::Glimpse seen = controls != nullptr ? controls->glimpse() : SafeSource::Glimpse();
+  const SafeSource::Glimpse seen =
+      controls != nullptr ? controls->glimpse() : SafeSource::Glimpse();
   Json watched = Json::object();
   const std::vector<std::string> names = channel_names(study);
   for (std::size_t k = 0; k < seen.watched.measured.size(); ++k) {

@@ -31,7 +31,14 @@ class Protocol {
  public:
   /// What is left for the caller to do.
   struct Outcome {
-    enum class Kind : std::uint8_t { replied, must_wait, wants_status, wants_rig, gives_order, hang_up };
+    enum class Kind : std::uint8_t {
+      replied,
+      must_wait,
+      wants_status,
+      wants_rig,
+      gives_order,
+      hang_up
+    };
     Kind kind = Kind::replied;
     bool wants_seed = false;  ///< Of an ask that must wait.
     Order order{};
@@ -39,8 +46,8 @@ class Protocol {
 
   struct Caller {
     Leases::Holder name;
-    bool& trusted;  ///< Is set once it has shown the token.
-    bool may_wait;  ///< Without this, each request is answered at once.
+    bool& trusted;            ///< Is set once it has shown the token.
+    bool may_wait;            ///< Without this, each request is answered at once.
     bool may_measure = true;  ///< False where something else takes the run's pairs.
   };
 

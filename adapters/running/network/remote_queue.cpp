@@ -151,7 +151,9 @@ class RemoteQueue final : public WorkQueue {
     if (!reply_.at("estimate").is_null()) result.estimate = setting_from(reply_["estimate"]);
     if (result.reason != StopReason::none) co_return;
     const Json& state = reply_.at("state");
-    result.state = state == "finished" ? State::finished : state == "stopped" ? State::stopped : State::failed;
+    result.state = state == "finished"  ? State::finished
+                   : state == "stopped" ? State::stopped
+                                        : State::failed;
     result.reason = parse_stop_reason(reply_.value("reason", "error"));
     result.message = reply_.at("message");
   }

@@ -69,7 +69,8 @@ class Server : public std::enable_shared_from_this<Server> {
 
   void close_desk(const Result& result) {
     const Json reply = {{"ok", true}, {"result", to_json(result, session_.optimiser.study())}};
-    for (const Deferred& order : std::exchange(ending_orders_, {})) answer(order, dump(reply) + "\n");
+    for (const Deferred& order : std::exchange(ending_orders_, {}))
+      answer(order, dump(reply) + "\n");
     end(nullptr);
   }
 
@@ -195,12 +196,13 @@ class Server : public std::enable_shared_from_this<Server> {
     const Deferred request{client.shared_from_this(), client.replies.hold()};
     const bool waits = controls_ != nullptr &&
                        (order.kind == Order::Kind::finish || order.kind == Order::Kind::stop);
-    carry_out(session_, controls_, order,
-              guarded([this, request, waits](const std::exception_ptr& error, const Vector& setting) {
-                if (waits) return ending_orders_.push_back(request);
-                answer(request, Protocol::reply_to_order(session_.optimiser.study(), error, setting));
-                commit_soon();
-              }));
+    carry_out(
+        session_, controls_, order,
+        guarded([this, request, waits](const std::exception_ptr& error, const Vector& setting) {
+          if (waits) return ending_orders_.push_back(request);
+          answer(request, Protocol::reply_to_order(session_.optimiser.study(), error, setting));
+          commit_soon();
+        }));
   }
 
   void serve_status(Connection& client) {

@@ -21,9 +21,14 @@ class MovingQueue final : public WorkQueue {
     co_return standing_trip() == nullptr && !std::exchange(is_taken_, true);
   }
 
-  asio::awaitable<void> tell(PairId /*id*/, const Reading* /*plus*/, const Reading* /*minus*/) override { co_return; }
+  asio::awaitable<void> tell(PairId /*id*/, const Reading* /*plus*/,
+                             const Reading* /*minus*/) override {
+    co_return;
+  }
   asio::awaitable<void> fail(PairId /*id*/, const std::string& /*cause*/) override { co_return; }
-  asio::awaitable<void> skip(PairId /*id*/, Side /*side*/, const std::string& /*cause*/) override { co_return; }
+  asio::awaitable<void> skip(PairId /*id*/, Side /*side*/, const std::string& /*cause*/) override {
+    co_return;
+  }
   void trip(const Trip& fired) override { core_.trip(fired); }
   void note_found(const Vector& setting) override { core_.note(Happening::found, setting); }
   void note_move(const Vector& setting) override {
@@ -38,7 +43,8 @@ class MovingQueue final : public WorkQueue {
   asio::awaitable<Result> finish(StopReason reason, const std::string& message) override {
     const bool was_tripped = !is_taken_ && reason == StopReason::interlock;
     if (was_tripped) core_.note(Happening::go_to);
-    const bool is_sound = reason == StopReason::none || reason == StopReason::request || was_tripped;
+    const bool is_sound =
+        reason == StopReason::none || reason == StopReason::request || was_tripped;
     const bool stays = reason == StopReason::none && goal_.size() > 0;
     Result result(stays ? State::finished : is_sound ? State::stopped : State::failed);
     result.reason = reason;
@@ -61,10 +67,12 @@ Vector setting_named(const SessionCore& session, const std::string& place) {
   if (place == "found")
     throw Error("bad-setting", "the journal does not say where a run found the rig");
   if (place != "estimate") {
-    throw Error("bad-setting", in_quotes(place) + " is not start, estimate, safe, found or a setting");
+    throw Error("bad-setting",
+                in_quotes(place) + " is not start, estimate, safe, found or a setting");
   }
   Vector estimate = session.optimiser.result().estimate;
-  if (estimate.size() == 0) throw Error("bad-setting", "the run has no estimate, since it diverged");
+  if (estimate.size() == 0)
+    throw Error("bad-setting", "the run has no estimate, since it diverged");
   return estimate;
 }
 
@@ -99,13 +107,15 @@ void carry_out(SessionCore& session, Controls* controls, const Order& order,
   using Kind = Order::Kind;
   const bool ends = order.kind == Kind::finish || order.kind == Kind::stop;
   if (session.optimiser.done() && !ends) throw Error("run-over", "the run has ended");
-  const Vector setting = order.kind == Kind::go_to ? setting_at(session, order.destination) : Vector();
+  const Vector setting =
+      order.kind == Kind::go_to ? setting_at(session, order.destination) : Vector();
   if (!ends) session.set_paused(order.kind != Kind::proceed);
   if (controls == nullptr) {
     if (order.kind == Kind::finish) session.conclude();
     if (order.kind == Kind::stop) session.finish(StopReason::request, "stopped, as asked");
     if (order.kind == Kind::go_to) {
-      session.destination = setting.size() > 0 ? named(session.optimiser.study(), setting) : Json("safe");
+      session.destination =
+          setting.size() > 0 ? named(session.optimiser.study(), setting) : Json("safe");
       ++session.destinations;
       session.note(Happening::go_to, setting);
     }
@@ -132,7 +142,8 @@ void carry_out(SessionCore& session, Controls* controls, const Order& order,
 
 Starter moving_starter(asio::any_io_executor executor, SessionCore& session, Source& source,
                        const DriverOptions& options, const Destination& destination) {
-  const auto queue = std::make_shared<MovingQueue>(session, source, setting_at(session, destination));
+  const auto queue =
+      std::make_shared<MovingQueue>(session, source, setting_at(session, destination));
   return [executor = std::move(executor), queue, options](Completion done) {
     return start_driver(executor, queue, options, std::move(done));
   };

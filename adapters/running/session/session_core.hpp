@@ -67,7 +67,7 @@ struct SessionCore {
   bool closed = false;        ///< Whether the journal's last record is an end.
   RecentLosses recent;        ///< As of the opening.
   double seconds_before = 0;  ///< How long the run had gone on by then.
-  Vector found;  ///< Where the first run found the rig; empty if that is not known.
+  Vector found;               ///< Where the first run found the rig; empty if that is not known.
   /// Where a server's clients are to take their rigs during a pause, and a count of such orders.
   Json destination;
   std::uint64_t destinations = 0;

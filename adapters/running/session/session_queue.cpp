@@ -69,7 +69,9 @@ class SessionQueue final : public WorkQueue {
 
  private:
   /// An operator may withdraw a pair while it is being measured.
-  [[nodiscard]] bool is_gone(PairId id) const { return Internals::is_complete(core_.optimiser, id); }
+  [[nodiscard]] bool is_gone(PairId id) const {
+    return Internals::is_complete(core_.optimiser, id);
+  }
 
   SessionCore& core_;
   Source& source_;

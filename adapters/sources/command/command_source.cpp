@@ -206,7 +206,8 @@ SourceKind<CommandOptions> source_kind() {
           .make = [](const CommandOptions& options, const Study& study) -> std::unique_ptr<Source> {
             auto source = std::make_unique<CommandSource>(options, study);
             if (!asks_for_safety(options.safety, study)) return source;
-            return under_safety(std::move(source), study, options.safety, SafeSource::thread_for(study));
+            return under_safety(std::move(source), study, options.safety,
+                                SafeSource::thread_for(study));
           },
           .reads_timeout = true,
           .adapt =

@@ -20,7 +20,11 @@ void require_legible(Conversation& talk, const std::string& command, const std::
 }  // namespace
 
 Commander::Commander(const InstrumentOptions& options, Conversation& talk)
-    : options_(&options), talk_(&talk), done_(options.done), gate_(options.gate), no_error_(options.error_status) {}
+    : options_(&options),
+      talk_(&talk),
+      done_(options.done),
+      gate_(options.gate),
+      no_error_(options.error_status) {}
 
 asio::awaitable<void> Commander::send(std::string text, AcknowledgementJudge& judge) {
   using Verdict = AcknowledgementJudge::Verdict;

@@ -35,7 +35,9 @@ class Conversation {
   /// Writes a command though replies may be owed, and waits for none. The link must be open.
   asio::awaitable<void> blurt(std::string text);
   [[nodiscard]] bool is_open() const { return port_->link.is_open(); }
-  [[nodiscard]] bool is_in_step() const { return is_dry() || (is_open() && port_->backlog.is_clear()); }
+  [[nodiscard]] bool is_in_step() const {
+    return is_dry() || (is_open() && port_->backlog.is_clear());
+  }
 
   /// The reply just given makes no sense, so it may have been meant for another request.
   void distrust(std::string_view reply);

@@ -69,7 +69,8 @@ void Instrument::add_setter(const std::string& text, const Names& names) {
   };
   const bool is_overridden = std::ranges::any_of(options_.on_trip, [&](const std::string& urgent) {
     return lower_case(urgent).find("*rst") != std::string::npos ||
-           (is_of_any(urgent) ? command.could_give(urgent) : keyword_of(urgent) == keyword_of(text));
+           (is_of_any(urgent) ? command.could_give(urgent)
+                              : keyword_of(urgent) == keyword_of(text));
   });
   const bool has_values = !command.uses().empty();
   setters_.push_back({command, AcknowledgementJudge(options_.ack_text),

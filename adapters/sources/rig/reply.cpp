@@ -43,7 +43,8 @@ std::string_view without_query(std::string_view reply, std::string_view query) {
 double last_digit_of(std::string_view number) {
   const std::size_t exponent = std::min(number.find_first_of("eEdD"), number.size());
   const std::size_t point = number.find('.');
-  const double power = exponent < number.size() ? parse_number(number.substr(exponent + 1)).value_or(0) : 0;
+  const double power =
+      exponent < number.size() ? parse_number(number.substr(exponent + 1)).value_or(0) : 0;
   return std::pow(10.0, power - static_cast<double>(point < exponent ? exponent - point - 1 : 0));
 }
 

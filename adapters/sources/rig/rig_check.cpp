@@ -26,7 +26,8 @@ class RigCheck {
     check_link(options);
     if (options.set.empty() && options.read.empty() && options.on_trip.empty() &&
         options.before_read.empty() && options.after_read.empty() && options.gate.query.empty())
-      found_.mistake("", "an instrument needs set, read, gate, on_trip or commands around a reading");
+      found_.mistake("",
+                     "an instrument needs set, read, gate, on_trip or commands around a reading");
     bool limited = false;
     for (const std::string& text : options.set) limited |= check_command(text, index);
     for (const auto& [name, query] : options.read) {
@@ -51,7 +52,8 @@ class RigCheck {
       if (setters_[static_cast<std::size_t>(i)] == index) own.push_back(i);
     }
     if (limited) check_ramp(options);
-    if (std::string text = doubt_about_switching(switching_of(options), own, safety, study_); !text.empty())
+    if (std::string text = doubt_about_switching(switching_of(options), own, safety, study_);
+        !text.empty())
       found_.doubt("shutdown", std::move(text));
     if (!own.empty() && !answers(options) &&
         std::ranges::any_of(study_.constraints, &Constraint::hard)) {
@@ -136,12 +138,14 @@ class RigCheck {
     }
     if (!options.ignore.empty())
       attempt("ignore", [&] { static_cast<void>(Pattern(options.ignore)); });
-    for (const auto& [key, status] :
-         {std::pair("done", &options.done), {"errors", &options.error_status}, {"gate", &options.gate}}) {
+    for (const auto& [key, status] : {std::pair("done", &options.done),
+                                      {"errors", &options.error_status},
+                                      {"gate", &options.gate}}) {
       const bool has_other = !status->pattern.empty() || status->min || status->max;
       if (!status->query.empty() && status->reply.empty() != has_other) {
         found_.mistake(key,
-                       "it needs either the reply that means all is well, or a pattern, a min or a max for that");
+                       "it needs either the reply that means all is well, or a pattern, a min or a "
+                       "max for that");
       }
       attempt(key, [status = status] { static_cast<void>(StatusTest(*status)); });
     }

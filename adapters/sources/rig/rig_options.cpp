@@ -113,8 +113,16 @@ SafetyOptions safety_of(const RigOptions& options) {
   constexpr int timeouts_of_silence = 5;
   constexpr Duration least_silence = std::chrono::seconds(2);
   const Duration silence = std::max(timeouts_of_silence * options.timeout, least_silence);
-  return {options.settle, options.ramp_delay, options.repeat, options.safe, options.position_file,
-          options.watch, options.silence.value_or(silence), options.approach, options.end, options.gate_timeout};
+  return {options.settle,
+          options.ramp_delay,
+          options.repeat,
+          options.safe,
+          options.position_file,
+          options.watch,
+          options.silence.value_or(silence),
+          options.approach,
+          options.end,
+          options.gate_timeout};
 }
 
 Switching switching_of(const InstrumentOptions& options) {

@@ -15,40 +15,16 @@ import pymeasure.instruments
 import pytest
 import pyvisa
 from dialects import Multimeter, Supply
-from plant import BOUND, MAX_MOVE, Faults, Plant
+from plant import Faults, Plant
 from program import PACKAGE_FOLDER, bowl, near_best, records
 from pymeasure.adapters import SerialAdapter, VISAAdapter
 from pymeasure.instruments import Instrument
 from pymeasure.instruments.validators import strict_range, truncated_range
+from python_rigs import HOT, rig_of, run, study_of
 from rigs import wired
 from wires import TIMEOUT_S, Serial, Socket
 
 IS_OLD_PYMEASURE = not hasattr(pymeasure.instruments, "Channel")
-HOT = dither.Constraint(measured="heat", trip_max=100)
-
-
-def study_of(*constraints, pairs=15, **keys):
-    limits = {"min": -BOUND, "max": BOUND, "max_move": MAX_MOVE, "resolution": 1e-4}
-    parameters = [dither.Parameter(name, 0, 1, **limits) for name in "xy"]
-    return dither.Study(parameters, constraints, pairs=pairs, seed=1, **keys)
-
-
-def rig_of(plant, **keys):
-    return dither.Rig(
-        **{"set": {axis: partial(plant.move, axis) for axis in "xy"}, "read": {"loss": plant.read}}
-        | {"setup": partial(setattr, plant, "is_live", True)}
-        | {"shutdown": partial(setattr, plant, "is_live", False)}
-        | keys
-    )
-
-
-def run(folder, plant, rig, study=None, **options):
-    try:
-        with dither.Optimiser(study or study_of(), folder / "run.journal", **options) as optimiser:
-            return dither.optimise(optimiser, rig)
-    finally:
-        plant.assert_moves_were_safe()
-        plant.assert_readings_are_their_settings(folder / "run.toml")
 
 
 @contextlib.contextmanager

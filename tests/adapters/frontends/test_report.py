@@ -1,32 +1,11 @@
-import http.client
-import json
-import os
-import shutil
-
 import pytest
-from program import FORMULA, announced, dither, result, study, wait_until
-from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
+from program import FORMULA, dither, records, result, study
 
 HOSTILE = "</script><img src=x onerror=document.title=1><!--"
 
 
-@pytest.fixture(scope="module")
-def browser():
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    flags = (
-        "headless disable-gpu disable-quic no-first-run disable-background-networking "
-        "disable-component-update disable-sync disable-dev-shm-usage".split()
-    )
-    for flag in flags + ["no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:
-        yield driver
-
-
-def show(browser, path):
-    dither("report", path.with_suffix(".journal"))
+def show(browser, path, *others):
+    dither("report", path.with_suffix(".journal"), *others)
     browser.get(path.with_suffix(".html").as_uri())
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
     return browser.find_element("tag name", "body").text
@@ -101,19 +80,22 @@ def test_a_long_run_stays_small_and_keeps_its_spike(tmp_path, browser):
     assert browser.execute_script("return charts.get('loss').yAxisRange()[1]") > 777
 
 
-def test_the_dashboard_is_live_read_only_and_local(tmp_path, browser, start):
-    server = start("serve", study(tmp_path), "--stdio", "--no-journal", "--dashboard")
-    url = announced(server, "dashboard at")
-    browser.get(url)
-    print('{"op":"ask"}\n{"op":"tell","id":1,"plus":1,"minus":2}', file=server.stdin, flush=True)
-    wait_until(lambda: browser.find_element("id", "progress").text == "1 of 40 pairs")
+def test_a_limits_chart_holds_its_real_readings_and_its_trip_level(tmp_path, browser):
+    limit = '[[constraint]]\nmeasured = "heat"\nmax = 42\ntrip_max = 70\n'
+    path = study(tmp_path, limit + FORMULA + 'measured.heat = "40 + 5 * x"', pairs=1000)
+    dither("run", path)
+    show(browser, path)
+    hottest = max(one[side][1] for one in records(path, "tell") for side in ("plus", "minus"))
+    drawn = browser.execute_script("return first.constraints[0].values.map((row) => row[3])")
+    assert max(drawn) == pytest.approx(hottest, rel=1e-4) and hottest > 44
+    assert browser.execute_script("return charts.get('value 0').yAxisRange()[1]") >= 70
 
-    def fetch(method, **headers):
-        link = http.client.HTTPConnection(url.split("/")[2])
-        link.request(method, "/data.json", headers=headers)
-        return link.getresponse()
 
-    assert url.startswith("http://127.0.0.1:") and json.load(fetch("GET"))["pairs"] == 1
-    assert fetch("POST").status >= 400 and fetch("GET", Host="rebound.invalid").status == 403
-    server.stdin.close()
-    assert server.wait(30) == 0
+def test_runs_are_drawn_side_by_side(tmp_path, browser):
+    paths = [study(tmp_path, pairs=pairs, name=f"{pairs} pairs.toml") for pairs in (30, 90)]
+    for path in paths:
+        dither("run", path)
+    text = show(browser, paths[0], paths[1].with_suffix(".journal"))
+    assert "Runs side by side" in text and "30 pairs 90 pairs" in text
+    assert browser.execute_script("return charts.get('overlay').getLabels().length") == 3
+    assert "Runs side by side" not in show(browser, paths[1])

@@ -22,7 +22,7 @@ if HAS_PACKAGE:
 
 PAIRS = 6
 RATE = 0.04
-PATIENT = f'timeout = {3 * TIMEOUT_S}\nretries = 30\nramp_delay = 0\n'
+PATIENT = f"timeout = {3 * TIMEOUT_S}\nretries = 30\nramp_delay = 0\n"
 
 
 def run_recipe(name, folder, plant, faults):

@@ -56,7 +56,9 @@ class Trial:
         bounds = {"v": MOST_VOLTS, "w": MOST_VOLTS, "x": TRAVEL}
         text = f"[study]\npairs = {self.pairs}\nseed = {self.seed}\n"
         for name, most in bounds.items():
-            text += f'[[parameter]]\nname = "{name}"\nstart = 1\nstep = 0.6\nmin = 0\nmax = {most}\n'
+            text += (
+                f'[[parameter]]\nname = "{name}"\nstart = 1\nstep = 0.6\nmin = 0\nmax = {most}\n'
+            )
             text += f"max_move = {MAX_MOVE}\nresolution = 0.001\n"
         text += f'[[constraint]]\nexpression = "v + w <= {MOST_TOGETHER}"\nhard = true\n'
         text += f'[[constraint]]\nmeasured = "heat"\ntrip_max = {TRIP}\n{self.limit}\n'
@@ -100,7 +102,11 @@ class Trial:
             rig = package.Rig(
                 set={"x": (stage, "POS {x};*OPC?")}
                 | {n: (heater, f"VOLT {{{n}}},(@{k});*OPC?") for k, n in enumerate("vw", 1)},
-                get={"x": (stage, "POS?"), "v": (heater, "VOLT? (@1)"), "w": (heater, "VOLT? (@2)")},
+                get={
+                    "x": (stage, "POS?"),
+                    "v": (heater, "VOLT? (@1)"),
+                    "w": (heater, "VOLT? (@2)"),
+                },
                 read={"loss": lambda: float(meter.query("READ?")), "heat": (thermometer, "TEMP?")},
                 setup=(heater, "OUTP ON"),
                 shutdown=(heater, "OUTP OFF"),
@@ -118,7 +124,10 @@ class Trial:
 
     def run(self):
         with contextlib.ExitStack() as stack:
-            self.wires = [Socket(part, Faults(self.seed + k, self.noise, 2000)) for k, part in enumerate(self.parts)]
+            self.wires = [
+                Socket(part, Faults(self.seed + k, self.noise, 2000))
+                for k, part in enumerate(self.parts)
+            ]
             for wire in self.wires:
                 wire.FAULTS = ("late", "silent", "garbled") + ("hang up",) * (not self.in_python)
                 stack.enter_context(wire)
@@ -172,13 +181,20 @@ def runs_away_in_a_pause(trial):
 
 def runs_away_and_the_heater_hangs_up(trial):
     def hang_up_once(line):
-        if trial.plant.hot_since and line.startswith("VOLT ") and not hung_up and not trial.in_python:
+        if (
+            trial.plant.hot_since
+            and line.startswith("VOLT ")
+            and not hung_up
+            and not trial.in_python
+        ):
             hung_up.append(True)
             return "hang up"
         return ""
 
     hung_up = []
-    trial.when_due(lambda: [overheat(trial), setattr(trial.wires[0].faults, "_script", hang_up_once)])
+    trial.when_due(
+        lambda: [overheat(trial), setattr(trial.wires[0].faults, "_script", hang_up_once)]
+    )
 
 
 def thermometer_falls_silent(trial):

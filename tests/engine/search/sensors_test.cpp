@@ -78,25 +78,30 @@ BOOST_AUTO_TEST_CASE(a_loss_whose_sensor_dies_is_left_out_and_taken_up_again) {
 BOOST_AUTO_TEST_CASE(a_sensor_that_is_coarse_clipped_or_exact_is_believed) {
   const std::map<std::string, Sensor> honest{
       {"exact", [](double truth, double, int) { return truth; }},
-      {"coarse", [](double truth, double noise, int) { return on_grid(truth + 0.02 * noise, 0.5); }},
+      {"coarse",
+       [](double truth, double noise, int) { return on_grid(truth + 0.02 * noise, 0.5); }},
       {"coarser", [](double truth, double noise, int) { return on_grid(truth + 0.3 * noise, 2); }},
-      {"printed short",
-       [](double truth, double noise, int) { return on_grid(on_grid(truth + 0.01 * noise, 0.0625), 0.01); }},
+      {"printed short", [](double truth, double noise,
+                           int) { return on_grid(on_grid(truth + 0.01 * noise, 0.0625), 0.01); }},
       {"exact on a grid", [](double truth, double, int) { return on_grid(truth, 0.01); }},
-      {"with a floor",
-       [](double truth, double noise, int) { return std::max(truth + 0.05 * noise, truth < 15 ? 1.0 : 35.0); }},
+      {"with a floor", [](double truth, double noise,
+                          int) { return std::max(truth + 0.05 * noise, truth < 15 ? 1.0 : 35.0); }},
       {"slow to update",
        [held = 0.0](double truth, double noise, int count) mutable {
          return count % 3 == 1 ? held = truth + 0.05 * noise : held;
        }},
-      {"with glitches",
-       [](double truth, double noise, int count) { return count % 41 < 2 ? -500 * noise : truth + 0.05 * noise; }}};
+      {"with glitches", [](double truth, double noise, int count) {
+         return count % 41 < 2 ? -500 * noise : truth + 0.05 * noise;
+       }}};
   for (const auto& [name, sensor] : honest) {
     for (std::uint64_t seed = 1; seed <= 12; ++seed) {
       const Method method = seed % 2 == 0 ? Method(Auto()) : Method(Spsa());
-      const Result result = run_with(sensor, sensor, seed, method, 1 + static_cast<Index>(seed % 3));
-      BOOST_TEST(result.reason != StopReason::interlock, name << ' ' << seed << ": " << result.message);
-      BOOST_TEST(!mentions(warnings_of(result), "dead"), name << ' ' << seed << warnings_of(result));
+      const Result result =
+          run_with(sensor, sensor, seed, method, 1 + static_cast<Index>(seed % 3));
+      BOOST_TEST(result.reason != StopReason::interlock,
+                 name << ' ' << seed << ": " << result.message);
+      BOOST_TEST(!mentions(warnings_of(result), "dead"),
+                 name << ' ' << seed << warnings_of(result));
     }
   }
 }

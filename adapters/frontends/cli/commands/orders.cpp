@@ -11,14 +11,16 @@ namespace dither::detail::cli {
 namespace {
 
 Destination destination_of(const std::string& text, const Study& study) {
-  return text.find('=') == text.npos ? Destination(text) : Destination("", named_setting(text, study));
+  return text.find('=') == text.npos ? Destination(text)
+                                     : Destination("", named_setting(text, study));
 }
 
 Json order_live_run(const Arguments& arguments, const char* op) {
   const std::optional<Address> desk = find_desk(journal_path(arguments));
   if (!desk) {
-    throw Error("no-run", concat("no run that takes orders is writing ", journal_path(arguments).string(),
-                                 "; to move the rig without one, use goto"));
+    throw Error("no-run",
+                concat("no run that takes orders is writing ", journal_path(arguments).string(),
+                       "; to move the rig without one, use goto"));
   }
   return DeskClient(*desk).call({{"op", op}});
 }
@@ -46,11 +48,13 @@ Exit move_live_rig(const Arguments& arguments, const Address& desk) {
   DeskClient run(desk);
   const Study study = live_study(run);
   const Destination goal = destination_of(arguments.setting, study);
-  const Json reply = run.call(
-      {{"op", "goto"}, {"setting", goal.place.empty() ? named(study, goal.setting) : Json(goal.place)}});
-  return acknowledge(arguments, reply,
-                     concat("sent to ", reply.contains("setting") ? dump(reply["setting"]) : "the safe point",
-                            "; the run is paused until dither continue"));
+  const Json reply =
+      run.call({{"op", "goto"},
+                {"setting", goal.place.empty() ? named(study, goal.setting) : Json(goal.place)}});
+  return acknowledge(
+      arguments, reply,
+      concat("sent to ", reply.contains("setting") ? dump(reply["setting"]) : "the safe point",
+             "; the run is paused until dither continue"));
 }
 
 }  // namespace
@@ -68,7 +72,8 @@ Exit stop_command(const Arguments& arguments) { return end_live_run(arguments, "
 
 Exit goto_command(const Arguments& arguments) {
   const std::filesystem::path journal = journal_path(arguments);
-  if (const std::optional<Address> desk = find_desk(journal)) return move_live_rig(arguments, *desk);
+  if (const std::optional<Address> desk = find_desk(journal))
+    return move_live_rig(arguments, *desk);
   StudyFile file = open_study(arguments, journal);
   SourceOptions& options = source_of(file, arguments);
   if (std::holds_alternative<ExpressionOptions>(options))
@@ -91,9 +96,9 @@ Exit goto_command(const Arguments& arguments) {
   if (outcome.state == State::failed) throw Error("rig-failed", outcome.message);
   if (interrupted()) return exit_interrupted;
   const bool is_known = outcome.estimate.size() > 0;
-  return acknowledge(arguments,
-                     {{"ok", true}, {"setting", is_known ? named(study, outcome.estimate) : Json()}},
-                     "the rig is at " + (is_known ? setting_text(outcome.estimate, study) : "its safe point"));
+  return acknowledge(
+      arguments, {{"ok", true}, {"setting", is_known ? named(study, outcome.estimate) : Json()}},
+      "the rig is at " + (is_known ? setting_text(outcome.estimate, study) : "its safe point"));
 }
 
 }  // namespace dither::detail::cli

@@ -75,7 +75,8 @@ Exit report_command(const Arguments& arguments) {
   if (arguments.other_logs.size() > most_others)
     throw Error("bad-usage", concat("a report can overlay ", most_others + 1, " runs"));
   // Runs in folders of their own often have one name.
-  const bool has_namesake = std::ranges::any_of(arguments.other_logs, [&](const auto& one) { return one.stem() == given.stem(); });
+  const bool has_namesake = std::ranges::any_of(
+      arguments.other_logs, [&](const auto& one) { return one.stem() == given.stem(); });
   const auto title_of = [&](std::filesystem::path path) {
     return (has_namesake ? path.replace_extension() : path.stem()).string();
   };
@@ -85,7 +86,9 @@ Exit report_command(const Arguments& arguments) {
     WholeJournal beside(other);
     data["runs"].push_back(outline_of(trace_journal(beside.reader, title_of(other))));
     if (data["runs"].back()["compare"] != data["compare"])
-      throw Error("bad-usage", other.string() + " cannot be drawn beside it, since only one of the two has compare");
+      throw Error(
+          "bad-usage",
+          other.string() + " cannot be drawn beside it, since only one of the two has compare");
   }
   const std::string page = report_page(data);
   if (!journal.reader.torn().empty()) notice(journal.reader.torn());

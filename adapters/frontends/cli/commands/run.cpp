@@ -14,7 +14,8 @@
 namespace dither::detail::cli {
 namespace {
 
-Result drive(GuardedLoop& loop, Session& session, Source& source, const DriverOptions& driver, const Attendant& attendant = {}) {
+Result drive(GuardedLoop& loop, Session& session, Source& source, const DriverOptions& driver,
+             const Attendant& attendant = {}) {
   return loop.run([&](const asio::any_io_executor& executor) {
     return driver_starter(executor, SessionCore::of(session), source, driver, attendant);
   });
@@ -74,7 +75,8 @@ Exit run_study(GuardedLoop& loop, const Arguments& arguments, StudyFile& file, S
   driver.on_pair = progress_of(run.session().optimiser());
   driver.on_failure = notice_failure;
   trust_origin_if_asked(*source, arguments);
-  const Attendant desk = arguments.address.empty() ? run.attendant() : run.attendant(address_of(arguments));
+  const Attendant desk =
+      arguments.address.empty() ? run.attendant() : run.attendant(address_of(arguments));
   return conclude(drive(loop, run.session(), *source, driver, desk), run.study(), arguments);
 }
 

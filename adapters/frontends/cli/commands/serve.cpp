@@ -39,13 +39,16 @@ Exit serve_stdio(const Arguments& arguments, const Study& study) {
 }  // namespace
 
 Exit serve_command(const Arguments& arguments) {
-  if (!arguments.stdio && arguments.address.empty() && !arguments.dashboard && arguments.dashboard_port == 0)
-    throw Error("bad-usage", "serve needs --stdio or --listen HOST:PORT, or --dashboard for readings by hand");
+  if (!arguments.stdio && arguments.address.empty() && !arguments.dashboard &&
+      arguments.dashboard_port == 0)
+    throw Error("bad-usage",
+                "serve needs --stdio or --listen HOST:PORT, or --dashboard for readings by hand");
   if (arguments.lease == Duration()) throw Error("bad-usage", "--lease must be above 0");
   const StudyFile file = open_study(arguments, journal_path(arguments));
   if (arguments.stdio) return serve_stdio(arguments, file.study);
 
-  ServerOptions options(arguments.address.empty() ? Address("127.0.0.1:0", new_secret()) : address_of(arguments));
+  ServerOptions options(arguments.address.empty() ? Address("127.0.0.1:0", new_secret())
+                                                  : address_of(arguments));
   LiveRun run(arguments, file.study);
   options.lease = arguments.lease.value_or(options.lease);
   options.linger = arguments.linger.value_or(options.linger);

@@ -117,10 +117,12 @@ class Parser {
     sub.add_flag("--no-journal", given_.no_journal, "Keep no journal")->excludes(journal);
     sub.add_flag("--no-sync", given_.no_sync,
                  "Do not wait for the disk; a power cut may lose readings");
-    sub.add_flag("--dashboard", given_.dashboard, "Show the report live, with controls, on loopback");
+    sub.add_flag("--dashboard", given_.dashboard,
+                 "Show the report live, with controls, on loopback");
     add_whole<std::uint16_t>(sub, "--dashboard-port", given_.dashboard_port,
                              "Its port (default: any free one)");
-    sub.add_flag("--resume", given_.resume, "Go on after a latched trip, and believe where the rig says that it is");
+    sub.add_flag("--resume", given_.resume,
+                 "Go on after a latched trip, and believe where the rig says that it is");
     add_accept_changes(sub);
     add_new_run(sub);
   }
@@ -194,7 +196,8 @@ class Parser {
     run.add_option("--listen", given_.address,
                    "Take an operator's requests of the line protocol at HOST:PORT or unix:PATH")
         ->type_name("ADDRESS");
-    add_path(run, "--token-file", given_.token_file, "Holds the shared secret (or set DITHER_TOKEN)")
+    add_path(run, "--token-file", given_.token_file,
+             "Holds the shared secret (or set DITHER_TOKEN)")
         ->type_name("FILE");
     run.add_flag("--dry-run", given_.dry_run, "Print the first commands, and send none");
   }
@@ -295,15 +298,18 @@ class Parser {
     for (CLI::App* sub :
          {&add("pause", pause_command, "Hold a run that another process has going", "study.toml"),
           &add("continue", continue_command, "Let a paused run go on", "study.toml"),
-          &add("finish", finish_command, "End a run now, with the rig at the estimate", "study.toml"),
+          &add("finish", finish_command, "End a run now, with the rig at the estimate",
+               "study.toml"),
           &add("stop", stop_command, "End a run now, with the rig at its safe point", "study.toml"),
           &go}) {
       add_study(*sub);
       add_journal(*sub);
     }
-    go.add_option("SETTING", given_.setting, "start, estimate, safe, found, or x1=0.5,x2=1")->required();
+    go.add_option("SETTING", given_.setting, "start, estimate, safe, found, or x1=0.5,x2=1")
+        ->required();
     go.add_flag("--hold", given_.hold, "Leave the rig switched on there, with nobody watching it");
-    go.add_flag("--resume", given_.resume, "Lift a trip, and believe where the rig says that it is");
+    go.add_flag("--resume", given_.resume,
+                "Lift a trip, and believe where the rig says that it is");
     add_accept_changes(go);
   }
 

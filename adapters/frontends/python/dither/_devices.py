@@ -130,7 +130,9 @@ class SetUp(Device):
                 self._carry_out("shutdown", self._shutdown[0])
                 del self._shutdown[0]
             return
-        actions = self._setup[first_on:] if occasion == Occasion.SWITCH_ON else self._setup[:first_on]
+        actions = (
+            self._setup[first_on:] if occasion == Occasion.SWITCH_ON else self._setup[:first_on]
+        )
         # A rig that is found where it may not be switched on is left just as it is.
         self._owes_shutdown |= occasion == Occasion.SWITCH_ON or first_on == len(self._setup)
         try:

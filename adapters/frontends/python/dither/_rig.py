@@ -92,7 +92,9 @@ class _Builder:
         self._setup = accessors.actions("setup", rig.setup)
         self._shutdown = accessors.actions("shutdown", rig.shutdown)
         self._on_trip = accessors.actions("on_trip", rig.on_trip)
-        self._check = None if rig.check is None else ErrorCheck(accessors.action("check", rig.check))
+        self._check = (
+            None if rig.check is None else ErrorCheck(accessors.action("check", rig.check))
+        )
         dones = rig.done if isinstance(rig.done, Mapping) else {}
         for table, given, known in (
             ("get", rig.get, rig.set),
@@ -117,7 +119,9 @@ class _Builder:
         devices += [Commands(guard, "on_trip", Occasion.TRIP, one) for one in self._trip_groups()]
         for key, place, indices, setter in setters:
             devices.append(self._actuator(key, place, indices, setter, [one[3] for one in setters]))
-            devices[-1].switching = self._switching([setter.text], self._is_output(key, setter, whole))
+            devices[-1].switching = self._switching(
+                [setter.text], self._is_output(key, setter, whole)
+            )
             # A driver's memory is better than the study's start, but not than the run's own record.
             devices[-1].remembered = {} if has_record else _remembered(place, setter, indices)
         devices += self._sensors(whole)
@@ -142,7 +146,9 @@ class _Builder:
         if isinstance(stated, Sequence):
             return not set(stated).isdisjoint([key] if isinstance(key, str) else key)
         switched = {line for one in self._shutdown for line in one.lines}
-        is_elsewhere = whole.is_output and switched and setter.lines and switched.isdisjoint(setter.lines)
+        is_elsewhere = (
+            whole.is_output and switched and setter.lines and switched.isdisjoint(setter.lines)
+        )
         return False if stated is None and is_elsewhere else stated
 
     def _switching(self, texts: list[str], output: bool | None) -> _core.Switching:
@@ -160,7 +166,9 @@ class _Builder:
         self, key: Key, place: str, indices: list[int], setter: Setter, setters: list[Setter]
     ) -> Actuator:
         rig, names = self._rig, [self._names[i] for i in indices]
-        get = self._accessors.getter(f"get[{key!r}]", rig.get[key], names) if key in rig.get else None
+        get = (
+            self._accessors.getter(f"get[{key!r}]", rig.get[key], names) if key in rig.get else None
+        )
         done = rig.done.get(key) if isinstance(rig.done, Mapping) else rig.done
         status = None if done is None else self._accessors.status("done", done)
         actuator = Actuator(self._guard, place, setter, get, self._check, status)

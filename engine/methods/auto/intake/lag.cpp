@@ -29,7 +29,8 @@ Lag::Lag(Index size, Index channel) : channel_(channel) {
   for (int rung = 0; rung < rungs; ++rung) {
     const double time = shortest * portable_pow(ratio, rung);
     for (const bool takes_turns : {true, false})
-      candidates_.push_back({time, portable_exp(-1 / time), takes_turns, Vector::Zero(terms + 1), factor_});
+      candidates_.push_back(
+          {time, portable_exp(-1 / time), takes_turns, Vector::Zero(terms + 1), factor_});
   }
 }
 
@@ -53,7 +54,8 @@ void Lag::observe(const Sample& sample, PairId id) {
   set_terms(sample.probe, -1, terms_[1]);
   if (count_ == 0) first_ = sample.values(channel_, 0);
   for (Candidate& one : candidates_) {
-    if (told_ == 0) one.lagged << 1, 0, one.keep > 0 ? 1 : 0, terms_[0].tail(terms - terms_of_time), 0;
+    if (told_ == 0)
+      one.lagged << 1, 0, one.keep > 0 ? 1 : 0, terms_[0].tail(terms - terms_of_time), 0;
     for (const Index turn : {0, 1}) {
       const Index side = turn == 0 ? one.first_side(id) : 1 - one.first_side(id);
       const auto k = static_cast<std::size_t>(side);
@@ -83,7 +85,7 @@ double Lag::unexplained(const Candidate& candidate) {
 }
 
 bool Lag::review() {
-  constexpr double telling = 16;  // A chi-square. Many candidates are tried, in every round.
+  constexpr double telling = 16;     // A chi-square. Many candidates are tried, in every round.
   constexpr double most_left = 0.7;  // With little noise, a polynomial's misfit alone is telling.
   const double freedom = count_ - static_cast<double>(factor_.rows());
   if (freedom < static_cast<double>(factor_.rows())) return false;
@@ -91,7 +93,8 @@ bool Lag::review() {
   std::size_t best = chosen_;
   double least = present;
   for (std::size_t k = 0; k < candidates_.size(); ++k) {
-    if (const double left = unexplained(candidates_[k]); left < least) std::tie(best, least) = std::tie(k, left);
+    if (const double left = unexplained(candidates_[k]); left < least)
+      std::tie(best, least) = std::tie(k, left);
   }
   const bool is_clear = chosen_ > 0 || least < most_left * present;
   if (!is_clear || !(freedom * portable_log(present / least) > telling)) return false;

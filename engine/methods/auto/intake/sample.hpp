@@ -49,8 +49,8 @@ struct Sample {
   std::uint64_t round = 0;
 
   void persist(Snapshot& kept) {
-    kept(probe, values, is_read, has_failed, is_allowed, is_explained, is_single, is_check, is_stale,
-         is_foreign, precision, time, round);
+    kept(probe, values, is_read, has_failed, is_allowed, is_explained, is_single, is_check,
+         is_stale, is_foreign, precision, time, round);
   }
 };
 

@@ -74,7 +74,8 @@ class Loop final : public Strategy {
     if (!descent_.is_busy()) descent_.models.units = intake_.units;
     write_answer(descent_, intake_, result, diagnosis);
     for (Index channel = 0; const std::string& name : channel_names(study())) {
-      if (const double lag = settling_.lag_of(channel++); lag > 0) result.gains["lag of " + name] = lag;
+      if (const double lag = settling_.lag_of(channel++); lag > 0)
+        result.gains["lag of " + name] = lag;
     }
     if constexpr (can_track) {
       if (!study().track || !descent_.sees_anything()) return;
@@ -107,8 +108,7 @@ class Loop final : public Strategy {
       slope[i] *= descent_.domain.cell(i, point_[i]) > 0 ? 0 : 1;
     Estimate level = model.level(point_);
     level.value += descent_.models.drift_of(channel);
-    return Expected{level.times(intake_.units[channel]),
-                    intake_.units[channel] * slope.norm(),
+    return Expected{level.times(intake_.units[channel]), intake_.units[channel] * slope.norm(),
                     square(intake_.units[channel]) * model.noise(), settling_.lag_of(channel) > 0};
   }
 

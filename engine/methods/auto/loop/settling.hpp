@@ -5,8 +5,8 @@
 
 namespace dither::detail {
 
-/// Gives the models of cautious limits the values that their readings would settle at. When a lag is
-/// found, or found to be another, such a model learns the latest pairs again.
+/// Gives the models of cautious limits the values that their readings would settle at. When a lag
+/// is found, or found to be another, such a model learns the latest pairs again.
 class Settling {
  public:
   explicit Settling(const Domain& domain) : scratch_(domain.size(), domain.problem->channels) {
@@ -17,7 +17,8 @@ class Settling {
         lags_.emplace_back(domain.size(), row.channel);
     }
     lasts_.assign(lags_.size(), not_a_number);
-    if (!lags_.empty()) kept_.resize(static_cast<std::size_t>(48 + 4 * domain.size()), {scratch_, 0});
+    if (!lags_.empty())
+      kept_.resize(static_cast<std::size_t>(48 + 4 * domain.size()), {scratch_, 0});
   }
 
   /// In real time no call may do as much as learning again does.

@@ -70,8 +70,8 @@ class Models {
     for (Index j = 0; j < edge() && is_cautious_; ++j) {
       const Row& row = problem_->row(j);
       const Response read = sample.response(row.channel);
-      if (!problem_->study.constraints[row.constraint].cautious || !applies(j) || !read.is_whole() ||
-          (j > 0 && problem_->row(j - 1).channel == row.channel))
+      if (!problem_->study.constraints[row.constraint].cautious || !applies(j) ||
+          !read.is_whole() || (j > 0 && problem_->row(j - 1).channel == row.channel))
         continue;
       const double plus = model_of(j).value(side_ = sample.probe.middle + sample.probe.half);
       const double minus = model_of(j).value(side_ = sample.probe.middle - sample.probe.half);
@@ -248,7 +248,8 @@ class Models {
     constexpr double most_failures = 0.3;
     if (j == edge()) return value - most_failures;
     const Row& row = problem_->row(j);
-    return row.sign * (value - row.limit / units[row.channel]) + std::max(row.sign * drift_of(row.channel), 0.0);
+    return row.sign * (value - row.limit / units[row.channel]) +
+           std::max(row.sign * drift_of(row.channel), 0.0);
   }
 
   std::pair<Index, double> worst_side(const Vector& middle, const Vector& half) {
@@ -273,7 +274,7 @@ class Models {
   SharedProblem problem_;
   std::vector<Model> fits_;  ///< By channel, and then that of the failures.
   Vector margins_;
-  Vector approaches_;  ///< The highest excess that has been read of each.
+  Vector approaches_;          ///< The highest excess that has been read of each.
   std::vector<Drift> drifts_;  ///< By channel.
   bool has_failed_ = false, has_edge_ = false;
   Vector normal_;
