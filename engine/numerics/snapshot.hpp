@@ -22,6 +22,8 @@ namespace dither::detail {
 class Snapshot {
  public:
   explicit Snapshot(std::string& out) : out_(&out) {}
+  /// Writes nothing, and adds to `size` what it would have written.
+  Snapshot(std::string& out, std::size_t& size) : out_(&out), size_(&size) {}
   explicit Snapshot(std::string_view in) : in_(in) {}
 
   void operator()(auto&... members) { (transfer(members), ...); }
@@ -80,7 +82,8 @@ class Snapshot {
   }
 
   void transfer_bytes(void* data, std::size_t size) {
-    if (size == 0) return;
+    if (size_ != nullptr) *size_ += size;
+    if (size == 0 || size_ != nullptr) return;
     if (out_ != nullptr) {
       out_->append(static_cast<const char*>(data), size);
       return;
@@ -95,6 +98,7 @@ class Snapshot {
   }
 
   std::string* out_ = nullptr;
+  std::size_t* size_ = nullptr;
   std::string_view in_;
 };
 

@@ -127,12 +127,17 @@ SensorCheck::State SensorCheck::judge_repeats() const {
 }
 
 std::string SensorCheck::symptom() const {
-  if (state_ != State::leapt) {
+  if (doubts_ == 0) {
     return concat("has read exactly ", last_, " at one setting after another, though it was noisy");
   }
   const Span recent = recent_span();
   return concat("has leapt to ", rounded(last_), " from between ", rounded(recent.low), " and ",
                 rounded(recent.high), ", and stays there");
+}
+
+void SensorCheck::believe_doubted() {
+  all_.include(doubted_.low);
+  all_.include(doubted_.high);
 }
 
 void SensorCheck::pardon() {

@@ -34,10 +34,11 @@ class SensorCheck {
   [[nodiscard]] std::uint64_t far_values() const { return doubts_; }
   /// Whether the doubted values are all one.
   [[nodiscard]] bool is_constant() const { return doubted_.low == doubted_.high; }
-  [[nodiscard]] bool has_leapt_up() const { return doubted_.low > all_.high; }
   /// What it has done, such as "has read exactly 2.5 ...".
   [[nodiscard]] std::string symptom() const;
 
+  /// The values that were last doubted have turned out to be real.
+  void believe_doubted();
   /// Someone has looked at it. A new level is accepted; a constant is doubted afresh.
   void pardon();
 

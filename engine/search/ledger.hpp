@@ -44,13 +44,14 @@ struct Slot : MeasuredPair {
   bool is_blank = false;       ///< It is still to be planned.
   bool is_withdrawn = false;   ///< Its readings will never come.
   bool is_foreign = false;     ///< Its settings are from a log, and not those that were proposed.
+  bool is_control = false;     ///< It tests a sensor, in place of the pair that was proposed.
   std::array<double, 2> sd{};  ///< What each side says of its own loss; 0 if nothing.
   std::uint32_t failures = 0;
   std::uint64_t tag = 0;  ///< The method's own note on the pair; 0 if it has none.
 
   void persist(Snapshot& kept) {
     kept(pair.id, pair.plus, pair.minus, readings, skipped, status, told, replaceable, ever_asked,
-         is_foreign, sd, failures, tag);
+         is_foreign, is_control, sd, failures, tag);
   }
 };
 
@@ -81,7 +82,7 @@ class Ledger {
     slot.pair.id = ++proposed_;
     slot.status = Slot::Status::waiting;
     slot.told = slot.replaceable = slot.skipped = {};
-    slot.ever_asked = slot.is_foreign = slot.is_withdrawn = false;
+    slot.ever_asked = slot.is_foreign = slot.is_withdrawn = slot.is_control = false;
     slot.failures = 0;
     slot.tag = 0;
   }
@@ -89,6 +90,11 @@ class Ledger {
   void close(Slot& slot) {
     slot.status = Slot::Status::free;
     ++completed_;
+  }
+
+  /// The method that the pairs in flight come back to is not the one that proposed them.
+  void forget_tags() {
+    for (Slot& slot : slots_) slot.tag = 0;
   }
 
   Slot* oldest(Slot::Status status) {

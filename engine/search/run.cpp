@@ -34,6 +34,7 @@ Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason fir
                 Pair(problem->turns.any() ? problem->size() : 0)) {
   if (!algorithm_) throw Error("bad-method", "the custom method made no algorithm");
   if (strategy_ == nullptr) guard_.emplace(problem);
+  if (can_go_back()) standby_.make_room(learning());
   open_lanes();
   advance(nullptr);
 }
@@ -62,14 +63,17 @@ Run::Run(const Run& other)
       witness_(other.witness_),
       unrolled_(other.unrolled_),
       constant_means_(other.constant_means_),
+      standby_(other.standby_),
       broken_(other.broken_) {
+  if (can_go_back()) standby_.make_room(learning());
   open_lanes();
 }
 
 void Run::persist(Snapshot& kept) {
   if (strategy_ == nullptr) throw Error("not-copyable", "a custom method has no snapshot");
   kept(ledger, budget, failed, skipped, withdrawn, added, foreign, has_seen_sd, verdict, halt,
-       message, is_concluded, trips, sensors_, *strategy_, witness_, constant_means_, broken_);
+       message, is_concluded, trips, sensors_, *strategy_, witness_, constant_means_, standby_,
+       broken_);
   for (Pair& pair : unrolled_) kept(pair.plus, pair.minus);
   open_lanes();
 }
@@ -83,16 +87,17 @@ void Run::open_lanes() {
 void Run::complete(Slot& measured) try {
   if (broken_) return;
   foreign += measured.is_foreign ? 1 : 0;
-  const Sensors::Fate fate = sensors_.observe(*problem, measured);
+  const Sensors::Loss before = sensors_.loss();
+  const bool is_believed = sensors_.observe(*problem, measured);
+  if (standby_.is_kept() || sensors_.loss() == Sensors::Loss::has_leapt) follow_sensor(before);
   if (problem->channels > 1) {
     if (std::optional<Trip> dead = sensors_.trip(*problem)) {
       if (halt != StopReason::interlock) trip(std::move(*dead));
       return leave_out(measured);
     }
   }
-  if (fate == Sensors::Fate::withheld) return leave_out(measured);
+  if (!is_believed) return leave_out(measured);
   skipped += measured.is_whole() ? 0 : 1;
-  if (fate == Sensors::Fate::skipped) measured.skipped = {true, true};
   if (measured.is_whole()) {
     constant_means_.observe(measured);
   } else {
@@ -104,6 +109,22 @@ void Run::complete(Slot& measured) try {
 } catch (...) {
   break_down();
   throw;
+}
+
+// A loss that leaps is believed at first, since it may be a rare cost or a find. If its sensor is
+// then taken for dead, the method goes back to what it knew before, unless a control clears it.
+[[gnu::noinline]] void Run::follow_sensor(Sensors::Loss before) {
+  using Loss = Sensors::Loss;
+  const Loss now = sensors_.loss();
+  if (standby_.is_kept() && (before >= Loss::seems_dead) != (now >= Loss::seems_dead)) {
+    standby_.swap(learning());
+    ledger.forget_tags();
+  }
+  if (now == Loss::sound || now == Loss::is_dead || (now < before && before == Loss::seems_dead)) {
+    standby_.drop();
+  } else if (!standby_.is_kept() && can_go_back()) {
+    standby_.keep(learning());
+  }
 }
 
 [[gnu::noinline]] void Run::prepare(Slot& measured) {
@@ -142,9 +163,16 @@ bool Run::add(Observation observation) {
   if (!unrolled_.empty()) problem->turns.unwrap(observation.setting, algorithm_->centre());
   observation.reading.loss *= problem->loss_sign;
   witness_.add(observation);
+  if (standby_.is_kept()) {
+    standby_.swap(learning());
+    witness_.add(observation);
+    strategy_->add(observation.setting, observation.reading);
+    standby_.swap(learning());
+  }
   if (strategy_ == nullptr || !strategy_->add(observation.setting, observation.reading))
     return false;
-  if (Slot* slot = ledger.oldest(Slot::Status::waiting); slot != nullptr && !slot->ever_asked) {
+  if (Slot* slot = ledger.oldest(Slot::Status::waiting);
+      slot != nullptr && !slot->ever_asked && !slot->is_control) {
     if (!unrolled_.empty()) slot->pair = unrolled_[ledger.index_of(*slot)];
     strategy_->replan(*slot);
     make_ready(*slot);
@@ -267,6 +295,11 @@ inline void Run::propose() {
 
 inline void Run::make_ready(Slot& slot) {
   if (!unrolled_.empty()) wrap(slot);
+  if (const Pair* control = sensors_.control()) {
+    slot.pair.plus = control->plus;
+    slot.pair.minus = control->minus;
+    slot.is_control = true;
+  }
   if (trips.bars_any()) avoid_barred_settings(slot);
 }
 

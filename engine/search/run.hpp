@@ -8,6 +8,7 @@
 #include "engine/search/constant_means.hpp"
 #include "engine/search/pair_guard.hpp"
 #include "engine/search/sensors.hpp"
+#include "engine/search/standby.hpp"
 #include "engine/search/strategy.hpp"
 #include "engine/search/trip_log.hpp"
 
@@ -72,6 +73,16 @@ class Run {
     enum class Stage : std::uint8_t { fresh, waiting, yielding, returned } stage = Stage::fresh;
   };
 
+  /// Lists all that the readings have taught to a Snapshot.
+  auto learning() {
+    return [this](Snapshot& kept) { kept(*strategy_, witness_, constant_means_); };
+  }
+  /// In real time no call may copy that much.
+  [[nodiscard]] bool can_go_back() const {
+    return strategy_ != nullptr && !problem->study.realtime;
+  }
+
+  void follow_sensor(Sensors::Loss before);
   void leave_out(Slot& slot);
   void open_lanes();
   void advance(Slot* measured);
@@ -98,6 +109,7 @@ class Run {
   std::vector<Lane> lanes_;         ///< Their frames refer to the algorithm, so they go first.
   std::vector<Pair> unrolled_;  ///< Each slot's pair as the method has it, if any parameter wraps.
   ConstantMeans constant_means_;
+  Standby standby_;
   bool broken_ = false;  ///< User code threw in mid-step, so the state is unknown.
 };
 

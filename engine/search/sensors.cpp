@@ -15,10 +15,23 @@ constexpr Index most_sampled = 16;
 Sensors::Sensors(const Problem& problem)
     : checks_(static_cast<std::size_t>(problem.channels)),
       last_(Vector::Zero(std::min(problem.size(), most_sampled))),
-      middle_(last_) {}
+      middle_(last_),
+      control_(problem.size()) {}
 
-Sensors::Fate Sensors::observe(const Problem& problem, const Slot& measured) {
-  if (problem.study.compare) return Fate::believed;
+bool Sensors::observe(const Problem& problem, const Slot& measured) {
+  if (problem.study.compare) return true;
+  judge_loss(problem, measured, check(problem, measured));
+  if (loss_ >= Loss::seems_dead || checks_[0].state() == SensorCheck::State::repeating ||
+      (measured.is_control && !measured.is_foreign)) {
+    ++left_out_;
+    return false;
+  }
+  if (doubts_a_limit(problem)) return false;
+  if (doubted_since_ == 0) keep_as_control(problem, measured);
+  return true;
+}
+
+bool Sensors::check(const Problem& problem, const Slot& measured) {
   const Space& space = problem.space;
   const Index stride = space.size() / last_.size();
   std::array<double, 2> travel{};
@@ -38,6 +51,7 @@ Sensors::Fate Sensors::observe(const Problem& problem, const Slot& measured) {
   }
   if (travel[1] == 0 && !measured.is_check()) travel[1] = travel[0] + 1;
   shift = std::sqrt(shift * static_cast<double>(space.size()));
+  bool has_leapt = false;
   for (std::size_t side = 0; side < travel.size(); ++side) {
     if (measured.skipped[side]) continue;
     const double distance = std::sqrt(travel[side]);
@@ -45,22 +59,43 @@ Sensors::Fate Sensors::observe(const Problem& problem, const Slot& measured) {
       const double sign = channel == 0 ? problem.loss_sign : 1;
       check.observe(sign * measured.readings(channel++, static_cast<Index>(side)), distance, shift);
     }
+    has_leapt |= checks_[0].far_values() > 0;
   }
-  const Fate judged = fate(problem);
-  if (judged == Fate::believed) return doubts_a_limit(problem) ? Fate::withheld : judged;
-  if (left_out_++ == 0) first_left_out_ = measured.pair.id;
-  doubted_ = checks_[0];
-  return judged;
+  return has_leapt;
 }
 
-Sensors::Fate Sensors::fate(const Problem& problem) const {
+void Sensors::judge_loss(const Problem& problem, const Slot& measured, bool has_leapt) {
   using State = SensorCheck::State;
-  const SensorCheck& loss = checks_[0];
+  SensorCheck& check = checks_[0];
   // The level of a loss that is tracked may rightly change at a stroke.
-  const bool has_leapt = loss.state() == State::leapt && !problem.study.track;
-  if (has_leapt && loss.has_leapt_up() == (problem.loss_sign > 0)) return Fate::skipped;
-  const bool is_repeating = loss.state() == State::repeating || loss.state() == State::frozen;
-  return has_leapt || is_repeating ? Fate::withheld : Fate::believed;
+  const bool may_leap = problem.study.track;
+  if (check.state() == State::frozen || (check.state() == State::leapt && !may_leap)) {
+    const bool is_tested = measured.is_control || measured.is_foreign || control_.id == 0;
+    if (loss_ != Loss::is_dead)
+      loss_ = loss_ == Loss::seems_dead && is_tested ? Loss::is_dead : Loss::seems_dead;
+  } else {
+    if (loss_ == Loss::seems_dead) check.believe_doubted();
+    loss_ = has_leapt && !may_leap ? Loss::has_leapt : Loss::sound;
+  }
+  if (loss_ == Loss::sound && check.state() != State::repeating) {
+    doubted_since_ = 0;
+  } else if (doubted_since_ == 0) {
+    doubted_since_ = measured.pair.id;
+  }
+  if (loss_ != Loss::is_dead) return;
+  if (dead_since_ == 0) dead_since_ = doubted_since_;
+  doubted_ = check;
+}
+
+void Sensors::keep_as_control(const Problem& problem, const Slot& measured) {
+  // Recent enough to be within the check's memory, and rare enough to cost a large study nothing.
+  constexpr PairId every = 6;
+  if (measured.pair.id < control_.id + every || measured.is_foreign || !measured.is_whole()) return;
+  for (const Index side : {0, 1}) {
+    const auto reading_of = [&](Index channel) { return measured.readings(channel, side); };
+    if (!problem.meets_measured_limits(reading_of)) return;
+  }
+  control_ = measured.pair;
 }
 
 // A value that breaks its limit is always believed, since that is safe.
@@ -91,13 +126,20 @@ void Sensors::pardon() {
   for (SensorCheck& check : checks_) {
     if (check.is_dead()) check.pardon();
   }
+  if (loss_ >= Loss::seems_dead) loss_ = Loss::sound;
 }
 
 std::string Sensors::warning() const {
-  if (left_out_ == 0) return {};
-  return concat("the loss ", doubted_.symptom(), ", so its sensor may be dead; ", left_out_,
-                left_out_ == 1 ? " pair is" : " pairs are", " left out, from pair ",
-                first_left_out_, " on");
+  const SensorCheck& now = checks_[0];
+  constexpr std::uint64_t more_than_a_pair = 3;
+  const bool is_in_doubt = loss_ == Loss::seems_dead ||
+                           (loss_ == Loss::has_leapt && now.far_values() >= more_than_a_pair);
+  if (dead_since_ == 0 && !is_in_doubt) return {};
+  const std::string verdict = concat("the loss ", (dead_since_ != 0 ? doubted_ : now).symptom(),
+                                     ", so its sensor may be dead, from pair ",
+                                     dead_since_ != 0 ? dead_since_ : doubted_since_, " on");
+  if (left_out_ == 0) return verdict;
+  return concat(verdict, "; ", left_out_, left_out_ == 1 ? " pair is" : " pairs are", " left out");
 }
 
 }  // namespace dither::detail

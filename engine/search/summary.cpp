@@ -114,7 +114,8 @@ void Run::advise_on_readings(Result& result) const {
         "the two readings of every pair add up to the same, as the scores of a game do, and that "
         "misleads the method; set compare = true"};
   }
-  if (sensors_.left_out() > 0) result.warnings.insert(result.warnings.begin(), sensors_.warning());
+  if (std::string doubt = sensors_.warning(); !doubt.empty())
+    result.warnings.insert(result.warnings.begin(), std::move(doubt));
   result.rejected += sensors_.left_out();
   result.warnings.insert(result.warnings.end(), caveats.begin(), caveats.end());
   if (guard_ && foreign > 0) {

@@ -75,6 +75,26 @@ BOOST_AUTO_TEST_CASE(nor_do_a_global_search_and_skips) {
   BOOST_TEST(run.result().skipped > 0U);
 }
 
+BOOST_AUTO_TEST_CASE(nor_does_a_meter_that_dies_and_recovers) {
+  for (const Index size : {4, 40}) {
+    Study study = free_study(size, 400);
+    Optimiser run(study);
+    Random random(1);
+    const std::uint64_t after_start = allocations;
+    while (const Pair* pair = run.ask()) {
+      const bool is_dead = pair->id > 300 && pair->id < 320;
+      const auto read = [&](const Vector& x) {
+        return is_dead ? -1270 : bowl(x) + random.normal();
+      };
+      const double plus = read(pair->plus);
+      run.tell(pair->id, plus, read(pair->minus));
+    }
+    const std::uint64_t in_run = allocations - after_start;
+    BOOST_TEST(in_run == 0U);
+    BOOST_TEST(mentions(warnings_of(run.result()), "may be dead"));
+  }
+}
+
 BOOST_AUTO_TEST_CASE(nor_do_they_when_pairs_are_compared) {
   for (const Index size : {4, 40}) {
     Study study = free_study(size, 1000);

@@ -32,6 +32,17 @@ std::string shape_of(std::string_view text, std::vector<double>* numbers = nullp
   return shape;
 }
 
+/// Two replies may also differ in a hexadecimal word of one width, at their end.
+bool have_one_shape(std::string_view one, std::string_view other) {
+  constexpr std::size_t shortest_word = 4;
+  const auto head_of = [](std::string_view text) {
+    return text.substr(0, text.find_last_not_of("0123456789ABCDEFabcdef") + 1);
+  };
+  return shape_of(one) == shape_of(other) ||
+         (one.size() == other.size() && head_of(one) == head_of(other) &&
+          one.size() >= head_of(one).size() + shortest_word);
+}
+
 bool is_assent(std::string_view reply) {
   constexpr auto words = std::to_array<std::string_view>({"ok", "ack", "done", "\x06"});
   return std::ranges::any_of(
@@ -74,7 +85,7 @@ AcknowledgementJudge::Verdict AcknowledgementJudge::judge(std::string_view comma
   if (!stated_.empty())
     return is_acknowledgement(stated_, reply) ? Verdict::accepted : Verdict::refused;
   if (looks_like_refusal(command, reply)) return Verdict::refused;
-  if (accepted_ > 0 && shape_of(reply) != shape_of(usual_)) {
+  if (accepted_ > 0 && !have_one_shape(reply, usual_)) {
     if (is_assent(usual_)) return is_assent(reply) ? Verdict::accepted : Verdict::refused;
     return is_assent(reply) || accepted_ < enough_to_be_usual ? Verdict::unclear : Verdict::refused;
   }

@@ -16,6 +16,8 @@ return box.height > 0 && box.right <= innerWidth && arguments[0].contains(hit)""
 class Page:
     def __init__(self, browser, run):
         self.browser, self.url = browser, announced(run, "dashboard at")
+        browser.get("about:blank")
+        browser.get_log("browser")  # The page before this one has lost its server.
         browser.set_window_size(*LAPTOP)
         browser.get(self.url)
 
@@ -38,7 +40,8 @@ class Page:
         return self.browser.execute_script(
             f"const isInView = function () {{ {IS_IN_VIEW} }};"
             "const all = [...document.querySelectorAll(arguments[0])];"
-            "return all.length ? all.filter((one) => !isInView(one)).map((one) => one.outerHTML) : 1",
+            "const hidden = all.filter((one) => !isInView(one));"
+            "return all.length ? hidden.map((one) => one.outerHTML) : 1",
             selector,
         )
 

@@ -1,5 +1,6 @@
 """pause, proceed, finish and goto, from a callback, another thread and another process."""
 import asyncio
+import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -24,9 +25,9 @@ def optimiser(tmp_path):
 
 
 def test_a_callback_finishes_a_run_with_the_rig_at_the_estimate(tmp_path, optimiser):
-    plant = Plant()
+    plant, count = Plant(), itertools.count(1)
     found = dither.optimise(
-        optimiser, rig_of(plant), callback=lambda _: optimiser.pairs == 20 and optimiser.finish()
+        optimiser, rig_of(plant), callback=lambda _: next(count) == 20 and optimiser.finish()
     )
     assert (found.state, found.reason, found.pairs) == ("finished", "request", 20)
     assert near_best(vars(found)) and plant.at == found.estimate and not plant.is_live

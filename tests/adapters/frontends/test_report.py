@@ -97,5 +97,5 @@ def test_runs_are_drawn_side_by_side(tmp_path, browser):
         dither("run", path)
     text = show(browser, paths[0], paths[1].with_suffix(".journal"))
     assert "Runs side by side" in text and "30 pairs 90 pairs" in text
-    assert browser.execute_script("return charts.get('overlay').getLabels().length") == 3
+    assert browser.execute_script("return charts.get('overlay').xAxisExtremes()[1]") >= 85
     assert "Runs side by side" not in show(browser, paths[1])

@@ -22,11 +22,12 @@ if HAS_PACKAGE:
 
 PAIRS = 6
 RATE = 0.04
+WITHOUT_THERMOMETER = "lock-in", "arduino", "terse"
 PATIENT = f"timeout = {3 * TIMEOUT_S}\nretries = 30\nramp_delay = 0\n"
 
 
 def run_recipe(name, folder, plant, faults):
-    has_meter = name in ("scpi", "prologix", "motion", "g-code", "grbl")
+    has_meter = name not in WITHOUT_THERMOMETER
     with wired(name, folder, plant, faults, pairs=PAIRS, interlock=has_meter) as (path, _):
         return result("run", path, "--no-sync", status=None)
 
@@ -184,7 +185,8 @@ def run_schedule(root, seed):
         # A reply that told of a trip may be lost, but the next cannot be. M-LOOP measures to move.
         mishaps = max(faults.count, outcome.get("failed", 0))  # A busy machine adds timeouts.
         assert has_tripped or plant.trips <= mishaps
-        assert plant.readings_while_hot() <= 1 + mishaps or name == "m-loop"
+        is_watched = name not in ("m-loop", *WITHOUT_THERMOMETER)
+        assert plant.readings_while_hot() <= 1 + mishaps or not is_watched
         assert not (plant.is_live and is_sure)
         if outcome["state"] == "finished" and not outcome["extrapolated"]:
             assert plant.at == outcome["estimate"]

@@ -28,7 +28,7 @@ if HAS_PACKAGE:
 
 IS_RELEASE = "DITHER_RELEASED_KEYS" in os.environ
 TIMEOUT_S, SILENCE_S = 0.4, 3
-# A trip channel is asked every 0.2 s. The rest is for a busy machine; each long wait is longer still.
+# A trip channel is asked every 0.2 s. The rest is for a busy machine; a long wait is longer still.
 LONGEST_GAP_S, LONG_WAIT_S = 2, 3
 VISA = pyvisa.ResourceManager("@py")
 
@@ -73,7 +73,8 @@ class Trial:
             + ("" if IS_RELEASE else f"silence = {SILENCE_S}\n")
             + f'{stage}set = ["POS {{x}}"]\nget.x = "POS?"\nopc = true\n'
             f'{heater}setup = ["OUTP ON"]\nshutdown = ["OUTP OFF"]\nopc = true\n'
-            'set = ["VOLT {v},(@1)", "VOLT {w},(@2)"]\nget = { v = "VOLT? (@1)", w = "VOLT? (@2)" }\n'
+            'set = ["VOLT {v},(@1)", "VOLT {w},(@2)"]\n'
+            'get = { v = "VOLT? (@1)", w = "VOLT? (@2)" }\n'
             + 'on_trip = ["OUTP:PROT:TRIP"]\n' * self.cuts_on_trip
             + f'{meter}read.loss = "READ?"\n{thermometer}read.heat = "TEMP?"\n'
         )

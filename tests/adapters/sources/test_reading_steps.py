@@ -182,7 +182,8 @@ def test_the_retreat_does_not_undo_what_on_trip_has_set(tmp_path, command):
     with Socket(Resettable(plant)) as wire:
         keys = f'on_trip = ["{command}"]\nread.heat = "TEMP?"'
         assert result("run", bench_study(tmp_path, wire, keys, head=HEAT), status=1)
-    after = wire.heard[len(wire.heard) - wire.heard[::-1].index(command) :]
+    first_after = len(wire.heard) - wire.heard[::-1].index(command)
+    after = wire.heard[first_after:]
     assert not any(line.startswith("X") for line in after) and plant.at == {"x": 0, "y": 0}
     steps = [to for axis, _, to in plant.moves if axis == "y"]
     assert all(abs(a - b) <= 0.5 + 1e-9 for a, b in pairwise(steps))

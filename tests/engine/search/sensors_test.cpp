@@ -65,13 +65,53 @@ BOOST_AUTO_TEST_CASE(a_loss_whose_sensor_dies_is_left_out_and_taken_up_again) {
     std::vector<double> errors;
     for (std::uint64_t seed = 1; seed <= 10; ++seed) {
       const int until = seed % 2 == 0 ? 999 : 200;
-      const Result result = run_with(dying(100, until, lie), sound, seed);
+      const int from = 100 + static_cast<int>(seed % 4 / 2);
+      const Result result = run_with(dying(from, until, lie), sound, seed);
       BOOST_TEST(mentions(warnings_of(result), "its sensor may be dead"), name << ' ' << seed);
       BOOST_TEST(result.rejected >= (until == 999 ? 90U : 40U), name << ' ' << seed);
       BOOST_TEST(result.rejected <= (until == 999 ? 105U : 55U), name << ' ' << seed);
       errors.push_back((result.estimate.array() - 0.8).matrix().norm());
     }
     BOOST_TEST(std::ranges::max(errors) < 0.4, name << ": " << std::ranges::max(errors));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_run_that_is_copied_as_its_sensor_dies_ends_the_same) {
+  for (const Method& method : {Method(Auto()), Method(Spsa())}) {
+    Study study = free_study(3, 80, 5);
+    study.method = method;
+    study.in_flight = 2;
+    const auto estimate_after = [&](bool is_copied) {
+      Optimiser run(study);
+      Random random(5, 77);
+      const Sensor meter = dying(100, 999, lies.at("unplugged"));
+      for (int count = 0; !run.done();) {
+        const Pair pair = *run.ask();
+        const double plus = meter(bowl(pair.plus), random.normal(), ++count);
+        run.tell(pair.id, plus, meter(bowl(pair.minus), random.normal(), ++count));
+        if (is_copied) run = Optimiser(run);
+      }
+      return run.result().estimate;
+    };
+    BOOST_TEST(estimate_after(true) == estimate_after(false));
+    BOOST_TEST((estimate_after(false).array() - 1).matrix().norm() < 0.4);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_real_well_is_not_taken_for_a_dead_sensor) {
+  const Sensor with_well = [](double truth, double noise, int) {
+    return (truth < 0.3 ? -60 : 0) + truth + 0.01 * noise;
+  };
+  for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+    Study study = free_study(2, 150, seed);
+    for (Parameter& parameter : study.parameters) parameter.step = 0.02;
+    study.method = seed % 2 == 0 ? Method(Auto()) : Method(Spsa());
+    Random random(seed, 77);
+    const Result result =
+        minimise([&](const Vector& x) { return with_well(bowl(x), random.normal(), 0); }, study);
+    BOOST_TEST(!mentions(warnings_of(result), "dead"), seed << warnings_of(result));
+    BOOST_TEST(result.rejected <= 10U, seed << ": " << result.rejected);
+    if (seed % 2 == 0) BOOST_TEST(bowl(result.estimate) < 0.3, seed);
   }
 }
 

@@ -32,6 +32,12 @@ Exit acknowledge(const Arguments& arguments, const Json& reply, const std::strin
 
 Exit end_live_run(const Arguments& arguments, const char* op) {
   const Json reply = order_live_run(arguments, op);
+  // A run in Python has no study file, and is named by its journal.
+  if (arguments.study == journal_path(arguments)) {
+    const Json told = reply.value("result", reply);
+    if (told.value("state", "") == "failed") throw Error("rig-failed", told.at("message"));
+    return acknowledge(arguments, told, "the run has ended");
+  }
   const Optimiser run = run_so_far(arguments);
   Result result = run.result();
   // The journal does not hold how the parking went.

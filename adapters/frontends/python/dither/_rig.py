@@ -30,7 +30,8 @@ class Rig:
     `(resource, "VOLT {x}")` for PyVISA. A tuple of names is a key for one that handles several.
     `get` reads parameters back, where the setter cannot. `check` is called after each command, and
     anything true that it returns is a refusal. With `threads`, a call that the rig's safety needs
-    is made on another thread while this one is busy. The rest are the study file's keys, in seconds.
+    is made on another thread while this one is busy. The rest are the study file's keys, with times
+    in seconds.
     """
 
     set: Mapping[Key, Any]
