@@ -114,10 +114,9 @@ class Loop final : public Strategy {
 
   // Not kept: probe_, point_.
   void persist(Snapshot& kept) override {
-    std::vector<Index> parameters = descent_.domain.parameters();
-    kept.resize(parameters, 0);
-    kept(parameters);
-    begin_with(std::move(parameters));
+    kept.resize(parameters_, 0);
+    kept(parameters_);
+    begin_with(parameters_);
     kept(descent_, intake_, settling_, errands_, start_test_, tracking_, last_safe_);
   }
 
@@ -125,7 +124,8 @@ class Loop final : public Strategy {
   static constexpr bool can_track = std::is_same_v<Descent<Design>, Tracking::Tracked>;
 
   Loop(const SharedProblem& problem, std::vector<Index> parameters, const Vector& start)
-      : descent_(problem, std::move(parameters), start),
+      : parameters_(std::move(parameters)),
+        descent_(problem, parameters_, start),
         intake_(descent_.domain),
         settling_(descent_.domain),
         errands_(descent_.domain),
@@ -139,14 +139,14 @@ class Loop final : public Strategy {
 
   /// A journal may have varied a parameter that is now fixed. The models then need that too, or
   /// they would take its effect for noise. It shows in the first pairs, so little is lost.
-  void begin_with(std::vector<Index> parameters) {
+  void begin_with(const std::vector<Index>& parameters) {
     if (parameters == descent_.domain.parameters() ||
         std::ssize(parameters) > Design::Step::Model::most_parameters)
       return;
     const SharedProblem problem = descent_.domain.problem;
     Vector start = descent_.setting;
     problem->space.to_z(descent_.setting, start);
-    *this = Loop(problem, std::move(parameters), start);
+    *this = Loop(problem, parameters, start);
   }
 
   [[nodiscard]] const Study& study() const { return descent_.study(); }
@@ -298,6 +298,7 @@ class Loop final : public Strategy {
     }
   }
 
+  std::vector<Index> parameters_;  ///< Those that the models have.
   Descent<Design> descent_;
   Intake intake_;
   Settling settling_;
