@@ -14,7 +14,7 @@ constexpr Index most_sampled = 16;
 
 Sensors::Sensors(const Problem& problem)
     : checks_(static_cast<std::size_t>(problem.channels)),
-      last_(Vector::Zero(std::min(problem.size(), most_sampled))),
+      last_(Vector::Constant(std::min(problem.size(), most_sampled), not_a_number)),
       middle_(last_),
       control_(problem.size()) {}
 
@@ -34,20 +34,27 @@ bool Sensors::observe(const Problem& problem, const Slot& measured) {
 bool Sensors::check(const Problem& problem, const Slot& measured) {
   const Space& space = problem.space;
   const Index stride = space.size() / last_.size();
+  using Sampled = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, most_sampled, 1>;
+  Sampled plus(last_.size());
+  Sampled minus(last_.size());
+  for (Index k = 0, i = 0; k < last_.size(); ++k, i += stride) {
+    plus[k] = measured.pair.plus[i] * space.inverse_step[i];
+    minus[k] = measured.pair.minus[i] * space.inverse_step[i];
+  }
+  for (Index k = 0, i = 0; k < last_.size() && space.any_log; ++k, i += stride) {
+    plus[k] = space.to_z(i, measured.pair.plus[i]);
+    minus[k] = space.to_z(i, measured.pair.minus[i]);
+  }
+  if (std::isnan(last_[0])) last_ = middle_ = (plus + minus) / 2;
   std::array<double, 2> travel{};
   double shift = 0;
-  for (Index k = 0, i = 0; k < last_.size(); ++k, i += stride) {
-    const auto in_steps = [&](double x) {
-      return space.any_log ? space.to_z(i, x) : (x - space.start[i]) * space.inverse_step[i];
-    };
-    const double plus = in_steps(measured.pair.plus[i]);
-    const double minus = in_steps(measured.pair.minus[i]);
-    travel[0] += (plus - last_[k]) * (plus - last_[k]);
-    travel[1] += (plus - minus) * (plus - minus);
-    const double moved = (plus + minus) / 2 - middle_[k];
-    shift += moved * moved;
-    last_[k] = minus;
-    middle_[k] += moved;
+  for (Index k = 0; k < last_.size(); ++k) {
+    const double middle = (plus[k] + minus[k]) / 2;
+    travel[0] += (plus[k] - last_[k]) * (plus[k] - last_[k]);
+    travel[1] += (plus[k] - minus[k]) * (plus[k] - minus[k]);
+    shift += (middle - middle_[k]) * (middle - middle_[k]);
+    last_[k] = minus[k];
+    middle_[k] = middle;
   }
   if (travel[1] == 0 && !measured.is_check()) travel[1] = travel[0] + 1;
   shift = std::sqrt(shift * static_cast<double>(space.size()));
