@@ -65,6 +65,7 @@ SensorCheck::State SensorCheck::observe(double value, double travel, double shif
   } else if (is_repeat && count_ >= remembered) {
     doubted_ = {value, value};
     repeats_ += travel > 0 ? 1 : 0;
+    if (repeats_ == 1) return state_ = State::sound;  // Chance, or a loss that is symmetric.
     if (liveliness() >= least_liveliness) return state_ = judge_repeats();
   }
   believe(value, travel);
