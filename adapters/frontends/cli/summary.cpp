@@ -67,7 +67,7 @@ Rows facts(const Result& result, const Study& study) {
   if (result.noise_sd) rows.push_back({"noise sd", rounded(*result.noise_sd, 3)});
   if (!result.constraints.empty()) rows.push_back({"feasible", result.feasible ? "yes" : "NO"});
   if (result.failed > 0) rows.push_back({"failed", concat(result.failed, " (measured again)")});
-  if (result.rejected > 0) rows.push_back({"rejected", concat(result.rejected, " (outliers)")});
+  if (result.rejected > 0) rows.push_back({"rejected", concat(result.rejected, " (set aside)")});
   if (result.skipped > 0) {
     rows.push_back({"skipped", concat(result.skipped, " (could not be measured)")});
   }

@@ -15,7 +15,8 @@ function showSetting(run) {
   const mostShown = 200;
   const setting = presentSetting(run);
   const many = run.parameters.length > 24;
-  byId("setting-title").textContent = run.rig?.setting ? "Present setting" : "Setting of the last reading";
+  const title = run.rig?.setting ? "Present setting" : "Setting of the last reading";
+  byId("setting-title").textContent = desk.ended ? "Last setting seen, before the end" : title;
   byId("setting").className = many ? "many" : "";
   byId("setting").replaceChildren();
   for (const { name } of run.parameters.slice(0, mostShown)) {

@@ -126,6 +126,7 @@ async function follow(turn) {
   } catch {
     desk.ended = true;
     showControls(desk.run);
+    showSetting(desk.run);
     byId("link").textContent = "The run has ended, and this was its last update. dither report gives the final page.";
   }
 }
