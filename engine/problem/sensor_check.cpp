@@ -141,6 +141,10 @@ void SensorCheck::believe_doubted() {
   all_.include(doubted_.high);
 }
 
+void SensorCheck::accept_level() {
+  if (state_ == State::leapt && (!is_constant() || is_round(last_))) *this = SensorCheck();
+}
+
 void SensorCheck::pardon() {
   if (state_ == State::leapt && !is_constant()) *this = SensorCheck();
   doubts_ = repeats_ = 0;

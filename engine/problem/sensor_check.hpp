@@ -39,6 +39,9 @@ class SensorCheck {
 
   /// The values that were last doubted have turned out to be real.
   void believe_doubted();
+  /// If it has leapt, it begins a new history there, unless it is stuck on a value that is no
+  /// floor.
+  void accept_level();
   /// Someone has looked at it. A new level is accepted; a constant is doubted afresh.
   void pardon();
 

@@ -75,14 +75,14 @@ void Sensors::judge_loss(const Problem& problem, const Slot& measured, bool has_
   using State = SensorCheck::State;
   SensorCheck& check = checks_[0];
   // The level of a loss that is tracked may rightly change at a stroke.
-  const bool may_leap = problem.study.track;
-  if (check.state() == State::frozen || (check.state() == State::leapt && !may_leap)) {
+  if (problem.study.track) check.accept_level();
+  if (check.is_dead()) {
     const bool is_tested = measured.is_control || measured.is_foreign || control_.id == 0;
     if (loss_ != Loss::is_dead)
       loss_ = loss_ == Loss::seems_dead && is_tested ? Loss::is_dead : Loss::seems_dead;
   } else {
     if (loss_ == Loss::seems_dead) check.believe_doubted();
-    loss_ = has_leapt && !may_leap ? Loss::has_leapt : Loss::sound;
+    loss_ = has_leapt ? Loss::has_leapt : Loss::sound;
   }
   if (loss_ == Loss::sound && check.state() != State::repeating) {
     doubted_since_ = 0;

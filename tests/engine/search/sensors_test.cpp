@@ -98,6 +98,20 @@ BOOST_AUTO_TEST_CASE(a_run_that_is_copied_as_its_sensor_dies_ends_the_same) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_tracked_loss_may_leap_but_not_stick) {
+  for (const auto& [name, lie] : lies) {
+    Study study = free_study(3, 150, 1);
+    study.track = true;
+    const Sensor meter = dying(100, 999, lie);
+    Random random(1, 77);
+    int count = 0;
+    const Result result =
+        minimise([&](const Vector& x) { return meter(bowl(x), random.normal(), ++count); }, study);
+    const bool is_dead = bool(mentions(warnings_of(result), "dead"));
+    BOOST_TEST(is_dead == (name != "fallen off"), name);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_real_well_is_not_taken_for_a_dead_sensor) {
   const Sensor with_well = [](double truth, double noise, int) {
     return (truth < 0.3 ? -60 : 0) + truth + 0.01 * noise;

@@ -29,6 +29,7 @@ class Switching:
     is_output: bool
     first_on: int
     after_off: int
+
     def __init__(
         self,
         setup: Sequence[str],

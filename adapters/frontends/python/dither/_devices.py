@@ -115,7 +115,7 @@ class SetUp(Device):
         check: ErrorCheck | None,
         switching: _core.Switching,
     ) -> None:
-        super().__init__(guard, "setup", *setup, *shutdown, check and check.action)
+        super().__init__(guard, "setup", *setup, *shutdown, check.action if check else None)
         self._setup, self._shutdown, self._check = setup, list(shutdown), check
         self.switching = switching
         self._owes_shutdown = False
@@ -185,7 +185,7 @@ class Actuator(Device):
         done: Action | None,
     ) -> None:
         self._getter, self._is_guessed = getter or setter.read_back, getter is None
-        super().__init__(guard, place, setter, self._getter, check and check.action, done)
+        super().__init__(guard, place, setter, self._getter, check.action if check else None, done)
         self._setter, self._check, self._done = setter, check, done
         self.reads_back, self.reports_motion = self._getter is not None, done is not None
         self.tolerances: Sequence[float] = ()

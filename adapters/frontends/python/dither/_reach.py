@@ -54,7 +54,8 @@ def _package_of(thing: object) -> str:
 def _may_be_hardware(thing: object) -> bool:
     if isinstance(thing, type | types.FunctionType):
         return False
-    is_file = isinstance(thing, io.IOBase) and thing not in (sys.stdout, sys.stderr)
+    is_console = thing is sys.stdout or thing is sys.stderr
+    is_file = isinstance(thing, io.IOBase) and not is_console
     return is_file or _package_of(thing) == "ctypes" or _package_of(thing) not in _COMPUTING
 
 
