@@ -19,7 +19,8 @@ struct Obstacle {
 /// Takes devices to a setting, with all the patience that is of any use.
 class Errand {
  public:
-  Errand(Crew& crew, Vector target) : crew_(crew), target_(std::move(target)) {}
+  Errand(Crew& crew, Vector target, Mover::Then then = Mover::Then::nothing)
+      : crew_(crew), target_(std::move(target)), then_(then) {}
 
   asio::awaitable<Obstacle> attempt(Devices devices) {
     try {
@@ -27,7 +28,7 @@ class Errand {
       for (Device* device : devices) co_await look_at(crew_, *device);
       co_await leave_what_a_trip_has_set(devices);
       const Probe probe = crew_.probe_at(target_);
-      co_await crew_.mover.go_to(probe, devices, Mover::Then::nothing);
+      co_await crew_.mover.go_to(probe, devices, then_);
     } catch (const Tripped&) {
       if (!crew_.rig.is_retreating()) throw;
       co_return Obstacle("trip", current_cause());
@@ -114,6 +115,7 @@ class Errand {
 
   Crew& crew_;
   Vector target_;
+  Mover::Then then_;
   std::set<const Device*> looked_at_;
 };
 
@@ -205,17 +207,30 @@ class WindingDown {
   /// They were parked at their safe values. Once they are off, they are given the answer.
   asio::awaitable<void> switch_outputs_off() {
     std::vector<Device*> outputs;
-    try {
-      for (Device* device : rig_.devices) {
-        if (!device->switching.is_output || device->switching.after_off == 0) continue;
-        co_await in_turn(*device, device->send(Device::Occasion::switch_off));
-        if (!device->parameters.empty()) outputs.push_back(device);
-      }
-      const Probe target = crew_.probe_at(*answer_);
-      if (!outputs.empty()) co_await crew_.mover.go_to(target, outputs, Mover::Then::switching_on);
-    } catch (...) {
-      rig_.warn("answer", "an output was not left set to the answer: " + current_cause());
+    Obstacle obstacle;
+    for (Device* device : rig_.devices) {
+      if (!device->switching.is_output || device->switching.after_off == 0) continue;
+      if (obstacle.cause.empty()) obstacle = co_await switch_off(*device);
+      if (!device->parameters.empty()) outputs.push_back(device);
     }
+    Errand errand(crew_, *answer_, Mover::Then::switching_on);
+    if (obstacle.cause.empty() && !outputs.empty()) obstacle = co_await errand.persist(outputs);
+    if (!obstacle.cause.empty())
+      rig_.warn("answer", "an output was not left set to the answer: " + obstacle.cause);
+  }
+
+  static asio::awaitable<Obstacle> switch_off(Device& device) {
+    constexpr int most_attempts = 3;
+    Obstacle obstacle;
+    for (int attempts = 0; attempts < most_attempts; ++attempts) {
+      try {
+        co_await in_turn(device, device.send(Device::Occasion::switch_off));
+        co_return Obstacle();
+      } catch (...) {
+        obstacle = Obstacle(current_code(), current_cause());
+      }
+    }
+    co_return obstacle;
   }
 
   /// Those that are watched come last. One that is slow is not waited for.

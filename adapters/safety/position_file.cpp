@@ -38,7 +38,7 @@ std::optional<Vector> PositionFile::load(Eigen::Index size, Vector* previous) co
     lists[is_previous ? 1 : 0].push_back(parse_number(word).value_or(NAN));
   }
   if (lists[0].empty()) return std::nullopt;
-  const Vector setting = Vector::Map(lists[0].data(), std::ssize(lists[0]));
+  Vector setting = Vector::Map(lists[0].data(), std::ssize(lists[0]));
   const Vector before = Vector::Map(lists[1].data(), std::ssize(lists[1]));
   if (previous != nullptr)
     *previous = before.size() == size && before.allFinite() ? before : setting;

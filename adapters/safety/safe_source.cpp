@@ -138,14 +138,14 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
  private:
   void begin_call(asio::awaitable<void> work, bool last, const CompletionOf<>& done) {
     if (!calls_) {
-      for (std::optional<Tasks>* tasks : {&calls_, &emergency_, &closing_}) tasks->emplace(home_);
+      for (auto* tasks : {&calls_, &emergency_, &closing_}) *tasks = std::make_unique<Tasks>(home_);
       is_delivered_ = is_acknowledged_ = false;
       crew.rig.on_change = [this] { publish(); };
     }
     if (last) {
       return closing_->spawn(std::move(work), [this, done](const std::exception_ptr& error) {
         // Their timers must not outlive the caller's loop.
-        for (std::optional<Tasks>* tasks : {&calls_, &emergency_, &closing_}) tasks->reset();
+        for (auto* tasks : {&calls_, &emergency_, &closing_}) tasks->reset();
         done(error);
       });
     }
@@ -229,7 +229,7 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
   }
 
   asio::any_io_executor home_;
-  std::optional<Tasks> calls_, emergency_, closing_;
+  std::unique_ptr<Tasks> calls_, emergency_, closing_;
   std::optional<Trip> alarm_;
   std::string problems_;
   bool is_delivered_ = false;  ///< The caller knows of the alarm.

@@ -31,7 +31,7 @@ Watch::Watch(RigState& rig, const Vector& position, Alarm alarm)
 
 void Watch::begin(const asio::any_io_executor& strand) {
   if (posts_.empty() || rig_->is_dry || std::exchange(is_on_, true)) return;
-  if (!tasks_) tasks_.emplace(strand);
+  if (!tasks_) tasks_ = std::make_unique<Tasks>(strand);
   for (Post& post : posts_) {
     post.asked_at = time_now();
     tasks_->spawn(keep(post));

@@ -60,7 +60,7 @@ class Watch {
   std::vector<SensorCheck> checks_;
   Reading latest_;
   Vector step_;
-  std::optional<Tasks> tasks_;
+  std::unique_ptr<Tasks> tasks_;
   bool is_on_ = false;
 };
 

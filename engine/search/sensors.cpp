@@ -142,9 +142,9 @@ std::string Sensors::warning() const {
   const bool is_in_doubt = loss_ == Loss::seems_dead ||
                            (loss_ == Loss::has_leapt && now.far_values() >= more_than_a_pair);
   if (dead_since_ == 0 && !is_in_doubt) return {};
-  const std::string verdict = concat("the loss ", (dead_since_ != 0 ? doubted_ : now).symptom(),
-                                     ", so its sensor may be dead, from pair ",
-                                     dead_since_ != 0 ? dead_since_ : doubted_since_, " on");
+  std::string verdict = concat("the loss ", (dead_since_ != 0 ? doubted_ : now).symptom(),
+                               ", so its sensor may be dead, from pair ",
+                               dead_since_ != 0 ? dead_since_ : doubted_since_, " on");
   if (left_out_ == 0) return verdict;
   return concat(verdict, "; ", left_out_, left_out_ == 1 ? " pair is" : " pairs are", " left out");
 }

@@ -45,9 +45,9 @@ class Protocol {
   };
 
   struct Caller {
-    Leases::Holder name;
+    Leases::Holder name{};
     bool& trusted;            ///< Is set once it has shown the token.
-    bool may_wait;            ///< Without this, each request is answered at once.
+    bool may_wait = false;    ///< Without this, each request is answered at once.
     bool may_measure = true;  ///< False where something else takes the run's pairs.
   };
 

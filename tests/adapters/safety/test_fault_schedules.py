@@ -126,6 +126,7 @@ def run_functions(folder, plant, faults):
         read={"loss": read, "heat": plant.heat},
         setup=partial(setattr, plant, "is_live", True),
         shutdown=partial(setattr, plant, "is_live", False),
+        output=False,
     )
     return run_in_python(folder, rig)
 

@@ -47,9 +47,10 @@ BOOST_AUTO_TEST_CASE(every_state_on_the_way_keeps_to_the_constraint) {
     for (int moves = 0; moves < 100;) {
       const Vector goal = Vector::NullaryExpr(3, [&](Index) { return random.uniform(-4, 4); });
       if (excess(goal) > 0) continue;
-      const auto legs = route.plan(at, goal);
-      BOOST_REQUIRE_MESSAGE(legs && legs->back() == goal, formula << ", move " << ++moves);
-      BOOST_TEST(worst_on(at, *legs, excess, random) < 1e-2, formula << ", move " << moves);
+      const auto legs = route.plan(at, goal).value_or(std::vector{at});
+      ++moves;
+      BOOST_REQUIRE_MESSAGE(legs.back() == goal, formula << ", move " << moves);
+      BOOST_TEST(worst_on(at, legs, excess, random) < 1e-2, formula << ", move " << moves);
       at = goal;
     }
   }

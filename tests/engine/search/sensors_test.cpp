@@ -36,18 +36,19 @@ Sensor dying(int from, int until, const std::function<double(double, double)>& l
   };
 }
 
-const std::map<std::string, std::function<double(double, double)>> lies{
-    {"frozen", [](double last, double) { return last; }},
-    {"unplugged", [](double, double) { return -127.0; }},
-    {"fallen off", [](double, double noise) { return -60 + 0.05 * noise; }},
-    {"pinned", [](double, double) { return 9999.0; }}};
+std::map<std::string, std::function<double(double, double)>> lies() {
+  return {{"frozen", [](double last, double) { return last; }},
+          {"unplugged", [](double, double) { return -127.0; }},
+          {"fallen off", [](double, double noise) { return -60 + 0.05 * noise; }},
+          {"pinned", [](double, double) { return 9999.0; }}};
+}
 
 }  // namespace
 
 BOOST_AUTO_TEST_SUITE(sensors)
 
 BOOST_AUTO_TEST_CASE(a_limit_whose_sensor_dies_ends_the_run_with_no_feasible_answer) {
-  for (const auto& [name, lie] : lies) {
+  for (const auto& [name, lie] : lies()) {
     for (std::uint64_t seed = 1; seed <= 10; ++seed) {
       const Method method = seed % 2 == 0 ? Method(Auto()) : Method(Spsa());
       const int from = 90 + static_cast<int>(seed);
@@ -61,7 +62,7 @@ BOOST_AUTO_TEST_CASE(a_limit_whose_sensor_dies_ends_the_run_with_no_feasible_ans
 }
 
 BOOST_AUTO_TEST_CASE(a_loss_whose_sensor_dies_is_left_out_and_taken_up_again) {
-  for (const auto& [name, lie] : lies) {
+  for (const auto& [name, lie] : lies()) {
     std::vector<double> errors;
     for (std::uint64_t seed = 1; seed <= 10; ++seed) {
       const int until = seed % 2 == 0 ? 999 : 200;
@@ -84,7 +85,7 @@ BOOST_AUTO_TEST_CASE(a_run_that_is_copied_as_its_sensor_dies_ends_the_same) {
     const auto estimate_after = [&](bool is_copied) {
       Optimiser run(study);
       Random random(5, 77);
-      const Sensor meter = dying(100, 999, lies.at("unplugged"));
+      const Sensor meter = dying(100, 999, lies().at("unplugged"));
       for (int count = 0; !run.done();) {
         const Pair pair = *run.ask();
         const double plus = meter(bowl(pair.plus), random.normal(), ++count);
@@ -99,7 +100,7 @@ BOOST_AUTO_TEST_CASE(a_run_that_is_copied_as_its_sensor_dies_ends_the_same) {
 }
 
 BOOST_AUTO_TEST_CASE(a_tracked_loss_may_leap_but_not_stick) {
-  for (const auto& [name, lie] : lies) {
+  for (const auto& [name, lie] : lies()) {
     Study study = free_study(3, 150, 1);
     study.track = true;
     const Sensor meter = dying(100, 999, lie);
