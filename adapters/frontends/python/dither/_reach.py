@@ -104,6 +104,9 @@ def _parts_of(thing: object, names: set[str]) -> Iterator[object]:
         for kind in type(thing).__mro__:
             if _package_of(kind) not in _COMPUTING | _DRIVER_LIBRARIES:
                 yield from (vars(kind)[name] for name in names & vars(kind).keys())
+        # Where a library's instrument keeps its connection changes from release to release.
+        if any(_package_of(kind) in _DRIVER_LIBRARIES for kind in type(thing).__mro__):
+            yield from filter(_is_connection, own.values())
         if _package_of(thing) == "qcodes":  # It wraps the functions that it is given.
             yield from (own.get(name) for name in ("get_raw", "set_raw", "_cmd", "exec_str"))
 
