@@ -1,7 +1,9 @@
 #include "adapters/safety/safe_source.hpp"
 
 #include <algorithm>
+#include <asio/packaged_task.hpp>
 #include <asio/thread_pool.hpp>
+#include <future>
 #include <mutex>
 
 #include "adapters/safety/backlash.hpp"
@@ -44,7 +46,7 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
       };
     };
     co_await initiate<>(caller, start, asio::use_awaitable);
-    if (last) home_ = nullptr;
+    if (last) let_go_of_caller();
   }
 
   /// Does nothing before the first call, or after the last.
@@ -136,6 +138,13 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
   bool is_closed = false;
 
  private:
+  /// The source may outlast the caller's loop, so nothing here may still hold its executor.
+  void let_go_of_caller() {
+    if (thread_) asio::post(*thread_, std::packaged_task<void()>([] {})).wait();
+    listener = nullptr;
+    home_ = nullptr;
+  }
+
   void begin_call(asio::awaitable<void> work, bool last, const CompletionOf<>& done) {
     if (!calls_) {
       for (auto* tasks : {&calls_, &emergency_, &closing_}) *tasks = std::make_unique<Tasks>(home_);

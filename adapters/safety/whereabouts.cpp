@@ -178,9 +178,9 @@ double Whereabouts::miss(const Device& device, const ReadBack& found) const {
 }
 
 bool Whereabouts::fell_short(const Device& device, const ReadBack& found) const {
-  constexpr double near = 10;  // Tolerances: as a rule, half a step.
+  constexpr double tolerances = 10;  // As a rule, half a step.
   const auto is_near = [&](Index i) {
-    return is_between(i, found.setting[i], near * tolerance(i, found));
+    return is_between(i, found.setting[i], tolerances * tolerance(i, found));
   };
   return std::ranges::all_of(device.parameters, is_near) &&
          (device.switching.is_absolute || !reads_new_origin(device, found, false));
