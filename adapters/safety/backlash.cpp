@@ -1,7 +1,8 @@
 #include "adapters/safety/backlash.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
+
+#include "engine/numerics/dense.hpp"
 
 namespace dither::detail {
 namespace {
@@ -54,12 +55,12 @@ double Backlash::unexplained(const Vector& play, std::size_t first) const {
     held = held.cwiseMax(stop.z - play).cwiseMin(stop.z + play);
     if (k < first || !stop.follows) continue;
     row << terms_at(held - origin), stop.loss - stops_.back().loss;
-    products.noalias() += row * row.transpose();
+    for (Index j = 0; j <= count; ++j) products.col(j) += row[j] * row;
   }
-  Eigen::MatrixXd normal = products.topLeftCorner(count, count);
-  normal.diagonal() *= 1 + 1e-10;  // A design need not tell all of the terms apart.
-  const Vector moments = products.col(count).head(count);
-  return products(count, count) - moments.dot(normal.ldlt().solve(moments));
+  constexpr double ridge = 1e-10;  // A design need not tell all of the terms apart.
+  products.diagonal().array() = products.diagonal().array() * (1 + ridge) + 1e-30;
+  // Eigen's own solvers, compiled here, would replace the engine's and change its last bits.
+  return factorise(products) ? products(count, count) * products(count, count) : HUGE_VAL;
 }
 
 std::string Backlash::warning() const {
@@ -73,6 +74,7 @@ std::string Backlash::warning() const {
   const Index terms = terms_at(play).size();
   if (count < readings_per_term * terms) return {};
   const double without = unexplained(play, first);
+  if (std::isinf(without)) return {};
   double least = without;
   double best = 0;
   for (int rung = 0; rung <= rungs; ++rung) {

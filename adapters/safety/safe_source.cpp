@@ -45,8 +45,14 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
         if (!last) post([this] { cancel_calls(); });
       };
     };
-    co_await initiate<>(caller, start, asio::use_awaitable);
+    std::exception_ptr failure;
+    try {
+      co_await initiate<>(caller, start, asio::use_awaitable);
+    } catch (...) {
+      failure = std::current_exception();
+    }
     if (last) let_go_of_caller();
+    if (failure) std::rethrow_exception(failure);
   }
 
   /// Does nothing before the first call, or after the last.
