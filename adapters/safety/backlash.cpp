@@ -58,9 +58,8 @@ double Backlash::unexplained(const Vector& play, std::size_t first) const {
     for (Index j = 0; j <= count; ++j) products.col(j) += row[j] * row;
   }
   constexpr double ridge = 1e-10;  // A design need not tell all of the terms apart.
-  products.diagonal().array() = products.diagonal().array() * (1 + ridge) + 1e-30;
   // Eigen's own solvers, compiled here, would replace the engine's and change its last bits.
-  return factorise(products) ? products(count, count) * products(count, count) : HUGE_VAL;
+  return unexplained_squares(products, ridge, row.data());
 }
 
 std::string Backlash::warning() const {

@@ -92,6 +92,15 @@ bool factorise_column(MatrixOut matrix, Eigen::Index k, double* scratch) {
   return true;
 }
 
+double unexplained_squares(MatrixOut products, double ridge, double* scratch) {
+  const Eigen::Index last = products.rows() - 1;
+  products.diagonal().array() = products.diagonal().array() * (1 + ridge) + 1e-30;
+  for (Eigen::Index k = 0; k <= last; ++k) {
+    if (!factorise_column(products.leftCols(last + 1), k, scratch)) return HUGE_VAL;
+  }
+  return products(last, last) * products(last, last);
+}
+
 // Row k of L^-1 follows from those above it, and is stored as a column.
 void invert_column(MatrixIn lower, Eigen::Index k, MatrixOut upper, double* scratch) {
   for (Eigen::Index j = 0; j < k; ++j) scratch[j] = lower(k, j);

@@ -25,6 +25,7 @@ Lag::Lag(Index size, Index channel) : channel_(channel) {
   const Index terms = term_count(size);
   terms_.fill(Vector::Zero(terms));
   factor_.setZero(terms + 1, terms + 1);
+  column_.setZero(terms + 1);
   candidates_.push_back({0, 0, false, Vector::Zero(terms + 1), factor_});
   for (int rung = 0; rung < rungs; ++rung) {
     const double time = shortest * portable_pow(ratio, rung);
@@ -78,10 +79,8 @@ void Lag::observe(const Sample& sample, PairId id) {
 /// The last pivot of the sums of products is what the terms leave of the reading.
 double Lag::unexplained(const Candidate& candidate) {
   constexpr double ridge = 1e-9;  // A design need not tell all of the terms apart.
-  const Index last = factor_.rows() - 1;
   factor_ = candidate.products;
-  factor_.diagonal().array() = factor_.diagonal().array() * (1 + ridge) + 1e-30;
-  return factorise(factor_) ? square(factor_(last, last)) : infinity;
+  return unexplained_squares(factor_, ridge, column_.data());
 }
 
 bool Lag::review() {

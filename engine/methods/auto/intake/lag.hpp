@@ -33,7 +33,7 @@ class Lag {
   /// The time constant in readings; 0 if there is no lag.
   [[nodiscard]] double readings() const { return candidates_[chosen_].time_constant; }
 
-  // Not kept: channel_, terms_, factor_.
+  // Not kept: channel_, terms_, factor_, column_.
   void persist(Snapshot& kept) { kept(candidates_, chosen_, count_, told_, first_); }
 
  private:
@@ -57,6 +57,7 @@ class Lag {
   double first_ = 0;
   std::array<Vector, 2> terms_;
   Eigen::MatrixXd factor_;
+  Vector column_;
 };
 
 }  // namespace dither::detail

@@ -1,3 +1,4 @@
+#include "engine/methods/auto/intake/lag.hpp"
 #include "tests/support/problems.hpp"
 
 namespace dither::test {
@@ -72,6 +73,28 @@ BOOST_AUTO_TEST_CASE(a_limit_that_lags_is_kept_and_is_judged_by_its_settled_valu
       BOOST_TEST(std::abs(lag - readings) <= 0.5 * readings);
     }
   }
+}
+
+BOOST_AUTO_TEST_CASE(a_lag_is_found_with_the_most_parameters) {
+  constexpr Index size = detail::Lag::most_parameters;
+  detail::Lag lag(size, 1);
+  detail::Sample sample(size, 2);
+  sample.is_read = {true, true};
+  sample.is_single = false;
+  Random random(1);
+  double heat = 0;
+  for (PairId id = 1; id <= 200; ++id) {
+    for (double& entry : sample.probe.middle) entry = random.normal();
+    for (double& entry : sample.probe.half) entry = random.normal();
+    for (const Index side : {0, 1}) {
+      const double sign = side == 0 ? 1 : -1;
+      const double settled = (sample.probe.middle + sign * sample.probe.half).sum();
+      sample.values(1, side) = heat += 0.2 * (settled - heat);
+    }
+    lag.observe(sample, id);
+  }
+  BOOST_TEST(lag.review());
+  BOOST_TEST(std::abs(lag.readings() + 1 / std::log(0.8)) < 1);
 }
 
 BOOST_AUTO_TEST_CASE(a_limit_that_drifts_up_is_followed) {
