@@ -40,8 +40,8 @@ class Errand {
 
   /// Tries again for as long as the devices get somewhere, and a few times more.
   asio::awaitable<Obstacle> persist(Devices devices) {
-    constexpr int patience =
-        6;  // Failures in a row. A silence costs a timeout, so it counts twice.
+    // Failures in a row. A silence costs a timeout, so it counts twice.
+    constexpr int patience = 6;
     constexpr int most_attempts = 100;
     constexpr Duration first_pause = std::chrono::milliseconds(10);
     double nearest = distance(devices);

@@ -26,6 +26,8 @@ std::string new_secret() {
   return secret;
 }
 
+Address private_address() { return {"127.0.0.1:0", new_secret()}; }
+
 DeskSign::DeskSign(const std::filesystem::path& journal, const Address& address) {
   if (journal.empty()) return;
   path_ = control_path(journal);
@@ -47,7 +49,7 @@ Attendant desk_attendant(SessionCore& session, Address where,
              const asio::any_io_executor& strand,
              Controls* controls) -> std::function<void(const Result&)> {
     const bool is_private = where.text.empty();
-    ServerOptions options(is_private ? Address("127.0.0.1:0", new_secret()) : where);
+    ServerOptions options(is_private ? private_address() : where);
     const auto sign = std::make_shared<std::optional<DeskSign>>();
     options.on_listening = [&session, sign, on_open,
                             token = options.address.token](const std::string& text) {

@@ -19,6 +19,8 @@ std::function<void(const Result&)> open_desk(const asio::any_io_executor& strand
 
 /// 128 bits that nobody can guess, as text.
 std::string new_secret();
+/// Any free port on loopback, with a new secret for its token.
+Address private_address();
 
 /// JOURNAL.control, which only its owner can read, for as long as this lives.
 class DeskSign {

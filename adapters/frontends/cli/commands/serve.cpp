@@ -47,8 +47,7 @@ Exit serve_command(const Arguments& arguments) {
   const StudyFile file = open_study(arguments, journal_path(arguments));
   if (arguments.stdio) return serve_stdio(arguments, file.study);
 
-  ServerOptions options(arguments.address.empty() ? Address("127.0.0.1:0", new_secret())
-                                                  : address_of(arguments));
+  ServerOptions options(arguments.address.empty() ? private_address() : address_of(arguments));
   LiveRun run(arguments, file.study);
   options.lease = arguments.lease.value_or(options.lease);
   options.linger = arguments.linger.value_or(options.linger);

@@ -150,8 +150,8 @@ def optimise(
 
     An `executor` keeps `in_flight` pairs running. A pair that raises or reads NaN is tried
     `retries` more times (default: 2, 7 for a Rig, or the file's), and then what failed is
-    skipped. If a
-    setting that measured before fails as well, the exception is raised. `progress` shows a bar.
+    skipped. If a setting that measured before fails as well, the exception is raised. `progress`
+    shows a bar.
     """
     with showing_progress(optimiser, callback, progress) as after_pair:
         return _optimise(optimiser, measure, executor, retries, after_pair)

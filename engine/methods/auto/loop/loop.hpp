@@ -298,7 +298,7 @@ class Loop final : public Strategy {
     }
   }
 
-  std::vector<Index> parameters_;  ///< Those that the models have.
+  std::vector<Index> parameters_;  ///< A copy of the domain's, so that persist() allocates nothing.
   Descent<Design> descent_;
   Intake intake_;
   Settling settling_;
