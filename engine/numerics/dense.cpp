@@ -61,10 +61,9 @@ std::vector<std::size_t> ascending_order(std::span<const double> keys) {
   return order;
 }
 
-bool factorise(MatrixOut matrix) {
-  SmallVector scratch(matrix.rows());
+bool factorise(MatrixOut matrix, double* scratch) {
   for (Eigen::Index k = 0; k < matrix.rows(); ++k) {
-    if (!factorise_column(matrix.leftCols(matrix.cols()), k, scratch.data())) return false;
+    if (!factorise_column(matrix.leftCols(matrix.cols()), k, scratch)) return false;
   }
   return true;
 }
@@ -95,9 +94,7 @@ bool factorise_column(MatrixOut matrix, Eigen::Index k, double* scratch) {
 double unexplained_squares(MatrixOut products, double ridge, double* scratch) {
   const Eigen::Index last = products.rows() - 1;
   products.diagonal().array() = products.diagonal().array() * (1 + ridge) + 1e-30;
-  for (Eigen::Index k = 0; k <= last; ++k) {
-    if (!factorise_column(products.leftCols(last + 1), k, scratch)) return HUGE_VAL;
-  }
+  if (!factorise(products.leftCols(last + 1), scratch)) return HUGE_VAL;
   return products(last, last) * products(last, last);
 }
 

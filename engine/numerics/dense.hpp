@@ -40,15 +40,15 @@ void add_columns(MatrixIn columns, const double* weights, double sign, double* s
 
 /// Replaces the lower triangle by its Cholesky factor L. Returns false if it is not positive
 /// definite. Eigen's own blocks the work by the CPU's cache size, which changes the last bits.
-/// It may have `most_dense` rows.
-bool factorise(MatrixOut matrix);
-
-// A large matrix is factorised and inverted a column at a time, in order, so that the work can be
-// paused. `scratch` has room for a column.
-bool factorise_column(MatrixOut matrix, Eigen::Index k, double* scratch);
+/// `scratch` has room for a column, here and below.
+bool factorise(MatrixOut matrix, double* scratch);
 /// The squares that a least-squares fit leaves, or infinity. `products` holds the sums of products
 /// of its terms and, last, its readings, and is spent. With `ridge`, terms may be alike.
 double unexplained_squares(MatrixOut products, double ridge, double* scratch);
+
+// A large matrix is factorised and inverted a column at a time, in order, so that the work can be
+// paused.
+bool factorise_column(MatrixOut matrix, Eigen::Index k, double* scratch);
 /// Of the inverse of L'.
 void invert_column(MatrixIn lower, Eigen::Index k, MatrixOut upper, double* scratch);
 /// Of that inverse times its transpose, which is the inverse of L L'.

@@ -166,7 +166,8 @@ bool DenseStep::solve(const Frame& frame) {
     program_.values[j] =
         std::clamp(program_.values[j], program_.equality[j] ? -most : -infinity, most);
   }
-  const bool is_convex = factorise(program_.factor);
+  SmallVector column(program_.factor.rows());
+  const bool is_convex = factorise(program_.factor, column.data());
   // Asks for ever less of each violation to be mended, until the conditions agree.
   for (int attempt = 0; attempt < 8 && is_convex; ++attempt) {
     if (program_.solve(slope_, low_ - point_, high_ - point_)) return true;
