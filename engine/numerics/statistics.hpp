@@ -17,6 +17,9 @@ struct Estimate {
   }
 };
 
+/// The median of the square of a normal deviate.
+inline constexpr double median_square = 0.455;
+
 /// The value below which `share` of them lie. It reorders them.
 double quantile(std::span<double> values, double share);
 
@@ -35,6 +38,12 @@ class Latest {
   }
 
   /// Of the newest `most`; 0 if there are none.
+  [[nodiscard]] double mean(std::size_t most = Capacity) const {
+    most = std::min(most, size());
+    double sum = 0;
+    for (std::size_t age = 0; age < most; ++age) sum += (*this)[age];
+    return most > 0 ? sum / static_cast<double>(most) : 0;
+  }
   [[nodiscard]] double median(std::size_t most = Capacity) const { return rank(0.5, most); }
   [[nodiscard]] double rank(double share, std::size_t most = Capacity) const {
     std::array<double, Capacity> copy{};

@@ -20,9 +20,19 @@ double bound_on_grid(double bound, double resolution, double inward) {
   return nearest_multiple(nearest + inward * resolution, resolution);
 }
 
+/// Nearer to 0, a start is more likely what rounding has left of it than a hint at its scale.
+constexpr double negligible_start = 1e-15;
+
 }  // namespace
 
-double step_of(const Parameter& parameter) {
+StepGuess step_guess(const Study& study) {
+  return std::holds_alternative<Auto>(study.method) && !study.custom_method ? StepGuess::by_start
+                                                                            : StepGuess::one;
+}
+
+double step_of(const Parameter& parameter, StepGuess guess) {
+  constexpr double least_share = 0.05,
+                   most_share = 0.5;  // Of the start. 1 stays if it lies between.
   if (parameter.step) return *parameter.step;
   const bool log = parameter.scale == Scale::log;
   double step = 1.0;
@@ -31,6 +41,9 @@ double step_of(const Parameter& parameter) {
   } else if (parameter.min && parameter.max && *parameter.max > *parameter.min) {
     step = log ? (portable_log(*parameter.max) - portable_log(*parameter.min)) / 10
                : *parameter.max / 10 - *parameter.min / 10;
+  } else if (const double size = std::abs(parameter.start);
+             guess == StepGuess::by_start && !log && size > negligible_start) {
+    step = std::clamp(step, least_share * size, most_share * size);
   }
   return log ? step : std::max(step, parameter.resolution.value_or(0));
 }
@@ -46,7 +59,7 @@ double nearest_multiple(double x, double resolution) {
   return count * resolution;
 }
 
-Space::Space(const std::vector<Parameter>& parameters, bool unrolled)
+Space::Space(const std::vector<Parameter>& parameters, bool unrolled, StepGuess guess)
     : log(std::ssize(parameters)), kernels(fastest_kernels().probes) {
   for (Vector* vector :
        {&start, &step, &resolution, &min, &max, &low, &high, &box_low, &box_high}) {
@@ -55,7 +68,7 @@ Space::Space(const std::vector<Parameter>& parameters, bool unrolled)
   for (const auto& [index, parameter] : ranges::views::enumerate(parameters)) {
     const auto i = static_cast<Index>(index);
     log[i] = parameter.scale == Scale::log;
-    step[i] = step_of(parameter);
+    step[i] = step_of(parameter, guess);
     resolution[i] = parameter.resolution.value_or(0);
     const double floor = log[i] ? std::max(resolution[i], 1e-300) : -infinity;
     min[i] = bound_on_grid(parameter.min.value_or(floor), resolution[i], +1);

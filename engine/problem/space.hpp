@@ -11,7 +11,12 @@ using Eigen::Index;
 using VectorIn = const Eigen::Ref<const Vector>&;
 using VectorOut = Eigen::Ref<Vector>;
 
-double step_of(const Parameter& parameter);
+/// The step of a parameter that has none, nor a range or a period. `auto` goes by the size of its
+/// start; other methods take 1.
+enum class StepGuess : std::uint8_t { one, by_start };
+
+StepGuess step_guess(const Study& study);
+double step_of(const Parameter& parameter, StepGuess guess = StepGuess::one);
 
 /// The multiple of `resolution` nearest to `x`, as the decimal that a person would write.
 double nearest_multiple(double x, double resolution);
@@ -19,7 +24,8 @@ double nearest_multiple(double x, double resolution);
 /// Converts between settings x, in the user's units, and z: steps away from the start.
 struct Space {
   /// With `unrolled`, a parameter that wraps round has no bounds.
-  explicit Space(const std::vector<Parameter>& parameters, bool unrolled = false);
+  explicit Space(const std::vector<Parameter>& parameters, bool unrolled = false,
+                 StepGuess guess = StepGuess::one);
 
   [[nodiscard]] Index size() const { return start.size(); }
   [[nodiscard]] double to_z(Index i, double x) const;

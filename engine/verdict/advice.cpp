@@ -37,7 +37,8 @@ void give_intervals(const Problem& problem, const Diagnosis& diagnosis, Result& 
         (diagnosis.half_widths[i] > 0 ? space.cell(i, space.to_z(i, answer)) / 2 : 0);
     const std::string& name = problem.study.parameters[k].name;
     const bool is_idle = std::ranges::count(result.no_effect, name) > 0;
-    if (!(diagnosis.half_widths[i] < 1) && space.high[i] - space.low[i] > 2 && !is_idle)
+    if (!(diagnosis.half_widths[i] < diagnosis.step) && space.high[i] - space.low[i] > 2 &&
+        !is_idle)
       vague.push_back(name);
     if (!(half < infinity)) {
       unplaced.push_back(name);

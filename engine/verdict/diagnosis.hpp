@@ -21,6 +21,7 @@ struct Diagnosis {
   bool doubts_far_readings = false, keeps_far_readings = false;
   std::optional<double> penalty_value;
   double shared_noise = 0;  ///< The variance of noise that is the same on both sides of a pair.
+  double step = 1;          ///< What a step has grown to, if it was a guess.
   Vector centre;            ///< Of the latest probes, from which the answer is one unread move.
   Vector half_widths;       ///< Of the 95% intervals, in steps; infinite where there is none.
 };

@@ -1,56 +1,72 @@
-// What auto makes of problems from the generator: by their kind of noise, and posed in other ways.
-// Usage: drawn [COUNT [FIRST_SEED]]
+// What auto makes of problems from the generators: by noise, by shape, posed in other ways, and by
+// task. Usage: drawn [COUNT [FIRST_SEED]]
 #include <fmt/format.h>
 
 #include <map>
 
 #include "tests/bench/in_parallel.hpp"
-#include "tests/support/drawn_problems.hpp"
+#include "tests/support/drawn_tasks.hpp"
+#include "tests/support/outcome.hpp"
 
 namespace dither::test {
 namespace {
 
-/// Gaps are held within these, so that no exact or wild run rules a geometric mean.
-constexpr double finest_gap = 1e-6, widest_gap = 10;
-
-struct Outcome {
-  double log_gap = 0, wasted = 0, with_intervals = 0, intervals_right = 0, gain_right = 0, runs = 0;
-
-  void operator+=(const Outcome& other) {
-    for (const auto field : {&Outcome::log_gap, &Outcome::wasted, &Outcome::with_intervals,
-                             &Outcome::intervals_right, &Outcome::gain_right, &Outcome::runs}) {
-      this->*field += other.*field;
-    }
-  }
-};
-
-Outcome judge(const DrawnProblem& problem, const Result& result) {
-  const double gap = std::clamp(problem.gap(result), finest_gap, widest_gap);
-  Outcome outcome{.log_gap = std::log(gap), .wasted = gap > 0.99 ? 1.0 : 0.0, .runs = 1};
-  double given = 0;
-  for (std::size_t i = 0; const auto& interval : result.interval) {
-    const double best = problem.optimum[i++];
-    given += interval ? 1 : 0;
-    outcome.intervals_right +=
-        interval && interval->low - finest_gap <= best && best <= interval->high + finest_gap ? 1
-                                                                                              : 0;
-  }
-  if (given > 0) outcome.with_intervals = 1, outcome.intervals_right /= given;
-  if (!result.gain) return outcome;
-  const double fall =
-      problem.mean(Vector::Zero(result.estimate.size())) - problem.mean(result.estimate);
-  const double slack = finest_gap * std::abs(fall);
-  outcome.gain_right =
-      result.gain->low - slack <= fall && fall <= result.gain->high + slack ? 1 : 0;
-  return outcome;
+void print_heading(std::string_view kind) {
+  fmt::print("\n| {} | gap left | no better | with intervals | intervals right | gain right |\n",
+             kind);
 }
 
 void print_row(std::string_view name, const Outcome& sum) {
-  fmt::print("| {} | {:.2g} | {} of {} | {:.0f}% | {:.0f}% | {:.0f}% |\n", name,
-             std::exp(sum.log_gap / sum.runs), sum.wasted, sum.runs,
-             100 * sum.with_intervals / sum.runs,
-             100 * sum.intervals_right / std::max(sum.with_intervals, 1.0),
+  fmt::print("| {} | {:.2g} | {} of {} | {:.0f}% | {} | {:.0f}% |\n", name, sum.gap(), sum.wasted,
+             sum.runs, 100 * sum.with_intervals / sum.runs,
+             sum.with_intervals > 0 ? fmt::format("{:.0f}%", 100 * sum.cover()) : "",
              100 * sum.gain_right / sum.runs);
+}
+
+void print_total(std::string_view name, const std::vector<Outcome>& outcomes) {
+  Outcome all;
+  for (const Outcome& one : outcomes) all += one;
+  print_row(name, all);
+}
+
+void print_by(std::string_view DrawnProblem::* kind, const std::vector<Outcome>& outcomes,
+              std::size_t first) {
+  std::map<std::string_view, Outcome> sums;
+  for (const Outcome& one : outcomes) sums[DrawnProblem(first++).*kind] += one;
+  for (const auto& [name, sum] : sums) print_row(name, sum);
+}
+
+std::vector<Outcome> run_drawn(std::size_t count, std::size_t first, const auto& vary) {
+  return in_parallel(count, [&](std::size_t k) {
+    const DrawnProblem problem(first + k);
+    Study study = problem.study(first + k);
+    vary(study);
+    return Outcome(problem, problem.run(study));
+  });
+}
+
+void print_problems(std::size_t count, std::size_t first) {
+  const auto plain = run_drawn(count, first, [](Study&) {});
+  print_heading("noise");
+  print_by(&DrawnProblem::noise, plain, first);
+  print_heading("shape");
+  print_by(&DrawnProblem::shape, plain, first);
+  print_heading("way");
+  print_total("as drawn", plain);
+  print_total("in real time", run_drawn(count, first, [](Study& one) { one.realtime = true; }));
+  print_total("searched globally",
+              run_drawn(count, first, [](Study& one) { one.search = SearchScope::global; }));
+  print_total("by `spsa`", run_drawn(count, first, [](Study& one) { one.method = Spsa(); }));
+}
+
+void print_tasks(std::size_t count, std::size_t first) {
+  print_heading("task");
+  for (const TaskKind& kind : every_task) {
+    print_total(kind.name, in_parallel(count, [&](std::size_t k) {
+                  const FieldProblem task = kind.draw(first + k);
+                  return Outcome(task, task.run(first + k));
+                }));
+  }
 }
 
 }  // namespace
@@ -58,26 +74,10 @@ void print_row(std::string_view name, const Outcome& sum) {
 
 int main(int argc, char** argv) {
   using namespace dither::test;
-  const std::size_t count = argc > 1 ? std::stoul(argv[1]) : 600;
-  const std::size_t first = argc > 2 ? std::stoul(argv[2]) : 2000;
-  fmt::print("| noise | gap left | no better | with intervals | intervals right | gain right |\n");
-  for (const std::string_view way :
-       {"all", "all, in real time", "all, searched globally", "all, by `spsa`"}) {
-    const auto outcomes = in_parallel(count, [&](std::size_t k) {
-      const DrawnProblem problem(first + k);
-      dither::Study study = problem.study(first + k);
-      study.realtime = way.ends_with("time");
-      if (way.ends_with("globally")) study.search = dither::SearchScope::global;
-      if (way.ends_with("`spsa`")) study.method = dither::Spsa();
-      return judge(problem, problem.run(study));
-    });
-    std::map<std::string_view, Outcome> by_noise;
-    Outcome all;
-    for (std::size_t k = 0; k < count; ++k) {
-      if (way == "all") by_noise[DrawnProblem(first + k).noise] += outcomes[k];
-      all += outcomes[k];
-    }
-    for (const auto& [noise, sum] : by_noise) print_row(noise, sum);
-    print_row(way, all);
-  }
+  constexpr std::size_t for_each_noise = 60;
+  const std::size_t noises = drawing::every_noise.size();
+  const std::size_t count = argc > 1 ? std::stoul(argv[1]) : for_each_noise * noises;
+  const std::size_t first = argc > 2 ? std::stoul(argv[2]) : 900'000;
+  print_problems(count, first);
+  print_tasks(std::max<std::size_t>(count / noises, 1), first);
 }

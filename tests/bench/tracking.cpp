@@ -21,7 +21,15 @@ Trial varied(Trial trial, const char* suffix, double DriftingPlant::* key, doubl
   return trial;
 }
 
+Trial clouded(Trial trial, const char* suffix, double spell, double edge) {
+  trial.plant.name += suffix;
+  trial.plant.clouds.spell = spell;
+  trial.plant.clouds.edge = edge;
+  return trial;
+}
+
 std::vector<Trial> trials() {
+  const Trial panel{solar_panel({}), 0.4, 3};
   const Trial small{drifting_array(7, 0.005), 0.04, 0.2};
   const Trial large{drifting_array(36, 0.002), 0.04, 0.2};
   const Trial bowl{drifting_bowl(4, 0.005), 0.1, 0.03};
@@ -43,6 +51,13 @@ std::vector<Trial> trials() {
           varied({drifting_bowl(6, 0.005, 30), 0.05, 0.008}, "-uneven", &DriftingPlant::ramp, 0),
           wide_bowl,
           varied(wide_bowl, "-bounded", &DriftingPlant::bound, 1.5),
+          panel,
+          clouded(panel, "-hazy", 300, 300),
+          clouded(panel, "-cloudy", 150, 30),
+          clouded(panel, "-shaded", 400, 1),
+          clouded(small, "-hazy", 300, 300),
+          clouded(small, "-shaded", 400, 1),
+          clouded(large, "-hazy", 300, 300),
           {drifting_mirror(32, 0.0005), 0.04, 0.2}};
 }
 

@@ -1,4 +1,6 @@
 // A program of its own, since it replaces malloc (Eigen does not go through operator new).
+#include <numbers>
+
 #include "tests/support/problems.hpp"
 
 namespace {
@@ -92,6 +94,24 @@ BOOST_AUTO_TEST_CASE(nor_does_a_meter_that_dies_and_recovers) {
     const std::uint64_t in_run = allocations - after_start;
     BOOST_TEST(in_run == 0U);
     BOOST_TEST(mentions(warnings_of(run.result()), "may be dead"));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(nor_do_a_loss_that_spans_decades_and_a_sweep_of_angles) {
+  for (const bool are_angles : {false, true}) {
+    Study study = free_study(20, 1000);
+    for (Parameter& parameter : study.parameters) {
+      if (are_angles) parameter.step.reset(), parameter.period = 2 * std::numbers::pi;
+    }
+    Optimiser run(study);
+    const auto read = [&](const Vector& x) {
+      return are_angles ? -(x.array() - 1).cos().sum() : std::exp(bowl(x));
+    };
+    const std::uint64_t before = allocations;
+    while (const Pair* pair = run.ask()) run.tell(pair->id, read(pair->plus), read(pair->minus));
+    const std::uint64_t after = allocations;
+    BOOST_TEST(after == before);
+    BOOST_TEST(bowl(run.result().estimate) < 0.01);
   }
 }
 

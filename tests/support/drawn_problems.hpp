@@ -25,7 +25,7 @@ inline double count_of(const Offsets& e) { return static_cast<double>(e.size());
 inline double exponential_wall(const Offsets& e) { return (e.min(200).exp() - 1 - e).sum(); }
 
 // clang-format off
-inline constexpr std::array<Shape, 12> every_shape{{
+inline constexpr std::array<Shape, 15> every_shape{{
   {"bowl", [](const Offsets& e) { return e.square().sum(); }},
   {"valley", [](const Offsets& e) {
      return square(e[0]) / 5 + (e.tail(e.size() - 1) - e.head(e.size() - 1).square() / 5).square().sum(); }},
@@ -39,6 +39,9 @@ inline constexpr std::array<Shape, 12> every_shape{{
   {"hyperbolic", [](const Offsets& e) { return ((0.25 + e.square()).sqrt() - 0.5).sum() * 1.5; }},
   {"rippled", [](const Offsets& e) { return (e.square() + (1 - (3 * e).cos()) / 4).sum(); }},
   {"decades", [](const Offsets& e) { return 2 * std::expm1(std::min(200.0, e.square().sum() / count_of(e))) * count_of(e) / 2; }},
+  {"worst-axis", [](const Offsets& e) { return count_of(e) * e.square().maxCoeff(); }},
+  {"one-sided", [](const Offsets& e) { return (e.square() * (e > 0).select(3, Offsets::Constant(e.size(), 0.4))).sum(); }},
+  {"funnel", [](const Offsets& e) { return count_of(e) * std::log1p(2 * e.square().sum() / count_of(e)); }},
 }};
 // clang-format on
 
@@ -74,7 +77,7 @@ struct Noise {
 };
 
 // clang-format off
-inline constexpr std::array<Noise, 15> every_noise{{
+inline constexpr std::array<Noise, 19> every_noise{{
   {"none", [](Recipe) { return meters::normal(0); }},
   {"normal", [](Recipe r) { return meters::normal(r.sd); }},
   {"student", [](Recipe r) { return adding([=](Random& random) {
@@ -86,6 +89,14 @@ inline constexpr std::array<Noise, 15> every_noise{{
   {"spikes", [](Recipe r) { return adding([=](Random& random) {
      const double spike = random.uniform() < (r.is_harsh ? 0.05 : 0.01) ? 100 : 0;
      return r.sd * (spike + random.normal()); }); }},
+  {"cauchy", [](Recipe r) { return adding([=](Random& random) {
+     const double error = std::tan(std::numbers::pi * random.uniform(-0.5, 0.5));
+     return r.sd * (r.is_harsh || random.uniform() < 0.2 ? error : 0); }); }},
+  {"dropouts", [](Recipe r) -> Meter { return [=](const Loss& mean, const Vector& x, Random& random) {
+     return random.uniform() < (r.is_harsh ? 0.1 : 0.02) ? 0 : mean(x) + r.sd / 5 * random.normal(); }; }},
+  {"lopsided", [](Recipe r) -> Meter { return [=](const Loss& mean, const Vector& x, Random& random) {
+     const double louder = std::exp(std::clamp((x[0] - r.best_first) / (r.is_harsh ? 1 : 3), -2.0, 2.0));
+     return mean(x) + r.sd * louder * (gamma_deviate(1, random) - 1); }; }},
   {"quantised", [](Recipe r) -> Meter { return [=](const Loss& mean, const Vector& x, Random& random) {
      return r.sd * std::round(mean(x) / r.sd + 0.4 * random.normal()); }; }},
   {"wandering", [](Recipe r) { return adding([=, level = 0.0](Random& random) mutable {
@@ -106,6 +117,10 @@ inline constexpr std::array<Noise, 15> every_noise{{
      return 0.03 * std::exp(std::min(2.5, 0.7 * (x[0] - r.best_first))); }, std::min(r.sd, 0.3)); }, true},
   {"counts", [](Recipe) -> Meter { return meters::poisson; }, true},
   {"successes", [](Recipe) -> Meter { return meters::bernoulli; }, true},
+  {"batches", [](Recipe) -> Meter { return [](const Loss& mean, const Vector& x, Random& random) {
+     double sum = 0;
+     for (int trial = 0; trial < 10; ++trial) sum += meters::bernoulli(mean, x, random);
+     return sum / 10; }; }, true},
 }};
 // clang-format on
 
@@ -172,9 +187,10 @@ struct DrawnProblem : FieldProblem {
     const auto peak = [=](double height, double decay) -> Loss {
       return [=](const Vector& x) { return -height * std::exp(-decay * excess(x) / fall); };
     };
-    mean = noise == "counts"      ? peak(is_harsh ? 1.5 : 5, 1.5)
-           : noise == "successes" ? peak(0.95, is_harsh ? 0.3 : 1)
-                                  : [=](const Vector& x) { return 2 + excess(x); };
+    const bool is_chance = noise == "successes" || noise == "batches";
+    mean = noise == "counts" ? peak(is_harsh ? 1.5 : 5, 1.5)
+           : is_chance       ? peak(0.95, is_harsh ? 0.3 : 1)
+                             : [=](const Vector& x) { return 2 + excess(x); };
   }
 };
 

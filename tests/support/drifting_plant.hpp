@@ -16,6 +16,14 @@ struct Tenths : std::array<double, 10> {
   [[nodiscard]] double second_half() const { return std::reduce(begin() + 5, end()) / 5; }
 };
 
+/// The light on a plant, which scales all that it gives. Now and then it heads for another level.
+struct Clouds {
+  double spell = detail::infinity;  ///< The mean wait for that, in readings.
+  double edge = 1;                  ///< The readings that it takes to get there.
+  double darkest = 0.2;             ///< The brightest is 1.
+  double shift = 0;                 ///< Of the optimum, by the light's logarithm.
+};
+
 struct DriftingPlant {
   using Random = detail::Random;
 
@@ -29,6 +37,7 @@ struct DriftingPlant {
   double jump = 0;                  ///< Each moves by up to this, at three fifths of the run.
   double bound = detail::infinity;  ///< On every parameter, either way.
   std::uint64_t pairs = 3000;
+  Clouds clouds{};
 
   class Rig;
 
@@ -64,12 +73,13 @@ class DriftingPlant::Rig {
     if (5 * readings_++ == 6 * plant_.pairs) optimum_ += draw(plant_.jump);
     optimum_ += ramps_;
     for (double& entry : optimum_) entry += plant_.walk > 0 ? plant_.walk * random_.normal() : 0;
+    pass_clouds();
     const double loss = plant_.loss(setting.array() - optimum_);
     const double least = plant_.bound < detail::infinity
                              ? plant_.loss(optimum_.max(-plant_.bound).min(plant_.bound) - optimum_)
                              : 0;
-    lost[tenth] += (loss - least) * 5 / static_cast<double>(plant_.pairs);
-    return loss + plant_.noise_sd * random_.normal();
+    lost[tenth] += light_ * (loss - least) * 5 / static_cast<double>(plant_.pairs);
+    return light_ * loss + (1 - light_) + plant_.noise_sd * random_.normal();
   }
 
   Tenths lost{};
@@ -79,10 +89,23 @@ class DriftingPlant::Rig {
     return Eigen::ArrayXd::NullaryExpr(plant_.size, [&] { return random_.uniform(-most, most); });
   }
 
+  void pass_clouds() {
+    const Clouds& clouds = plant_.clouds;
+    if (clouds.spell == detail::infinity) return;
+    if (random_.uniform() * clouds.spell < 1) {
+      brightening_ = (random_.uniform(clouds.darkest, 1) - light_) / clouds.edge;
+      edge_left_ = clouds.edge;
+    }
+    if (edge_left_-- < 1) return;
+    optimum_ += clouds.shift * std::log1p(brightening_ / light_);
+    light_ += brightening_;
+  }
+
   const DriftingPlant& plant_;
   Random random_;
   Eigen::ArrayXd optimum_, ramps_;
   std::uint64_t readings_ = 0;
+  double light_ = 1, brightening_ = 0, edge_left_ = 0;
 };
 
 inline Tenths DriftingPlant::tracked(const Study& study, Result* result) const {
@@ -121,6 +144,25 @@ inline DriftingPlant drifting_array(Eigen::Index phases, double walk) {
                               static_cast<double>(error.size() + 1));
   };
   return {detail::concat("array-", phases), phases, loss, 0.002, 0.3, std::numbers::pi, walk};
+}
+
+/// The share of its power that a solar panel loses, by the volts from its best 30. Its current is a
+/// diode's, and its temperature wanders.
+inline DriftingPlant solar_panel(Clouds clouds) {
+  constexpr double best = 30, thermal = 1.8;
+  const auto loss = [=](const Eigen::ArrayXd& error) {
+    const double current = 1 - thermal / best * std::expm1(error[0] / thermal);
+    return 1 - (1 + error[0] / best) * std::max(current, 0.0);
+  };
+  clouds.shift = thermal;
+  return {.name = "panel",
+          .size = 1,
+          .loss = loss,
+          .noise_sd = 0.002,
+          .step = 1,
+          .spread = 3,
+          .walk = 0.005,
+          .clouds = clouds};
 }
 
 /// A bowl whose curvatures run from 1 to `condition`.

@@ -28,6 +28,8 @@ struct FieldProblem {
   bool repeats = false;      ///< The optimum is one of many, so intervals cannot be checked.
   bool shared_seed = false;  ///< Both sides of a pair draw the same random numbers.
   bool global = false;
+  std::optional<double> period{};
+  std::optional<double> least{};  ///< The lowest mean, where the optimum is not known.
 
   [[nodiscard]] Study study(std::uint64_t seed) const {
     Study made;
@@ -35,6 +37,7 @@ struct FieldProblem {
       Parameter& parameter =
           made.parameters.emplace_back(detail::concat("x", made.parameters.size()), first, step);
       if (bounds) std::tie(parameter.min, parameter.max) = *bounds;
+      parameter.period = period;
     }
     made.pairs = pairs;
     made.seed = seed;
@@ -67,7 +70,8 @@ struct FieldProblem {
     const auto at = [&](const std::vector<double>& x) {
       return mean(Eigen::Map<const Vector>(x.data(), std::ssize(x)));
     };
-    return (mean(result.estimate) - at(optimum)) / (at(start) - at(optimum));
+    const double lowest = least ? *least : at(optimum);
+    return (mean(result.estimate) - lowest) / (at(start) - lowest);
   }
 };
 

@@ -95,6 +95,16 @@ BOOST_AUTO_TEST_CASE(so_do_a_cautious_one_and_a_warm_one) {
   check_unchanged(free_study(3, 200), earlier);
 }
 
+BOOST_AUTO_TEST_CASE(and_those_with_no_step) {
+  for (const Index size : {3, 14}) {
+    Study study = free_study(size, 300);
+    for (Parameter& parameter : study.parameters) parameter.step.reset(), parameter.start = 1e-3;
+    check_unchanged(study);
+    for (Parameter& parameter : study.parameters) parameter.period = 6;
+    check_unchanged(study);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(one_that_is_cut_short_is_refused) {
   Optimiser run(free_study(2, 10));
   detail::Snapshot in{std::string_view("too short")};

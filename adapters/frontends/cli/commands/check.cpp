@@ -48,7 +48,7 @@ Exit check_command(const Arguments& arguments) {
   Json steps;
   Rows rows{{"parameter", "start", "first step", "last step"}};
   for (const Parameter& parameter : study.parameters) {
-    const double step = step_of(parameter);
+    const double step = step_of(parameter, step_guess(study));
     const char* unit = parameter.scale == Scale::log ? " (log)" : "";
     steps[parameter.name] = {{"first", step * widths.first}, {"last", step * widths.last}};
     rows.push_back({parameter.name, to_text(parameter.start), rounded(step * widths.first) + unit,

@@ -150,7 +150,7 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
 
 // What matters is the loss along each axis beside that at the centre, and the more so where it is
 // flat.
-void AimedDesign::weigh(Kriging& model, const DenseStep& step, Joint& joint) {
+void AimedDesign::weigh(Kriging& model, const DenseStep& step, double boldness, Joint& joint) {
   // In steps. Beyond, the loss must not rise above the noise.
   constexpr double always_allowed = 2.5;
   constexpr double most_rise = 0.4;  // Of the noise.
@@ -169,7 +169,7 @@ void AimedDesign::weigh(Kriging& model, const DenseStep& step, Joint& joint) {
     const double rise = std::abs(joint.mean[point] - joint.mean[centre]);
     const bool is_near =
         (joint.points.col(point) - joint.points.col(centre)).cwiseAbs().maxCoeff() <=
-        always_allowed;
+        always_allowed * boldness;
     errors_[k] = is_near || rise < most_rise * std::sqrt(model.noise())
                      ? model.error_at(joint.points.col(point), joint.mean[point], laps)
                      : infinity;
@@ -213,7 +213,8 @@ void AimedDesign::pick(Kriging& model, Index turn, Joint& joint) {
 
 // With little noise a narrow pair always tells most of the slope, so the radius is held up by the
 // moves that are being made, and may fall only as fast as readings fill the region.
-void AimedDesign::adapt_radius(Kriging& loss, double radius, const Progress& progress) {
+void AimedDesign::adapt_radius(Kriging& loss, double radius, double scale,
+                               const Progress& progress) {
   constexpr double halvings = 2;  // For each parameter's worth of pairs.
   constexpr double long_move = 0.42, after_confirmed = 1.25;
   const auto count = static_cast<double>(count_);
@@ -232,7 +233,7 @@ void AimedDesign::adapt_radius(Kriging& loss, double radius, const Progress& pro
   constexpr double drowned = 1.3, growth = 1.3;
   const bool is_drowned =
       std::abs(loss.rise().value) < drowned * std::sqrt(loss.noise() / (1 + progress.settled));
-  if (is_drowned && radius < progress.earned_radius(shape_.rows()))
+  if (is_drowned && radius < scale * progress.earned_radius(shape_.rows()))
     factor = std::max(factor, growth);
   constexpr double when_too_wide = 0.6;
   wanted_radius = loss.lacks_fit() ? radius * std::min(factor, when_too_wide)
@@ -260,12 +261,12 @@ void AimedDesign::plan(Models<Kriging>& models, const DenseStep& step, Domain& d
                          domain.problem->row_count(),
               [&](Index k) { draw(models, domain, step, radius, k, joint); });
   model.predict(2 * (size + candidates_) + 1, joint, stages);
-  stages.once(2000 * candidates_, [&] { weigh(model, step, joint); });
+  stages.once(2000 * candidates_, [&] { weigh(model, step, domain.boldness(), joint); });
   stages.each(count_, 20 * candidates_ * (candidates_ + 2 * size + 10),
               [&](Index turn) { pick(model, turn, joint); });
   stages.once(8000, [&] {
     adopt_plan();
-    adapt_radius(models.objective(), radius, progress);
+    adapt_radius(models.objective(), radius, domain.scale, progress);
   });
 }
 

@@ -60,9 +60,9 @@ class AimedDesign {
   SmallVector direction();
   void draw(Models<Kriging>& models, Domain& domain, const DenseStep& step, double radius, Index k,
             Joint& joint);
-  void weigh(Kriging& model, const DenseStep& step, Joint& joint);
+  void weigh(Kriging& model, const DenseStep& step, double boldness, Joint& joint);
   void pick(Kriging& model, Index turn, Joint& joint);
-  void adapt_radius(Kriging& loss, double radius, const Progress& progress);
+  void adapt_radius(Kriging& loss, double radius, double scale, const Progress& progress);
 
   Eigen::MatrixXd offsets_, halves_;  ///< Of each candidate.
   Eigen::MatrixXd plan_;  ///< The offset and the half of each pair of the round under way.

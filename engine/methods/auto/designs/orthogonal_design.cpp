@@ -54,6 +54,7 @@ void OrthogonalDesign::plan_laps(double wanted_length) {
 
 void OrthogonalDesign::lay_out(Domain& domain, double width) {
   handed_out_ = 0;
+  width_ = width;
   for (double& entry : widths_) entry = std::copysign(width, entry);
   offset_.setZero();
   // A pair across one cell of a grid must go up as often as down.
@@ -67,7 +68,7 @@ void OrthogonalDesign::lay_out(Domain& domain, double width) {
 
 void OrthogonalDesign::plan_blind(Domain& domain, double radius, const Progress& progress) {
   constexpr double widening = 1.7;
-  wanted_radius = std::min(progress.told > 0 ? widening * radius : radius, 1.0);
+  wanted_radius = std::min(progress.told > 0 ? widening * radius : radius, domain.boldness());
   if (progress.told == 0 && total_ > 0) next_check_ = total_;  // The level must be read afresh.
   lay_out(domain, wanted_radius);
   plan_laps(progress.least_length);
@@ -162,8 +163,11 @@ void OrthogonalDesign::plan(Models<Secants>& models, const IterativeStep& step, 
                       radius * std::sqrt(clear_rise * std::sqrt(loss.noise()) / loss.rise().value));
     wanted_radius = std::clamp(std::max(best, by_move * progress.move), fastest_fall * radius,
                                fastest_growth * radius);
+    wanted_radius =
+        std::min(wanted_radius, std::max(loss.widening(), fastest_fall) * std::abs(width_));
     if (progress.outcome == Trust::Outcome::poor) wanted_radius *= after_poor;
-    wanted_radius = std::clamp(std::max(wanted_radius, progress.opening), least_radius, 1.0);
+    wanted_radius =
+        std::clamp(std::max(wanted_radius, progress.opening), least_radius, domain.boldness());
     // Narrow rounds show the bias of the wide ones.
     const bool is_narrow =
         !tracks && sees_optimum && progress.opening == 0 && random_.uniform() < narrow_chance;

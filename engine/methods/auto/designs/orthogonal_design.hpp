@@ -24,6 +24,7 @@ class OrthogonalDesign {
   void rewind() { handed_out_ = row_ = 0; }
   static void narrow(double /*radius*/) {}
 
+  [[nodiscard]] double width() const { return width_; }
   [[nodiscard]] Index length() const { return length_; }
   [[nodiscard]] Index most_rereads() const { return length_; }
   /// A lap needs all of its rows, but does not wait for ever on one.
@@ -34,7 +35,7 @@ class OrthogonalDesign {
 
   // Not kept: rows_, kernels_.
   void persist(Snapshot& kept) {
-    kept(wanted_radius, widths_, offset_, lean_, is_owed_, random_, lap_, length_, row_,
+    kept(wanted_radius, width_, widths_, offset_, lean_, is_owed_, random_, lap_, length_, row_,
          handed_out_, total_, next_check_);
   }
 
@@ -49,6 +50,7 @@ class OrthogonalDesign {
   std::vector<std::int8_t> rows_;  ///< The Legendre symbols twice over, and then a row of ones.
   const ProbeKernels* kernels_;
   Vector widths_;  ///< Each with the sign that it has in this lap.
+  double width_ = 1;
   Vector offset_, lean_;
   bool is_owed_ = false;  ///< The last round leant one way, so the next leans the other.
   Random random_;

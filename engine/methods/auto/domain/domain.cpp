@@ -51,12 +51,17 @@ Domain::Domain(const SharedProblem& shared, std::vector<Index> free)
   for (Index i = 0; i < size(); ++i) {
     const Parameter& one = problem->study.parameters[static_cast<std::size_t>(parameter(i))];
     widest[i] = one.step ? 1 : beyond_a_guess;
+    is_guessed &= !one.step && !wraps(one) && high[i] - low[i] == infinity && widest_radius > 1;
     is_mixed |= problem->space.any_grid && cell(i, 0) == 0;
   }
-  // A box with no step says that all of it may be probed. Only a cautious search must begin small.
+  // A box with no step says that all of it may be probed. But many parameters move a long way
+  // together, so it is a pair's length that is guessed. A cautious search must begin small.
   constexpr double in_a_box = 2.5, with_caution = 0.01;
-  if (widest.minCoeff() > 1 && (high - low).allFinite())
+  if (widest.minCoeff() > 1 && has_many()) {
+    first_radius = in_a_box / std::sqrt(size());
+  } else if (widest.minCoeff() > 1 && (high - low).allFinite()) {
     first_radius = std::min(in_a_box, widest_radius);
+  }
   if (is_cautious) first_radius = with_caution;
 }
 

@@ -28,6 +28,9 @@ struct Region {
 /// In radii. A setting that is further from the centre is somewhere else.
 inline constexpr double beyond_region = 4;
 
+/// A refit takes the cube of the sites, and they must outnumber the square of the parameters.
+inline constexpr Index most_for_kriging = 12;
+
 inline double root_mean_square(VectorIn z) { return z.norm() / std::sqrt(z.size()); }
 
 /// The settings that `auto` may choose from, in steps from the start. A fixed parameter is no part
@@ -41,6 +44,8 @@ class Domain {
   static std::vector<Index> free_parameters(const Study& study);
 
   [[nodiscard]] Index size() const { return low.size(); }
+  /// More than a Gaussian process could serve.
+  [[nodiscard]] bool has_many() const { return size() > most_for_kriging; }
   [[nodiscard]] Index parameter(Index i) const { return free_[static_cast<std::size_t>(i)]; }
 
   [[nodiscard]] const std::vector<Index>& parameters() const { return free_; }
@@ -71,20 +76,24 @@ class Domain {
   double excess(const Row& row, VectorIn z);
   void slope(const Row& row, VectorIn z, VectorOut slope);
 
+  /// By how much a step that was a guess has grown.
+  [[nodiscard]] double boldness() const { return std::max(scale, 1.0); }
   /// The half of a pair, cut down to what the steps allow.
   [[nodiscard]] SmallVector within_steps(const SmallVector& half) const {
-    return half.cwiseMin(widest).cwiseMax(-widest);
+    return half.cwiseMin(boldness() * widest).cwiseMax(-boldness() * widest);
   }
 
   SharedProblem problem;
   Vector low, high;  ///< The bounds, or fences within them.
   Vector widest;     ///< The largest half of a pair.
   double widest_radius, first_radius = 1;
+  double scale = 1;        ///< The radius that a step stands for, as the run has corrected it.
+  bool is_guessed = true;  ///< Neither a step nor a range gives any parameter's scale.
   bool is_cautious, is_fenced = false;
   bool is_mixed = false;  ///< Some parameters are on a grid, and some are not.
 
   // Not kept: free_, known_, whole_, setting_, pair_.
-  void persist(Snapshot& kept) { kept(low, high, is_fenced, placement_); }
+  void persist(Snapshot& kept) { kept(low, high, scale, is_fenced, placement_); }
 
  private:
   void scatter(VectorIn z, Vector& whole) const;

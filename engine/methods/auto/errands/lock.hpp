@@ -8,8 +8,18 @@ namespace dither::detail {
 /// Says whether tracking holds an optimum, and notices when the plant changes at a stroke.
 class Lock {
  public:
-  /// Takes a probe's mean. Returns whether the level has just jumped.
-  bool observe(double mean, double now);
+  /// Takes a probe's mean. Returns whether the level has just jumped, for `pairs` in a row.
+  bool observe(double mean, double now, int pairs);
+  /// The search is to begin again.
+  void give_up(double now);
+
+  /// Whether the level has changed so that lock must be shown to hold.
+  [[nodiscard]] bool is_in_doubt(double now) const;
+  /// What the centre may lose by lying off the optimum, and still be in lock.
+  [[nodiscard]] double tolerance() const;
+  /// It has been shown. Only a level that is worse than any before is doubted within `pairs`.
+  void bear_out(double now, double pairs);
+
   /// At the end of a round. `usual_loss` is what the probes lose by their width, and by noise.
   void review(bool sees_optimum, bool is_near, double usual_loss, double now);
   /// The centre is on the move, so a fall is its own doing.
@@ -23,12 +33,14 @@ class Lock {
  private:
   static constexpr std::size_t kept = 32;
 
-  void lose(double when);
+  void lose(double now);
 
   Latest<32> means_;
   std::array<LockLoss, kept> losses_;
   std::uint64_t count_ = 0;
-  double level_ = 0, slack_ = 0, level_before_ = 0, slack_before_ = 0;
+  double level_ = 0, slack_ = 0, level_before_ = 0, slack_before_ = 0, usual_loss_ = 0;
+  double shown_level_ = 0, worst_shown_ = 0;  ///< At which lock has been seen to hold.
+  double jumped_at_ = 0, quiet_until_ = 0;
   std::int64_t held_rounds_ = 0;
   int far_in_a_row_ = 0, calm_rounds_ = 0, blind_rounds_ = 0;
   bool is_locked_ = false, is_dark_ = false, has_locked_ = false;

@@ -4,6 +4,7 @@
 #include "engine/methods/auto/intake/fences.hpp"
 #include "engine/methods/auto/intake/penalty_value.hpp"
 #include "engine/methods/auto/intake/stated_noise.hpp"
+#include "engine/methods/auto/intake/warp.hpp"
 #include "engine/search/ledger.hpp"
 
 namespace dither::detail {
@@ -22,10 +23,11 @@ class Intake {
   Vector units;
   PenaltyValue penalty;
   Fences fences;
+  Warp warp;
 
   // Not kept: sample_.
   void persist(Snapshot& kept) {
-    kept(units, penalty, fences, stated_noise_, blame_, sees_penalties_);
+    kept(units, penalty, fences, warp, stated_noise_, blame_, sees_penalties_);
   }
 
  private:

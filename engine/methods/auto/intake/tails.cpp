@@ -58,6 +58,13 @@ void Tails::lean(double deviate) {
   leaning_ += deviate > 0 ? 1 : -1;
 }
 
+void Tails::forget() {
+  for (Eigen::ArrayXd* sums : {&sums_, &squares_, &struck_}) sums->setZero();
+  exposed_ = strikes_ = upward_ = log_sizes_ = leans_ = leaning_ = 0;
+  shown_ = {};
+  is_skewed_ = is_costly_ = false;
+}
+
 bool Tails::is_one_sided() const { return 2 * square(upward_) >= square(strikes_); }
 
 /// The score test for a chance of striking that changes along one parameter, as a chi-square.
@@ -69,7 +76,7 @@ double Tails::dependence() const {
 
 bool Tails::review() {
   constexpr double sure_of_skew = 12;  // As chi-squares, which are tested again after every round.
-  constexpr double sure_of_place = 6;
+  constexpr double sure_of_place = 4;
   constexpr double too_frequent = 0.13;  // No meter that glitched so often would be in use.
   constexpr double hysteresis = 0.6;
   if (policy_ != Outliers::judge) return false;
@@ -80,9 +87,13 @@ bool Tails::review() {
   const auto tests = [&] {
     return square(static_cast<double>(sums_.size())) * std::sqrt(strikes_);
   };
-  is_costly_ = strikes_ >= fewest_strikes && is_one_sided() &&
-               (strikes_ - std::sqrt(strikes_) > ease * too_frequent * exposed_ ||
-                dependence() > ease * (sure_of_place + portable_log(std::max(tests(), 1.0))));
+  // Where most readings are struck, it is the usual ones that lie far out, and downward.
+  const bool leans = is_one_sided() || square(upward_) > square(sure_sds) * strikes_;
+  const bool is_frequent =
+      is_one_sided() && strikes_ - std::sqrt(strikes_) > ease * too_frequent * exposed_;
+  is_costly_ =
+      strikes_ >= fewest_strikes && leans &&
+      (is_frequent || dependence() > ease * (sure_of_place + portable_log(std::max(tests(), 1.0))));
   return keeps() != kept;
 }
 

@@ -29,6 +29,7 @@ class Tails {
 
   /// Decides anew. Returns whether the decision has changed.
   bool review();
+  void forget();
 
   [[nodiscard]] bool keeps() const { return policy_ == Outliers::keep || is_skewed_ || is_costly_; }
   /// Whether they are kept because they depend on the setting.

@@ -20,16 +20,19 @@ inline constexpr double narrow_radius = 0.5;
 /// the region that they come from.
 template <typename Design>
 auto half_widths(Descent<Design>& descent) {
-  constexpr double like_a_kink = 0.025;  // Of irregularity.
-  constexpr double most_blur = 0.9;      // In radii.
-  const double blur =
-      std::min(descent.loss().irregularity() / like_a_kink, most_blur) * descent.region.radius;
+  constexpr double like_a_kink = 0.008;  // Of irregularity. Far less is only what the prior allows.
+  constexpr double most_blur = 1.2;      // In radii.
+  const double kink = descent.loss().irregularity() / like_a_kink;
+  const double blur = std::min(kink * std::sqrt(kink), most_blur) * descent.region.radius;
   // Differences alone show coupling only faintly.
   const double wariness =
       (descent.study().compare ? 2 : 1) * descent.hindsight.widening(descent.step.target);
-  // The curvature is no better known than the slope, which matters once an interval is wide.
+  // Readings that place the optimum only within a good part of the region show little of the
+  // curvature, and nothing of a skew.
+  constexpr double by_width = 4, most_by_width = 1.5;
   const auto widths = descent.step.half_widths.array();
-  const auto widened = wariness * widths * (1 + (2 * widths / descent.region.radius).min(0.5));
+  const auto widened =
+      wariness * widths * (1 + (by_width * widths / descent.region.radius).min(most_by_width));
   return Vector((widened.square() + square(blur)).sqrt());
 }
 
@@ -104,6 +107,7 @@ void write_estimate(Descent<Design>& descent, const Intake& intake, Result& resu
 template <typename Design>
 void write_precision(Descent<Design>& descent, Result& result, Diagnosis& diagnosis) {
   const Domain& domain = descent.domain;
+  diagnosis.step = domain.boldness();
   diagnosis.measures_curvature = Design::Step::measures_curvature;
   diagnosis.is_wide_enough =
       descent.region.radius < narrow_radius ||
@@ -142,7 +146,7 @@ void write_answer(Descent<Design>& descent, const Intake& intake, Result& result
   diagnosis.is_choked = descent.is_choked();
   write_estimate(descent, intake, result, diagnosis);
 
-  const double unit = intake.units[Sample::loss];
+  const double unit = intake.units[Sample::loss] * intake.warp.stretch(descent.level.value);
   result.gains = {{"width", descent.region.radius}, {"trust", descent.trust.reach}};
   for (Index j = 0; j < problem.row_count(); ++j) {
     const Row& row = problem.row(j);

@@ -8,6 +8,7 @@
 #include "engine/methods/auto/loop/footing.hpp"
 #include "engine/methods/auto/loop/haven.hpp"
 #include "engine/methods/auto/loop/hindsight.hpp"
+#include "engine/methods/auto/loop/sizing.hpp"
 #include "engine/methods/auto/surrogates/models.hpp"
 #include "engine/problem/grid.hpp"
 
@@ -60,9 +61,8 @@ class Descent {
     return progress.told >= static_cast<double>(10 + 3 * domain.size());
   }
 
-  bool is_beyond_region(const Vector& z) {
-    return loss().length(point_ = z - region.centre) > beyond_region * region.radius;
-  }
+  double distance_to(const Vector& z) { return loss().length(point_ = z - region.centre); }
+  bool is_beyond_region(const Vector& z) { return distance_to(z) > beyond_region * region.radius; }
 
   bool round_is_over() {
     if (is_playing() && round.planned > 0) return true;  // The log has ended.
@@ -122,11 +122,11 @@ class Descent {
   void guard(Probe& probe) {
     constexpr double recent = 8;  // Probes.
     point_ = probe.middle;
-    const double drawn_in = models.guard(domain, trust.anchor, region.radius, probe) ? 0 : 1;
-    round.drawn_in += drawn_in;
+    const double is_drawn_in = models.guard(domain, trust.anchor, region.radius, probe) ? 0 : 1;
+    round.drawn_in += is_drawn_in;
     if (!domain.is_cautious) return;
     progress.shift += (loss().length(point_ -= probe.middle) - progress.shift) / recent;
-    choked_ += (drawn_in - choked_) / recent;
+    choked_ += (is_drawn_in - choked_) / recent;
   }
 
   /// Whether caution holds the probes in, though no limit holds the answer.
@@ -162,7 +162,7 @@ class Descent {
   void stay_measurable(const Sample& sample) {
     haven.observe(sample, region.centre);
     if (!haven.is_needed() || is_busy()) return;
-    const double strayed = loss().length(point_ = region.centre - haven.centre);
+    const double strayed = distance_to(haven.centre);
     if (!go_to(haven.centre)) return;
     region.radius = std::max(region.radius / 2, least_radius);
     trust.settle(region.radius);
@@ -171,6 +171,17 @@ class Descent {
     footing_ = {};
     plan_afresh();
     haven.note_return(round.number, progress.told);
+  }
+
+  /// Begins the round again, and narrower, if its first pairs have shown it to be far too wide.
+  void fit_width() {
+    if constexpr (requires { loss().is_too_wide(); }) {
+      constexpr double fastest = 0.25;
+      if (is_busy() || is_playing() || trust.is_pending() || !loss().is_too_wide()) return;
+      region.radius = std::max(design.width() * std::max(loss().widening(), fastest), least_radius);
+      loss().drop_round();
+      plan_afresh();
+    }
   }
 
   /// The centre has given this `reading`.
@@ -196,10 +207,21 @@ class Descent {
     domain.to_setting(region.centre, setting);
   }
 
+  /// The loss is now read on another scale. A move that has not been read is taken back.
+  void relearn_loss() {
+    if (trust.is_pending()) region.centre = trust.anchor;
+    loss().unlearn();
+    footing_ = {};
+    trust.settle(region.radius);
+    progress.settled = 0;
+    plan_afresh();
+  }
+
   /// All readings so far have ceased to apply.
   void begin_again(double radius) {
     for (Model& model : models.in_use()) model.forget();
     if (!domain.is_cautious) region.radius = radius;
+    footing_ = {};
     trust.settle(region.radius);
     trust.reach = region.radius;
     progress.settled = 0;
@@ -242,11 +264,6 @@ class Descent {
     restart_round();
   }
 
-  /// Whether the round's probes have often been too wide for the limits.
-  [[nodiscard]] bool is_cramped() const {
-    constexpr double often = 0.3;
-    return round.drawn_in > often * round.told;
-  }
   [[nodiscard]] bool is_playing() const { return played_.pairs > round.planned; }
 
   /// Of two readings there, the one that is nearer to what was expected, if a glitch has parted
@@ -262,52 +279,24 @@ class Descent {
 
   /// What must be settled before the refit: where it is centred, and how wide.
   void close() {
-    constexpr double drawn_in = 0.85;  // A region that does not fit its limits narrows.
-    constexpr double notable = 1.2;    // A narrowing by more leaves earlier pairs worth less.
     ++round.number;
     trust.settle(region.radius);
     progress.outcome = trust.outcome;
-    double radius = is_cramped() ? drawn_in * region.radius : design.wanted_radius;
-    // A cautious move is held to the radius, which must then widen for it, or both would dwindle.
-    if (domain.is_cautious && round.drawn_in == 0 && trust.outcome == Trust::Outcome::confirmed)
-      radius = std::max(radius, std::min(trust.reach, 1.0));
+    double radius = wanted_radius(*this);
     if (is_playing()) {
       radius = played_.radius();
-      const bool is_elsewhere = loss().length(point_ = played_.middle - region.centre) > radius;
-      if (is_elsewhere) go_to(played_.middle);
+      if (distance_to(played_.middle) > radius) go_to(played_.middle);
       trust.reach = std::max(trust.reach, radius);
       footing_ = {};  // It would be carried over moves that the log did not make.
     }
     played_.clear();
-    // Until something has been seen, a wide region could as well miss it as show it.
-    const double earned = std::max(progress.earned_radius(domain.size()), domain.first_radius);
-    // A search that travels has shown that it is safe to look as far as it strides.
-    const double stride = trust.outcome == Trust::Outcome::confirmed ? trust.length() : 0;
-    const double widest = std::max({std::min(earned, domain.widest_radius),
-                                    drawn_in * region.radius, domain.is_cautious ? 0 : stride / 2});
-    radius = std::clamp(radius, least_radius, widest);
-    progress.settled =
-        (progress.settled + round.told) * std::min(notable * radius / region.radius, 1.0);
-    region.radius = radius;
-    if (domain.is_cautious) pace_caution();
+    resize_region(*this, radius);
     if (domain.is_fenced) go_to(region.centre);
     closed_at_ = progress.told;
     in_use_ = models.in_use().size();
     for (Index i = 0; i < cells_.size() && domain.problem->space.any_grid; ++i) {
       cells_[i] = domain.cell(i, region.centre[i]) / 2;
     }
-  }
-
-  /// A cautious search begins narrow for safety alone, so it widens until a limit is felt.
-  void pace_caution() {
-    constexpr double by_pair = 1.2, most = 2.5;  // Faster would overshoot a limit that steepens.
-    if (is_cramped() || region.radius >= 1) progress.opening = 0;
-    if (progress.opening > 0) {
-      progress.opening =
-          std::min(region.radius * std::min(portable_pow(by_pair, round.told), most), 1.0);
-      if (trust.outcome != Trust::Outcome::poor) trust.reach = region.radius;
-    }
-    trust.reach = std::min(trust.reach, region.radius);
   }
 
   void fit_and_aim() {

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "engine/methods/auto/errands/home.hpp"
 #include "engine/methods/auto/errands/rival.hpp"
 #include "engine/methods/auto/errands/survey.hpp"
 #include "engine/methods/auto/loop/descent.hpp"
@@ -10,11 +11,15 @@
 namespace dither::detail {
 
 /// The pairs that lie outside a round's plan, and hold the models to the readings: they check a
-/// move, read a rival or a doubtful pair again, and survey the box.
+/// move, visit the start, read a rival or a doubtful pair again, and survey the box.
 template <typename Design>
 class Errands {
  public:
-  explicit Errands(const Domain& domain) : rival_(domain.size()), survey_(domain) {}
+  explicit Errands(const Descent<Design>& descent)
+      : home_(descent.region.centre),
+        rival_(descent.domain.size()),
+        survey_(descent.domain),
+        rereads_(descent.domain.size()) {}
 
   /// Fills in the probe, if an errand is due.
   std::optional<Tag> claim(Descent<Design>& descent, Probe& probe) {
@@ -30,6 +35,7 @@ class Errands {
       descent.design.check(descent.region, descent.domain, probe);
       return Tag{Role::check};
     }
+    if (const Vector* visited = home_.claim(centre)) return read(*visited, Role::visit);
     if (rival_.claims_pair()) return read(rival_.setting, Role::rival);
     for (auto& model : descent.models.in_use()) {
       if (!descent.is_busy() && rereads_ > 0 && model.doubts(probe))
@@ -48,13 +54,11 @@ class Errands {
     if (descent.study().compare) return true;
     const std::array readings{sample.loss_if_allowed(0), sample.loss_if_allowed(1)};
     const double higher = std::max(readings[0], readings[1]);
+    if (!descent.study().track && home_.observe(sample, descent.region.centre) && retreats(descent))
+      return false;
+    if (tag.role == Role::visit) return false;
     if (tag.role == Role::rival)
       return yields_to_rival(descent, higher) && (sample.round = descent.round.number, true);
-    if (tag.role == Role::foreign && sample.is_check && sample.response(Sample::loss).is_whole() &&
-        !descent.study().track) {
-      rival_.compare_visits(sample, descent.region.centre, descent.loss().wander(1),
-                            descent.loss().tails.keeps() ? descent.loss().noise() : 0);
-    }
     rival_.offer(descent.domain, sample, tag.role == Role::survey);
     if (tag.role == Role::survey)
       survey_.observe(sample.probe, readings, static_cast<Index>(tag.number),
@@ -79,6 +83,9 @@ class Errands {
     if (tag.role == Role::rival) rival_.dismiss();
   }
 
+  /// The loss's readings so far have ceased to apply.
+  void forget() { home_.forget(), rival_.dismiss(), survey_.start_over(); }
+
   /// After each round.
   void review(Descent<Design>& descent) {
     rereads_ = descent.design.most_rereads();
@@ -86,11 +93,12 @@ class Errands {
     const double wander = descent.loss().wander(static_cast<double>(descent.design.length()));
     rival_.review({descent.level.value, descent.level.variance + descent.change.variance + wander},
                   descent.progress.told);
+    review_home(descent);
     if (rival_.is_due() && !descent.models.admits(descent.domain, rival_.setting, is_far(descent)))
       rival_.dismiss();
   }
 
-  void persist(Snapshot& kept) { kept(rival_, survey_, rereads_); }
+  void persist(Snapshot& kept) { kept(home_, rival_, survey_, rereads_); }
 
  private:
   static Survey::Need need_of(const Descent<Design>& descent) {
@@ -102,21 +110,45 @@ class Errands {
 
   bool is_far(Descent<Design>& descent) const { return descent.is_beyond_region(rival_.setting); }
 
-  bool yields_to_rival(Descent<Design>& descent, double reading) {
-    Region& region = descent.region;
-    constexpr double after_retreat = 0.3;  // Of the radius, since a wide region led it astray.
-    const bool is_retreat = rival_.is_retreat();
-    if (!rival_.judge(reading, descent.progress.told) || descent.is_busy()) return false;
-    const bool starts_afresh = is_retreat || is_far(descent);
-    if (starts_afresh) survey_.start_over();
-    if (!descent.go_to(rival_.setting)) return false;
-    descent.trust.anchor = region.centre;
-    starts_afresh ? descent.begin_again(is_retreat ? after_retreat * std::min(region.radius, 1.0)
-                                                   : std::max(region.radius, 1.0))
-                  : descent.restart_round();
+  /// A start that a measured limit might forbid is visited only as the verdict allows.
+  void review_home(Descent<Design>& descent) {
+    constexpr double apart = 0.1;  // In radii.
+    Domain& domain = descent.domain;
+    if (domain.problem->channels == 1 && !domain.is_fenced &&
+        descent.distance_to(home_.setting) > apart * descent.region.radius)
+      home_.review(descent.level.value, descent.loss().repeatability(), descent.progress.told);
+  }
+
+  bool retreats(Descent<Design>& descent) {
+    constexpr double after_retreat = 0.25;  // Of the step, since a wide region led it astray.
+    if (descent.is_busy()) return false;
+    auto& loss = descent.loss();
+    const double least_noise =
+        (loss.tails.keeps() ? loss.noise() / 2 : 0) + loss.shared_noise_variance();
+    if (!home_.wins(least_noise, loss.wander(1)) || !descent.domain.meets_known(home_.setting) ||
+        !descent.go_to(home_.setting))
+      return false;
+    home_.dismiss();
+    survey_.start_over();
+    rival_.dismiss();
+    descent.trust.anchor = descent.region.centre;
+    if (!descent.domain.is_cautious) descent.domain.scale *= after_retreat;
+    descent.begin_again(descent.domain.scale);
     return true;
   }
 
+  bool yields_to_rival(Descent<Design>& descent, double reading) {
+    Region& region = descent.region;
+    if (!rival_.judge(reading, descent.progress.told) || descent.is_busy()) return false;
+    const bool starts_afresh = is_far(descent);
+    if (starts_afresh) survey_.start_over();
+    if (!descent.go_to(rival_.setting)) return false;
+    descent.trust.anchor = region.centre;
+    starts_afresh ? descent.begin_again(std::max(region.radius, 1.0)) : descent.restart_round();
+    return true;
+  }
+
+  Home home_;
   Rival rival_;
   Survey survey_;
   Index rereads_ = 0;  ///< How many more of this round's pairs may be read again.

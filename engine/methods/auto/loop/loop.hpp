@@ -3,9 +3,11 @@
 #include <range/v3/view/take_last.hpp>
 
 #include "engine/methods/auto/errands/start_test.hpp"
+#include "engine/methods/auto/errands/sweep.hpp"
 #include "engine/methods/auto/intake/intake.hpp"
 #include "engine/methods/auto/loop/answer.hpp"
 #include "engine/methods/auto/loop/errands.hpp"
+#include "engine/methods/auto/loop/forecasts.hpp"
 #include "engine/methods/auto/loop/settling.hpp"
 #include "engine/methods/auto/loop/tracking.hpp"
 #include "engine/search/strategy.hpp"
@@ -18,6 +20,7 @@ class Loop final : public Strategy {
  public:
   Loop(const SharedProblem& problem, const Vector& start, std::span<const Observation> earlier)
       : Loop(problem, Domain::free_parameters(problem->study), start) {
+    if (!earlier.empty()) sweep_.end();
     warm_start(earlier);
   }
 
@@ -42,14 +45,17 @@ class Loop final : public Strategy {
   }
 
   [[nodiscard]] const Vector* spare_pair() const override {
-    const bool is_occupied = descent_.trust.is_pending() || descent_.is_busy();
+    const bool is_occupied =
+        descent_.trust.is_pending() || descent_.is_busy() || sweep_.is_under_way();
     return study().track || study().compare || is_occupied ? nullptr : &descent_.setting;
   }
 
   bool add(const Vector& setting, const Reading& reading) override {
     constexpr double telling_share = 0.2;  // Of the pairs so far, for a refit of their own.
+    if (sweep_.is_under_way()) end_sweep();
     Sample& sample =
         stamp(intake_.take(descent_.domain, setting, reading, 1), descent_.open_round());
+    intake_.warp.apply(sample);
     errands_.screen(descent_, sample, {Role::extra});
     if (!descent_.models.observe(sample) || study().realtime || !has_begun()) return true;
     Round& round = descent_.round;
@@ -73,24 +79,30 @@ class Loop final : public Strategy {
     if (!has_begun()) return;
     if (!descent_.is_busy()) descent_.models.units = intake_.units;
     write_answer(descent_, intake_, result, diagnosis);
+    if (is_only_swept()) {
+      diagnosis.has_signal = sweep_.has_gained();
+      diagnosis.is_moving = !sweep_.is_calm();
+      diagnosis.measures_curvature = false;
+      if (result.noise_sd)
+        result.noise_sd = intake_.units[Sample::loss] * std::sqrt(sweep_.noise());
+    }
     for (Index channel = 0; const std::string& name : channel_names(study())) {
       if (const double lag = settling_.lag_of(channel++); lag > 0)
         result.gains["lag of " + name] = lag;
     }
-    if constexpr (can_track) {
+    if constexpr (has_secants) {
       if (!study().track || !descent_.sees_anything()) return;
       result.gains["memory"] = descent_.loss().memory();
+      diagnosis.has_signal |= tracking_.is_locked();
       if (diagnosis.has_signal || tracking_.has_locked())
         tracking_.report(descent_.domain.problem->loss_sign * intake_.units[Sample::loss], result);
     }
   }
 
   std::optional<Estimate> forecast(Index channel, const Vector& from, const Vector& to) override {
-    auto& model = descent_.models.of_channel(channel);
-    if (!model.has_signal()) return std::nullopt;
     descent_.domain.to_steps(from, probe_.middle);
     descent_.domain.to_steps(to, point_);
-    return model.change(probe_.middle, point_).times(intake_.units[channel]);
+    return forecast_change(descent_, intake_, channel, probe_.middle, point_);
   }
 
   bool covers(const Vector& setting) override {
@@ -99,17 +111,14 @@ class Loop final : public Strategy {
   }
 
   std::optional<Expected> expect(Index channel, const Vector& setting) override {
-    auto& model = descent_.models.of_channel(channel);
-    if (!model.has_signal() || study().compare) return std::nullopt;
     descent_.domain.to_steps(setting, point_);
-    Vector slope = point_;
-    model.slope(point_, slope);
-    for (Index i = 0; i < slope.size(); ++i)
-      slope[i] *= descent_.domain.cell(i, point_[i]) > 0 ? 0 : 1;
-    Estimate level = model.level(point_);
-    level.value += descent_.models.drift_of(channel);
-    return Expected{level.times(intake_.units[channel]), intake_.units[channel] * slope.norm(),
-                    square(intake_.units[channel]) * model.noise(), settling_.lag_of(channel) > 0};
+    if (is_only_swept() && point_.isApprox(descent_.region.centre)) {
+      const double unit = intake_.units[channel];
+      return Expected{sweep_.level().times(unit), 0, square(unit) * sweep_.noise()};
+    }
+    std::optional<Expected> expected = forecast_reading(descent_, intake_, channel, point_);
+    if (expected) expected->lags = settling_.lag_of(channel) > 0;
+    return expected;
   }
 
   // Not kept: probe_, point_.
@@ -117,20 +126,21 @@ class Loop final : public Strategy {
     kept.resize(parameters_, 0);
     kept(parameters_);
     begin_with(parameters_);
-    kept(descent_, intake_, settling_, errands_, start_test_, tracking_, last_safe_);
+    kept(descent_, intake_, settling_, errands_, start_test_, sweep_, tracking_, last_safe_);
   }
 
  private:
-  static constexpr bool can_track = std::is_same_v<Descent<Design>, Tracking::Tracked>;
+  static constexpr bool has_secants = std::is_same_v<Descent<Design>, Tracking::Tracked>;
 
   Loop(const SharedProblem& problem, std::vector<Index> parameters, const Vector& start)
       : parameters_(std::move(parameters)),
         descent_(problem, parameters_, start),
         intake_(descent_.domain),
         settling_(descent_.domain),
-        errands_(descent_.domain),
+        errands_(descent_),
         start_test_(*problem),
-        tracking_(descent_.domain.size()),
+        sweep_(descent_.domain),
+        tracking_(descent_.domain),
         last_safe_(descent_.domain.size()),
         probe_(last_safe_),
         point_(probe_.half) {
@@ -155,7 +165,8 @@ class Loop final : public Strategy {
   }
 
   [[nodiscard]] bool has_run_away() const {
-    constexpr double furthest = 1e5;  // In steps, where no bound lies ahead.
+    constexpr double most_steps = 1e5;  // Where no bound lies ahead.
+    const double furthest = most_steps * descent_.domain.boldness();
     const auto centre = descent_.region.centre.array();
     const Domain& domain = descent_.domain;
     return ((centre > furthest && domain.high.array() == infinity) ||
@@ -174,8 +185,15 @@ class Loop final : public Strategy {
   bool is_precise_enough() {
     // Keeps the intervals within the tolerance after the last refit.
     constexpr double margin = 0.9;
-    return study().tolerance && descent_.is_informed() &&
-           2 * half_widths(descent_).maxCoeff() < margin * *study().tolerance;
+    if (!study().tolerance || !descent_.is_informed()) return false;
+    Vector widths = 2 * half_widths(descent_);
+    // The tolerance is in the steps that any method would take, whatever the start suggests.
+    for (Index i = 0; i < widths.size(); ++i) {
+      const Index k = descent_.domain.parameter(i);
+      widths[i] *= descent_.domain.problem->space.step[k] /
+                   step_of(study().parameters[static_cast<std::size_t>(k)]);
+    }
+    return widths.maxCoeff() < margin * *study().tolerance;
   }
 
   void plan(Slot& slot) {
@@ -193,11 +211,12 @@ class Loop final : public Strategy {
   }
 
   Tag choose_probe() {
+    if (sweep_.is_under_way()) return sweep_.next(descent_.region.centre, probe_), Tag{Role::sweep};
     if (descent_.is_busy() && descent_.domain.is_cautious)
       return probe_ = last_safe_, Tag{Role::extra};
     if (const std::optional<Tag> errand = errands_.claim(descent_, probe_)) return *errand;
-    if constexpr (can_track) {
-      if (tracking_.claims(descent_, probe_)) return {Role::common_mode};
+    if constexpr (has_secants) {
+      if (const std::optional<Tag> errand = tracking_.claim(descent_, probe_)) return *errand;
     }
     const Index number = descent_.design.next(descent_.region.centre, probe_);
     if (descent_.models.is_guarded() && !descent_.is_busy()) {
@@ -228,9 +247,11 @@ class Loop final : public Strategy {
 
     Sample& sample = stamp(intake_.take(descent_.domain, slot),
                            tag.role == Role::foreign ? descent_.open_round() : tag.round);
+    if (sweep_takes(sample, tag) || warp_begins(sample, tag)) return;
+    intake_.warp.apply(sample);
     settling_.take(sample, slot.pair.id);
-    if constexpr (can_track) {
-      if (tag.role == Role::common_mode) return tracking_.observe_common_mode(descent_, sample);
+    if constexpr (has_secants) {
+      if (tracking_.takes(descent_, sample, tag)) return;
     }
     if (!errands_.screen(descent_, sample, tag) || (tag.role == Role::foreign && !admits(sample)))
       return;
@@ -242,6 +263,7 @@ class Loop final : public Strategy {
     ++round.told;
     errands_.observe(descent_, sample, tag);
     descent_.stay_measurable(sample);
+    descent_.fit_width();
 
     if (!sample.response(Sample::loss).is_whole()) {
       if (tag.round == descent_.open_round())
@@ -250,9 +272,42 @@ class Loop final : public Strategy {
     }
     if (descent_.domain.is_cautious && sample.is_allowed[0] && sample.is_allowed[1])
       last_safe_ = sample.probe;
-    if constexpr (can_track) {
+    if constexpr (has_secants) {
       if (study().track && !sample.is_check) tracking_.observe(descent_, sample);
     }
+  }
+
+  bool is_only_swept() { return sweep_.has_moved() && !descent_.sees_anything(); }
+
+  /// Returns whether the sample is the sweep's alone. A pair that it did not plan ends it.
+  bool sweep_takes(const Sample& sample, Tag tag) {
+    if (!sweep_.is_under_way()) return tag.role == Role::sweep;
+    if (tag.role != Role::foreign) sweep_.observe(sample, descent_.region.centre);
+    descent_.domain.to_setting(descent_.region.centre, descent_.setting);
+    if (tag.role == Role::foreign || !sweep_.is_under_way()) end_sweep();
+    return tag.role == Role::sweep;
+  }
+
+  void end_sweep() {
+    sweep_.end();
+    descent_.haven.centre = descent_.trust.anchor = descent_.region.centre;
+    descent_.begin_again(descent_.region.radius);
+  }
+
+  /// Kriging needs no warp, since it caps high readings and learns a noise that grows with them.
+  bool warp_begins(const Sample& sample, Tag tag) {
+    if (!has_secants || study().track || study().compare) return false;
+    const bool is_of_centre = tag.role == Role::start || tag.role == Role::check ||
+                              (tag.role == Role::extra && sample.is_check);
+    if (tag.round == descent_.round.number && (tag.role == Role::probe || is_of_centre))
+      intake_.warp.observe(sample);
+    const bool is_free = !descent_.is_busy() && !descent_.trust.is_pending();
+    return is_free && intake_.warp.begins(descent_.progress.told) && (relearn_loss(), true);
+  }
+
+  void relearn_loss() {
+    if constexpr (has_secants) descent_.relearn_loss();
+    errands_.forget();
   }
 
   /// Of a pair that it did not plan. A check far off, such as a visit to the start, tells of other
@@ -266,8 +321,11 @@ class Loop final : public Strategy {
     if (!descent_.is_busy()) descent_.models.units = intake_.units;
     settling_.review(descent_.models);
     if (!descent_.end_round(slice)) return false;
+    if (intake_.warp.ends(descent_.progress.move / descent_.region.radius, descent_.progress.told))
+      relearn_loss();
+    intake_.warp.open();
     errands_.review(descent_);
-    if constexpr (can_track) {
+    if constexpr (has_secants) {
       if (study().track && descent_.sees_anything()) tracking_.review(descent_);
     }
     return true;
@@ -304,6 +362,7 @@ class Loop final : public Strategy {
   Settling settling_;
   Errands<Design> errands_;
   StartTest start_test_;
+  Sweep sweep_;
   Tracking tracking_;
   Probe last_safe_;  ///< The latest that read within the cautious limits.
   Probe probe_;

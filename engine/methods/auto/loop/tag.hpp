@@ -14,7 +14,10 @@ enum class Role : std::uint8_t {
   start,    ///< It reads the start.
   rival,
   survey,
-  common_mode
+  common_mode,
+  sounding,
+  visit,  ///< It reads the start, or the centre straight after that.
+  sweep
 };
 
 /// The search's note on a pair, which a Slot keeps as bits.

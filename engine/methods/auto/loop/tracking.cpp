@@ -9,6 +9,15 @@ bool moves_freely(const Tracking::Tracked& descent) {
   return problem.rows.empty() && !descent.models.has_edge() && !problem.space.any_grid;
 }
 
+/// Where a limit holds the centre there is a slope even in lock, and a guard allows no wide pair.
+bool can_sound(const Tracking::Tracked& descent) {
+  const Vector& centre = descent.region.centre;
+  const double room =
+      (centre - descent.domain.low).cwiseMin(descent.domain.high - centre).maxCoeff();
+  return room > descent.region.radius && descent.step.multipliers.isZero(0) &&
+         !descent.models.is_guarded() && !descent.study().compare;
+}
+
 double lap_of(const Tracking::Tracked& descent) {
   return static_cast<double>(lap_length(descent.domain.size()));
 }
@@ -20,14 +29,50 @@ double usual_curvature(Tracking::Tracked& descent) {
 
 }  // namespace
 
-bool Tracking::claims(Tracked& descent, Probe& probe) {
-  if (!descent.loss().follows() || descent.is_busy() || descent.round.planned < 1) return false;
+std::optional<Tag> Tracking::claim(Tracked& descent, Probe& probe) {
+  if (sounding_.claims(descent.domain, descent.region.centre, probe))
+    return Tag{Role::sounding, sounding_.number()};
+  if (!descent.loss().follows() || descent.is_busy() || descent.round.planned < 1)
+    return std::nullopt;
   const double half =
       common_mode_.claim(usual_curvature(descent), descent.region.radius, lap_of(descent));
-  if (half == 0) return false;
+  if (half == 0) return std::nullopt;
   probe.middle = descent.region.centre;
   probe.half.setConstant(std::fmod(descent.progress.told, 2) == 0 ? half : -half);
-  return true;
+  return Tag{Role::common_mode};
+}
+
+bool Tracking::takes(Tracked& descent, const Sample& sample, Tag tag) {
+  if (tag.role == Role::common_mode) observe_common_mode(descent, sample);
+  if (tag.role == Role::sounding) observe_sounding(descent, sample, tag);
+  return tag.role == Role::common_mode || tag.role == Role::sounding;
+}
+
+void Tracking::sound(Tracked& descent) {
+  if (sounding_.is_under_way()) return;
+  sounding_.begin(descent.loss().filter.curvature, descent.loss().noise(), descent.region.radius,
+                  descent.domain.size());
+}
+
+void Tracking::observe_sounding(Tracked& descent, const Sample& sample, Tag tag) {
+  constexpr double rest_for_a_cast = 500, longest_rest = 2000;  // In pairs.
+  if (descent.is_busy()) return;
+  Secants& loss = descent.loss();
+  const double noise = std::max(loss.noise(), loss.levels.scatter());
+  const auto verdict = sounding_.observe(sample, tag.number, noise, lock_.tolerance());
+  if (verdict == Sounding::Verdict::lost) begin_again(descent);
+  if (verdict != Sounding::Verdict::holds) return;
+  sounding_.end();
+  lock_.bear_out(descent.progress.told,
+                 std::min(rest_for_a_cast * sounding_.casts(), longest_rest));
+  loss.levels.bend = sounding_.bend();
+}
+
+void Tracking::begin_again(Tracked& descent) {
+  lock_.give_up(descent.progress.told);
+  sounding_.end();
+  common_mode_.forget();
+  descent.begin_again(1);
 }
 
 void Tracking::observe_common_mode(Tracked& descent, const Sample& sample) {
@@ -44,15 +89,20 @@ void Tracking::observe_common_mode(Tracked& descent, const Sample& sample) {
 }
 
 void Tracking::observe(Tracked& descent, const Sample& sample) {
+  constexpr double lengthy = 4;  // Casts, after which a sounding would be slow to see a jump.
   if (descent.is_busy()) return;
   double level = sample.response(Sample::loss).mean();
   // A pair across a cell of a grid lies to one side of the centre.
   if (descent.domain.problem->space.any_grid && descent.loss().has_signal())
     level -= descent.loss().change(descent.region.centre, sample.probe.middle).value;
-  if (!descent.study().compare && lock_.observe(level, descent.progress.told)) {
-    common_mode_.forget();
-    return descent.begin_again(1);
+  const bool sounds = lock_.is_locked() && can_sound(descent);
+  const int beyond_glitches = sounds ? 3 : 6;
+  const double now = descent.progress.told;
+  if (!descent.study().compare && lock_.observe(level, now, beyond_glitches)) {
+    if (!sounds) return begin_again(descent);
+    if (sounding_.casts() > lengthy) sounding_.end();
   }
+  if (sounds && lock_.is_in_doubt(now)) sound(descent);
   if (descent.loss().follows() && !descent.trust.is_pending() && moves_freely(descent))
     steer(descent);
 }
@@ -85,6 +135,7 @@ void Tracking::review(Tracked& descent) {
   lock_.review(descent.effect > (was_locked ? sure_to_stay : sure),
                can_rest && -descent.change.value < rise + descent.level.sd(),
                rise + std::sqrt(loss.noise()), descent.progress.told);
+  if (!lock_.is_locked()) sounding_.end();
   if (lock_.is_locked() && !was_locked) common_mode_.forget();
   const bool follows = lock_.is_locked() || loss.should_follow_early();
   if (follows || loss.follows()) lock_.note_travel();

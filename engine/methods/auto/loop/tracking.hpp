@@ -3,7 +3,9 @@
 #include "engine/methods/auto/designs/orthogonal_design.hpp"
 #include "engine/methods/auto/errands/common_mode.hpp"
 #include "engine/methods/auto/errands/lock.hpp"
+#include "engine/methods/auto/errands/sounding.hpp"
 #include "engine/methods/auto/loop/descent.hpp"
+#include "engine/methods/auto/loop/tag.hpp"
 
 namespace dither::detail {
 
@@ -13,25 +15,32 @@ class Tracking {
  public:
   using Tracked = Descent<OrthogonalDesign>;
 
-  explicit Tracking(Index size) : move_(size) {}
+  explicit Tracking(const Domain& domain) : sounding_(domain.problem->seed), move_(domain.size()) {}
 
-  /// Fills in a probe of the common mode, if one is due.
-  bool claims(Tracked& descent, Probe& probe);
-  void observe_common_mode(Tracked& descent, const Sample& sample);
+  /// Fills in the probe, if a sounding or the common mode is due.
+  std::optional<Tag> claim(Tracked& descent, Probe& probe);
+  /// Returns whether the sample is one that it claimed, and so none of the models' business.
+  bool takes(Tracked& descent, const Sample& sample, Tag tag);
   /// After the models have taken a whole probe.
   void observe(Tracked& descent, const Sample& sample);
   /// After each round.
   void review(Tracked& descent);
+  [[nodiscard]] bool is_locked() const { return lock_.is_locked(); }
   [[nodiscard]] bool has_locked() const { return lock_.has_locked(); }
   void report(double unit, Result& result) const { lock_.report(unit, result); }
 
   // Not kept: move_.
-  void persist(Snapshot& kept) { kept(lock_, common_mode_); }
+  void persist(Snapshot& kept) { kept(lock_, sounding_, common_mode_); }
 
  private:
+  void observe_common_mode(Tracked& descent, const Sample& sample);
+  void sound(Tracked& descent);
+  void observe_sounding(Tracked& descent, const Sample& sample, Tag tag);
+  void begin_again(Tracked& descent);
   void steer(Tracked& descent);
 
   Lock lock_;
+  Sounding sounding_;
   CommonMode common_mode_;
   Vector move_;
 };

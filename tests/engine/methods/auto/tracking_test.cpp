@@ -115,6 +115,35 @@ BOOST_AUTO_TEST_CASE(a_blocked_beam_is_reported_and_lock_returns_with_the_light)
   BOOST_TEST(bowl(result.estimate) < 0.1);
 }
 
+BOOST_AUTO_TEST_CASE(clouds_cost_no_lock_and_no_more_than_under_the_best_constant_gain) {
+  const DriftingPlant cloudy = solar_panel({.spell = 150, .edge = 30});
+  const DriftingPlant shaded = solar_panel({.spell = 400, .edge = 1});
+  DriftingPlant hazy = drifting_array(18, 0.003);
+  hazy.clouds = {.spell = 300, .edge = 300};
+  BOOST_TEST(ratio_to_tuned_loop(cloudy, 0.2, 6) < 1.15);
+  BOOST_TEST(ratio_to_tuned_loop(shaded, 0.28, 3) < 0.7);
+  BOOST_TEST(ratio_to_tuned_loop(hazy, 0.04, 0.4) < 1);
+  for (const DriftingPlant& plant : {cloudy, shaded, hazy}) {
+    for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+      Result result;
+      static_cast<void>(plant.tracked(plant.study(seed), &result));
+      BOOST_TEST(warnings_of(result) == "", plant.name << ", seed " << seed);
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_jump_under_clouds_is_still_noticed) {
+  DriftingPlant plant = drifting_array(7, 0.003);
+  plant.clouds = {.spell = 300, .edge = 30, .darkest = 0.5};
+  plant.jump = std::numbers::pi;
+  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+    Result result;
+    BOOST_TEST(plant.tracked(plant.study(seed), &result).back() < 0.005);
+    BOOST_TEST_REQUIRE(result.lock_losses.size() == 1, "seed " << seed);
+    BOOST_TEST(std::abs(static_cast<double>(result.lock_losses[0].lost) - 1800) < 20);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_parameter_on_a_grid_loses_no_lock) {
   for (std::uint64_t seed = 1; seed <= 8; ++seed) {
     Study study = budgeted(tracking_study(2), 2000, seed);

@@ -68,8 +68,14 @@ bool Kriging::is_discordant(Entry& entry, Tally& fresh, Index index) {
   // If most repeats disagree, it is the model's noise that is too low.
   constexpr double quartile_square = 0.2;  // Twice the lower quartile of a normal deviate's square.
   if (!entry.is_doubted) repeats_.add(square(apart) / load);
-  const double variance = load * std::max(bulk_noise_[0] + bulk_noise_[1] * square(height),
-                                          repeats_.rank(0.25) / quartile_square);
+  // And if most agree, it is too high: it has taken in the glitches.
+  constexpr std::size_t telling_repeats = 6;
+  constexpr double leeway = 5;
+  const bool is_bounded = repeats_.size() >= telling_repeats && process_.sites.quantum == 0;
+  const double most = is_bounded ? leeway * repeats_.rank(0.34) / quartile_square : infinity;
+  const double variance =
+      load * std::max(std::min(bulk_noise_[0], most) + bulk_noise_[1] * square(height),
+                      repeats_.rank(0.25) / quartile_square);
   const double rise = fresh.mean - entry.kept.mean;
   const double bar = Tails::far * variance + square(telling_quanta * process_.sites.quantum);
   const bool strikes_both =

@@ -19,8 +19,7 @@ struct AxisDoubts {
 /// region. See Surrogate.
 class Kriging {
  public:
-  /// A refit takes the cube of the sites, and they must outnumber the square of the parameters.
-  static constexpr Index most_parameters = 12;
+  static constexpr Index most_parameters = most_for_kriging;
 
   struct Workspace : Process::Workspace {
     explicit Workspace(const Quantity& quantity);

@@ -216,8 +216,10 @@ bool Process::discount_farthest(Archive& archive, Workspace& room) {
   auto precision = room.precision.topLeftCorner(count, count);
   const double miss = weights_[worst] / precision(worst, worst);
   const Entry& entry = archive[sites.entry[worst]];
-  const bool agrees = sites.scatter[worst] <= Tails::far * noise(sites.height[worst]);
-  const bool is_confirmed = entry.kept.count > 1 || (sites.freedom[worst] > 0 && agrees);
+  const double most_scatter = Tails::far * noise(sites.height[worst]);
+  const bool is_confirmed = entry.kept.count > 1
+                                ? sites.scatter[worst] <= most_scatter * (1 + sites.freedom[worst])
+                                : sites.freedom[worst] > 0 && sites.scatter[worst] <= most_scatter;
   const double variance = square(miss / deviate(worst, room));
   const bool is_believed = is_confirmed || std::abs(miss) < telling_quanta * sites.quantum;
   const double discount = is_believed ? 0 : std::max(square(miss) / bar - variance, 0.0);

@@ -28,7 +28,7 @@ Block::Block(Index size)
 
 void Block::open(std::uint64_t number, double guess_variance) {
   before_lap = slope;
-  count = weight = extents = noises = 0;
+  count = weight = extents = noises = excess = 0;
   guess_doubt = guess_variance;
   round = number;
   column = -1;
@@ -56,7 +56,7 @@ void Block::absorb(const Sample& sample, double miss, double extent, double nois
 }
 
 double Block::noise_variance() const {
-  return noises / (2 * weight * std::max(count, lap) * squared_width());
+  return (noises + 2 * weight * excess) / (2 * weight * std::max(count, lap) * squared_width());
 }
 
 }  // namespace dither::detail

@@ -36,13 +36,14 @@ struct Block {
   Vector mean_middle, mean_square;
   double lap;
   double count = 0, weight = 0, extents = 0, noises = 0, guess_doubt = 0;
+  double excess = 0;  ///< The variance that width adds to a half-difference.
   std::uint64_t round = 0;
   Index column = -1;  ///< Where it is stored, once it is.
 
   // Not kept: kernels_.
   void persist(Snapshot& kept) {
     kept(origin, slope, curvature, before_lap, mean_middle, mean_square, lap, count, weight,
-         extents, noises, guess_doubt, round, column);
+         extents, noises, guess_doubt, excess, round, column);
   }
 
  private:

@@ -6,12 +6,6 @@
 #include "engine/numerics/portable_math.hpp"
 
 namespace dither::detail {
-namespace {
-
-/// The median of a chi-square with one degree of freedom.
-constexpr double median_square = 0.455;
-
-}  // namespace
 
 bool Levels::knows_scatter() const {
   constexpr std::size_t enough = 4;

@@ -7,6 +7,7 @@ Secants::Secants(const Quantity& quantity)
       field(quantity),
       filter(quantity.drifts ? quantity.size : 0, static_cast<double>(lap_length(quantity.size)),
              quantity.memory),
+      echoes(quantity.size),
       quantity_(quantity),
       current_(quantity.size),
       previous_(quantity.size),
@@ -26,6 +27,24 @@ void Secants::open(const Sample& sample) {
   current_.open(sample.round, has_signal_ ? field.slope(there, current_.slope) : 0);
   rereads_ = 0;
   is_asking_ = false;
+  echoes.open();
+}
+
+// Two or three repeats may agree by luck.
+double Secants::most_noise() const {
+  constexpr double by_few = 12;
+  return (1 + by_few / square(std::max(levels.repeats(), 1.0))) * noise();
+}
+
+bool Secants::is_too_wide() const {
+  return 2 * current_.count < current_.lap && levels.repeats() >= 2 &&
+         echoes.is_too_wide(most_noise());
+}
+
+void Secants::drop_round() {
+  echoes.note_narrowing();
+  levels.forget();
+  misses_ = {};
 }
 
 bool Secants::observe(const Sample& sample, const Response& response) {
@@ -36,27 +55,38 @@ bool Secants::observe(const Sample& sample, const Response& response) {
   if (sample.is_check) levels.observe_repeat(response.difference() * std::sqrt(sample.precision));
   if (is_late && (sample.round != previous_.round || sample.is_check)) return true;
 
+  if (!is_late && echoes.observe_echo(sample, response, most_noise())) return true;
+
   Block& block = is_late ? previous_ : current_;
   const Expectation expected = expect(sample, block);
   double miss = response.difference() - expected.half_difference;
   if (!is_late && quantity_.has_levels) {
     const double mean = response.mean() - expected.rise;
+    if (quantity_.drifts && quantity_.is_objective) follow_trend(sample, mean, expected.extent);
     const Estimate surprise = levels.surprise(mean, expected.extent);
     if (quantity_.is_guard)
       note_peak(std::abs(surprise.value) + std::abs(miss), expected.extent, sample.is_check);
     const bool is_discordant = sample.is_check && square(miss) > Tails::far * noise();
     if (is_discordant || (!sample.is_check && !screen(sample, surprise))) return true;
     if (far_in_a_row_ != 1 || sample.is_check) {
+      // In lock, a step in the level is likelier than one in the bend.
+      if (is_locked_ && square(surprise.value) > Tails::far * surprise.variance)
+        levels.doubt_level(square(surprise.value));
       levels.observe(mean, expected.extent, quantity_.is_objective || quantity_.drifts);
     }
   }
   if (sample.is_check || expected.extent == 0) return true;
+  if (is_locked_) miss = trend.correct(miss);
   if (far_in_a_row_ > 0) {
     const double most = most_miss * (misses_.median() + std::sqrt(levels.scatter()));
     miss = std::clamp(miss, -most, most);
   }
   misses_.add(std::abs(miss));
   ++probes_;
+  if (!is_late && quantity_.is_objective && quantity_.has_levels && !quantity_.drifts) {
+    echoes.observe_probe(sample, response, most_noise());
+    current_.excess = echoes.excess(noise());
+  }
   // Readings that tie lie on a lattice, where a few equal repeats do not show that there is no
   // noise.
   if (response.difference() == 0)
@@ -64,6 +94,13 @@ bool Secants::observe(const Sample& sample, const Response& response) {
   follows_ ? filter.observe(sample.probe.half, miss)
            : block.absorb(sample, miss, expected.extent, noise());
   return true;
+}
+
+void Secants::follow_trend(const Sample& sample, double mean, double extent) {
+  if (extent > 0) trend.observe(mean - extent / 2 * levels.bend.value, sample.time);
+  const Estimate change = trend.advance(sample.time);
+  levels.level.value += change.value;
+  levels.doubt_level(change.variance);
 }
 
 // Where parameters interact, a few probes rise far more than the usual one. The peak fades over
@@ -81,6 +118,7 @@ Expectation Secants::expect(const Sample& sample, const Block& block) {
   if (!follows_) return block.expect(sample);
   const double rise = filter.move_to(sample.probe.middle);
   levels.level.value += rise;
+  trend.allow_for(rise);
   levels.doubt_level(square(2 * rise));
   return {sample.probe.half.dot(filter.slope), 0, sample.probe.half.squaredNorm()};
 }
@@ -92,15 +130,14 @@ double Secants::memory() const {
 bool Secants::should_follow_early() const {
   constexpr double short_lap = 4;  // Waiting for its end costs little.
   constexpr double blind_laps = 2;
-  constexpr double by_few = 12;  // Two or three repeats may agree by luck.
   if (!quantity_.drifts || current_.lap <= short_lap || !levels.knows_scatter()) return false;
   if (follows_ && levels.bend.value > sure_sds * levels.bend.sd()) return true;
   // The median miss of pure noise is half of a reading's standard deviation.
-  return probes_ < blind_laps * current_.lap &&
-         square(misses_.median()) > (1 + by_few / square(levels.repeats())) * noise();
+  return probes_ < blind_laps * current_.lap && square(misses_.median()) > most_noise();
 }
 
 void Secants::follow(bool now, bool is_locked) {
+  is_locked_ = is_locked;
   if (now == follows_) return;
   if (now) {
     filter.origin = current_.origin;
@@ -153,7 +190,7 @@ bool Secants::screen(const Sample& sample, Estimate surprise) {
 }
 
 bool Secants::doubts(Probe& probe) {
-  if (!std::exchange(is_asking_, false)) return false;
+  if (!std::exchange(is_asking_, false)) return echoes.claims(probe);
   probe = held_;
   return true;
 }
@@ -167,7 +204,7 @@ double Secants::least_curvature() const {
 }
 
 void Secants::refit_filter(const Region& region) {
-  levels.review_shape(quantity_.size);
+  if (!is_locked_ || !quantity_.is_objective) levels.review_shape(quantity_.size);
   field.mean_curvature = mean_curvature();
   const Estimate& bend = field.mean_curvature;
   const double least = least_curvature();
@@ -252,6 +289,12 @@ Estimate Secants::level(VectorIn z) {
           levels.level.variance + rise.variance + square(extent) * bend_doubt};
 }
 
+double Secants::irregularity() const {
+  if (follows_ || field.count() == 0) return 0;
+  return field.variance(SlopeField::widened) * squared_reach_ /
+         static_cast<double>(quantity_.size) / square(field.curvature.diagonal.mean());
+}
+
 double Secants::wander(double /*pairs*/) const { return std::min(levels.scatter(), 4 * noise()); }
 
 void Secants::forget_slopes() {
@@ -265,6 +308,16 @@ void Secants::forget() {
   probes_ = 0;
   forget_slopes();
   levels.forget();
+}
+
+void Secants::unlearn() {
+  forget();
+  tails.forget();
+  levels = {};
+  echoes.forget();
+  misses_ = {};
+  rereads_ = far_in_a_row_ = 0;
+  has_signal_ = is_asking_ = false;
 }
 
 Estimate Secants::rise_of(const Sample& sample) const {

@@ -1,8 +1,10 @@
 #pragma once
 
+#include "engine/methods/auto/surrogates/secants/echoes.hpp"
 #include "engine/methods/auto/surrogates/secants/levels.hpp"
 #include "engine/methods/auto/surrogates/secants/slope_field.hpp"
 #include "engine/methods/auto/surrogates/secants/slope_filter.hpp"
+#include "engine/methods/auto/surrogates/secants/trend.hpp"
 
 namespace dither::detail {
 
@@ -32,14 +34,22 @@ class Secants {
   [[nodiscard]] static double shared_noise_variance() { return 0; }
   [[nodiscard]] double wander(double pairs) const;
   [[nodiscard]] Estimate rise() const { return mean_curvature().times(squared_reach_ / 2); }
-  [[nodiscard]] static double irregularity() { return 0; }
+  /// The squared bias of the probes, over that of the slope at their ends.
+  [[nodiscard]] double irregularity() const;
   void forget();
+  /// The same for the noise and all else, since the readings are now on another scale.
+  void unlearn();
   [[nodiscard]] static double length(VectorIn move) { return root_mean_square(move); }
 
   /// The variance of each entry of the slope at the centre.
   [[nodiscard]] double slope_doubt() const { return slope_doubt_; }
   /// The share of that slope which is not luck.
   [[nodiscard]] double credence() const { return credence_; }
+  /// By what the width of the latest probes should be multiplied, as far as echoes tell.
+  [[nodiscard]] double widening() const { return echoes.best_factor(most_noise()); }
+  /// Whether the round under way is so much too wide that it is better begun again.
+  [[nodiscard]] bool is_too_wide() const;
+  void drop_round();
   /// About how many pairs tell of a slope that drifts.
   [[nodiscard]] double memory() const;
 
@@ -60,19 +70,24 @@ class Secants {
   SlopeField field;
   SlopeFilter filter;
   Levels levels;
+  Echoes echoes;
+  Trend trend;
 
   // Not kept: middle_, gradient_.
   void persist(Snapshot& kept) {
-    kept(tails, field, filter, levels, quantity_, current_, previous_, held_, misses_, bend_,
-         held_miss_, peak_miss_, peak_extent_, slope_doubt_, credence_, squared_reach_, probes_,
-         rereads_, far_in_a_row_, is_asking_, has_signal_, follows_);
+    kept(tails, field, filter, levels, echoes, trend, quantity_, current_, previous_, held_,
+         misses_, bend_, held_miss_, peak_miss_, peak_extent_, slope_doubt_, credence_,
+         squared_reach_, probes_, rereads_, far_in_a_row_, is_asking_, has_signal_, follows_,
+         is_locked_);
   }
 
  private:
   /// Returns the variance of each entry.
   double slope_at(VectorIn z, VectorOut slope);
   Expectation expect(const Sample& sample, const Block& block);
+  void follow_trend(const Sample& sample, double mean, double extent);
   void note_peak(double miss, double extent, bool is_check);
+  [[nodiscard]] double most_noise() const;
   [[nodiscard]] Estimate mean_curvature() const;
   [[nodiscard]] double least_curvature() const;
   void forget_slopes();
@@ -90,7 +105,7 @@ class Secants {
   double peak_miss_ = 0, peak_extent_ = 0;  ///< The largest of the recent sides.
   double probes_ = 0;                       ///< Since it last forgot everything.
   int rereads_ = 0, far_in_a_row_ = 0;
-  bool is_asking_ = false, has_signal_ = false, follows_ = false;
+  bool is_asking_ = false, has_signal_ = false, follows_ = false, is_locked_ = false;
   Vector middle_, gradient_;
 };
 

@@ -1,0 +1,79 @@
+// A quick slice of the generators. Each bound is about twice what these seeds leave, so that a kind
+// which goes wrong is caught. The benchmark has the figures, from other seeds.
+#include <map>
+
+#include "tests/support/drawn_tasks.hpp"
+#include "tests/support/outcome.hpp"
+#include "tests/support/problems.hpp"
+
+namespace dither::test {
+BOOST_AUTO_TEST_SUITE(generators)
+
+namespace {
+
+constexpr std::uint64_t first_seed = 7000;
+
+/// Of the first `runs` draws that take no more than `most_pairs`.
+Outcome slice_of(double runs, std::uint64_t most_pairs, const auto& draw) {
+  Outcome sum;
+  for (std::uint64_t k = 0; sum.runs < runs; ++k) {
+    const auto [problem, seed] = draw(k);
+    if (problem.pairs <= most_pairs) sum += Outcome(problem, problem.run(seed));
+  }
+  return sum;
+}
+
+}  // namespace
+
+BOOST_AUTO_TEST_CASE(no_kind_of_noise_goes_wrong, *boost::unit_test::label("slow")) {
+  const std::map<std::string_view, double> most_gap{
+      {"none", 1e-5},      {"normal", 2e-3},    {"student", 6e-3},    {"glitches", 5e-4},
+      {"spikes", 2e-4},    {"cauchy", 4e-5},    {"dropouts", 4e-4},   {"lopsided", 9e-5},
+      {"quantised", 9e-4}, {"wandering", 8e-4}, {"ramp", 3e-4},       {"shared", 7e-5},
+      {"relative", 2e-4},  {"gamma", 0.17},     {"log-normal", 7e-2}, {"rare-cost", 6e-2},
+      {"counts", 1e-2},    {"successes", 0.13}, {"batches", 8e-3}};
+  const std::uint64_t kinds = drawing::every_noise.size();
+  Outcome all;
+  for (std::uint64_t kind = 0; kind < kinds; ++kind) {
+    const std::string_view name = drawing::every_noise[kind].name;
+    const Outcome sum = slice_of(12, 1000, [&](std::uint64_t k) {
+      const std::uint64_t seed = (first_seed + k) * kinds + kind;
+      return std::pair(DrawnProblem(seed), seed);
+    });
+    BOOST_TEST(sum.gap() < most_gap.at(name), name << " leaves " << sum.gap());
+    BOOST_TEST(sum.cover() > 0.75, name << " has " << sum.cover() << " of its intervals right");
+    all += sum;
+  }
+  BOOST_TEST(all.wasted <= 0.03 * all.runs);
+  BOOST_TEST(all.with_intervals > 0.7 * all.runs);
+  BOOST_TEST(all.cover() > 0.92);
+  BOOST_TEST(all.gain_right > 0.92 * all.runs);
+}
+
+BOOST_AUTO_TEST_CASE(nor_does_any_kind_of_task, *boost::unit_test::label("slow")) {
+  const std::map<std::string_view, double> most_gap{
+      {"regulator", 1e-2},    {"circuit", 1e-2},    {"beams", 1e-4},   {"narrow-well", 7e-4},
+      {"faulty-meter", 6e-6}, {"good-start", 0.12}, {"unscaled", 5e-6}};
+  for (const TaskKind& kind : every_task) {
+    const Outcome sum = slice_of(12, 1200, [&](std::uint64_t k) {
+      return std::pair(kind.draw(first_seed + k), first_seed + k);
+    });
+    BOOST_TEST(sum.gap() < most_gap.at(kind.name), kind.name << " leaves " << sum.gap());
+    BOOST_TEST(sum.wasted == 0, kind.name << " wastes " << sum.wasted);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(intervals_allow_for_a_kink_that_the_noise_hides,
+                     *boost::unit_test::label("slow")) {
+  Outcome sum;
+  for (std::uint64_t seed = first_seed; sum.runs < 40; ++seed) {
+    const DrawnProblem problem(seed);
+    if (problem.shape == "kinks" && problem.pairs <= 1000)
+      sum += Outcome(problem, problem.run(seed));
+  }
+  BOOST_TEST(sum.with_intervals > sum.runs / 2);
+  BOOST_TEST(sum.cover() > 0.8);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+}  // namespace dither::test
