@@ -83,7 +83,11 @@ void write_estimate(Descent<Design>& descent, const Intake& intake, Result& resu
   diagnosis.at_edge = descent.step.multipliers[descent.models.edge()] != 0 ||
                       descent.models.nears_edge(descent.region, target) ||
                       descent.haven.has_met_edge(descent.progress.told);
-  const double credit = diagnosis.at_edge || diagnosis.is_choked ? 0 : descent.trust.credit();
+  const Estimate change = descent.loss().change(region.centre, target);
+  double credit = diagnosis.at_edge || diagnosis.is_choked ? 0 : descent.trust.credit();
+  // Nothing will read this move. Unless it is sure, or mends a limit, it stays among the probes.
+  if (-change.value < sure_sds * change.sd() && descent.domain.problem->rows.empty())
+    credit = std::min(credit, region.radius / 2 / (descent.distance_to(target) + tiny));
   Vector answer = region.centre + credit * (target - region.centre);
   Vector scratch = answer;
   if (credit < 1 && !round_within_limits(descent.models, descent.domain, answer, scratch))
@@ -95,7 +99,6 @@ void write_estimate(Descent<Design>& descent, const Intake& intake, Result& resu
   diagnosis.centre = applicable_setting(descent.domain.problem, diagnosis.centre);
 
   const double last_move = descent.loss().length(scratch = answer - region.centre);
-  const Estimate change = descent.loss().change(region.centre, target);
   result.extrapolated = last_move > beyond_region * std::max(region.radius, 1.0);
   const bool would_move =
       descent.loss().length(scratch = target - region.centre) > region.radius / 2 &&
