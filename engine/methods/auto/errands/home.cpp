@@ -35,12 +35,11 @@ bool Home::observe(const Sample& sample, const Vector& centre) {
 }
 
 // Earlier visits were of other centres, so they may help the latest but not hinder them.
-bool Home::wins(double least_noise, double unseen_noise) const {
+bool Home::wins(double unseen) const {
   constexpr double sure = 3.3;  // Standard deviations, were the noise known.
   for (std::size_t count = 1; count <= leads_.size() && leads_[0] > 0; ++count) {
     const auto visits = static_cast<double>(count);
-    const double scatter = scatters_.mean(count);
-    const double variance = (least_noise + (scatter > 0 ? scatter : unseen_noise)) / visits;
+    const double variance = (unseen + scatters_.mean(count)) / visits;
     if (leads_.mean(count) > sure * student_95(2 * visits) / z95 * std::sqrt(variance)) return true;
   }
   return false;

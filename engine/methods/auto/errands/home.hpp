@@ -19,9 +19,8 @@ class Home {
 
   /// Takes any check, whoever asked for it. Returns whether it has ended a visit.
   bool observe(const Sample& sample, const Vector& centre);
-  /// Whether the visits show that the start is the better. The noise of a visit is at least
-  /// `least_noise`, and `unseen_noise` if its repeats are all alike.
-  [[nodiscard]] bool wins(double least_noise, double unseen_noise) const;
+  /// Whether the visits show that the start is the better, allowing for noise that is `unseen`.
+  [[nodiscard]] bool wins(double unseen) const;
   /// The visits so far have been acted on.
   void dismiss();
   void forget() { means_ = {}, dismiss(); }

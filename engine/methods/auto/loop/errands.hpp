@@ -123,9 +123,10 @@ class Errands {
     constexpr double after_retreat = 0.25;  // Of the step, since a wide region led it astray.
     if (descent.is_busy()) return false;
     auto& loss = descent.loss();
-    const double least_noise =
-        (loss.tails.keeps() ? loss.noise() / 2 : 0) + loss.shared_noise_variance();
-    if (!home_.wins(least_noise, loss.wander(1)) || !descent.domain.meets_known(home_.setting) ||
+    // What a few repeats may fail to show: a long tail, noise that both sides share, or a lattice.
+    const double unseen = (loss.tails.keeps() ? loss.noise() / 2 : 0) +
+                          std::max(loss.shared_noise_variance(), loss.wander(0) / 2);
+    if (!home_.wins(unseen) || !descent.domain.meets_known(home_.setting) ||
         !descent.go_to(home_.setting))
       return false;
     home_.dismiss();

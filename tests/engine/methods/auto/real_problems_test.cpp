@@ -39,6 +39,15 @@ BOOST_AUTO_TEST_CASE(rare_costs_count_unless_they_are_declared_glitches,
   }
 }
 
+BOOST_AUTO_TEST_CASE(sparse_counts_are_not_set_aside_as_glitches) {
+  const FieldProblem problem = field_problem("few-photons");
+  for (const std::uint64_t seed : {3, 7, 48}) {
+    const Result result = problem.run(seed);
+    BOOST_TEST(result.rejected < 5U, "seed " << seed);
+    BOOST_TEST(problem.gap(result) < 0.1, "seed " << seed);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_penalty_value_of_any_size_marks_where_not_to_go) {
   for (const double penalty : {1e6, 1e20, 1e300}) {
     FieldProblem problem = field_problem("penalty-value");

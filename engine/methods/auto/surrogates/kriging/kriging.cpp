@@ -47,6 +47,9 @@ bool Kriging::observe(const Sample& sample, const Response& response) {
   if (match.index < 0) return false;
   Entry& entry = archive_[match.index];
   fresh.difference *= match.order;
+  const double gap = 2 * std::abs(fresh.mean - (entry.latest[0] + entry.latest[1]) / 2);
+  if (is_repeat && is_whole && gap > 0 && (repeat_gap_ == 0 || gap < repeat_gap_))
+    repeat_gap_ = gap;
   if (is_repeat && is_whole && is_discordant(entry, fresh, match.index)) return true;
   const Tally before = entry.kept;
   entry.kept.absorb(fresh);
@@ -68,11 +71,13 @@ bool Kriging::is_discordant(Entry& entry, Tally& fresh, Index index) {
   // If most repeats disagree, it is the model's noise that is too low.
   constexpr double quartile_square = 0.2;  // Twice the lower quartile of a normal deviate's square.
   if (!entry.is_doubted) repeats_.add(square(apart) / load);
-  // And if most agree, it is too high: it has taken in the glitches.
+  // And if most agree, it is too high: it has taken in the glitches. But sparse counts tie.
   constexpr std::size_t telling_repeats = 6;
   constexpr double leeway = 5;
-  const bool is_bounded = repeats_.size() >= telling_repeats && process_.sites.quantum == 0;
-  const double most = is_bounded ? leeway * repeats_.rank(0.34) / quartile_square : infinity;
+  const double usual = repeats_.rank(0.34) / quartile_square;
+  const bool is_bounded =
+      repeats_.size() >= telling_repeats && process_.sites.quantum == 0 && usual > 0;
+  const double most = is_bounded ? leeway * usual : infinity;
   const double variance =
       load * std::max(std::min(bulk_noise_[0], most) + bulk_noise_[1] * square(height),
                       repeats_.rank(0.25) / quartile_square);
@@ -150,7 +155,7 @@ void Kriging::prepare(const Region& region, const Vector& least, double now) {
   sites.gather(archive_, frame_, now, tails.keeps());
   has_signal_ = sites.count > 0;
   if (!has_signal_) return;
-  sites.measure_quantum(archive_);
+  sites.measure_quantum(archive_, repeat_gap_);
   for (Index i = 0; i < sites.count; ++i) {
     const double doubt = afresh ? 0 : noise() * sites.variance[i] + wander(sites.age[i]);
     floors_[i] = sites.target[i] + 2 * std::sqrt(doubt);

@@ -77,7 +77,7 @@ class Kriging {
   // Not kept: plus_, minus_, floors_.
   void persist(Snapshot& kept) {
     kept(tails, quantity_, archive_, frame_, process_, axes_, sizes_, bulk_noise_, repeats_, rise_,
-         centre_value_, round_, passes_, patience_, waited_, has_signal_);
+         centre_value_, repeat_gap_, round_, passes_, patience_, waited_, has_signal_);
   }
 
  private:
@@ -97,7 +97,7 @@ class Kriging {
   std::array<double, 2> bulk_noise_{};  ///< Plain and by height, without the far readings.
   Latest<16> repeats_;                  ///< Each is a guess at the variance of a reading.
   Estimate rise_;
-  double centre_value_ = infinity;
+  double centre_value_ = infinity, repeat_gap_ = 0;
   std::uint64_t round_ = 0;
   Index passes_ = 0;
   double patience_ = 1, waited_ = 0;  ///< In readings that are doubted, until one is read again.

@@ -56,7 +56,7 @@ void Sites::gather(Archive& archive, const Frame& frame, double now, bool keeps)
   most_noise = upper_bound(scatter.head(count).sum(), freedom.head(count).sum());
 }
 
-void Sites::measure_quantum(Archive& archive) {
+void Sites::measure_quantum(Archive& archive, double repeat_gap) {
   constexpr int telling_ties = 2;  // One may be the two sides of a pair across a symmetric loss.
   const auto readings = std::span(sorted_).first(static_cast<std::size_t>(count));
   for (Index i = 0; double& reading : readings) {
@@ -70,7 +70,8 @@ void Sites::measure_quantum(Archive& archive) {
     const double gap = readings[i] - readings[i - 1];
     gap == 0 ? void(++ties) : void(quantum = std::min(quantum, gap));
   }
-  if (ties < telling_ties || quantum == infinity) quantum = 0;
+  if (quantum == infinity) quantum = repeat_gap;  // Sparse counts may all be 0 of late.
+  if (ties < telling_ties) quantum = 0;
 }
 
 void Sites::measure_signal(Index size, const Eigen::ArrayXd& floors, double most_floor) {

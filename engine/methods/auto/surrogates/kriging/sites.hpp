@@ -12,7 +12,8 @@ struct Sites {
   /// With `keeps`, readings that were set aside count too.
   void gather(Archive& archive, const Frame& frame, double now, bool keeps);
   /// Finds the spacing of the readings, if they lie on a lattice as counts do.
-  void measure_quantum(Archive& archive);
+  /// `repeat_gap` is the least by which repeats have differed; 0 if they have not.
+  void measure_quantum(Archive& archive, double repeat_gap);
   /// Sets the floor and the signal. `floors` has what each site's mean is surely below.
   void measure_signal(Index size, const Eigen::ArrayXd& floors, double most_floor);
   /// Takes the floor off the targets, and caps those that are higher than a bowl could be.
