@@ -32,8 +32,8 @@ class Sweep {
   // Not kept: may_last_.
   void persist(Snapshot& kept) {
     kept(anchor_, repeats_, noise_, first_, checked_, level_, slopes_, bends_, lap_began_at_,
-         is_spent_, turned_, unchecked_, batch_, refutations_, calm_laps_, is_under_way_,
-         has_gained_);
+         is_spent_, turned_, unchecked_, batch_, refutations_, calm_laps_, idle_laps_,
+         is_under_way_, has_gained_);
   }
 
  private:
@@ -49,7 +49,7 @@ class Sweep {
   double slopes_ = 0, bends_ = 0;               ///< This lap's sums; the slopes are squared.
   double lap_began_at_ = 0;                     ///< As a level.
   Index turned_ = 0, unchecked_ = 0, batch_ = 0;
-  int refutations_ = 0, calm_laps_ = 0;
+  int refutations_ = 0, calm_laps_ = 0, idle_laps_ = 0;
   bool is_under_way_;
   bool may_last_;  ///< Neither a tolerance nor a survey waits for the descent.
   bool has_gained_ = false, is_spent_ = false;

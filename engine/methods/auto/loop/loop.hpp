@@ -45,8 +45,9 @@ class Loop final : public Strategy {
   }
 
   [[nodiscard]] const Vector* spare_pair() const override {
-    const bool is_occupied =
-        descent_.trust.is_pending() || descent_.is_busy() || sweep_.is_under_way();
+    // Before its first pair, the run asks only whether there will ever be any to spare.
+    const bool sweeps = sweep_.is_under_way() && descent_.progress.told > 0;
+    const bool is_occupied = descent_.trust.is_pending() || descent_.is_busy() || sweeps;
     return study().track || study().compare || is_occupied ? nullptr : &descent_.setting;
   }
 

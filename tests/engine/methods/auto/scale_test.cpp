@@ -113,6 +113,19 @@ BOOST_AUTO_TEST_CASE(many_angles_are_turned_one_at_a_time_and_any_stop_has_an_ho
   }
 }
 
+BOOST_AUTO_TEST_CASE(beams_are_handed_over_to_the_descent_and_get_a_sharp_gain) {
+  const auto loss = [](const Vector& x) {
+    return -square(std::hypot(1 + x.array().cos().sum(), x.array().sin().sum()) / 17);
+  };
+  for (std::uint64_t seed = 1; seed <= 12; ++seed) {
+    const Result result = minimise(noisy(loss, 0.002, seed), angles(16, 500, seed));
+    const Gain gain = result.gain.value_or(Gain(0, 0, 9));
+    BOOST_TEST(gain.high - gain.low < 0.1, "seed " << seed);
+    BOOST_TEST(warnings_of(result) == "", "seed " << seed);
+    BOOST_TEST(loss(result.estimate) < -0.999, "seed " << seed);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(angles_that_are_no_sinusoids_or_are_read_badly_are_still_found) {
   const auto doubled = [](const Vector& x) { return (x.array() - 1).sin().square().mean(); };
   const auto plain = [](const Vector& x) { return ((x.array() - 1) / 2).sin().square().mean(); };
