@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "engine/numerics/portable_math.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
