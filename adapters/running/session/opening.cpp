@@ -5,6 +5,7 @@
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/running/session/session_core.hpp"
 #include "adapters/safety/position_file.hpp"
+#include "dither/minimise.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
@@ -139,7 +140,10 @@ Optimiser SessionCore::open(Study study, const SessionOptions& options, Reopen r
     seconds_before += seconds_since(playback.last_time);
   }
   const StopReason halt = Internals::halt(run);
-  const bool is_out_of_time = study.time_limit && seconds_before >= *study.time_limit;
+  // The records' times leave out the wait for the first of them, so the run's own word counts too.
+  const bool is_out_of_time =
+      study.time_limit && (seconds_before >= *study.time_limit ||
+                           Internals::halt_message(run) == out_of_time(*study.time_limit));
   const bool stands =
       halt == StopReason::interlock
           ? reopen == Reopen::mid_study || keeps_trip(run, options.lift_latch, notices)

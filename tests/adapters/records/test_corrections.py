@@ -226,6 +226,17 @@ def test_a_time_limit_is_a_budget_over_restarts(tmp_path):
     assert result("run", path)["pairs"] > first["pairs"]
 
 
+def test_a_time_limit_that_ran_out_before_the_first_pair_stays_spent(tmp_path, serve):
+    path = study(tmp_path)
+    edit(path, "pairs = 40", 'time_limit = "50ms"')
+    server, client = serve(path, "--linger", 0)
+    time.sleep(0.1)
+    assert "id" not in client.call(op="ask")
+    client.close()
+    server.wait()
+    assert result("run", path)["pairs"] == 0
+
+
 def test_an_sd_is_kept_from_any_source_and_an_export_replays_with_it(tmp_path):
     command = json.dumps(["awk", 'BEGIN { print "loss=" ({x} - 1)^2 + {y}^2, "sd=" 1 + ({x})^2 }'])
     path = study(tmp_path, f'[source]\nkind = "command"\ncommand = {command}\n', pairs=12)
