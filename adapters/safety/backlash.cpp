@@ -26,7 +26,7 @@ Vector terms_at(const Vector& z) {
 
 Backlash::Backlash(const Study& study)
     : names_(parameter_names(study)),
-      space_(study.parameters),
+      space_(study),
       is_judged_(study.parameters.size() <= most_screws && !study.track &&
                  std::ranges::none_of(study.parameters, [](const Parameter& one) {
                    return one.period.has_value();

@@ -9,7 +9,7 @@ struct Crew {
   Crew(std::vector<std::unique_ptr<Device>> devices, Study study, SafetyOptions options,
        Watch::Alarm alarm)
       : rig(std::move(devices), std::move(study), std::move(options)),
-        ramp(rig.study.parameters, rig.options.safe),
+        ramp(rig.study, rig.options.safe),
         whereabouts(rig, ramp),
         watch(rig, whereabouts.position(), std::move(alarm)),
         mover(rig, ramp, whereabouts, watch),

@@ -8,9 +8,9 @@
 
 namespace dither::detail {
 
-Ramp::Ramp(const std::vector<Parameter>& parameters, const std::map<std::string, double>& safe)
-    : space_(parameters), longest_(space_.size()) {
-  for (Index i = 0; const Parameter& parameter : parameters) {
+Ramp::Ramp(const Study& study, const std::map<std::string, double>& safe)
+    : space_(study), longest_(space_.size()) {
+  for (Index i = 0; const Parameter& parameter : study.parameters) {
     names_.push_back(parameter.name);
     if (const auto stated = safe.find(parameter.name); stated != safe.end()) {
       const double grid = space_.resolution[i];

@@ -12,8 +12,7 @@ namespace dither::detail {
 /// bounds, and on to its safe value.
 class Ramp {
  public:
-  explicit Ramp(const std::vector<Parameter>& parameters,
-                const std::map<std::string, double>& safe = {});
+  explicit Ramp(const Study& study, const std::map<std::string, double>& safe = {});
 
   /// The next setting on a straight way from `from` to `to`. From outside the bounds, the first
   /// move goes straight back in; if that is too far, it throws Error ("unsafe").

@@ -18,7 +18,7 @@ RigState::RigState(std::vector<std::unique_ptr<Device>> all, Study checked, Safe
   }
   std::ranges::stable_sort(readers, {},
                            [this](const Device* device) { return is_interlocked(study, *device); });
-  set_safe_point(Space(study.parameters).start);
+  set_safe_point(Space(study).start);
 }
 
 void RigState::set_safe_point(const Vector& start) {

@@ -22,7 +22,7 @@ bool check_settings(const char* key, const std::map<std::string, double>& values
 
 void check_safe_point(const SafetyOptions& options, const Study& study, Findings& found) {
   const Names names(parameter_names(study));
-  const Vector start = Space(study.parameters).start;
+  const Vector start = Space(study).start;
   Vector safe = start;
   for (const auto& [name, value] : options.safe) safe[names.find(name)] = value;
   Route route(study);

@@ -23,7 +23,7 @@ Watch::Watch(RigState& rig, const Vector& position, Alarm alarm)
       alarm_(std::move(alarm)),
       checks_(rig.channels),
       latest_(unread_reading(rig.channels)),
-      step_(Space(rig.study.parameters).step) {
+      step_(Space(rig.study).step) {
   for (Device* device : rig.readers) {
     if (is_interlocked(rig.study, *device)) posts_.emplace_back(*device);
   }

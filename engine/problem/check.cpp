@@ -33,7 +33,7 @@ void check_name(const std::string& name, const char* key, std::unordered_set<std
 }
 
 void check_scale_and_grid(const Parameter& p, Findings& found) {
-  const double step = step_of(p);
+  const double step = nominal_step(p);
   if (p.scale == Scale::log) {
     if (p.start <= 0) found.mistake("start", "a log scale needs a start above 0");
     if (p.min && *p.min <= 0) found.mistake("min", "a log scale needs a min above 0");

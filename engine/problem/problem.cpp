@@ -39,7 +39,7 @@ void add_measured_rows(const Constraint& constraint, Row row, std::vector<Row>& 
 
 Problem::Problem(Study checked)
     : study(std::move(checked)),
-      space(study.parameters, true, step_guess(study)),
+      space(study, true),
       turns(study.parameters),
       seed(study.seed.value_or(0)),
       loss_sign(study.goal == Goal::maximise ? -1.0 : 1.0),

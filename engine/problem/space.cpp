@@ -20,33 +20,31 @@ double bound_on_grid(double bound, double resolution, double inward) {
   return nearest_multiple(nearest + inward * resolution, resolution);
 }
 
-/// Nearer to 0, a start is more likely what rounding has left of it than a hint at its scale.
-constexpr double negligible_start = 1e-15;
-
-}  // namespace
-
-StepGuess step_guess(const Study& study) {
-  return std::holds_alternative<Auto>(study.method) && !study.custom_method ? StepGuess::by_start
-                                                                            : StepGuess::one;
-}
-
-double step_of(const Parameter& parameter, StepGuess guess) {
-  constexpr double least_share = 0.05,
-                   most_share = 0.5;  // Of the start. 1 stays if it lies between.
+double step_or(const Parameter& parameter, double guess) {
   if (parameter.step) return *parameter.step;
   const bool log = parameter.scale == Scale::log;
-  double step = 1.0;
+  double step = log ? 1 : guess;
   if (wraps(parameter)) {
     step = parameter.period.value_or(0) / 10;
   } else if (parameter.min && parameter.max && *parameter.max > *parameter.min) {
     step = log ? (portable_log(*parameter.max) - portable_log(*parameter.min)) / 10
                : *parameter.max / 10 - *parameter.min / 10;
-  } else if (const double size = std::abs(parameter.start);
-             guess == StepGuess::by_start && !log && size > negligible_start) {
-    step = std::clamp(step, least_share * size, most_share * size);
   }
   return log ? step : std::max(step, parameter.resolution.value_or(0));
 }
+
+/// `auto` goes by the size of the start. Other methods take 1, which their gains were chosen for.
+double guessed_step(const Study& study, double start) {
+  constexpr double negligible = 1e-15;  // Likelier what rounding has left of 0 than a scale.
+  constexpr double least_share = 0.05, most_share = 0.5;
+  const double size = std::abs(start);
+  const bool is_auto = std::holds_alternative<Auto>(study.method) && !study.custom_method;
+  return is_auto && size > negligible ? std::clamp(1.0, least_share * size, most_share * size) : 1;
+}
+
+}  // namespace
+
+double nominal_step(const Parameter& parameter) { return step_or(parameter, 1); }
 
 double nearest_multiple(double x, double resolution) {
   const double count = std::round(x / resolution) + 0.0;
@@ -59,16 +57,16 @@ double nearest_multiple(double x, double resolution) {
   return count * resolution;
 }
 
-Space::Space(const std::vector<Parameter>& parameters, bool unrolled, StepGuess guess)
-    : log(std::ssize(parameters)), kernels(fastest_kernels().probes) {
+Space::Space(const Study& study, bool unrolled)
+    : log(std::ssize(study.parameters)), kernels(fastest_kernels().probes) {
   for (Vector* vector :
        {&start, &step, &resolution, &min, &max, &low, &high, &box_low, &box_high}) {
     vector->resize(log.size());
   }
-  for (const auto& [index, parameter] : ranges::views::enumerate(parameters)) {
+  for (const auto& [index, parameter] : ranges::views::enumerate(study.parameters)) {
     const auto i = static_cast<Index>(index);
     log[i] = parameter.scale == Scale::log;
-    step[i] = step_of(parameter, guess);
+    step[i] = step_or(parameter, guessed_step(study, parameter.start));
     resolution[i] = parameter.resolution.value_or(0);
     const double floor = log[i] ? std::max(resolution[i], 1e-300) : -infinity;
     min[i] = bound_on_grid(parameter.min.value_or(floor), resolution[i], +1);

@@ -11,12 +11,8 @@ using Eigen::Index;
 using VectorIn = const Eigen::Ref<const Vector>&;
 using VectorOut = Eigen::Ref<Vector>;
 
-/// The step of a parameter that has none, nor a range or a period. `auto` goes by the size of its
-/// start; other methods take 1.
-enum class StepGuess : std::uint8_t { one, by_start };
-
-StepGuess step_guess(const Study& study);
-double step_of(const Parameter& parameter, StepGuess guess = StepGuess::one);
+/// Its own step, or a tenth of its range or period, or else 1.
+double nominal_step(const Parameter& parameter);
 
 /// The multiple of `resolution` nearest to `x`, as the decimal that a person would write.
 double nearest_multiple(double x, double resolution);
@@ -24,8 +20,7 @@ double nearest_multiple(double x, double resolution);
 /// Converts between settings x, in the user's units, and z: steps away from the start.
 struct Space {
   /// With `unrolled`, a parameter that wraps round has no bounds.
-  explicit Space(const std::vector<Parameter>& parameters, bool unrolled = false,
-                 StepGuess guess = StepGuess::one);
+  explicit Space(const Study& study, bool unrolled = false);
 
   [[nodiscard]] Index size() const { return start.size(); }
   [[nodiscard]] double to_z(Index i, double x) const;

@@ -68,7 +68,7 @@ TunedParameter read_tuned(const LineReader& lines, double pairs) {
       start == std::floor(start) && min == std::floor(min) && max == std::floor(max);
   if (type == "int" || (type.empty() && is_whole)) {
     parameter.resolution = 1;
-    parameter.step = std::max(step_of(parameter), 0.5);
+    parameter.step = std::max(nominal_step(parameter), 0.5);
   }
   return {parameter, r_end};
 }
@@ -92,7 +92,7 @@ std::string study_from_tuner_list(const std::filesystem::path& list, std::uint64
     if (is_heading(trimmed(lines.line()))) continue;
     const auto [one, r_end] = read_tuned(lines, static_cast<double>(pairs));
     text += concat("\n[[parameter]]\nname = ", dump(one.name), "\nstart = ", one.start,
-                   "\nstep = ", rounded(step_of(one), digits), "\nmin = ", one.min.value_or(0),
+                   "\nstep = ", rounded(nominal_step(one), digits), "\nmin = ", one.min.value_or(0),
                    "\nmax = ", one.max.value_or(0), one.resolution ? "\nresolution = 1\n" : "\n");
     log_r_end += (portable_log(r_end) - log_r_end) / ++count;
   }
@@ -119,7 +119,7 @@ std::string tuner_list(const Study& study, const Vector& values, Tuner tuner) {
     text += one.name;
     if (tuner == Tuner::openbench) text += one.resolution == 1 ? ", int" : ", float";
     for (const double value : {values[i++], *one.min, *one.max}) text += concat(comma, value);
-    text += concat(comma, rounded(step_of(one) / step_for_c_end(pairs), digits - 1), comma,
+    text += concat(comma, rounded(nominal_step(one) / step_for_c_end(pairs), digits - 1), comma,
                    rounded(r_end, digits - 1), "\n");
   }
   return text;

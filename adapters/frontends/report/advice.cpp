@@ -27,7 +27,7 @@ std::vector<std::string> still_moving(const Study& study, const Space& space,
 std::vector<std::string> advice(const Result& result, const Study& study,
                                 std::span<const Series> paths) {
   if (result.pairs == 0) return {"Nothing has been measured yet."};
-  const Space space(study.parameters, false, step_guess(study));
+  const Space space(study);
   std::vector<std::string> notes;
   if (const auto names = still_moving(study, space, paths); !names.empty() && !study.track) {
     notes.push_back(concat(

@@ -69,7 +69,7 @@ class Slicer {
  public:
   Slicer(const Optimiser& run, const Vector& estimate, const std::deque<Measurement>& latest)
       : compares_(run.study().compare),
-        space_(run.study().parameters, true, step_guess(run.study())),
+        space_(run.study(), true),
         near_(near_estimate(run.study(), space_, estimate, latest)),
         grids_(curve_points, std::min(estimate.size(), most_slices)) {
     std::vector<Vector> settings;

@@ -153,7 +153,7 @@ class Driver final : public Course, public Controls, public std::enable_shared_f
   asio::awaitable<void> move(Vector& goal) {
     if (!opened_ || reason != StopReason::none) std::rethrow_exception(run_over());
     if (goal.size() == 0)
-      goal = rig_ != nullptr ? rig_->safe_point() : Space(queue_->study().parameters).start;
+      goal = rig_ != nullptr ? rig_->safe_point() : Space(queue_->study()).start;
     for (unsigned failures = 1;; ++failures) {
       try {
         co_await move_once(goal);

@@ -17,7 +17,7 @@ PairTaker::PairTaker(WorkQueue& queue, Course& course, std::optional<Duration> t
       course_(&course),
       timeout_(timeout),
       channels_(channel_names(queue.study()).size()),
-      last_measured_(Space(queue.study().parameters).start) {}
+      last_measured_(Space(queue.study()).start) {}
 
 asio::awaitable<std::optional<PairTaker::Failure>> PairTaker::take(Job& job) {
   return traits().compares ? compare_sides(job) : measure_pair(job);

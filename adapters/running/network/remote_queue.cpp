@@ -30,7 +30,7 @@ class RemoteQueue final : public WorkQueue {
         study_(std::move(study)),
         options_(std::move(source)),
         channels_(channel_names(study_)),
-        space_(study_.parameters) {}
+        space_(study_) {}
 
   [[nodiscard]] const Study& study() const override { return study_; }
   [[nodiscard]] std::uint64_t most_at_once() const override { return 1; }

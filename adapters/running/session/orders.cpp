@@ -62,7 +62,7 @@ class MovingQueue final : public WorkQueue {
 };
 
 Vector setting_named(const SessionCore& session, const std::string& place) {
-  if (place == "start") return Space(session.optimiser.study().parameters).start;
+  if (place == "start") return Space(session.optimiser.study()).start;
   if (place == "found" && session.found.size() > 0) return session.found;
   if (place == "found")
     throw Error("bad-setting", "the journal does not say where a run found the rig");
@@ -85,7 +85,7 @@ Vector setting_at(const SessionCore& session, const Destination& destination) {
     throw Error("bad-setting", concat("a trip stands (", Internals::halt_message(run),
                                       "); once the rig is safe, lift it with --resume"));
   }
-  const Space space(run.study().parameters);
+  const Space space(run.study());
   Vector setting =
       destination.place.empty() ? destination.setting : setting_named(session, destination.place);
   if (setting.size() != space.size() || !setting.allFinite())

@@ -10,12 +10,13 @@ BOOST_AUTO_TEST_SUITE(ramps)
 BOOST_AUTO_TEST_CASE(a_ramp_arrives_within_bounds_grid_and_max_move) {
   for (std::uint64_t seed = 1; seed <= 300; ++seed) {
     Random random(seed);
-    std::vector<Parameter> parameters(3, Parameter("x", 0.0, 1.0, -5.0, 5.0));
-    for (Parameter& parameter : parameters) {
+    Study study;
+    study.parameters.assign(3, Parameter("x", 0.0, 1.0, -5.0, 5.0));
+    for (Parameter& parameter : study.parameters) {
       parameter.max_move = random.below(2) == 0 ? 0.25 : random.uniform(0.25, 3);
       if (random.below(2) == 0) parameter.resolution = 0.25;
     }
-    const detail::Ramp ramp(parameters);
+    const detail::Ramp ramp(study);
     const auto drawn = [&] {
       return Vector(Vector::NullaryExpr(
           3, [&](Index i) { return ramp.space().snap(i, random.uniform(-6, 6)); }));
@@ -25,7 +26,7 @@ BOOST_AUTO_TEST_CASE(a_ramp_arrives_within_bounds_grid_and_max_move) {
     for (int moves = 0; at != goal; ++moves) {
       BOOST_REQUIRE_MESSAGE(moves < 100, "seed " << seed);
       const Vector next = ramp.next(at, goal);
-      for (Index i = 0; const Parameter& parameter : parameters) {
+      for (Index i = 0; const Parameter& parameter : study.parameters) {
         BOOST_REQUIRE(std::abs(next[i] - at[i]) <= parameter.max_move &&
                       next[i] == ramp.space().snap(i, next[i]));
         ++i;

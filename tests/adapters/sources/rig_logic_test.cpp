@@ -114,7 +114,9 @@ BOOST_AUTO_TEST_CASE(a_number_is_sent_as_just_what_is_recorded) {
     Parameter parameter("x", 0.0, 1.0, -12.34567, 345.6789);
     parameter.resolution = format.finest_resolution(parameter);
     BOOST_TEST(format.objection(parameter).empty());
-    const detail::Space space({parameter});
+    Study study;
+    study.parameters = {parameter};
+    const detail::Space space(study);
     for (int trial = 0; trial < 500; ++trial) {
       const double setting = space.snap(0, random.uniform(-50, 400));
       BOOST_REQUIRE(std::stod(format.apply(setting)) == setting && setting >= parameter.min &&

@@ -17,7 +17,7 @@ BOOST_AUTO_TEST_CASE(every_build_gives_the_same_bits_and_keeps_the_bounds) {
         one.step = random.uniform(0.1, 1);
         if (bounded) one.min = -*(one.max = random.uniform(0.1, 1));
       }
-      const detail::Space space(study.parameters);
+      const detail::Space space(study);
       const auto outputs = [&](const detail::ProbeKernels& kernels) {
         Eigen::MatrixXd out = Eigen::MatrixXd::Zero(size, 12);
         const auto column = [&](Index k) { return &out(0, k); };

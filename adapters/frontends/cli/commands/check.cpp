@@ -47,8 +47,9 @@ Exit check_command(const Arguments& arguments) {
   const Schedules widths(study);
   Json steps;
   Rows rows{{"parameter", "start", "first step", "last step"}};
-  for (const Parameter& parameter : study.parameters) {
-    const double step = step_of(parameter, step_guess(study));
+  const Space space(study);
+  for (Index i = 0; const Parameter& parameter : study.parameters) {
+    const double step = space.step[i++];
     const char* unit = parameter.scale == Scale::log ? " (log)" : "";
     steps[parameter.name] = {{"first", step * widths.first}, {"last", step * widths.last}};
     rows.push_back({parameter.name, to_text(parameter.start), rounded(step * widths.first) + unit,

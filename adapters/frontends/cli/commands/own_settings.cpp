@@ -15,7 +15,7 @@ namespace dither::detail::cli {
 namespace {
 
 Vector setting_from(const std::string& text, const Optimiser& run) {
-  if (text == "start") return Space(run.study().parameters).start;
+  if (text == "start") return Space(run.study()).start;
   if (text != "estimate") return named_setting(text, run.study());
   Vector estimate = run.result().estimate;
   if (estimate.size() == 0)
