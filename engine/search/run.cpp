@@ -29,7 +29,7 @@ Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason fir
       space_(problem),
       algorithm_(make(space_)),
       strategy_(dynamic_cast<Strategy*>(algorithm_.get())),
-      witness_(problem, strategy_ != nullptr && strategy_->spare_pair() != nullptr),
+      witness_(problem, strategy_ != nullptr && strategy_->lends_pairs()),
       unrolled_(problem->turns.any() ? ledger.slots().size() : 0,
                 Pair(problem->turns.any() ? problem->size() : 0)) {
   if (!algorithm_) throw Error("bad-method", "the custom method made no algorithm");

@@ -21,7 +21,8 @@ class Strategy : public Algorithm, public Forecaster {
  public:
   [[nodiscard]] virtual std::unique_ptr<Strategy> clone() const = 0;
 
-  /// The estimate, if the next pair may be spent on the verdict.
+  /// Whether any of its pairs may be spent on the verdict; and the estimate, if the next may be.
+  [[nodiscard]] virtual bool lends_pairs() const { return false; }
   [[nodiscard]] virtual const Vector* spare_pair() const { return nullptr; }
 
   /// A reading at a setting of the user's own, with the loss's sign turned if the goal is a

@@ -15,6 +15,7 @@ Gain around(double value, double reach) { return {value, value - reach, value + 
 Gain by_visits(std::span<const Visit> visits, Forecaster& method, const Vector& answer,
                double shared_noise) {
   constexpr double model_error = 0.6;  // Of the change that it forecasts.
+  constexpr double far_louder = 30;    // As a ratio of variances, each from a single repeat.
   const auto count = static_cast<double>(visits.size());
   std::vector<Estimate> carried;
   for (const Visit& visit : visits) {
@@ -22,13 +23,20 @@ Gain by_visits(std::span<const Visit> visits, Forecaster& method, const Vector& 
     carried.push_back({visit.fall - on.value, on.variance + square(model_error * on.value)});
   }
   // Far from its readings a model may be wrong and sure of it, so it takes the blame for a clash.
-  for (std::size_t k = 0; k < carried.size(); ++k) {
-    if (!method.covers(visits[k].estimate))
-      carried[k].variance += square(carried[k].value - carried.back().value);
+  // And noise that was far louder there than it has been since is that visit's alone.
+  const double at_start =
+      ranges::accumulate(visits | ranges::views::transform(&Visit::at_start), 0.0) / count;
+  Moments at_estimate;
+  for (std::size_t k = carried.size(); k-- > 0;) {
+    double pooled = visits[k].at_estimate;
+    if (at_estimate.count > 0 && !method.covers(visits[k].estimate)) {
+      pooled = std::min(pooled, far_louder * std::max(at_start, at_estimate.mean));
+      carried[k].variance +=
+          square(carried[k].value - carried.back().value) + visits[k].at_estimate - pooled;
+    }
+    at_estimate.add(pooled);
   }
-  double noise =
-      ranges::accumulate(visits | ranges::views::transform(&Visit::variance), 0.0) / count +
-      2 * shared_noise;
+  double noise = at_start + at_estimate.mean + 2 * shared_noise;
   Gain gain(0, 0, 0);
   // Noise that a pair's sides share shows only between visits.
   for (int pass = 0; pass < 2; ++pass) {
@@ -47,7 +55,7 @@ Gain by_visits(std::span<const Visit> visits, Forecaster& method, const Vector& 
                std::sqrt(square(student_95(2 * count)) * squares + square(z95 * shared)) / total);
     double misfit = 0;
     for (const Estimate& one : carried)
-      misfit += std::max(square(one.value - gain.value) - one.variance, 0.0);
+      misfit += square(std::max(std::abs(one.value - gain.value) - z95 * one.sd(), 0.0));
     if (count > 1) noise = std::max(noise, misfit / (count - 1) * (noise > 0 ? 1 : 0));
   }
   return gain;

@@ -90,10 +90,11 @@ void Witness::observe_check(const MeasuredPair& measured) {
   if (start_id_ > 1 && measured.pair.id == start_id_ + 1) {
     Visit& visit = visits_[visit_count_++ % visits_.size()];
     visit.fall = start_mean_ - measured.mean();
-    visit.variance = start_scatter_ + scatter;
+    visit.at_start = start_scatter_;
+    visit.at_estimate = scatter;
     visit.estimate = measured.pair.plus;
     falls_.add(visit.fall);
-    noise_.add(visit.variance);
+    noise_.add(start_scatter_ + scatter);
   } else if (measured.pair.plus == problem_->space.start && measured.pair.id > 16) {
     start_id_ = measured.pair.id;
     start_mean_ = measured.mean();

@@ -30,10 +30,10 @@ struct Moments {
 /// drift, and since the estimate was chosen first, no luck.
 struct Visit {
   double fall = 0;
-  double variance = 0;  ///< Of that, by the scatter within the two checks.
+  double at_start = 0, at_estimate = 0;  ///< The parts of its variance, by each check's scatter.
   Vector estimate;
 
-  void persist(Snapshot& kept) { kept(fall, variance, estimate); }
+  void persist(Snapshot& kept) { kept(fall, at_start, at_estimate, estimate); }
 };
 
 /// A setting, and the reading of each channel there.

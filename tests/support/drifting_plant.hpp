@@ -55,6 +55,7 @@ struct DriftingPlant {
     return made;
   }
 
+  /// Pairs that are in flight together are read in a random order.
   [[nodiscard]] Tenths tracked(const Study& study, Result* result = nullptr) const;
   /// The loop that laser labs write by hand: stochastic parallel gradient descent.
   [[nodiscard]] Tenths with_constant_gain(double width, double gain, std::uint64_t seed) const;
@@ -111,9 +112,12 @@ class DriftingPlant::Rig {
 inline Tenths DriftingPlant::tracked(const Study& study, Result* result) const {
   Rig rig(*this, study.seed.value_or(0));
   Optimiser run(study);
-  while (const Pair* pair = run.ask()) {
-    const double plus = rig.read(pair->plus);
-    run.tell(pair->id, plus, rig.read(pair->minus));
+  Random order(study.seed.value_or(0), 1);
+  for (std::vector<Pair> out; !run.done(); out.pop_back()) {
+    while (const Pair* pair = run.ask()) out.push_back(*pair);
+    std::swap(out[order.below(out.size())], out.back());
+    const double plus = rig.read(out.back().plus);
+    run.tell(out.back().id, plus, rig.read(out.back().minus));
   }
   if (result != nullptr) *result = run.result();
   if (run.pairs() < pairs) rig.lost.fill(detail::infinity);

@@ -163,8 +163,7 @@ void OrthogonalDesign::plan(Models<Secants>& models, const IterativeStep& step, 
                       radius * std::sqrt(clear_rise * std::sqrt(loss.noise()) / loss.rise().value));
     wanted_radius = std::clamp(std::max(best, by_move * progress.move), fastest_fall * radius,
                                fastest_growth * radius);
-    wanted_radius =
-        std::min(wanted_radius, std::max(loss.widening(), fastest_fall) * std::abs(width_));
+    wanted_radius = std::min(wanted_radius, std::max(loss.widening(), fastest_fall) * width_);
     if (progress.outcome == Trust::Outcome::poor) wanted_radius *= after_poor;
     wanted_radius =
         std::clamp(std::max(wanted_radius, progress.opening), least_radius, domain.boldness());

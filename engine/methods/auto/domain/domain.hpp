@@ -72,6 +72,9 @@ class Domain {
     return problem->space.cell(parameter(i), z);
   }
 
+  /// The distance from `z` to each parameter's nearer bound, as an expression.
+  [[nodiscard]] auto room_at(const Vector& z) const { return (z - low).cwiseMin(high - z); }
+
   /// Of a known constraint.
   double excess(const Row& row, VectorIn z);
   void slope(const Row& row, VectorIn z, VectorOut slope);

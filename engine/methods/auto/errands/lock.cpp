@@ -9,6 +9,7 @@ namespace dither::detail {
 namespace {
 
 constexpr double beyond_the_usual = 6;
+constexpr int rounds_to_count = 12;  // For a lock to be one, and for a jump to be followed.
 
 }  // namespace
 
@@ -19,15 +20,18 @@ bool Lock::observe(double mean, double now, int pairs) {
   means_.add(mean);
   if (far_in_a_row_ < pairs) return false;
   if (jumped_at_ == 0) jumped_at_ = now - pairs + 1, shown_level_ = level_;
+  if (upset_.rounds_left == 0 && held_rounds_ >= rounds_to_count)
+    upset_ = {now - pairs + 1, level_, 0, rounds_to_count};
   far_in_a_row_ = 0;
   level_ = means_.median(static_cast<std::size_t>(pairs));
+  upset_.size = std::max(upset_.size, level_ - upset_.level_before);
   means_ = {};
   means_.add(level_);
   return true;
 }
 
 void Lock::give_up(double now) {
-  lose(now);
+  lose(since(now));
   is_dark_ = false;
   calm_rounds_ = 0;
   means_ = {};
@@ -40,11 +44,13 @@ bool Lock::is_in_doubt(double now) const {
 }
 
 // The light may move the optimum a little, as it does a solar panel's.
-double Lock::tolerance() const {
+double Lock::leeway() const {
   constexpr double share_of_change = 0.05;
-  if (jumped_at_ == 0) return infinity;  // A centre that merely lags will catch up.
   return beyond_the_usual * usual_loss_ + share_of_change * std::abs(level_ - shown_level_);
 }
+
+// A centre that merely lags will catch up.
+double Lock::tolerance() const { return jumped_at_ > 0 ? leeway() : infinity; }
 
 void Lock::bear_out(double now, double pairs) {
   shown_level_ = level_;
@@ -53,39 +59,64 @@ void Lock::bear_out(double now, double pairs) {
   quiet_until_ = now + pairs;
 }
 
-void Lock::lose(double now) {
-  constexpr int rounds_to_count = 12;
-  const double when = jumped_at_ > 0 ? std::exchange(jumped_at_, 0) : now;
+void Lock::lose(double when) {
+  jumped_at_ = 0;
+  upset_ = {};
   if (!std::exchange(is_locked_, false)) return;
   // A lock that gives way at once was only a pause on the way.
   if (held_rounds_ < rounds_to_count) {
-    if (count_ > 0) losses_[(count_ - 1) % kept].regained.reset();
+    if (count_ > 0) losses_[(count_ - 1) % losses_.size()].regained.reset();
     has_locked_ = count_ > 0;
     return;
   }
-  losses_[count_++ % kept] = LockLoss(static_cast<std::uint64_t>(when));
+  losses_[count_++ % losses_.size()] = LockLoss(static_cast<std::uint64_t>(when));
   level_before_ = shown_level_;
   slack_before_ = beyond_the_usual * usual_loss_;
+  excusable_ = leeway();
 }
 
-void Lock::review(bool sees_optimum, bool is_near, double usual_loss, double now) {
+// A search that comes back to where it was, and was not long in the dark, had lost nothing.
+void Lock::regain(double regret, double now) {
+  is_locked_ = has_locked_ = true;
+  worst_shown_ = shown_level_ = level_;
+  if (regret < std::exchange(excusable_, 0)) {
+    --count_;
+    held_rounds_ = rounds_to_count;
+  } else if (count_ > 0) {
+    losses_[(count_ - 1) % losses_.size()].regained = static_cast<std::uint64_t>(now);
+  }
+}
+
+// A jump that the centre's own moves have made good was the optimum's, and not the light's.
+void Lock::follow_upset(double regret) {
+  constexpr double beyond_drift = 2;  // Times the slack, which quick drift alone may exceed.
+  --upset_.rounds_left;
+  const double half = upset_.size / 2;
+  if (half > beyond_drift * slack_ && level_ < upset_.level_before + half && regret > half)
+    lose(upset_.at);
+}
+
+void Lock::review(const View& view, double now) {
   constexpr int settling_rounds = 2;
+  constexpr double longest_eclipse =
+      100;  // In pairs. A search that begins again is blind at first.
+  const auto [sees_optimum, is_near, usual_loss, regret] = view;
   if (far_in_a_row_ > 0) return;
   level_ = means_.median();
   Latest<32> spread;
   for (std::size_t age = 0; age < means_.size(); ++age) spread.add(std::abs(means_[age] - level_));
   usual_loss_ = usual_loss;
+  if (upset_.rounds_left > 0) follow_upset(regret);
   if (level_ < shown_level_ + beyond_the_usual * usual_loss) jumped_at_ = 0;  // It has come back.
   slack_ = beyond_the_usual * (usual_loss + spread.median());
-  blind_rounds_ = sees_optimum ? 0 : std::min(blind_rounds_, settling_rounds) + 1;
-  if (blind_rounds_ > settling_rounds) lose(now);
+  blind_rounds_ = sees_optimum ? 0 : std::min(blind_rounds_, 2 * settling_rounds) + 1;
+  if (sees_optimum) seen_at_ = now;
+  if (blind_rounds_ > settling_rounds) lose(since(now));
+  if (blind_rounds_ > 2 * settling_rounds && now > seen_at_ + longest_eclipse) excusable_ = 0;
   held_rounds_ = is_locked_ ? held_rounds_ + 1 : 0;
   is_dark_ = !sees_optimum && !is_locked_;
   calm_rounds_ = sees_optimum && is_near ? std::min(calm_rounds_ + 1, settling_rounds) : 0;
-  if (is_locked_ || calm_rounds_ < settling_rounds) return;
-  is_locked_ = has_locked_ = true;
-  worst_shown_ = shown_level_ = level_;
-  if (count_ > 0) losses_[(count_ - 1) % kept].regained = static_cast<std::uint64_t>(now);
+  if (!is_locked_ && calm_rounds_ == settling_rounds) regain(regret, now);
 }
 
 void Lock::report(double unit, Result& result) const {
@@ -95,7 +126,7 @@ void Lock::report(double unit, Result& result) const {
   }
   if (count_ == 0) return;
   for (std::uint64_t k = count_ - std::min<std::uint64_t>(count_, kept); k < count_; ++k) {
-    result.lock_losses.push_back(losses_[k % kept]);
+    result.lock_losses.push_back(losses_[k % losses_.size()]);
   }
   const LockLoss& last = result.lock_losses.back();
   std::string words = concat("lock was lost ", count_ > 1 ? concat(count_, " times, last ") : "",

@@ -35,7 +35,7 @@ class Sounding {
   void weigh_cast(double noise, double size);
 
   std::uint64_t seed_;
-  std::array<double, cast_length> means_{};
+  std::array<double, cast_length> means_{}, times_{};
   double extent_ = 0, differences_ = 0;  ///< The sums of squares of the cast under way.
   double width_ = 0, bend_before_ = 0, squared_slope_ = 0;
   double weighted_bends_ = 0, weights_ = 0, casts_ = 0, pause_ = 0;

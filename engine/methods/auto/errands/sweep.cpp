@@ -113,16 +113,17 @@ double Sweep::gain() const {
 // Angles that act alone have bends that add up to the depth, and beams to twice that. Where they
 // add up to far more, turning all at once would be of no use at the end either.
 void Sweep::end_lap(double size) {
-  constexpr double leeway = 1.1, tangled = 4, patience = 4;
-  constexpr double slight =
-      0.002;  // Of the depth. Without noise, the descent ends a search faster.
+  constexpr double leeway = 1.1, tangled = 4;
+  constexpr double patience = 3.8;  // Idle laps, after which the leeway has doubled.
+  // Of the depth. Without noise, the descent ends a search faster.
+  constexpr double slight = 0.002;
   const double by_noise = noise_ / (2 - gain());
   const double fall = std::exchange(lap_began_at_, level_) - level_, depth = first_ - level_;
   const double bends = std::exchange(bends_, 0);
   const bool is_tangled = depth > bends / size && bends > tangled * depth;
   // The noise is known only roughly, so each lap that brings no fall eases the test.
   idle_laps_ = fall < 2 * std::sqrt(noise_) ? idle_laps_ + 1 : 0;
-  const double ease = is_calm() ? 1 : 1 + leeway * square(idle_laps_ / patience);
+  const double ease = is_calm() ? 1 : 1 + square(idle_laps_ / patience);
   calm_laps_ += std::exchange(slopes_, 0) / size <= ease * leeway * by_noise ? 1 : 0;
   is_spent_ = (is_calm() && !(is_tangled && may_last_)) ||
               std::abs(fall) + sure_sds * std::sqrt(noise_) < slight * depth;

@@ -51,6 +51,11 @@ bool Tails::recognises(VectorIn z, double excess, double surprise) {
   return resembles(excess, surprise) && (count(z, excess), true);
 }
 
+void Tails::count_repeat(VectorIn z, double apart) {
+  expose(z, 2);
+  if (apart > 0) recognises(z, std::copysign(apart, upward_), 0);
+}
+
 void Tails::lean(double deviate) {
   constexpr double tail_begins = 2, tail_ends = 8;
   if (std::abs(deviate) < tail_begins || std::abs(deviate) > tail_ends) return;

@@ -24,6 +24,8 @@ class Tails {
   /// The same for a miss of the model, which counts only if it is like what repeats have shown.
   bool recognises(VectorIn z, double excess, double surprise);
   [[nodiscard]] bool resembles(double excess, double surprise) const;
+  /// Two readings at `z` lay this far `apart`, where no model can say which of them is sound.
+  void count_repeat(VectorIn z, double apart);
   /// A reading lay this many standard deviations from the model.
   void lean(double deviate);
 

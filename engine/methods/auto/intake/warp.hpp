@@ -16,6 +16,7 @@ class Warp {
   /// The probes are now of another place or width.
   void open() { probes_ = {}; }
   [[nodiscard]] bool is_on() const { return knee_ > 0; }
+  [[nodiscard]] bool has_been_on() const { return is_on() || ended_at_ > 0; }
   /// These return whether the scale has changed, so that earlier readings no longer apply.
   bool begins(double now);
   /// At the end of a round, whose `move` is in radii.

@@ -134,7 +134,9 @@ void write_answer(Descent<Design>& descent, const Intake& intake, Result& result
   const Problem& problem = *descent.domain.problem;
   descent.aim_last();
   diagnosis.is_judged = true;
-  diagnosis.is_informed = descent.is_informed();
+  // Just after the loss has been put on another scale, it has no model.
+  diagnosis.is_informed =
+      descent.is_informed() && (descent.sees_anything() || !intake.warp.has_been_on());
   diagnosis.half_widths = Vector::Constant(problem.size(), infinity);
   if (intake.penalty.value() < infinity) diagnosis.penalty_value = intake.penalty.value();
   if (!descent.sees_anything()) {
@@ -143,7 +145,7 @@ void write_answer(Descent<Design>& descent, const Intake& intake, Result& result
   }
   // In standard deviations. A search seeks out the place where noise looks most like an optimum.
   constexpr double beyond_luck = 4;
-  diagnosis.has_signal = descent.measure_effect() > beyond_luck;
+  diagnosis.has_signal = descent.measure_effect() > beyond_luck || intake.warp.has_been_on();
   diagnosis.is_regular =
       descent.loss().irregularity() < slight && descent.trust.outcome != Trust::Outcome::poor;
   diagnosis.is_choked = descent.is_choked();

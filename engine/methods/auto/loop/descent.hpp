@@ -211,21 +211,15 @@ class Descent {
   void relearn_loss() {
     if (trust.is_pending()) region.centre = trust.anchor;
     loss().unlearn();
-    footing_ = {};
-    trust.settle(region.radius);
-    progress.settled = 0;
-    plan_afresh();
+    start_over();
   }
 
   /// All readings so far have ceased to apply.
   void begin_again(double radius) {
     for (Model& model : models.in_use()) model.forget();
     if (!domain.is_cautious) region.radius = radius;
-    footing_ = {};
-    trust.settle(region.radius);
+    start_over();
     trust.reach = region.radius;
-    progress.settled = 0;
-    plan_afresh();
   }
 
   Domain domain;
@@ -262,6 +256,13 @@ class Descent {
   void plan_afresh() {
     design.plan_blind(domain, region.radius, {.least_length = progress.least_length});
     restart_round();
+  }
+
+  void start_over() {
+    footing_ = {};
+    trust.settle(region.radius);
+    progress.settled = 0;
+    plan_afresh();
   }
 
   [[nodiscard]] bool is_playing() const { return played_.pairs > round.planned; }

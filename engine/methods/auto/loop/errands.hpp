@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "engine/methods/auto/errands/census.hpp"
 #include "engine/methods/auto/errands/home.hpp"
 #include "engine/methods/auto/errands/rival.hpp"
 #include "engine/methods/auto/errands/survey.hpp"
@@ -19,6 +20,7 @@ class Errands {
       : home_(descent.region.centre),
         rival_(descent.domain.size()),
         survey_(descent.domain),
+        census_(descent.domain),
         rereads_(descent.domain.size()) {}
 
   /// Fills in the probe, if an errand is due.
@@ -41,6 +43,8 @@ class Errands {
       if (!descent.is_busy() && rereads_ > 0 && model.doubts(probe))
         return --rereads_, Tag{Role::extra};
     }
+    if (needs_census(descent) && census_.claims(descent.region, descent.progress.told, probe))
+      return Tag{Role::census};
     if (descent.trust.is_pending() ||
         !survey_.claims_pair(descent.progress.told, need_of(descent))) {
       return std::nullopt;
@@ -56,7 +60,8 @@ class Errands {
     const double higher = std::max(readings[0], readings[1]);
     if (!descent.study().track && home_.observe(sample, descent.region.centre) && retreats(descent))
       return false;
-    if (tag.role == Role::visit) return false;
+    if (tag.role == Role::census) Census::observe(sample, descent.loss().tails);
+    if (tag.role == Role::visit || tag.role == Role::census) return false;
     if (tag.role == Role::rival)
       return yields_to_rival(descent, higher) && (sample.round = descent.round.number, true);
     rival_.offer(descent.domain, sample, tag.role == Role::survey);
@@ -98,7 +103,7 @@ class Errands {
       rival_.dismiss();
   }
 
-  void persist(Snapshot& kept) { kept(home_, rival_, survey_, rereads_); }
+  void persist(Snapshot& kept) { kept(home_, rival_, survey_, census_, rereads_); }
 
  private:
   static Survey::Need need_of(const Descent<Design>& descent) {
@@ -106,6 +111,13 @@ class Errands {
     if (!descent.has_seen_effect) return Survey::Need::lost;
     const bool is_falling = -descent.change.value > z95 * descent.level.sd();
     return is_falling || descent.effect < clear ? Survey::Need::hungry : Survey::Need::sated;
+  }
+
+  /// Only where nothing says that a far setting could do harm, or cost what is being tracked.
+  static bool needs_census(Descent<Design>& descent) {
+    const Domain& domain = descent.domain;
+    return descent.loss().tails.is_doubtful() && !domain.has_many() && domain.widest_radius > 1 &&
+           domain.scale == 1 && !descent.models.is_guarded() && !descent.study().compare;
   }
 
   bool is_far(Descent<Design>& descent) const { return descent.is_beyond_region(rival_.setting); }
@@ -152,6 +164,7 @@ class Errands {
   Home home_;
   Rival rival_;
   Survey survey_;
+  Census census_;
   Index rereads_ = 0;  ///< How many more of this round's pairs may be read again.
 };
 

@@ -44,11 +44,11 @@ class Loop final : public Strategy {
     return std::make_unique<Loop>(*this);
   }
 
+  [[nodiscard]] bool lends_pairs() const override { return !study().track && !study().compare; }
   [[nodiscard]] const Vector* spare_pair() const override {
-    // Before its first pair, the run asks only whether there will ever be any to spare.
-    const bool sweeps = sweep_.is_under_way() && descent_.progress.told > 0;
-    const bool is_occupied = descent_.trust.is_pending() || descent_.is_busy() || sweeps;
-    return study().track || study().compare || is_occupied ? nullptr : &descent_.setting;
+    const bool is_occupied =
+        descent_.trust.is_pending() || descent_.is_busy() || sweep_.is_under_way();
+    return is_occupied ? nullptr : &descent_.setting;
   }
 
   bool add(const Vector& setting, const Reading& reading) override {
@@ -192,7 +192,7 @@ class Loop final : public Strategy {
     for (Index i = 0; i < widths.size(); ++i) {
       const Index k = descent_.domain.parameter(i);
       widths[i] *= descent_.domain.problem->space.step[k] /
-                   step_of(study().parameters[static_cast<std::size_t>(k)]);
+                   nominal_step(study().parameters[static_cast<std::size_t>(k)]);
     }
     return widths.maxCoeff() < margin * *study().tolerance;
   }
@@ -278,7 +278,9 @@ class Loop final : public Strategy {
     }
   }
 
-  bool is_only_swept() { return sweep_.has_moved() && !descent_.sees_anything(); }
+  bool is_only_swept() {
+    return sweep_.has_moved() && !intake_.warp.has_been_on() && !descent_.sees_anything();
+  }
 
   /// Returns whether the sample is the sweep's alone. A pair that it did not plan ends it.
   bool sweep_takes(const Sample& sample, Tag tag) {

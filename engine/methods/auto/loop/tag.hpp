@@ -17,7 +17,8 @@ enum class Role : std::uint8_t {
   common_mode,
   sounding,
   visit,  ///< It reads the start, or the centre straight after that.
-  sweep
+  sweep,
+  census
 };
 
 /// The search's note on a pair, which a Slot keeps as bits.

@@ -11,11 +11,9 @@ bool moves_freely(const Tracking::Tracked& descent) {
 
 /// Where a limit holds the centre there is a slope even in lock, and a guard allows no wide pair.
 bool can_sound(const Tracking::Tracked& descent) {
-  const Vector& centre = descent.region.centre;
-  const double room =
-      (centre - descent.domain.low).cwiseMin(descent.domain.high - centre).maxCoeff();
-  return room > descent.region.radius && descent.step.multipliers.isZero(0) &&
-         !descent.models.is_guarded() && !descent.study().compare;
+  return descent.domain.room_at(descent.region.centre).maxCoeff() > descent.region.radius &&
+         descent.step.multipliers.isZero(0) && !descent.models.is_guarded() &&
+         !descent.study().compare;
 }
 
 double lap_of(const Tracking::Tracked& descent) {
@@ -95,14 +93,15 @@ void Tracking::observe(Tracked& descent, const Sample& sample) {
   // A pair across a cell of a grid lies to one side of the centre.
   if (descent.domain.problem->space.any_grid && descent.loss().has_signal())
     level -= descent.loss().change(descent.region.centre, sample.probe.middle).value;
-  const bool sounds = lock_.is_locked() && can_sound(descent);
-  const int beyond_glitches = sounds ? 3 : 6;
+  // The jump may be the light's return. And caution cannot go on with models that may be stale.
+  const bool starts_over = !lock_.is_locked() || descent.domain.is_cautious;
+  const int beyond_glitches = starts_over ? 6 : 3;
   const double now = descent.progress.told;
   if (!descent.study().compare && lock_.observe(level, now, beyond_glitches)) {
-    if (!sounds) return begin_again(descent);
+    if (starts_over) return begin_again(descent);
     if (sounding_.casts() > lengthy) sounding_.end();
   }
-  if (sounds && lock_.is_in_doubt(now)) sound(descent);
+  if (lock_.is_in_doubt(now) && can_sound(descent)) sound(descent);
   if (descent.loss().follows() && !descent.trust.is_pending() && moves_freely(descent))
     steer(descent);
 }
@@ -132,20 +131,21 @@ void Tracking::review(Tracked& descent) {
   const bool was_locked = lock_.is_locked();
   const bool can_rest =
       loss.rise().value > 0 || !moves_freely(descent) || descent.domain.problem->space.any_bound;
-  lock_.review(descent.effect > (was_locked ? sure_to_stay : sure),
-               can_rest && -descent.change.value < rise + descent.level.sd(),
-               rise + std::sqrt(loss.noise()), descent.progress.told);
+  const Vector& centre = descent.region.centre;
+  lock_.review({.sees_optimum = descent.effect > (was_locked ? sure_to_stay : sure),
+                .is_near = can_rest && -descent.change.value < rise + descent.level.sd(),
+                .usual_loss = rise + std::sqrt(loss.noise()),
+                .regret = lock_.is_steady() ? 0 : std::abs(loss.change(centre, steady_).value)},
+               descent.progress.told);
+  if (lock_.is_steady()) steady_ = centre;
   if (!lock_.is_locked()) sounding_.end();
   if (lock_.is_locked() && !was_locked) common_mode_.forget();
   const bool follows = lock_.is_locked() || loss.should_follow_early();
   if (follows || loss.follows()) lock_.note_travel();
   for (Secants& model : descent.models.in_use()) model.follow(follows, lock_.is_locked());
 
-  const Vector& centre = descent.region.centre;
-  const double room =
-      (centre - descent.domain.low).cwiseMin(descent.domain.high - centre).minCoeff();
-  if (follows && centre.size() >= fewest && room > clearance && moves_freely(descent) &&
-      !descent.study().compare) {
+  if (follows && centre.size() >= fewest && descent.domain.room_at(centre).minCoeff() > clearance &&
+      moves_freely(descent) && !descent.study().compare) {
     common_mode_.begin_lap(std::floor(descent.progress.told / lap_of(descent)));
   }
 }

@@ -15,7 +15,8 @@ class Tracking {
  public:
   using Tracked = Descent<OrthogonalDesign>;
 
-  explicit Tracking(const Domain& domain) : sounding_(domain.problem->seed), move_(domain.size()) {}
+  explicit Tracking(const Domain& domain)
+      : sounding_(domain.problem->seed), steady_(Vector::Zero(domain.size())), move_(steady_) {}
 
   /// Fills in the probe, if a sounding or the common mode is due.
   std::optional<Tag> claim(Tracked& descent, Probe& probe);
@@ -30,7 +31,7 @@ class Tracking {
   void report(double unit, Result& result) const { lock_.report(unit, result); }
 
   // Not kept: move_.
-  void persist(Snapshot& kept) { kept(lock_, sounding_, common_mode_); }
+  void persist(Snapshot& kept) { kept(lock_, sounding_, common_mode_, steady_); }
 
  private:
   void observe_common_mode(Tracked& descent, const Sample& sample);
@@ -42,6 +43,7 @@ class Tracking {
   Lock lock_;
   Sounding sounding_;
   CommonMode common_mode_;
+  Vector steady_;  ///< The last centre at which the lock was steady.
   Vector move_;
 };
 

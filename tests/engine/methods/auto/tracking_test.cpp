@@ -144,6 +144,36 @@ BOOST_AUTO_TEST_CASE(a_jump_under_clouds_is_still_noticed) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_jump_that_is_followed_before_a_sounding_returns_is_still_reported) {
+  DriftingPlant plant = drifting_bowl(4, 0.005);
+  plant.jump = 4;
+  for (std::uint64_t seed = 1; seed <= 6; ++seed) {
+    Study study = plant.study(seed);
+    study.in_flight = 16;
+    Result result;
+    static_cast<void>(plant.tracked(study, &result));
+    BOOST_TEST_REQUIRE(result.lock_losses.size() == 1, "seed " << seed);
+    BOOST_TEST(std::abs(static_cast<double>(result.lock_losses[0].lost) - 1800) < 20);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(clouds_seldom_cost_the_lock_where_a_bound_or_a_limit_holds_the_optimum) {
+  DriftingPlant bounded = solar_panel({.spell = 150, .edge = 30});
+  const DriftingPlant limited = bounded;
+  bounded.bound = 1.5;
+  std::size_t losses = 0;
+  for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+    Result result;
+    BOOST_TEST(bounded.tracked(bounded.study(seed), &result).second_half() < 0.005);
+    losses += result.lock_losses.size();
+    Study study = limited.study(seed);
+    study.constraints = {"x0 <= 0"};
+    static_cast<void>(limited.tracked(study, &result));
+    losses += result.lock_losses.size();
+  }
+  BOOST_TEST(losses <= 3U);  // Each run has some forty clouds.
+}
+
 BOOST_AUTO_TEST_CASE(a_parameter_on_a_grid_loses_no_lock) {
   for (std::uint64_t seed = 1; seed <= 8; ++seed) {
     Study study = budgeted(tracking_study(2), 2000, seed);

@@ -9,10 +9,6 @@ namespace {
 constexpr double short_length = 1.4;
 constexpr double long_length = 3;
 
-double sharpness_of(Shape ripples) {
-  return 1 / square(ripples == short_even ? short_length : long_length);
-}
-
 SmallVector centred_logs(const SmallVector& values) {
   const SmallVector logs =
       values.unaryExpr([](double x) { return portable_log(std::max(x, tiny)); });
@@ -60,6 +56,10 @@ void Frame::reshape(const SmallMatrix& axes, const SmallVector& sizes) {
 
 Kernel::Kernel(Index size, Index capacity)
     : features_(Eigen::MatrixXd::Zero(capacity, 4 * size)), norms_(Vector::Zero(capacity)) {}
+
+double Kernel::sharpness_of(Shape ripples) {
+  return 1 / square(ripples == short_even ? short_length : long_length);
+}
 
 // What ripples add beyond a quadratic is mostly of the next order that they have.
 const ShapeVariances& Kernel::degrees() {

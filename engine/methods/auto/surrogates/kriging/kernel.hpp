@@ -67,6 +67,8 @@ class Kernel {
 
   /// The power of the radius by which each part grows.
   static const ShapeVariances& degrees();
+  /// 1 / length², of an even part.
+  static double sharpness_of(Shape ripples);
 
   void set(Index row, const Frame& frame, VectorIn z);
   [[nodiscard]] auto squared_norms(Index count) const { return norms_.head(count).array(); }

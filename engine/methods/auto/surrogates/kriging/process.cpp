@@ -58,6 +58,7 @@ void Process::expect(double radius, double now, bool afresh) {
       long_share * third;
   usual_[roughness] = rough_share * smallness * third;
   if (!afresh) share_evidence();
+  if (!afresh && quantity_.has_levels) expect_skew();
   usual_[plain_noise] = noise_share * signal;
   usual_[staleness] = stale_share * signal;
   now_ = std::max(now, 1.0);
@@ -75,6 +76,25 @@ void Process::share_evidence() {
   for (Index k = lopsided_bowl; k < shapes; ++k)
     logs += portable_log(variances[k] / usual_[k] + tiny);
   usual *= portable_exp(kinship * logs / static_cast<double>(usual.size()));
+}
+
+// A skew biases every wide pair alike, so it shows only if pairs are spent on it. But the even
+// orders show in the levels, and the third is expected to lie between the second and the fourth.
+void Process::expect_skew() {
+  constexpr double as_ripple = 5;  // A ripple's variance, for one of its third order.
+  constexpr double unseen =
+      5e-4;  // Of the second order. So little of the fourth is only its prior.
+  const double second = even_order(bowl, 1), fourth = even_order(steepening_bowl, 2);
+  const double third = std::sqrt(second * std::clamp(fourth - unseen * second, 0.0, second));
+  usual_[short_odd] = std::max(usual_[short_odd], as_ripple * third);
+}
+
+/// The variance of the order 2 `half`: that of three polynomials from `first` on, and the ripples'.
+double Process::even_order(Shape first, int half) const {
+  double sum = variances.segment<3>(first).sum();
+  for (const Shape ripples : {short_even, long_even})
+    sum += variances[ripples] * portable_pow(Kernel::sharpness_of(ripples), 2 * half);
+  return sum;
 }
 
 void Process::expect_beside_noise() {

@@ -104,6 +104,8 @@ class Process {
   void find_heights(Workspace& room);
   void bound_variances();
   void share_evidence();
+  void expect_skew();
+  [[nodiscard]] double even_order(Shape first, int half) const;
   void expect_beside_noise();
 
   Quantity quantity_;

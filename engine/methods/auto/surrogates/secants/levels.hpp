@@ -27,6 +27,7 @@ class Levels {
   [[nodiscard]] double scatter() const;
   [[nodiscard]] double repeats() const { return repeat_count_; }
   [[nodiscard]] bool knows_scatter() const;
+  [[nodiscard]] bool knows_bend() const { return knows_scatter() && bend.variance < unknown; }
 
   Estimate level{0, unknown}, bend{0, unknown};
   double least_noise = 0;

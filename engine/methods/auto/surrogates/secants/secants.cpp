@@ -263,7 +263,7 @@ double Secants::slope_at(VectorIn z, VectorOut slope) {
 
 // A move follows from the noise before it, so secants show some curvature where there is none.
 Estimate Secants::mean_curvature() const {
-  return quantity_.has_levels && levels.knows_scatter() ? levels.bend : field.mean_curvature;
+  return quantity_.has_levels && levels.knows_bend() ? levels.bend : field.mean_curvature;
 }
 
 // By the slopes at Gauss's two points, which is exact up to a quartic.

@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "engine/methods/auto/domain/domain.hpp"
 #include "engine/numerics/portable_math.hpp"
 
 namespace dither::detail {
