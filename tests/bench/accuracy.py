@@ -1,4 +1,5 @@
 """Accuracy: the median, over seeds, of the distance to the optimum in steps."""
+
 import argparse
 import itertools
 import math
@@ -12,7 +13,7 @@ from functools import partial
 import dither
 import numpy as np
 from peers import METHODS
-from problems import CORE, PROBLEMS
+from problems import DRAWN, NAMED, PROBLEMS
 
 CONDITIONS = ["clean", "rescaled", "in-flight", "spikes", "drift", "measured"]
 
@@ -104,7 +105,7 @@ class Tables:
             "spsa",
             "COBYLA",
         )
-        for name in self.only or PROBLEMS:
+        for name in self.only or NAMED:
             problem, (error, worst, hits) = PROBLEMS[name], self.summary(name, "clean")
             given = [hit for hit in hits if hit is not None]
             row(
@@ -116,66 +117,60 @@ class Tables:
                 f"{len(given) / len(hits):.0%}",
                 f"{np.mean(given):.0%}" if given else "",
                 self.median(peer_error, name, "spsa", problem.pairs),
-                self.median(peer_error, name, "COBYLA", problem.pairs)
-                if len(problem.start) < 10
-                else "",
+                (
+                    self.median(peer_error, name, "COBYLA", problem.pairs)
+                    if len(problem.start) < 10
+                    else ""
+                ),
             )
 
     def over_floor(self, condition, **options):
-        found = {name: self.summary(name, condition, **options) for name in self.only or CORE}
+        found = {name: self.summary(name, condition, **options) for name in self.only or DRAWN}
         ratio = statistics.geometric_mean(
             one[0] / PROBLEMS[name].floor for name, one in found.items()
         )
-        return (
-            next(iter(found.values()))[0],
-            ratio,
-            f"{np.mean([bool(hit) for one in found.values() for hit in one[2]]):.0%}",
+        return ratio, f"{np.mean([bool(hit) for one in found.values() for hit in one[2]]):.0%}"
+
+    def over_problems(self, work, *arguments):
+        return statistics.geometric_mean(
+            self.median(work, name, *arguments) for name in self.only or DRAWN
         )
 
     def conditions(self):
-        row("condition", "first problem's error", "over floor", "cover")
+        row("condition", "over floor", "cover")
         for condition in CONDITIONS:
             row(condition, *self.over_floor(condition))
 
     def in_flight(self):
-        row("in flight", "first problem's error", "over floor", "cover")
+        row("in flight", "over floor", "cover")
         for width in (1, 8, 64, 512):
             row(width, *self.over_floor("clean", in_flight=width))
 
     def small(self):
-        row("problem", "pairs", *METHODS)
-        for name, pairs in itertools.product(self.only or CORE, (50, 200)):
-            row(name, pairs, *(self.median(peer_error, name, method, pairs) for method in METHODS))
+        row("pairs", *METHODS)
+        for pairs in (50, 200):
+            row(pairs, *(self.over_problems(peer_error, method, pairs) for method in METHODS))
 
     def warm(self):
         row("pairs", "cold", "200 logged", "2000 logged")
         for pairs in (10, 50, 200, 1000):
-            row(
-                pairs,
-                *(
-                    statistics.geometric_mean(
-                        self.median(warm_error, name, logged, pairs) for name in self.only or CORE
-                    )
-                    for logged in (0, 200, 2000)
-                ),
-            )
+            row(pairs, *(self.over_problems(warm_error, size, pairs) for size in (0, 200, 2000)))
 
     def curves(self):
         print("measurements", *METHODS, "noise floor", sep=",")
-        name = (self.only or list(CORE))[0]
-        for pairs in (25, 50, 100, 200, 500, 1000, 2000, 4000):
+        floor = statistics.geometric_mean(
+            PROBLEMS[name].floor * math.sqrt(PROBLEMS[name].pairs) for name in self.only or DRAWN
+        )
+        for pairs in (25, 50, 100, 250, 1000, 4000):
             errors = [
-                math.nan
-                if method == "TPE" and pairs > 200
-                else self.median(peer_error, name, method, pairs)
+                (
+                    math.nan
+                    if method == "TPE" and pairs > 100
+                    else self.over_problems(peer_error, method, pairs)
+                )
                 for method in METHODS
             ]
-            print(
-                2 * pairs,
-                *errors,
-                PROBLEMS[name].floor * math.sqrt(PROBLEMS[name].pairs / pairs),
-                sep=",",
-            )
+            print(2 * pairs, *errors, floor / math.sqrt(pairs), sep=",")
 
 
 if __name__ == "__main__":
@@ -184,7 +179,7 @@ if __name__ == "__main__":
         "table", choices=["problems", "conditions", "in_flight", "small", "warm", "curves"]
     )
     parser.add_argument("--only", nargs="*", choices=PROBLEMS)
-    parser.add_argument("--seeds", type=int, default=25)
+    parser.add_argument("--seeds", type=int, default=4)
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     with ProcessPoolExecutor() as workers:

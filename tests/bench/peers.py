@@ -1,9 +1,10 @@
 """Other optimisers on the same budget. Each returns its estimate, and knows the constraints."""
+
 import dither
 import numpy as np
 import optuna
 import scipy.optimize
-from problems import CORE
+from problems import NAMED
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -15,7 +16,7 @@ def with_dither(problem, pairs, seed, **options):
 
 def spsa(problem, pairs, seed):
     """The paper's hand-tuned gains on the paper's problem; elsewhere, calibrated ones."""
-    tuned = {"a": 0.1, "A": 100, "r": 10} if problem is CORE["rosen-suzuki"] else {}
+    tuned = {"a": 0.1, "A": 100, "r": 10} if problem is NAMED["rosen-suzuki"] else {}
     return with_dither(problem, pairs, seed, method={"name": "spsa"} | tuned)
 
 

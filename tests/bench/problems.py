@@ -1,4 +1,5 @@
 """Test problems. Those named hs are from Hock and Schittkowski (1981), by their numbers."""
+
 import math
 import random
 from dataclasses import dataclass, field
@@ -142,6 +143,33 @@ def rotated(size, pairs, condition):
     return problem
 
 
+def drawn(seed):
+    """A bowl with a skew and a fourth order, whose bottom may lie beyond some ellipsoids."""
+    draw = random.Random(seed)
+    size = draw.choice([2, 3, 4, 5, 6, 8])
+    bottom = [draw.choice([-1, 1]) * draw.uniform(2, 6) for _ in range(size)]
+
+    def term(i):
+        offset, other = (f"(x{k}-{bottom[k - 1]:.2f})" for k in (i, i % size + 1))
+        return (
+            f"{draw.uniform(0.3, 1.5):.2f}*({offset}+{draw.uniform(-0.6, 0.6):.2f}*{other})^2"
+            f"+{draw.uniform(0, 0.01):.4f}*({offset}+{draw.uniform(-3, 3):.2f})^4"
+        )
+
+    def ellipsoid():
+        reach = draw.uniform(2.5, 6) * math.sqrt(size)
+        parts = total(
+            size, lambda i: f"{draw.uniform(0.4, 2):.2f}*(x{i}+{draw.gauss(0, 0.5):.2f})^2"
+        )
+        return f"({parts})/{reach:.2f}-{reach:.2f}"
+
+    limits = [ellipsoid() for _ in range(draw.randint(1, min(3, size - 1)))]
+    return Problem(total(size, term), limits, [0] * size, 1, draw.choice([0.3, 1, 3]), 2000)
+
+
+# The manual's figures are from these, so do not choose a constant by them.
+DRAWN = {f"drawn-{seed}": drawn(seed) for seed in range(1, 25)}
+
 ROSEN_SUZUKI = (
     "x1^2 + x2^2 + 2*x3^2 + x4^2 - 5*x1 - 5*x2 - 21*x3 + 7*x4",
     [
@@ -156,7 +184,8 @@ PEAK = (
     " - (x1 - 12)/20*(250*x3 - 0.75))"
 )
 
-CORE = {
+# These have steered the design, and serve to catch a change for the worse.
+NAMED = {
     "rosen-suzuki": Problem(*ROSEN_SUZUKI, [0, 0, 0, 0], 1, 4),
     "hs12": Problem("x1^2/2 + x2^2 - x1*x2 - 7*(x1 + x2)", ["4*x1^2 + x2^2 - 25"], [0, 0], 0.5, 2),
     "hs29": Problem("-x1*x2*x3", ["x1^2 + 2*x2^2 + 4*x3^2 - 48"], [1, 1, 1], 0.4, 1, low=0),
@@ -208,9 +237,6 @@ CORE = {
         low=[-50, -50, -0.02, -0.02],
         high=[50, 50, 0.02, 0.02],
     ),
-}
-
-PROBLEMS = CORE | {
     "infeasible-start": Problem(*ROSEN_SUZUKI, [8, -6, 7, 5], 1, 4),
     "linear-loss": Problem("x1 + 2*x2 - 3*x3", ["x1^2 + x2^2 + x3^2 - 9"], [0, 0, 0], 0.5, 0.5),
     "corner": Problem(
@@ -255,3 +281,5 @@ PROBLEMS = CORE | {
         total(100, lambda i: f"exp(x{i}-1)-x{i}"), [], [0.0] * 100, 0.5, 0.1, 8000
     ),
 }
+
+PROBLEMS = NAMED | DRAWN

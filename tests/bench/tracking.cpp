@@ -1,7 +1,9 @@
 // What tracking loses, beside the best of a grid of constant-gain loops.
-// Usage: tracking [SEEDS [NAME...]]
+// Usage: tracking [SEEDS [NAME...]], on plants that steered the design; or tracking drawn [COUNT].
 #include <fmt/format.h>
 #include <fmt/ranges.h>
+
+#include <map>
 
 #include "tests/bench/in_parallel.hpp"
 #include "tests/support/drifting_plant.hpp"
@@ -87,11 +89,72 @@ void print_row(const Trial& trial, std::size_t seeds) {
              ours.second_half() / tuned, fmt::join(ratios, " "));
 }
 
+/// The manual's figures are from these, so do not choose a constant by them.
+struct DrawnTrial {
+  DriftingPlant plant;
+  std::string family, trouble;
+  double ratio = 0;
+  bool lost_lock = false;
+
+  DrawnTrial() = default;
+  explicit DrawnTrial(std::uint64_t seed) {
+    detail::Random random(seed, 0x7ac);
+    const auto between = [&](double low, double high) {
+      return low * std::pow(high / low, random.uniform());
+    };
+    const auto size = static_cast<Eigen::Index>(between(2, 40));
+    const double walk = between(0.003, 0.02) / std::sqrt(static_cast<double>(size));
+    const double condition = between(1, 5);
+    family = std::array{"array", "bowl", "panel"}[seed % 3];
+    plant = family == "array"  ? drifting_array(size, walk)
+            : family == "bowl" ? drifting_bowl(size, walk, condition)
+                               : solar_panel({});
+    plant.noise_sd *= between(0.25, 4);
+    trouble = std::array{"walk", "ramp", "jump", "clouds"}[seed % 4];
+    if (trouble == "ramp") plant.ramp = walk * between(0.1, 0.6);
+    if (trouble == "jump") plant.jump = plant.spread;
+    if (trouble == "clouds") {
+      plant.clouds.spell = between(100, 1000);
+      plant.clouds.edge = between(1, 300);
+    }
+    Result result;
+    ratio = plant.tracked(plant.study(seed), &result).second_half() / tuned_loss(seed);
+    lost_lock = !result.lock_losses.empty();
+  }
+
+  /// By hindsight on this very run.
+  [[nodiscard]] double tuned_loss(std::uint64_t seed) const {
+    double least = detail::infinity;
+    for (int narrower = 0; narrower < 10; ++narrower) {
+      for (int gentler = 0; gentler < 14; ++gentler) {
+        const double width = plant.step * std::pow(0.7, narrower), gain = std::ldexp(16, -gentler);
+        least = std::min(least, plant.with_constant_gain(width, gain, seed).second_half());
+      }
+    }
+    return least;
+  }
+};
+
+void print_drawn(std::size_t count) {
+  std::map<std::string, std::vector<DrawnTrial>> groups;
+  for (const DrawnTrial& one : in_parallel(count, [](std::size_t k) { return DrawnTrial(k); }))
+    groups[one.family + ", " + one.trouble].push_back(one);
+  fmt::print("| plant | median ratio | ninth decile | lock lost |\n");
+  for (auto& [name, group] : groups) {
+    std::ranges::sort(group, {}, &DrawnTrial::ratio);
+    fmt::print("| {} | {:.2f} | {:.2f} | {} of {} |\n", name, group[group.size() / 2].ratio,
+               group[group.size() * 9 / 10].ratio,
+               std::ranges::count(group, true, &DrawnTrial::lost_lock), group.size());
+  }
+}
+
 }  // namespace
 }  // namespace dither::test
 
 int main(int argc, char** argv) {
   const std::vector<std::string> names(argv + std::min(argc, 2), argv + argc);
+  if (argc > 1 && std::string_view(argv[1]) == "drawn")
+    return dither::test::print_drawn(names.empty() ? 480 : std::stoul(names[0])), 0;
   fmt::print("| plant | tracking loses | the tuned loop | ratio | ratio in each tenth |\n");
   for (const auto& trial : dither::test::trials()) {
     if (names.empty() || std::ranges::count(names, trial.plant.name) > 0) {
