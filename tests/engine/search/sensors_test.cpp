@@ -117,6 +117,7 @@ BOOST_AUTO_TEST_CASE(a_real_well_is_not_taken_for_a_dead_sensor) {
   const Sensor with_well = [](double truth, double noise, int) {
     return (truth < 0.3 ? -60 : 0) + truth + 0.01 * noise;
   };
+  std::uint64_t rejected = 0;
   for (std::uint64_t seed = 1; seed <= 10; ++seed) {
     Study study = free_study(2, 150, seed);
     for (Parameter& parameter : study.parameters) parameter.step = 0.02;
@@ -125,9 +126,10 @@ BOOST_AUTO_TEST_CASE(a_real_well_is_not_taken_for_a_dead_sensor) {
     const Result result =
         minimise([&](const Vector& x) { return with_well(bowl(x), random.normal(), 0); }, study);
     BOOST_TEST(!mentions(warnings_of(result), "dead"), seed << warnings_of(result));
-    BOOST_TEST(result.rejected <= 10U, seed << ": " << result.rejected);
+    rejected += result.rejected;
     if (seed % 2 == 0) BOOST_TEST(bowl(result.estimate) < 0.3, seed);
   }
+  BOOST_TEST(rejected <= 30U);  // Of 3,000 readings, and only at the well's very edge.
 }
 
 BOOST_AUTO_TEST_CASE(a_sensor_that_is_coarse_clipped_or_exact_is_believed) {

@@ -82,11 +82,6 @@ void AimedDesign::fail(Index number) {
   if (number < planned_) plan_.middleCols<2>(2 * number) *= drawn_in;
 }
 
-void AimedDesign::narrow(double radius) {
-  constexpr double narrowing = 0.6;
-  wanted_radius = std::min(wanted_radius, narrowing * radius);
-}
-
 SmallVector AimedDesign::direction() {
   SmallVector signs(shape_.rows());
   for (double& sign : signs) sign = random_.sign();
@@ -213,8 +208,7 @@ void AimedDesign::pick(Kriging& model, Index turn, Joint& joint) {
 
 // With little noise a narrow pair always tells most of the slope, so the radius is held up by the
 // moves that are being made, and may fall only as fast as readings fill the region.
-void AimedDesign::adapt_radius(Kriging& loss, double radius, double scale,
-                               const Progress& progress) {
+void AimedDesign::adapt_radius(Kriging& loss, double radius, const Progress& progress) {
   constexpr double halvings = 2;  // For each parameter's worth of pairs.
   constexpr double long_move = 0.42, after_confirmed = 1.25;
   const auto count = static_cast<double>(count_);
@@ -229,15 +223,7 @@ void AimedDesign::adapt_radius(Kriging& loss, double radius, double scale,
     factor = std::max(factor,
                       std::min(most, portable_pow(progress.move / (long_move * radius), 1.0 / 3)));
   }
-  // A rise that is lost in the noise calls for a wider region, and a misfit for a narrower.
-  constexpr double drowned = 1.3, growth = 1.3;
-  const bool is_drowned =
-      std::abs(loss.rise().value) < drowned * std::sqrt(loss.noise() / (1 + progress.settled));
-  if (is_drowned && radius < scale * progress.earned_radius(shape_.rows()))
-    factor = std::max(factor, growth);
-  constexpr double when_too_wide = 0.6;
-  wanted_radius = loss.lacks_fit() ? radius * std::min(factor, when_too_wide)
-                                   : std::max(radius * factor, progress.opening);
+  wanted_radius = std::max(radius * factor, progress.opening);
 }
 
 void AimedDesign::plan(Models<Kriging>& models, const DenseStep& step, Domain& domain,
@@ -266,7 +252,7 @@ void AimedDesign::plan(Models<Kriging>& models, const DenseStep& step, Domain& d
               [&](Index turn) { pick(model, turn, joint); });
   stages.once(8000, [&] {
     adopt_plan();
-    adapt_radius(models.objective(), radius, domain.scale, progress);
+    adapt_radius(models.objective(), radius, progress);
   });
 }
 

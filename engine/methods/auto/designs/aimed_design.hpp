@@ -31,9 +31,6 @@ class AimedDesign {
   /// Begins the round again.
   void rewind() { handed_out_ = 0; }
 
-  /// The model misses what the centre reads, so the region is too wide.
-  void narrow(double radius);
-
   [[nodiscard]] Index length() const { return laps_ * planned_; }
   [[nodiscard]] Index most_rereads() const { return 1 + length() / 4; }
   /// Any pairs will do, but for the first of the run, which only reads the start.
@@ -62,7 +59,7 @@ class AimedDesign {
             Joint& joint);
   void weigh(Kriging& model, const DenseStep& step, double boldness, Joint& joint);
   void pick(Kriging& model, Index turn, Joint& joint);
-  void adapt_radius(Kriging& loss, double radius, double scale, const Progress& progress);
+  void adapt_radius(Kriging& loss, double radius, const Progress& progress);
 
   Eigen::MatrixXd offsets_, halves_;  ///< Of each candidate.
   Eigen::MatrixXd plan_;  ///< The offset and the half of each pair of the round under way.

@@ -13,12 +13,6 @@ struct Progress {
   double shift = 0;    ///< By which probes have lately been moved to keep them safe.
   double opening = 0;  ///< The least radius, while a cautious search widens from its first.
   Trust::Outcome outcome = Trust::Outcome::unchecked;  ///< Of the move before it.
-
-  /// While noise drowns the signal there is nothing to weigh, so the region grows with the pairs.
-  [[nodiscard]] double earned_radius(Index size) const {
-    constexpr double patience = 22;  // Pairs for each parameter, and each step of the radius.
-    return std::max(1.0, told / (patience * static_cast<double>(size + 2)));
-  }
 };
 
 /// How far the present round has come.

@@ -22,7 +22,6 @@ class OrthogonalDesign {
   static void check(const Region& region, const Domain& domain, Probe& probe);
   static void fail(Index /*number*/) {}
   void rewind() { handed_out_ = row_ = 0; }
-  static void narrow(double /*radius*/) {}
 
   [[nodiscard]] double width() const { return width_; }
   [[nodiscard]] Index length() const { return length_; }

@@ -14,9 +14,9 @@ class Census {
 
   /// Fills in the probe, if one is due. Each lengthens the wait for the next.
   bool claims(const Region& region, double now, Probe& probe) {
-    constexpr double reach = 1.5;  // In steps.
-    constexpr double first_wait = 3, slowing = 1.02;
-    if (now < due_at_ || region.radius > reach / 2) return false;
+    constexpr double reach = 2, wide_enough = 0.75;  // In steps.
+    constexpr double first_wait = 3, slowing = 1.01;
+    if (now < due_at_ || region.radius > wide_enough) return false;
     wait_ = std::max(wait_ * slowing, first_wait);
     due_at_ = now + wait_;
     probe.middle = region.centre;

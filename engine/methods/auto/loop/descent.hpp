@@ -325,15 +325,9 @@ class Descent {
   }
 
   void appraise_move() {
-    // Of the rise. A model that misses the centre by more is too wide.
-    constexpr double misfit = 0.15;
-    const Estimate rise = loss().rise();
     change = loss().change(region.centre, step.target);
     level = loss().level(region.centre);
-    if (!study().track && !study().compare &&
-        footing_.correct(loss(), progress.told, level) > misfit * std::abs(rise.value)) {
-      design.narrow(region.radius);
-    }
+    if (!study().track && !study().compare) footing_.correct(loss(), progress.told, level);
     footing_.carry(change);
     pace = std::max(pace / 2, -change.value > sure * std::sqrt(loss().noise()) ? progress.move : 0);
     level.variance += loss().repeatability() + loss().wander(1);

@@ -21,18 +21,15 @@ class Footing {
     if (!was_read_ || ++refusals_ > most_refusals) read_at_ = 0;
   }
 
-  /// Brings the model's `level` within reach of the readings. Returns by how much it was beyond
-  /// twice that reach, if it was.
+  /// Brings the model's `level` within reach of the readings.
   template <Surrogate Model>
-  double correct(Model& loss, double now, Estimate& level) {
-    if (read_at_ == 0) return 0;
+  void correct(Model& loss, double now, Estimate& level) {
+    if (read_at_ == 0) return;
     if (std::isinf(read_.variance)) read_.variance = loss.repeatability();
     read_.variance += loss.wander(now - std::exchange(read_at_, now)) - loss.wander(0);
     const double slack = 2 * std::sqrt(read_.variance + loss.wander(0));
-    const double miss = std::abs(level.value - read_.value) - 2 * slack;
     level = {std::clamp(level.value, read_.value - slack, read_.value + slack),
              std::min(level.variance, read_.variance)};
-    return miss;
   }
 
   /// The model may be wholly wrong about a move.

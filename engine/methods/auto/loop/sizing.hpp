@@ -72,8 +72,10 @@ void resize_region(Descent& descent, double radius) {
   Region& region = descent.region;
   radius *= embolden(descent);
   // Until something has been seen, a wide region could as well miss it as show it.
-  const double earned = std::max(domain.scale * progress.earned_radius(domain.size()),
-                                 domain.scale < 1 ? 0 : domain.first_radius);
+  constexpr double patience = 22;  // Pairs for each parameter, and each step of the radius.
+  const double by_pairs = progress.told / (patience * static_cast<double>(domain.size() + 2));
+  const double earned =
+      std::max(domain.scale * std::max(by_pairs, 1.0), domain.scale < 1 ? 0 : domain.first_radius);
   // A search that travels has shown that it is safe to look as far as it strides.
   const bool strides = descent.trust.outcome == Trust::Outcome::confirmed && !domain.is_cautious;
   const double widest =

@@ -67,8 +67,14 @@ BOOST_AUTO_TEST_CASE(it_keeps_to_bounds_and_constraints_in_any_unit) {
 
 BOOST_AUTO_TEST_CASE(games_that_show_nothing_say_so) {
   for (const double sd : {0.0, 1.0}) {
-    const Result result = compare_with(free_study(3, 500), [](const Vector&) { return 0.0; }, sd);
-    BOOST_TEST(mentions(warnings_of(result), "means nothing yet"));
+    int fooled = 0;
+    for (std::uint64_t seed = 1; seed <= 30; ++seed) {
+      const Result result =
+          compare_with(free_study(3, 500, seed), [](const Vector&) { return 0.0; }, sd);
+      BOOST_TEST(!result.warnings.empty(), "seed " << seed);
+      fooled += mentions(warnings_of(result), "means nothing yet") ? 0 : 1;
+    }
+    BOOST_TEST(fooled <= (sd > 0 ? 2 : 0));  // A gain's interval is above 0 by luck once in forty.
   }
 }
 

@@ -1,31 +1,35 @@
+#include <map>
+
 #include "tests/support/field_problems.hpp"
 #include "tests/support/problems.hpp"
 
 namespace dither::test {
 BOOST_AUTO_TEST_SUITE(real_problems)
 
-double median_gap(const std::string& name, Outliers outliers = Outliers::judge) {
+double median_gap(const std::string& name, Outliers outliers = Outliers::judge, int seeds = 5) {
   const FieldProblem problem = field_problem(name);
-  return median_over_seeds(5, [&](std::uint64_t seed) {
+  return median_over_seeds(seeds, [&](std::uint64_t seed) {
     Study study = problem.study(seed);
     study.outliers = outliers;
     return problem.gap(problem.run(study));
   });
 }
 
-// Five seeds place a median only to within a factor of about three. The benchmark has the figures.
+// Each must meet its target, which a median of fifteen seeds may miss by half through luck.
 BOOST_AUTO_TEST_CASE(each_kind_of_trouble_is_overcome, *boost::unit_test::label("slow")) {
-  double logs = 0;
+  // The manual owns that these fall short, by about two thirds of this.
+  const std::map<std::string, double> shortfalls{
+      {"flat-valley", 10}, {"kinks", 4.5}, {"worst-of-three", 4}, {"pole-at-bound", 3}};
+  double logs = 0, count = 0;
   for (const FieldProblem& problem : field_problems()) {
     if (problem.start.size() > 8 || problem.pairs > 4000) continue;
-    const double gap = median_gap(problem.name);
+    const double gap = median_gap(problem.name, Outliers::judge, 15);
     logs += std::log(gap / problem.target);
-    // The manual owns that these fall short of their targets.
-    const bool is_weak = problem.name == "flat-valley" || problem.name == "kinks" ||
-                         problem.name == "worst-of-three";
-    BOOST_TEST(gap < (is_weak ? 10 : 3) * problem.target, problem.name << " leaves " << gap);
+    ++count;
+    const double allowed = shortfalls.contains(problem.name) ? shortfalls.at(problem.name) : 1.5;
+    BOOST_TEST(gap < allowed * problem.target, problem.name << " leaves " << gap);
   }
-  BOOST_TEST(logs < 0);
+  BOOST_TEST(std::exp(logs / count) < 0.35);
 }
 
 BOOST_AUTO_TEST_CASE(rare_costs_count_unless_they_are_declared_glitches,
@@ -37,6 +41,21 @@ BOOST_AUTO_TEST_CASE(rare_costs_count_unless_they_are_declared_glitches,
   for (std::uint64_t seed = 1; seed <= 3; ++seed) {
     BOOST_TEST(mentions(warnings_of(problem.run(seed)), "set outliers = "));
   }
+}
+
+// The meter is so precise that the region is far too narrow to show where the costs strike.
+BOOST_AUTO_TEST_CASE(pairs_are_spent_on_telling_rare_costs_from_glitches) {
+  int told_apart = 0;
+  for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+    Random random(seed, 3);
+    const auto measure = [&](const Vector& x) {
+      const double chance = 0.03 * std::exp(std::min(0.7 * (x[0] - 1), 2.5));
+      return std::sqrt(bowl(x)) + 0.001 * random.normal() + (random.uniform() < chance ? 100 : 0);
+    };
+    const std::string warnings = warnings_of(minimise(measure, free_study(2, 1000, seed)));
+    told_apart += mentions(warnings, "kept in the mean as real") ? 1 : 0;
+  }
+  BOOST_TEST(told_apart >= 7);
 }
 
 BOOST_AUTO_TEST_CASE(sparse_counts_are_not_set_aside_as_glitches) {

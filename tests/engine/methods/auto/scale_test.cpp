@@ -94,6 +94,21 @@ BOOST_AUTO_TEST_CASE(the_start_is_not_left_for_a_wider_and_shallower_well) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_loss_that_spans_decades_has_an_honest_answer_at_any_stop) {
+  const FieldProblem problem =
+      std::ranges::find(every_task, "regulator", &TaskKind::name)->draw(302);
+  Optimiser run(problem.study(302));
+  Random random(302, 3);
+  const Measure measure = [&](const Vector& x) { return problem.meter(problem.mean, x, random); };
+  advance(run, measure, 200);
+  for (int pair = 200; pair < 600; ++pair) {
+    advance(run, measure, 1);
+    const Result result = run.result();
+    BOOST_TEST_REQUIRE(!mentions(warnings_of(result), "no reading has varied"), "pair " << pair);
+    BOOST_TEST_REQUIRE(result.noise_sd.value_or(1) > 0, "pair " << pair);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(many_angles_are_turned_one_at_a_time_and_any_stop_has_an_honest_answer) {
   for (const std::uint64_t pairs : {30, 90, 600}) {
     for (std::uint64_t seed = 1; seed <= 4; ++seed) {

@@ -303,18 +303,6 @@ double Kriging::repeatability() const {
   return tails.keeps() ? noise() : std::min(noise(), sites.most_noise + square(sites.quantum));
 }
 
-// Only readings from the present region can say so, or it would narrow for ever on older ones.
-bool Kriging::lacks_fit() const {
-  constexpr double telling_share = 0.01;  // Of the signal.
-  constexpr double clear = 4;             // The signal over the noise, with which it can narrow.
-  const Sites& sites = process_.sites;
-  const double repeats = sites.most_noise + square(sites.quantum);
-  // Where repeats are exact, what the model misses may be all the noise that there is.
-  if (sites.most_noise == 0 || tails.keeps() || !sites.fills_region) return false;
-  return noise() > std::max(repeats, telling_share * sites.signal) &&
-         sites.signal > clear * repeats;
-}
-
 double Kriging::irregularity() const {
   constexpr double by_even = 0.003;  // They bias nothing themselves, but hint at odd parts unseen.
   const auto& variances = process_.variances;

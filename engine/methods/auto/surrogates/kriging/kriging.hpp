@@ -67,8 +67,6 @@ class Kriging {
   [[nodiscard]] double error_at(VectorIn z, double mean, double laps) const;
   [[nodiscard]] double shared_noise_variance() const;
   [[nodiscard]] const Frame& frame() const { return frame_; }
-  /// Whether it takes for noise far more than the repeats allow.
-  [[nodiscard]] bool lacks_fit() const;
   /// The share of the quantity's rise within the region that no polynomial describes.
   [[nodiscard]] double irregularity() const;
 

@@ -82,7 +82,6 @@ void Sites::measure_signal(Index size, const Eigen::ArrayXd& floors, double most
   const double reach = std::max(
       within_region, quantile(std::span(sorted_).first(static_cast<std::size_t>(count)),
                               static_cast<double>(wanted - 1) / static_cast<double>(count)));
-  fills_region = 2 * (norms <= within_region).count() >= wanted;
   std::size_t near = 0;
   floor = most_floor;
   for (Index i = count - 1; i >= 0; --i) {

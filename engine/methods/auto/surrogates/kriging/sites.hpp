@@ -33,17 +33,16 @@ struct Sites {
   Eigen::ArrayXd struck;            ///< 1 if its reading is taken for a far one, and left out.
   Eigen::ArrayXd scatter, freedom;  ///< Of the repeats, as a sum of squares for one reading.
 
-  double floor = 0;           ///< About the lowest mean in the region.
-  double signal = 0;          ///< The square of the usual height above it; 0 if no readings differ.
-  bool fills_region = false;  ///< The signal is mostly that of sites within it.
+  double floor = 0;   ///< About the lowest mean in the region.
+  double signal = 0;  ///< The square of the usual height above it; 0 if no readings differ.
   double quantum = 0;
   double most_noise = 0, most_shared = 0;  ///< The largest variances that the repeats allow.
 
   // Not kept: sorted_.
   void persist(Snapshot& kept) {
     kept(count, kernel, entry, side, partner, target, age, stale, variance, shared, height,
-         vagueness, discount, cut, struck, scatter, freedom, floor, signal, fills_region, quantum,
-         most_noise, most_shared);
+         vagueness, discount, cut, struck, scatter, freedom, floor, signal, quantum, most_noise,
+         most_shared);
   }
 
  private:
