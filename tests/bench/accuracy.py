@@ -129,7 +129,9 @@ class Tables:
         ratio = statistics.geometric_mean(
             one[0] / PROBLEMS[name].floor for name, one in found.items()
         )
-        return ratio, f"{np.mean([bool(hit) for one in found.values() for hit in one[2]]):.0%}"
+        hits = [hit for one in found.values() for hit in one[2]]
+        given = [hit for hit in hits if hit is not None]
+        return ratio, f"{len(given) / len(hits):.0%}", f"{np.mean(given):.0%}"
 
     def over_problems(self, work, *arguments):
         return statistics.geometric_mean(
@@ -137,12 +139,12 @@ class Tables:
         )
 
     def conditions(self):
-        row("condition", "over floor", "cover")
+        row("condition", "over floor", "intervals given", "cover")
         for condition in CONDITIONS:
             row(condition, *self.over_floor(condition))
 
     def in_flight(self):
-        row("in flight", "over floor", "cover")
+        row("in flight", "over floor", "intervals given", "cover")
         for width in (1, 8, 64, 512):
             row(width, *self.over_floor("clean", in_flight=width))
 

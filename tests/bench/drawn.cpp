@@ -77,7 +77,7 @@ int main(int argc, char** argv) {
   constexpr std::size_t for_each_noise = 60;
   const std::size_t noises = drawing::every_noise.size();
   const std::size_t count = argc > 1 ? std::stoul(argv[1]) : for_each_noise * noises;
-  const std::size_t first = argc > 2 ? std::stoul(argv[2]) : 900'000;
+  const std::size_t first = argc > 2 ? std::stoul(argv[2]) : 910'000;
   print_problems(count, first);
   print_tasks(std::max<std::size_t>(count / noises, 1), first);
 }

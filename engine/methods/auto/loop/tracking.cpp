@@ -84,6 +84,7 @@ void Tracking::observe_common_mode(Tracked& descent, const Sample& sample) {
       common_mode_.observe(half, read.difference(), loss.rise_of(sample), usual_curvature(descent));
   loss.filter.origin.array() += shift;
   descent.region.centre.array() += shift;
+  steady_.array() += shift;  // The model would take this flat direction for as steep as any.
 }
 
 void Tracking::observe(Tracked& descent, const Sample& sample) {
