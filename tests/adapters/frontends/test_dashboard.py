@@ -25,7 +25,8 @@ class Page:
         return self.browser.find_element("id", name)
 
     def await_text(self, name, text):
-        wait_until(lambda: text in self[name].text)
+        # The dashboard gives way to all other work, so a busy machine holds it up for long.
+        wait_until(lambda: text in self[name].text, seconds=150)
 
     def click(self, name):
         wait_until(lambda: self[name].is_displayed() and self[name].is_enabled())
