@@ -28,11 +28,11 @@ struct DriftingPlant {
   using Random = detail::Random;
 
   std::string name;
-  Eigen::Index size;
+  Eigen::Index size = 0;
   std::function<double(const Eigen::ArrayXd& error)> loss;  ///< 0 at no error.
-  double noise_sd;
-  double step;
-  double spread;                    ///< The optimum begins within this of the start.
+  double noise_sd = 0;
+  double step = 1;
+  double spread = 0;                ///< The optimum begins within this of the start.
   double walk = 0, ramp = 0;        ///< For each reading. Each parameter's ramp is up to this.
   double jump = 0;                  ///< Each moves by up to this, at three fifths of the run.
   double bound = detail::infinity;  ///< On every parameter, either way.
