@@ -1,6 +1,7 @@
 // How auto finds the scale of a problem that gives it no step, or a misleading one.
 #include <numbers>
 
+#include "tests/support/drawn_tasks.hpp"
 #include "tests/support/problems.hpp"
 
 namespace dither::test {
