@@ -1,5 +1,5 @@
-// A quick slice of the generators. Each bound is about twice what these seeds leave, so that a kind
-// which goes wrong is caught. The benchmark has the figures, from other seeds.
+// A quick slice of the generators. Each bound is at most about twice what these seeds leave, so
+// that a kind which goes wrong is caught. The benchmark has the figures, from other seeds.
 #include <map>
 
 #include "tests/support/drawn_tasks.hpp"
@@ -27,11 +27,11 @@ Outcome slice_of(double runs, std::uint64_t most_pairs, const auto& draw) {
 
 BOOST_AUTO_TEST_CASE(no_kind_of_noise_goes_wrong, *boost::unit_test::label("slow")) {
   const std::map<std::string_view, double> most_gap{
-      {"none", 6e-6},        {"normal", 1.5e-3},  {"student", 1.2e-3},  {"glitches", 8e-4},
-      {"spikes", 2.5e-4},    {"cauchy", 5.5e-4},  {"dropouts", 2.5e-4}, {"lopsided", 2e-4},
-      {"quantised", 2.5e-4}, {"wandering", 7e-4}, {"ramp", 4.5e-4},     {"shared", 4.5e-5},
-      {"relative", 1.5e-4},  {"gamma", 0.17},     {"log-normal", 4e-2}, {"rare-cost", 0.22},
-      {"counts", 2.3e-2},    {"successes", 0.13}, {"batches", 7.5e-3}};
+      {"none", 6e-6},        {"normal", 1.5e-3},  {"student", 1.2e-3},  {"glitches", 5e-4},
+      {"spikes", 2e-4},      {"cauchy", 3.5e-4},  {"dropouts", 2.5e-4}, {"lopsided", 1.2e-4},
+      {"quantised", 2.5e-4}, {"wandering", 7e-4}, {"ramp", 3e-4},       {"shared", 4.5e-5},
+      {"relative", 1.5e-4},  {"gamma", 0.17},     {"log-normal", 4e-2}, {"rare-cost", 0.15},
+      {"counts", 1.5e-2},    {"successes", 0.13}, {"batches", 7.5e-3}};
   const std::uint64_t kinds = drawing::every_noise.size();
   Outcome all;
   double wasted = 0;

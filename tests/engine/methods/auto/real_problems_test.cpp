@@ -17,7 +17,7 @@ double median_gap(const std::string& name, Outliers outliers = Outliers::judge, 
 
 // Each must meet its target, which a median of fifteen seeds may miss by half through luck.
 BOOST_AUTO_TEST_CASE(each_kind_of_trouble_is_overcome, *boost::unit_test::label("slow")) {
-  // The manual owns that these fall short, by about two thirds of this.
+  // These fall short of their targets, by about two thirds of this.
   const std::map<std::string, double> shortfalls{
       {"flat-valley", 10}, {"kinks", 4.5}, {"worst-of-three", 4}, {"pole-at-bound", 3}};
   double logs = 0, count = 0;
@@ -55,7 +55,7 @@ BOOST_AUTO_TEST_CASE(pairs_are_spent_on_telling_rare_costs_from_glitches) {
     const std::string warnings = warnings_of(minimise(measure, free_study(2, 1000, seed)));
     told_apart += mentions(warnings, "kept in the mean as real") ? 1 : 0;
   }
-  BOOST_TEST(told_apart >= 7);
+  BOOST_TEST(told_apart >= 8);
 }
 
 BOOST_AUTO_TEST_CASE(sparse_counts_are_not_set_aside_as_glitches) {
