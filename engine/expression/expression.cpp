@@ -22,6 +22,7 @@ double apply(Op op, double a, double b) {
     case Op::max: return std::isnan(b) ? b : std::max(a, b);
     case Op::atan2: return std::atan2(a, b);
     case Op::hypot: return std::sqrt(a * a + b * b);
+    case Op::is: return std::round(a) == b ? 1 : 0;
     case Op::negate: return -a;
     case Op::abs: return std::abs(a);
     case Op::sqrt: return std::sqrt(a);

@@ -24,6 +24,7 @@ enum class Op : std::uint8_t {
   max,
   atan2,
   hypot,
+  is,  ///< 1 if a choice among names is the one at that place, and otherwise 0.
   negate,
   abs,
   sqrt,
@@ -78,7 +79,18 @@ class Names {
   /// The first index of `name`, or -1.
   [[nodiscard]] Eigen::Index find(const std::string& name) const;
 
+  /// For a parameter that is a choice among names.
+  void set_choices(Eigen::Index index, std::vector<std::string> choices) {
+    choices_[index] = std::move(choices);
+  }
+  /// Null for any other.
+  [[nodiscard]] const std::vector<std::string>* choices(Eigen::Index index) const {
+    const auto found = choices_.find(index);
+    return found != choices_.end() ? &found->second : nullptr;
+  }
+
  private:
+  std::unordered_map<Eigen::Index, std::vector<std::string>> choices_;
   std::vector<std::string> list_;
   std::unordered_map<std::string, Eigen::Index> index_;
 };

@@ -146,7 +146,9 @@ class Parser {
 
   Index named_value(const std::string& name, std::size_t begin) {
     if (const auto index = names_.find(name); index >= 0) {
-      return push({Op::variable, static_cast<Index>(index)});
+      const Index variable = push({Op::variable, static_cast<Index>(index)});
+      const std::vector<std::string>* choices = names_.choices(index);
+      return choices != nullptr ? choice_test(name, variable, *choices) : variable;
     }
     if (name == "pi") return push({Op::constant, 0, 0, std::numbers::pi});
     at_ = begin;
@@ -155,6 +157,24 @@ class Parser {
       refuse(concat("write this name in backticks: `", known, "`"));
     }
     refuse(in_quotes(name) + " is not a parameter" + suggestion(name, names_.list()));
+  }
+
+  /// A name is no number, so all that a formula can do is ask which it is.
+  Index choice_test(const std::string& name, Index variable,
+                    const std::vector<std::string>& choices) {
+    if (!accept("==") || (peek() != '\'' && peek() != '"')) {
+      refuse(concat(in_quotes(name), " is a list of names; (", name, " == '", choices[0],
+                    "') is 1 if it is that one, and otherwise 0"));
+    }
+    const std::size_t end = text_.find(text_[at_], at_ + 1);
+    if (end == std::string::npos) refuse("this quote is never closed");
+    const std::string wanted = text_.substr(at_ + 1, end - at_ - 1);
+    const auto found = ranges::find(choices, wanted);
+    if (found == choices.end())
+      refuse(concat(in_quotes(wanted), " is not one of its values", suggestion(wanted, choices)));
+    at_ = end + 1;
+    const auto place = static_cast<double>(found - choices.begin());
+    return push({Op::is, variable, push({Op::constant, 0, 0, place})});
   }
 
   Index call(const std::string& name, std::size_t begin) {

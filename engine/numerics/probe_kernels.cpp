@@ -115,8 +115,21 @@ void add_columns(const Columns& given, In weights, double sign, Out sum) {
   }
 }
 
+// A short series for a 64th of the exponent, squared six times.
+void matern(std::ptrdiff_t count, Out distances, Out decay) {
+  for (std::ptrdiff_t k = 0; k < count; ++k) {
+    const double r = __builtin_sqrt(5 * (distances[k] > 0 ? distances[k] : 0));
+    const double t = (r < 64 ? r : 64) * (1. / 64);
+    const double tail = 1. / 24 + t * (1. / 120 + t * (1. / 720));
+    double growth = 1 + t * (1 + t * (1. / 2 + t * (1. / 6 + t * tail)));
+    for (int doubling = 0; doubling < 6; ++doubling) growth *= growth;
+    distances[k] = r;
+    decay[k] = 1 / growth;
+  }
+}
+
 }  // namespace
 
-const ProbeKernels DITHER_PROBE_KERNELS{flip, lay_out, locate, expect, absorb, add_columns};
+const ProbeKernels DITHER_PROBE_KERNELS{flip, lay_out, locate, expect, absorb, add_columns, matern};
 
 }  // namespace dither::detail

@@ -50,6 +50,8 @@ struct ProbeKernels {
                  double* mean_middle, double* slope);
   /// sum += sign columns weights.
   void (*add_columns)(const Columns& columns, const double* weights, double sign, double* sum);
+  /// Turns each squared distance into r = sqrt(5 of it), and gives exp(-r) to 1e-11 in `decay`.
+  void (*matern)(std::ptrdiff_t count, double* distances, double* decay);
 };
 
 extern const ProbeKernels portable_probe_kernels;

@@ -26,6 +26,12 @@ double quantile(std::span<double> values, double share);
 /// The two-sided 95% point of Student's t.
 double student_95(double freedom);
 
+/// Of the standard normal law. The last two are within 1%, however far out in the tail.
+double normal_density(double x);
+double normal_below(double x);
+/// Its mean, given that it lies above `x`.
+double normal_mean_above(double x);
+
 /// The latest `Capacity` of a stream of numbers.
 template <std::size_t Capacity>
 class Latest {

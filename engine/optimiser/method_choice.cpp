@@ -24,7 +24,8 @@ const Spsa* spsa_of(const Study& study) {
 void check_box(const Study& study, Findings& found) {
   std::vector<std::string> unbounded;
   for (const Parameter& one : study.parameters) {
-    if (!wraps(one) && !std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity))) {
+    if (!wraps(one) && !is_listed(one) &&
+        !std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity))) {
       unbounded.push_back(one.name);
     }
   }
@@ -74,6 +75,12 @@ void check_observation(const Problem& problem, const Observation& observation,
   if (!setting.allFinite() || !reading.is_finite() ||
       (problem.space.log && setting.array() <= 0).any()) {
     throw Error("bad-reading", name + " is not finite on the study's scales");
+  }
+  for (Index i = 0; const Parameter& parameter : problem.study.parameters) {
+    if (!parameter.names.empty() && problem.space.snap(i, setting[i]) != setting[i])
+      throw Error("bad-reading",
+                  concat(name, " has none of the names of ", in_quotes(parameter.name)));
+    ++i;
   }
   if (!(reading.sd >= 0 && reading.sd < infinity))
     throw Error("bad-reading", name + " needs an sd above 0");

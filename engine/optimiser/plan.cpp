@@ -4,6 +4,7 @@
 #include <array>
 
 #include "engine/methods/auto/auto.hpp"
+#include "engine/numerics/dense.hpp"
 #include "engine/problem/study_facts.hpp"
 #include "engine/text/text.hpp"
 
@@ -35,13 +36,15 @@ constexpr Ability up_to_it =
 bool is_global(const Study& study) { return study.search == SearchScope::global; }
 
 constexpr Ability no_caution = refused("cautious needs the auto method");
+constexpr Ability no_trial =
+    refused("good_enough spends pairs on a trial, which needs the auto method");
 constexpr Ability no_warm_start = refused("a warm start needs the auto method");
 constexpr Ability only_kept = warned("only the auto method learns from added readings");
 constexpr Ability no_weights = warned("the readings' sd was not used: that takes the auto method");
 
 // In the order of Feature.
 // clang-format off
-constexpr std::array<Declaration, 10> declarations{{
+constexpr std::array<Declaration, 13> declarations{{
   {"track", "`track`", [](const Study& study) { return study.track; },
    {elsewhere, yes, refused("tracking needs the auto method; with spsa, set alpha = gamma = 0"), up_to_it}},
   {"search", "`search = \"global\"`", is_global,
@@ -53,6 +56,12 @@ constexpr std::array<Declaration, 10> declarations{{
    {yes, yes, refused("spsa uses every reading; setting outliers aside needs the auto method"), up_to_it}},
   {"tolerance", "`tolerance`", [](const Study& study) { return study.tolerance.has_value(); },
    {yes, yes, yes, up_to_it}},
+  {"good_enough", "`good_enough`", [](const Study& study) { return study.good_enough.has_value(); },
+   {yes, yes, no_trial, no_trial}},
+  {"method", "`values` that are names", has_names,
+   {yes, yes, refused("spsa follows a slope, which names do not have; they need the auto method"), yes}},
+  {"method", "a hard equality", has_hard_equality,
+   {yes, yes, refused("spsa moves every parameter at once, so a hard equality needs the auto method"), yes}},
   {"time_limit", "`time_limit` with no `pairs`", [](const Study& study) { return study.time_limit && !study.pairs; },
    {yes, yes, refused("spsa plans by its budget, so give pairs as well: about as many as the time allows"), yes}},
   {"", "a warm start", nullptr, {yes, yes, no_warm_start, no_warm_start}},
@@ -78,6 +87,21 @@ void check_combinations(const Study& study, Findings& found) {
   };
   if (study.compare && is_global(study)) too_little("a global search");
   if (study.compare && channel_names(study).size() > 1) too_little("a measured constraint");
+  if (study.compare && study.good_enough) too_little("good_enough");
+  if (study.track && study.good_enough)
+    found.mistake("good_enough", "tracking never stops on precision; remove good_enough or track");
+}
+
+/// Names are searched by the box surrogate alone.
+void check_names(const Study& study, Findings& found) {
+  const auto refuse = [&](const char* key, const char* why) {
+    found.mistake(key, concat(why, ", so no parameter can be a list of names"));
+  };
+  if (study.track) refuse("track", "tracking follows a slope");
+  if (study.compare) refuse("compare", "with compare a pair gives only a slope");
+  if (study.realtime) refuse("realtime", "in real time there is no time to weigh up every choice");
+  if (is_cautious(study)) refuse("", "a cautious limit is neared in small steps");
+  if (free_count(study) > most_dense) refuse("", "the study has more than 64 free parameters");
 }
 
 }  // namespace
@@ -98,6 +122,7 @@ const char* Plan::lacks(Feature feature) const {
 void Plan::check(Findings& found) const {
   const Study& study = *study_;
   check_combinations(study, found);
+  if (is_auto() && has_names(study)) check_names(study, found);
   for (const Declaration& one : declarations) {
     const Ability& ability = one.engines.at(static_cast<std::size_t>(engine_));
     if (ability.reason == nullptr || one.is_asked == nullptr || one.is_asked == is_cautious ||

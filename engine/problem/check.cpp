@@ -7,6 +7,7 @@
 #include <unordered_set>
 
 #include "engine/numerics/portable_math.hpp"
+#include "engine/numerics/random.hpp"
 #include "engine/problem/constraints.hpp"
 #include "engine/text/text.hpp"
 
@@ -17,14 +18,22 @@ namespace {
 constexpr std::size_t most_parameters = 10'000'000;
 constexpr std::size_t most_constraints = 10'000;
 constexpr std::size_t most_measured = 64;
+constexpr std::size_t most_levels = 1000;
 constexpr std::uint64_t most_in_flight = 10'000;
 constexpr double most_matrix_entries = 1e8;
 
+constexpr const char* rule_for_names =
+    "a name needs 1 to 200 characters, none of them a control character";
+
+bool is_printable(const std::string& name) {
+  const auto is_control = [](unsigned char c) { return c < 0x20 || c == 0x7f; };
+  return !name.empty() && name.size() <= 200 && !ranges::any_of(name, is_control);
+}
+
 void check_name(const std::string& name, const char* key, std::unordered_set<std::string>& taken,
                 Findings& found) {
-  const auto is_control = [](unsigned char c) { return c < 0x20 || c == 0x7f; };
-  if (name.empty() || name.size() > 200 || ranges::any_of(name, is_control)) {
-    found.mistake(key, "a name needs 1 to 200 characters, none of them a control character");
+  if (!is_printable(name)) {
+    found.mistake(key, rule_for_names);
   } else if (name == "id" || name == "side" || name == "loss" || name == "seed" || name == "file") {
     found.mistake(key, in_quotes(name) + " is reserved; choose another name");
   } else if (!taken.insert(name).second) {
@@ -82,7 +91,51 @@ void check_wrapping_limits(const Study& study, const Row& row, Findings& found) 
   }
 }
 
+void check_numbers(const Parameter& p, Findings& found) {
+  if (!ranges::all_of(p.values, [&](double value) { return found.finite("values", value); }))
+    return;
+  const ValueList list(p);
+  const std::vector<double>& values = list.values();
+  if (const auto twin = std::ranges::adjacent_find(values); twin != values.end())
+    found.mistake("values", concat(*twin, " is listed twice"));
+  if (!found.positive("max_move", p.max_move) || !p.max_move) return;
+  const auto leap = std::ranges::adjacent_find(
+      values, [&](double low, double high) { return high - low > *p.max_move * (1 + 1e-9); });
+  if (leap != values.end()) {
+    found.mistake("max_move", concat("max_move is below the gap from ", leap[0], " to ", leap[1],
+                                     ", so the rig could never cross it"));
+  }
+}
+
+void check_choices(const Parameter& p, Findings& found) {
+  std::unordered_set<std::string> seen;
+  for (const std::string& name : p.names) {
+    if (!is_printable(name)) return found.mistake("values", rule_for_names);
+    if (!seen.insert(name).second) found.mistake("values", in_quotes(name) + " is listed twice");
+  }
+  if (p.max_move) found.mistake("max_move", "names have no order, so they cannot be ramped");
+}
+
+void check_list(const Parameter& p, Findings& found) {
+  if (!p.values.empty() && !p.names.empty())
+    return found.mistake("values", "list either numbers or names, and not both");
+  if (p.values.size() + p.names.size() > most_levels)
+    return found.mistake("values", "a list may have at most 1,000 values");
+  for (const auto& [key, is_given] : {std::pair("step", p.step.has_value()),
+                                      {"min", p.min.has_value()},
+                                      {"max", p.max.has_value()},
+                                      {"resolution", p.resolution.has_value()},
+                                      {"period", p.period.has_value()},
+                                      {"scale", p.scale != Scale::linear}}) {
+    if (is_given) found.mistake(key, concat("values gives all of the settings, so remove ", key));
+  }
+  p.names.empty() ? check_numbers(p, found) : check_choices(p, found);
+  if (std::ranges::count(ValueList(p).values(), p.start) == 0)
+    found.mistake("start", "the start must be one of the values: " + listed(level_texts(p)));
+}
+
 void check_parameter(const Parameter& p, Findings& found) {
+  if (is_listed(p)) return check_list(p, found);
   bool sound = found.finite("start", p.start);
   sound &= found.finite("min", p.min == -infinity ? std::nullopt : p.min);
   sound &= found.finite("max", p.max == infinity ? std::nullopt : p.max);
@@ -137,15 +190,30 @@ void check_known(const Constraint& c, const Names& names, Findings& found) {
     found.mistake("expression", "min, max and trip limits belong to measured constraints");
   }
   try {
-    const bool equality = c.function ? c.equality : parse_relation(c.expression, names).equality;
-    if (equality && c.hard) {
-      found.mistake("hard",
-                    "an equality leaves no room for a pair, so it cannot be hard; "
-                    "solve it for one parameter instead");
-    }
+    if (!c.function) parse_relation(c.expression, names);
   } catch (const Error& error) {
     found.mistake("expression", error.what());
   }
+}
+
+/// It is taken to be, if it has no bend on the way from the start to a few settings around it.
+bool is_linear(const Problem& problem, KnownConstraints& known, const Row& row) {
+  constexpr int trials = 8;
+  constexpr double reach = 10, rounding = 1e-9;  // In steps.
+  const Space& space = problem.space;
+  const double steepness = known.gradient_in_steps(row, space.start).norm();
+  Random random(0);
+  Vector far;
+  for (int trial = 0; trial < trials; ++trial) {
+    space.to_x(
+        Vector::NullaryExpr(space.size(), [&] { return random.uniform(-reach, reach); }).eval(),
+        far);
+    const double there = known.value(row, far);
+    const double bend =
+        known.value(row, space.start) + there - 2 * known.value(row, (space.start + far) / 2);
+    if (!(std::abs(bend) <= rounding * (steepness + std::abs(there)))) return false;
+  }
+  return true;
 }
 
 void check_start(const Study& study, Findings& found) {
@@ -159,9 +227,13 @@ void check_start(const Study& study, Findings& found) {
     if (problem->turns.any()) check_wrapping_limits(study, row, found);
     if (!std::isfinite(q)) {
       found.mistake("expression", label + " has no finite value at the start; move the start");
-    } else if (row.hard && q > 0) {
+    } else if (row.hard && row.equality && !is_linear(*problem, known, row)) {
+      found.mistake("hard",
+                    "only a linear equality can be hard; solve this for one parameter instead");
+    } else if (row.hard && !known.holds(row, problem->space.start)) {
       found.mistake("hard", concat("the start violates the hard constraint ", label, " by ",
-                                   rounded(q), "; move the start inside it"));
+                                   rounded(std::abs(q)), "; move the start ",
+                                   row.equality ? "onto it" : "inside it"));
     }
   }
 }
@@ -192,6 +264,7 @@ void check_budget(const Study& study, Findings& found) {
     found.mistake("in_flight", "in_flight times parameters may be at most 100,000,000");
   }
   found.positive("time_limit", study.time_limit);
+  found.finite("good_enough", study.good_enough);
   found.positive("tolerance", study.tolerance);
   if (study.track && study.tolerance) {
     found.mistake("tolerance", "tracking never stops on precision; remove tolerance or track");
@@ -221,7 +294,7 @@ bool check_problem(const Study& study, Findings& found) {
     check_name(parameter.name, "name", taken, found);
     check_parameter(parameter, found);
   }
-  const Names names = study.constraints.empty() ? Names() : Names(parameter_names(study));
+  const Names names = study.constraints.empty() ? Names() : formula_names(study);
   for (const auto& [index, constraint] : ranges::views::enumerate(study.constraints)) {
     found.enter("constraint", index);
     if (constraint.is_measured()) {

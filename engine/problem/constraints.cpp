@@ -94,6 +94,17 @@ bool KnownConstraints::project(VectorOut z, Which which, bool keep_grid) {
   return false;
 }
 
+bool KnownConstraints::touch(VectorOut z) {
+  constexpr int most_sweeps = 8;
+  problem_->space.to_x(z, point_);
+  for (int sweep = 0; sweep < most_sweeps && !all_hold(point_); ++sweep) {
+    for (const Row& row : problem_->rows) {
+      if (!row.measured() && !holds(row, point_)) step_towards(row, z, 1, 0, false);
+    }
+  }
+  return all_hold(point_);
+}
+
 bool KnownConstraints::step_towards(const Row& row, VectorOut z, double overshoot, double margin,
                                     bool keep_grid) {
   const Space& space = problem_->space;

@@ -26,6 +26,9 @@ class KnownConstraints {
   /// Moves `z`, within the bounds, to a nearby point where the constraints hold.
   /// With `keep_grid`, only continuous parameters move.
   [[nodiscard]] bool project(VectorOut z, Which which = Which::all, bool keep_grid = false);
+  /// For where that fails because the constraints leave no room between them, as a <= and a >= of
+  /// one sum do. It steps exactly onto each, and so needs some luck with rounding.
+  [[nodiscard]] bool touch(VectorOut z);
 
  private:
   bool step_towards(const Row& row, VectorOut z, double overshoot, double margin, bool keep_grid);

@@ -4,10 +4,27 @@
 #include <cmath>
 
 namespace dither::detail {
+namespace {
+
+/// Less than a cell wide would measure nothing, unless the pair has been narrowed on purpose.
+double whole_cells(double cells) {
+  return std::max(std::floor(cells + 1e-9), cells > 1.0 / 64 ? 1.0 : 0.0);
+}
+
+void lay_on_list(const ValueList& list, double& lower, double& upper) {
+  const double from = list.rank_of(lower);
+  const double to = list.rank_of(upper);
+  const double width = whole_cells(to - from);
+  lower = list.beside(list.at(std::min((from + to - width) / 2, list.last_rank() - width)), 0);
+  upper = list.beside(lower, width);
+}
+
+}  // namespace
 
 Placement::Placement(const SharedProblem& problem)
     : problem_(problem),
       known_(problem),
+      repair_(problem, Which::hard),
       centre_(Vector::Zero(problem->size())),
       offset_(centre_),
       moved_(centre_),
@@ -16,7 +33,7 @@ Placement::Placement(const SharedProblem& problem)
 bool Placement::place(VectorIn centre, VectorIn offset, Pair& pair, int most_shifts) {
   constexpr int most_halvings = 24;
   const Space& space = problem_->space;
-  if (!problem_->any_hard && !space.any_log && !space.any_grid) {
+  if (!problem_->any_hard && space.is_linear && !space.any_grid) {
     space.kernels->lay_out(space.linear_axes(), centre.data(), offset.data(), pair.plus.data(),
                            pair.minus.data());
     return true;
@@ -24,7 +41,8 @@ bool Placement::place(VectorIn centre, VectorIn offset, Pair& pair, int most_shi
   offset_ = offset;
   for (int halving = 0; halving < most_halvings; ++halving, offset_ /= 2) {
     centre_ = centre;
-    if (shift_until_safe(pair, most_shifts)) return halving == 0;
+    if (problem_->any_hard_equality ? lay_on_equalities(pair) : shift_until_safe(pair, most_shifts))
+      return halving == 0;
   }
   pair.plus = last_safe_;
   pair.minus = last_safe_;
@@ -80,6 +98,31 @@ bool Placement::shift_until_safe(Pair& pair, int most_shifts) {
   return false;
 }
 
+// No shift could put both sides on an equality, so each goes to its own nearest place there. That
+// may part them further in some parameter, and they then draw together along the line between them.
+bool Placement::lay_on_equalities(Pair& pair) {
+  const Space& space = problem_->space;
+  lay_out(pair);
+  for (Vector* side : {&pair.plus, &pair.minus}) {
+    space.to_z(*side, moved_);
+    if (!known_.project(moved_, Which::hard)) return false;
+    space.to_x(moved_, *side);
+  }
+  const auto excess_width = [&] {
+    space.locate(pair, centre_, moved_);
+    return (moved_.array().abs() / offset_.array().abs().max(1)).maxCoeff();
+  };
+  if (const double excess = excess_width(); excess > 1) {
+    moved_ = (1 - 1 / excess) / 2 * (pair.plus - pair.minus);
+    pair.plus -= moved_;
+    pair.minus += moved_;
+  }
+  if (!repair_.mend(pair.plus) || !repair_.mend(pair.minus) || excess_width() > 1 + 1e-10)
+    return false;
+  last_safe_ = pair.plus;
+  return true;
+}
+
 void Placement::lay_out(Pair& pair) {
   const Space& space = problem_->space;
   for (Index i = 0; i < space.size(); ++i) {
@@ -87,7 +130,11 @@ void Placement::lay_out(Pair& pair) {
     centre_[i] = std::min(std::max(centre_[i], space.low[i] + half), space.high[i] - half);
     double lower = space.to_x(i, centre_[i] - half);
     double upper = space.to_x(i, centre_[i] + half);
-    if (space.resolution[i] > 0) lay_on_grid(i, lower, upper);
+    if (const ValueList* list = space.levels(i)) {
+      lay_on_list(*list, lower, upper);
+    } else if (space.resolution[i] > 0) {
+      lay_on_grid(i, lower, upper);
+    }
     pair.plus[i] = offset_[i] < 0 ? lower : upper;
     pair.minus[i] = offset_[i] < 0 ? upper : lower;
   }
@@ -97,9 +144,7 @@ void Placement::lay_on_grid(Index i, double& lower, double& upper) const {
   const Space& space = problem_->space;
   const double cell = space.resolution[i];
   const double middle = (lower + upper) / 2;
-  const double cells = std::floor((upper - lower) / cell + 1e-9);
-  // Less than a cell wide would measure nothing, unless the pair has been narrowed on purpose.
-  const double width = cell * std::max(cells, upper - lower > cell / 64 ? 1.0 : 0.0);
+  const double width = cell * whole_cells((upper - lower) / cell);
   lower = space.snap(i, std::min(middle - width / 2, space.max[i] - width));
   upper = space.snap(i, lower + width);
   const double widest = 2 * std::max(1.0, std::abs(offset_[i])) * (1 + 1e-10);

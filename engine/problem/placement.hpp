@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/numerics/snapshot.hpp"
-#include "engine/problem/constraints.hpp"
+#include "engine/problem/grid.hpp"
 
 namespace dither::detail {
 
@@ -23,16 +23,18 @@ class Placement {
   /// Moves the setting `x` back inside the hard constraints, if it has left them.
   void keep_safe(Vector& x);
 
-  // Not kept: centre_, offset_, moved_, problem_, known_.
+  // Not kept: centre_, offset_, moved_, problem_, known_, repair_.
   void persist(Snapshot& kept) { kept(last_safe_); }
 
  private:
   bool shift_until_safe(Pair& pair, int most_shifts);
+  bool lay_on_equalities(Pair& pair);
   void lay_out(Pair& pair);
   void lay_on_grid(Index i, double& lower, double& upper) const;
 
   SharedProblem problem_;
   KnownConstraints known_;
+  GridRepair repair_;
   Vector centre_, offset_, moved_, last_safe_;
 };
 

@@ -6,6 +6,22 @@
 
 namespace dither {
 
+Parameter Parameter::listed(std::string label, double first, std::vector<double> numbers) {
+  Parameter parameter(std::move(label), first);
+  parameter.values = std::move(numbers);
+  return parameter;
+}
+
+Parameter Parameter::named(std::string label, const std::string& first,
+                           std::vector<std::string> choices) {
+  const auto found = std::ranges::find(choices, first);
+  Parameter parameter(std::move(label), found != choices.end()
+                                            ? static_cast<double>(found - choices.begin())
+                                            : detail::not_a_number);
+  parameter.names = std::move(choices);
+  return parameter;
+}
+
 Constraint Constraint::measured(std::string label, std::optional<double> lowest,
                                 std::optional<double> highest) {
   Constraint constraint(std::move(label), nullptr);
@@ -44,7 +60,7 @@ Problem::Problem(Study checked)
       seed(study.seed.value_or(0)),
       loss_sign(study.goal == Goal::maximise ? -1.0 : 1.0),
       memory(memory_of(study)) {
-  const Names names = study.constraints.empty() ? Names() : Names(parameter_names(study));
+  const Names names = study.constraints.empty() ? Names() : formula_names(study);
   for (const auto& [index, constraint] : ranges::views::enumerate(study.constraints)) {
     Row row;
     row.constraint = index;
@@ -62,6 +78,7 @@ Problem::Problem(Study checked)
       row.expression = std::move(relation.excess);
       row.equality = relation.equality;
     }
+    any_hard_equality |= row.hard && row.equality;
     rows.push_back(std::move(row));
   }
 }

@@ -53,7 +53,7 @@ struct Problem {
   std::uint64_t seed;
   double loss_sign;  ///< -1 turns a maximum into a minimum.
   double memory;     ///< Pairs over which readings fade; infinite unless tracking.
-  bool any_hard = false;
+  bool any_hard = false, any_hard_equality = false;
   bool any_trip = false;
 };
 

@@ -80,7 +80,12 @@ bool Route::extend(const Vector& from, const Vector& to, int halvings, Legs& leg
       problem_->turns.wrap(middle);
     }
     for (Index i = 0; i < middle.size(); ++i) {
-      if (space.resolution[i] > 0) middle[i] = nearest_multiple(middle[i], space.resolution[i]);
+      if (const ValueList* list = space.levels(i)) {
+        const bool is_name = !problem_->study.parameters[static_cast<std::size_t>(i)].names.empty();
+        middle[i] = is_name ? from[i] : list->beside(middle[i], 0);
+      } else if (space.resolution[i] > 0) {
+        middle[i] = nearest_multiple(middle[i], space.resolution[i]);
+      }
     }
     if (middle == from || middle == to || !is_line_clear(middle, middle)) continue;
     const std::size_t before = legs.size();

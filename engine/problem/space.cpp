@@ -20,8 +20,15 @@ double bound_on_grid(double bound, double resolution, double inward) {
   return nearest_multiple(nearest + inward * resolution, resolution);
 }
 
+double mean_gap(const ValueList& list) {
+  return list.last_rank() > 0 ? (list.values().back() - list.values().front()) / list.last_rank()
+                              : 1;
+}
+
 double step_or(const Parameter& parameter, double guess) {
   if (parameter.step) return *parameter.step;
+  if (is_listed(parameter))
+    return mean_gap(ValueList(parameter)) * ValueList(parameter).ranks_in_a_step();
   const bool log = parameter.scale == Scale::log;
   double step = log ? 1 : guess;
   if (wraps(parameter)) {
@@ -63,6 +70,7 @@ Space::Space(const Study& study, bool unrolled)
        {&start, &step, &resolution, &min, &max, &low, &high, &box_low, &box_high}) {
     vector->resize(log.size());
   }
+  if (std::ranges::any_of(study.parameters, is_listed)) lists.resize(study.parameters.size());
   for (const auto& [index, parameter] : ranges::views::enumerate(study.parameters)) {
     const auto i = static_cast<Index>(index);
     log[i] = parameter.scale == Scale::log;
@@ -71,6 +79,12 @@ Space::Space(const Study& study, bool unrolled)
     const double floor = log[i] ? std::max(resolution[i], 1e-300) : -infinity;
     min[i] = bound_on_grid(parameter.min.value_or(floor), resolution[i], +1);
     max[i] = bound_on_grid(parameter.max.value_or(log[i] ? 1e300 : infinity), resolution[i], -1);
+    if (is_listed(parameter)) {
+      const ValueList& list = lists[index].emplace(parameter);
+      resolution[i] = mean_gap(list);
+      min[i] = list.values().front();
+      max[i] = list.values().back();
+    }
     start[i] = snap(i, parameter.start);
     box_low[i] = low[i] = to_z(i, min[i]);
     box_high[i] = high[i] = to_z(i, max[i]);
@@ -80,18 +94,22 @@ Space::Space(const Study& study, bool unrolled)
     min[i] = low[i] = -(max[i] = high[i] = infinity);
   }
   inverse_step = step.cwiseInverse();
-  any_log = log.any();
+  is_linear = !log.any() && lists.empty();
   any_grid = (resolution.array() > 0).any();
   any_bound = (min.array().isFinite() || max.array().isFinite()).any();
 }
 
 double Space::to_z(Index i, double x) const {
+  if (const ValueList* list = levels(i))
+    return (list->rank_of(x) - list->rank_of(start[i])) / list->ranks_in_a_step();
   return (log[i] ? portable_log(x) - portable_log(start[i]) : x - start[i]) / step[i];
 }
 
 double Space::to_x(Index i, double z) const {
   if (z <= low[i]) return min[i];
   if (z >= high[i]) return max[i];
+  if (const ValueList* list = levels(i))
+    return list->at(list->rank_of(start[i]) + z * list->ranks_in_a_step());
   const double x = log[i] ? start[i] * portable_exp(z * step[i]) : start[i] + z * step[i];
   return std::clamp(x, min[i], max[i]);
 }
@@ -112,7 +130,7 @@ LinearAxes Space::linear_axes() const {
 }
 
 void Space::locate(const Pair& pair, Vector& middle, Vector& half) const {
-  if (!any_log) {
+  if (is_linear) {
     return kernels->locate(linear_axes(), pair.plus.data(), pair.minus.data(), half.data(),
                            middle.data());
   }
@@ -123,8 +141,14 @@ void Space::locate(const Pair& pair, Vector& middle, Vector& half) const {
 }
 
 double Space::snap(Index i, double x) const {
+  if (const ValueList* list = levels(i)) return list->beside(x, 0);
   if (resolution[i] > 0) x = nearest_multiple(x, resolution[i]);
   return std::min(std::max(x, min[i]), max[i]);
+}
+
+double Space::beside(Index i, double x, double cells) const {
+  const ValueList* list = levels(i);
+  return list != nullptr ? list->beside(x, cells) : snap(i, x + cells * resolution[i]);
 }
 
 }  // namespace dither::detail

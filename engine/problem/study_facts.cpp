@@ -5,6 +5,7 @@
 #include <range/v3/view/filter.hpp>
 #include <range/v3/view/transform.hpp>
 
+#include "engine/problem/value_list.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
@@ -17,8 +18,33 @@ bool is_cautious(const Study& study) {
   return std::ranges::any_of(study.constraints, &Constraint::cautious);
 }
 
+bool has_hard_equality(const Study& study) try {
+  if (std::ranges::none_of(study.constraints, &Constraint::hard)) return false;
+  const Names names = formula_names(study);
+  return std::ranges::any_of(study.constraints, [&](const Constraint& one) {
+    return one.hard && !one.is_measured() &&
+           (one.function ? one.equality : parse_relation(one.expression, names).equality);
+  });
+} catch (const Error&) {
+  return false;  // The check reports a formula that cannot be read.
+}
+
+bool has_names(const Study& study) {
+  return std::ranges::any_of(study.parameters,
+                             [](const Parameter& one) { return one.names.size() > 1; });
+}
+
 std::vector<std::string> parameter_names(const Study& study) {
   return study.parameters | ranges::views::transform(&Parameter::name) | ranges::to<std::vector>();
+}
+
+Names formula_names(const Study& study) {
+  Names names(parameter_names(study));
+  for (Eigen::Index i = 0; const Parameter& parameter : study.parameters) {
+    if (!parameter.names.empty()) names.set_choices(i, parameter.names);
+    ++i;
+  }
+  return names;
 }
 
 std::vector<std::string> channel_names(const Study& study) {
@@ -33,7 +59,9 @@ std::string bounds_broken(const Study& study, const Vector& setting) {
   for (Eigen::Index i = 0; const Parameter& parameter : study.parameters) {
     if (i == setting.size()) break;
     const double value = setting[i++];
-    if (parameter.max && value > *parameter.max) {
+    if (is_listed(parameter) && std::ranges::count(ValueList(parameter).values(), value) == 0) {
+      broken.push_back(concat(parameter.name, " = ", value, " is not one of its values"));
+    } else if (parameter.max && value > *parameter.max) {
       broken.push_back(
           concat(parameter.name, " = ", value, " is above its max of ", *parameter.max));
     } else if (parameter.min && value < *parameter.min) {

@@ -41,7 +41,7 @@ bool Sensors::check(const Problem& problem, const Slot& measured) {
     plus[k] = measured.pair.plus[i] * space.inverse_step[i];
     minus[k] = measured.pair.minus[i] * space.inverse_step[i];
   }
-  for (Index k = 0, i = 0; k < last_.size() && space.any_log; ++k, i += stride) {
+  for (Index k = 0, i = 0; k < last_.size() && !space.is_linear; ++k, i += stride) {
     plus[k] = space.to_z(i, measured.pair.plus[i]);
     minus[k] = space.to_z(i, measured.pair.minus[i]);
   }

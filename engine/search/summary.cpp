@@ -70,6 +70,7 @@ std::vector<std::string> held_by_bounds(const SharedProblem& problem, const Vect
   for (Index i = 0; i < x.size() && space.any_bound; ++i) {
     const double z = space.to_z(i, x[i]);
     if (space.low[i] == space.high[i] ||
+        !problem->study.parameters[static_cast<std::size_t>(i)].names.empty() ||
         !(std::min(z - space.low[i], space.high[i] - z) < touching))
       continue;
     if (asks_constraints && is_pinned(space, known, x, i)) continue;

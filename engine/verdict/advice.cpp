@@ -36,6 +36,7 @@ void give_intervals(const Problem& problem, const Diagnosis& diagnosis, Result& 
         diagnosis.half_widths[i] +
         (diagnosis.half_widths[i] > 0 ? space.cell(i, space.to_z(i, answer)) / 2 : 0);
     const std::string& name = problem.study.parameters[k].name;
+    if (!problem.study.parameters[k].names.empty()) continue;
     const bool is_idle = std::ranges::count(result.no_effect, name) > 0;
     if (!(diagnosis.half_widths[i] < diagnosis.step) && space.high[i] - space.low[i] > 2 &&
         !is_idle)
@@ -45,9 +46,13 @@ void give_intervals(const Problem& problem, const Diagnosis& diagnosis, Result& 
       continue;
     }
     const double middle = space.to_z(i, answer);
-    result.interval[k] = Interval(std::min(space.to_x(i, middle - half), answer),
-                                  std::max(space.to_x(i, middle + half), answer));
+    const auto end = [&](double reach) {
+      if (space.levels(i) == nullptr) return space.to_x(i, middle + reach);
+      return space.beside(i, answer, std::trunc(reach / space.cell(i, middle)));
+    };
+    result.interval[k] = Interval(std::min(end(-half), answer), std::max(end(half), answer));
   }
+  if (has_names(problem.study)) result.interval_note = "names have no interval; see the choices";
   if (!unplaced.empty())
     result.interval_note = concat("the readings do not show the curvature in ", listed(unplaced));
   if (vague.empty() || result.noise_sd == 0.0 || !diagnosis.measures_curvature) return;
@@ -71,6 +76,28 @@ void advise_on_precision(const Problem& problem, const Diagnosis& diagnosis, Res
     result.warnings.push_back(result.interval_note + "; more pairs should help");
   } else {
     give_intervals(problem, diagnosis, result);
+  }
+}
+
+void advise_on_choices(const Study& study, const Diagnosis& diagnosis, Result& result) {
+  constexpr double settled = 0.8, notable = 0.2;  // Chances.
+  std::vector<std::string> open;
+  for (const Choice& choice : result.choices) {
+    const auto parameter = std::ranges::find(study.parameters, choice.name, &Parameter::name);
+    const auto chosen =
+        std::ranges::find(choice.levels, result.estimate[parameter - study.parameters.begin()],
+                          &Choice::Level::value);
+    if (!parameter->names.empty() && chosen != choice.levels.end() &&
+        chosen->chance.value_or(1) < settled)
+      open.push_back(choice.name);
+  }
+  if (!open.empty()) {
+    result.warnings.push_back(concat("the readings do not settle the choice of ", listed(open),
+                                     "; more pairs should help, unless some are equally good"));
+  } else if (diagnosis.chance_elsewhere > notable && result.choices.empty()) {
+    result.warnings.emplace_back(
+        "the readings do not rule out a better setting elsewhere in the box; more pairs should "
+        "help");
   }
 }
 
@@ -102,6 +129,12 @@ void advise(const Problem& problem, const Diagnosis& diagnosis, bool expects_gai
     if (lacks_any && result.interval_note.empty()) result.interval_note = "the method gives none";
     return;
   }
+  if (diagnosis.is_good_enough || diagnosis.is_exhaustive) {
+    result.interval_note = diagnosis.is_good_enough
+                               ? "the estimate is good enough, and need not be the optimum"
+                               : "every setting within reach was read, and there is no noise";
+    return advise_on_readings(problem, diagnosis, result);
+  }
   const bool has_gained = result.gain && result.gain->low > 0;
   if (!diagnosis.is_informed) {
     result.interval_note = "there have been too few pairs";
@@ -127,6 +160,7 @@ void advise(const Problem& problem, const Diagnosis& diagnosis, bool expects_gai
                                        is_placed ? further_afield(problem.study) : ""));
     }
   }
+  if (diagnosis.has_signal || has_gained) advise_on_choices(problem.study, diagnosis, result);
   advise_on_readings(problem, diagnosis, result);
 }
 

@@ -19,6 +19,9 @@ struct Diagnosis {
   bool measures_curvature = true;  ///< In every direction, so that its lack is the readings' fault.
   bool at_edge = false;            ///< Of the settings that can be measured.
   bool doubts_far_readings = false, keeps_far_readings = false;
+  bool is_good_enough = false;  ///< Readings at the estimate have shown that.
+  bool is_exhaustive = false;   ///< Every setting has been read, with no noise.
+  double chance_elsewhere = 0;  ///< Of a better setting in another part of the box.
   std::optional<double> penalty_value;
   double shared_noise = 0;  ///< The variance of noise that is the same on both sides of a pair.
   double step = 1;          ///< What a step has grown to, if it was a guess.

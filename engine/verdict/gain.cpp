@@ -114,7 +114,8 @@ std::optional<Gain> estimate_gain(const Problem& problem, const Witness& witness
                                   double shared_noise) {
   if (answer == problem.space.start) return Gain(0, 0, 0);
   const auto visits = witness.visits();
-  if (visits.empty()) return by_model(problem, witness, method, answer, noise, shared_noise);
+  if (visits.empty() || witness.knows_start())
+    return by_model(problem, witness, method, answer, noise, shared_noise);
   const Gain visited = by_visits(visits, method, answer, shared_noise);
   if (method.covers(visits.back().estimate)) return visited;
   // The search has since gone elsewhere, and the model may have lost sight of every visit.

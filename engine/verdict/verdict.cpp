@@ -38,7 +38,12 @@ Expected expected_at(const Vector& answer, Index channel, const Vicinity& near, 
 void report_readings(const Problem& problem, const Witness& witness, Forecaster& method,
                      Result& result) {
   const std::optional<Vicinity> near = witness.near(result.estimate);
-  if (!near) return;
+  if (!near) {
+    // After a warm start, the model has readings that this run has not.
+    if (const auto expected = method.expect(0, result.estimate))
+      result.loss = expected->level.value;
+    return;
+  }
   if (witness.start.count > 0) result.start_loss = witness.start.mean;
   result.measured_loss = near->readings[0];
   for (Index channel = 0; channel < problem.channels; ++channel) {

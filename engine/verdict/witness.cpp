@@ -124,7 +124,7 @@ bool Witness::claims(Pair& pair, const Vector& centre) {
   const PairId due =
       std::max(first, is_in_doubt ? claimed_id_ + std::max(while_in_doubt, claimed_id_ / 16)
                                   : 2 * claimed_id_);
-  if (!may_visit_ || pair.id < due) return false;
+  if (!may_visit_ || pair.id < due || knows_start()) return false;
   claimed_id_ = pair.id;
   pair.plus = pair.minus = problem_->space.start;
   return true;
@@ -132,12 +132,16 @@ bool Witness::claims(Pair& pair, const Vector& centre) {
 
 std::optional<Vicinity> Witness::near(const Vector& setting) const {
   constexpr double as_near = 1.5, touching = 0.05;  // Times the least distance; and in steps.
+  constexpr double another_name = 100;              // In steps.
   const Space& space = problem_->space;
   std::vector<double> distances;
   for (const Sighting& one : recent_) {
     double sum = one.is_taken ? 0 : infinity;
-    for (Index i = 0; i < space.size(); ++i)
-      sum += square(space.to_z(i, one.setting[i]) - space.to_z(i, setting[i]));
+    for (Index i = 0; const Parameter& parameter : problem_->study.parameters) {
+      const double apart = space.to_z(i, one.setting[i]) - space.to_z(i, setting[i]);
+      sum += square(apart != 0 && !parameter.names.empty() ? another_name : apart);
+      ++i;
+    }
     distances.push_back(std::sqrt(sum));
   }
   if (sightings_[0] + sightings_[1] == 0) return std::nullopt;

@@ -69,6 +69,12 @@ class Witness {
   void add(const Observation& observation);
 
   [[nodiscard]] bool lends() const { return lends_; }
+  /// It has read the same in two pairs, while other settings have read better and no repeat has
+  /// shown any noise. It is then not visited again, unless it has measured values, which may be
+  /// noisy.
+  [[nodiscard]] bool knows_start() const {
+    return is_exact && problem_->channels == 1 && start.count > 2 && best.readings[0] < start.mean;
+  }
   /// Makes `pair`, whose id is set, one of a visit if one is due. `centre` is the estimate.
   bool claims(Pair& pair, const Vector& centre);
 

@@ -77,6 +77,24 @@ BOOST_AUTO_TEST_CASE(nor_do_a_global_search_and_skips) {
   BOOST_TEST(run.result().skipped > 0U);
 }
 
+BOOST_AUTO_TEST_CASE(nor_do_lists_an_equality_and_a_bar) {
+  Study study = free_study(3, 300);
+  for (Parameter& parameter : study.parameters) parameter.min = -*(parameter.max = 5);
+  study.parameters.push_back(Parameter::named("kind", "a", {"a", "b", "c"}));
+  study.parameters.push_back(Parameter::listed("size", 2, {0.5, 1, 2, 4}));
+  study.constraints.emplace_back("x1 + x2 + size == 2").hard = true;
+  study.good_enough = 0.3;
+  study.in_flight = 3;
+  Optimiser run(study);
+  Random random(1);
+  const std::uint64_t before = allocations;
+  while (const Pair* pair = run.ask())
+    run.tell(pair->id, bowl(pair->plus) + random.normal(), bowl(pair->minus) + random.normal());
+  const std::uint64_t after = allocations;
+  BOOST_TEST(after == before);
+  BOOST_TEST(run.pairs() > 120U);
+}
+
 BOOST_AUTO_TEST_CASE(nor_does_a_meter_that_dies_and_recovers) {
   for (const Index size : {4, 40}) {
     Study study = free_study(size, 400);

@@ -11,6 +11,15 @@ hard = true
 """
 HEAT = '[[constraint]]\nmeasured = "heat"\nmax = 1\n'
 SPSA = '[method]\nname = "spsa"\n'
+LISTS = """[[parameter]]
+name = "kind"
+start = "b"
+values = ["a", "b", "c"]
+[[parameter]]
+name = "size"
+start = 2
+values = [0.5, 2, 3]
+"""
 # The size, the pairs, keys of [study], keys of the last parameter, and other tables.
 STUDIES = {
     "spsa": (70, 200, "", "", SPSA),
@@ -27,6 +36,7 @@ STUDIES = {
     "auto-30": (30, 120, "", "", ""),
     "wide": (100, 600, "", "", LIMITS),
     "global": (2, 150, 'search = "global"', "", ""),
+    "lists": (3, 60, "in_flight = 2", "", LISTS),
     "track": (5, 500, "track = true", "period = 8", ""),
     "realtime": (4, 300, "realtime = true", "", ""),
     "compare": (6, 400, "compare = true", "", LIMITS),

@@ -62,6 +62,24 @@ struct LockLoss {
   std::optional<std::uint64_t> regained;
 };
 
+/// The values of a parameter that is a list, side by side.
+struct Choice {
+  struct Level {
+    explicit Level(double setting) : value(setting) {}
+
+    double value;  ///< For a name, its place in the list.
+    std::uint64_t readings = 0;
+    std::optional<double> chance;      ///< That the best setting of all has this value.
+    std::optional<double> loss;        ///< Expected at the best setting that has it,
+    std::optional<Interval> interval;  ///< and the 95% interval of that.
+  };
+
+  explicit Choice(std::string label) : name(std::move(label)) {}
+
+  std::string name;
+  std::vector<Level> levels;
+};
+
 struct Result {
   explicit Result(State now = State::running) : state(now) {}
 
@@ -91,6 +109,7 @@ struct Result {
   std::optional<Gain> gain;           ///< Unset if nothing can be said.
   std::optional<Gain> elo;            ///< The same in Elo, if each pair was one game.
   std::string interval_note;          ///< Why some intervals are unset.
+  std::vector<Choice> choices;  ///< For each list that `auto` has searched by its box surrogate.
 };
 
 }  // namespace dither

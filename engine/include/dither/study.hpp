@@ -31,6 +31,12 @@ struct Parameter {
             std::optional<double> lowest = {}, std::optional<double> highest = {})
       : name(std::move(label)), start(first), step(half_width), min(lowest), max(highest) {}
 
+  /// A parameter that may only be one of these numbers.
+  static Parameter listed(std::string label, double first, std::vector<double> numbers);
+  /// One that is a choice among names. Its start is not a number if `first` is none of them.
+  static Parameter named(std::string label, const std::string& first,
+                         std::vector<std::string> choices);
+
   std::string name;
   double start;
   /// The largest half-distance between a pair's points; on a log scale, in natural logarithms.
@@ -42,6 +48,9 @@ struct Parameter {
   std::optional<double> max_move;    ///< A rig is ramped in moves no larger than this.
   Scale scale = Scale::linear;
   std::optional<double> period;  ///< The parameter wraps round, as a phase or an angle does.
+  std::vector<double> values;    ///< Its only settings, if there are any.
+  /// The same for settings that have no order. In a Vector, each is its place in this list, from 0.
+  std::vector<std::string> names;
 };
 
 struct Constraint {
@@ -101,6 +110,8 @@ struct Study {
   /// A budget in seconds, with which `pairs` may be left out. A Session keeps it; an Optimiser
   /// alone has no clock.
   std::optional<double> time_limit;
+  /// Stop once readings show that the mean loss at the estimate is this good.
+  std::optional<double> good_enough;
 };
 
 /// Every mistake and doubt in `study`. An Optimiser accepts it if all of them are warnings.

@@ -8,7 +8,7 @@
 namespace dither::detail {
 
 /// Raise this with any change that gives other pairs for the same study, seed and readings.
-inline constexpr int auto_version = 7;
+inline constexpr int auto_version = 8;
 
 /// Where to begin, in steps. Unset if no setting seems to satisfy the known constraints.
 std::optional<Vector> feasible_start(const SharedProblem& problem,

@@ -11,7 +11,7 @@ Perturbations::Perturbations(const SharedProblem& problem, Perturbation law)
       centre_(Vector::Zero(problem->size())),
       offset_(centre_) {
   const Space& space = problem->space;
-  if (!space.any_log && !space.any_grid && !problem->any_hard && law == Perturbation::bernoulli) {
+  if (space.is_linear && !space.any_grid && !problem->any_hard && law == Perturbation::bernoulli) {
     widest_plain_ = (space.high - space.low).minCoeff() / 2;
   }
 }

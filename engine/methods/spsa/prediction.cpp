@@ -44,7 +44,7 @@ const Spsa& predictable_method(const Study& study, const LocalModel& model) {
   if (spsa == nullptr || !spsa->a || (!spsa->r && !study.constraints.empty()) || spsa->a_schedule ||
       spsa->c_schedule || spsa->r_schedule || spsa->perturb_penalty ||
       spsa->penalty == Penalty::absolute || spsa->perturbation != Perturbation::bernoulli ||
-      problem.channels > 1 || problem.space.any_log || size > most_dense) {
+      problem.channels > 1 || !problem.space.is_linear || size > most_dense) {
     throw Error("unpredictable",
                 "a prediction needs spsa with power-law gains given, Bernoulli perturbations, a "
                 "smooth penalty on known constraints, and at most 64 parameters on linear scales");

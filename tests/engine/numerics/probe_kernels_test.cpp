@@ -28,6 +28,8 @@ BOOST_AUTO_TEST_CASE(every_build_gives_the_same_bits_and_keeps_the_bounds) {
         kernels.absorb(probe, 0.3, difference, column(4), column(5), column(6));
         const std::array weights{0.1, -0.7, 3.0, 1.9, -0.3};
         kernels.add_columns({size, 5, size, in.data()}, weights.data(), -1, column(7));
+        out.col(8) = 10 * in.col(0).cwiseAbs2();
+        kernels.matern(size, column(8), column(9));
         kernels.flip(size, row.data(), &in(0, 0), column(10));
         out.col(11).setConstant(rise + extent);
         return out;
@@ -37,6 +39,8 @@ BOOST_AUTO_TEST_CASE(every_build_gives_the_same_bits_and_keeps_the_bounds) {
           (portable.col(0).array().abs().max(portable.col(1).array().abs()) <= space.max.array())
               .all());
       BOOST_TEST((bounded || portable.col(2).isApprox(in.col(1))));
+      BOOST_TEST((portable.col(9).array() - (-portable.col(8)).array().exp()).abs().maxCoeff() <
+                 1e-11);
       for (const auto* kernels : detail::usable_kernels())
         BOOST_TEST((outputs(*kernels->probes) == portable), kernels->name);
     }

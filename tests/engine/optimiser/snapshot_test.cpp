@@ -105,6 +105,15 @@ BOOST_AUTO_TEST_CASE(and_those_with_no_step) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(and_one_with_lists_and_a_bar) {
+  Study study = free_study(2, 140);
+  study.parameters.push_back(Parameter::named("kind", "a", {"a", "b", "c"}));
+  study.parameters.push_back(Parameter::listed("size", 2, {0.5, 1, 2, 4}));
+  study.good_enough = 0.02;
+  study.in_flight = 2;
+  check_unchanged(study);
+}
+
 BOOST_AUTO_TEST_CASE(one_that_is_cut_short_is_refused) {
   Optimiser run(free_study(2, 10));
   detail::Snapshot in{std::string_view("too short")};

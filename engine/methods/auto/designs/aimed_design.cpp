@@ -62,7 +62,7 @@ Index AimedDesign::next(const Vector& centre, Probe& probe) {
 }
 
 void AimedDesign::check(const Region& region, const Domain& domain, Probe& probe) {
-  probe.half = domain.within_steps(region.radius / 2 * direction());
+  probe.half = domain.within_steps(region.radius / 2 * direction(domain));
   for (Index i = 0; i < probe.half.size(); ++i) {
     double& half = probe.half[i];
     const double cell = domain.cell(i, region.centre[i]);
@@ -82,9 +82,12 @@ void AimedDesign::fail(Index number) {
   if (number < planned_) plan_.middleCols<2>(2 * number) *= drawn_in;
 }
 
-SmallVector AimedDesign::direction() {
+// The other parameters make up for those that are held, or every round would narrow the next.
+SmallVector AimedDesign::direction(const Domain& domain) {
   SmallVector signs(shape_.rows());
-  for (double& sign : signs) sign = random_.sign();
+  for (Index i = 0; i < signs.size(); ++i) signs[i] = domain.is_held(i) ? 0 : random_.sign();
+  const double moved = std::max(signs.squaredNorm(), 1.0);
+  signs *= std::sqrt(static_cast<double>(signs.size()) / moved);
   return shape_.lazyProduct(signs);
 }
 
@@ -92,8 +95,8 @@ void AimedDesign::plan_blind(Domain& domain, double radius, const Progress& prog
   size_round(domain.size(), progress);
   for (Index k = 0; k < count_; ++k) {
     chosen_[k] = static_cast<int>(k);
-    halves_.col(k) = domain.within_steps(radius * direction());
-    offsets_.col(k) = std::max(radius - 1, 0.0) * random_.uniform() * direction();
+    halves_.col(k) = domain.within_steps(radius * direction(domain));
+    offsets_.col(k) = std::max(radius - 1, 0.0) * random_.uniform() * direction(domain);
   }
   adopt_plan();
   // Readings that are all alike may differ further out.
@@ -112,7 +115,7 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
   const double offset_share =
       random_.uniform() < offset_chance ? most_offset * random_.uniform() : 0;
   constexpr double aimed_chance = 0.8;
-  SmallVector way = direction();
+  SmallVector way = direction(domain);
   if (random_.uniform() < aimed_chance && step.slope_doubts.norm() > tiny) {
     for (Index i = 0; i < way.size(); ++i)
       way[i] = random_.sign() * step.slope_doubts[i] / std::sqrt(step.stiffness[i]);
@@ -126,7 +129,7 @@ void AimedDesign::draw(Models<Kriging>& models, Domain& domain, const DenseStep&
   candidate_.middle = centre;
   if (offset_share > 0) {
     const double kept = candidate_.half.squaredNorm() / wanted.squaredNorm() * (1 - offset_share);
-    candidate_.middle += size * std::sqrt(1 - std::min(kept, 1.0)) * direction();
+    candidate_.middle += size * std::sqrt(1 - std::min(kept, 1.0)) * direction(domain);
   }
   // A pair across one cell of a grid must go up as often as down.
   for (Index i = 0; i < centre.size() && domain.problem->space.any_grid; ++i) {

@@ -54,7 +54,7 @@ class AimedDesign {
 
   void size_round(Index size, const Progress& progress);
   void adopt_plan();
-  SmallVector direction();
+  SmallVector direction(const Domain& domain);
   void draw(Models<Kriging>& models, Domain& domain, const DenseStep& step, double radius, Index k,
             Joint& joint);
   void weigh(Kriging& model, const DenseStep& step, double boldness, Joint& joint);

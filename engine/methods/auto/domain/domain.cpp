@@ -25,6 +25,7 @@ double widest_radius_of(const Problem& problem) {
 std::vector<Index> Domain::free_parameters(const Study& study) {
   const auto is_free = [&](Index i) {
     const Parameter& parameter = study.parameters[static_cast<std::size_t>(i)];
+    if (is_listed(parameter)) return parameter.values.size() + parameter.names.size() > 1;
     return !parameter.min || parameter.min != parameter.max;
   };
   auto free = ranges::views::indices(std::ssize(study.parameters)) |
@@ -40,6 +41,7 @@ Domain::Domain(const SharedProblem& shared, std::vector<Index> free)
       free_(std::move(free)),
       placement_(shared),
       known_(shared),
+      repair_(shared),
       whole_(shared->size()),
       setting_(shared->space.start),
       pair_(shared->size()) {
@@ -144,7 +146,7 @@ bool Domain::meets_known(VectorIn z) {
 bool Domain::project(VectorOut z) {
   if (is_fenced) z = z.cwiseMax(low).cwiseMin(high);
   scatter(z, whole_.middle);
-  const bool holds = known_.project(whole_.middle);
+  const bool holds = known_.project(whole_.middle) || known_.touch(whole_.middle);
   gather(whole_.middle, z);
   return holds;
 }
@@ -153,6 +155,8 @@ bool Domain::round(VectorOut z) {
   if (!problem->space.any_grid) return project(z);
   if (is_fenced) z = z.cwiseMax(low).cwiseMin(high);
   to_setting(z, setting_);
+  // Rounding alone would all but never end on an equality.
+  if (problem->any_hard_equality) repair_.mend(setting_);
   problem->space.to_z(setting_, whole_.middle);
   const bool holds = known_.project(whole_.middle, Which::all, true);
   gather(whole_.middle, z);

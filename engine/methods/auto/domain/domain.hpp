@@ -48,6 +48,15 @@ class Domain {
   [[nodiscard]] bool has_many() const { return size() > most_for_kriging; }
   [[nodiscard]] Index parameter(Index i) const { return free_[static_cast<std::size_t>(i)]; }
 
+  [[nodiscard]] bool is_name(Index i) const {
+    return !problem->study.parameters[static_cast<std::size_t>(parameter(i))].names.empty();
+  }
+  /// Every parameter is on a grid, or a list.
+  [[nodiscard]] bool is_discrete() const { return problem->space.any_grid && !is_mixed; }
+  /// Keeps a parameter at `z`.
+  void hold(Index i, double z) { low[i] = high[i] = z, is_fenced = true; }
+  [[nodiscard]] bool is_held(Index i) const { return is_name(i) && low[i] == high[i]; }
+
   [[nodiscard]] const std::vector<Index>& parameters() const { return free_; }
   /// Its own parameters, and the fixed ones that have another value in `pair`.
   [[nodiscard]] std::vector<Index> parameters_with(const Pair& pair) const;
@@ -95,7 +104,7 @@ class Domain {
   bool is_cautious, is_fenced = false;
   bool is_mixed = false;  ///< Some parameters are on a grid, and some are not.
 
-  // Not kept: free_, known_, whole_, setting_, pair_.
+  // Not kept: free_, known_, repair_, whole_, setting_, pair_.
   void persist(Snapshot& kept) { kept(low, high, scale, is_fenced, placement_); }
 
  private:
@@ -105,6 +114,7 @@ class Domain {
   std::vector<Index> free_;
   Placement placement_;
   KnownConstraints known_;
+  GridRepair repair_;
   Probe whole_;  ///< With the fixed parameters too.
   Vector setting_;
   Pair pair_;

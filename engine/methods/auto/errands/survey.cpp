@@ -19,11 +19,11 @@ Vector even_strides(Index size) {
 
 }  // namespace
 
-Survey::Survey(const Domain& domain)
+Survey::Survey(const Domain& domain, bool is_needed)
     : levels_(decltype(levels_)::Constant(infinity)),
       strides_(decltype(strides_)::Zero()),
       random_(domain.problem->seed, 3) {
-  const Index size = domain.problem->study.search == SearchScope::global ? domain.size() : 0;
+  const Index size = is_needed ? domain.size() : 0;
   const Space& space = domain.problem->space;
   low_ = Vector::NullaryExpr(size, [&](Index i) { return space.box_low[domain.parameter(i)]; });
   span_ = Vector::NullaryExpr(size, [&](Index i) { return space.box_high[domain.parameter(i)]; }) -

@@ -17,7 +17,8 @@ class Survey {
     sated
   };
 
-  explicit Survey(const Domain& domain);
+  /// It does nothing unless it `is_needed`.
+  Survey(const Domain& domain, bool is_needed);
 
   /// Whether the next pair should be its own.
   bool claims_pair(double told, Need local);

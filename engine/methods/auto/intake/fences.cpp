@@ -69,6 +69,7 @@ void Fences::build(Domain& domain) {
   constexpr double finest = 0.01;  // In steps.
   for (Index k = 0; k < read_.size(); ++k) {
     const Index i = k / 2, way = k % 2;
+    if (domain.is_name(i)) continue;
     double fence = bounds_(i, way);
     if (strikes_(i, way) > 0 && stands(i, way)) {
       const double gap = failed_(i, way) - read_(i, way);

@@ -14,6 +14,8 @@ class Fences {
 
   /// Narrows the domain's bounds. Returns whether a fence explains the sample's failure.
   bool observe(const Sample& sample, Domain& domain);
+  /// The search has gone to another part of the box.
+  void forget() { read_ = -infinity, failed_ = infinity, strikes_ = 0; }
   /// Brings `z` back to values that were read. Returns whether a fence holds it.
   bool hold(Vector& z, double radius) const;
 

@@ -36,6 +36,12 @@ Sample& Intake::take(Domain& domain, const Slot& slot) {
     if (slot.is_skipped(static_cast<Side>(side))) continue;
     read_side(*domain.problem, side, [&](Index channel) { return slot.readings(channel, side); });
   }
+  for (const Index side : {0, 1}) {
+    if (sample_.is_read[static_cast<std::size_t>(side)])
+      repeats.note_reading(sample_.values(Sample::loss, side));
+  }
+  if (sample_.is_check && sample_.response(Sample::loss).is_whole())
+    repeats.note_repeat(sample_.values.col(0) == sample_.values.col(1), false);
   // Under `compare` one side says nothing without the other.
   if (domain.problem->study.compare && !sample_.response(Sample::loss).is_whole())
     sample_.values.setZero();

@@ -3,6 +3,7 @@
 #include "engine/methods/auto/intake/blame.hpp"
 #include "engine/methods/auto/intake/fences.hpp"
 #include "engine/methods/auto/intake/penalty_value.hpp"
+#include "engine/methods/auto/intake/repeats.hpp"
 #include "engine/methods/auto/intake/stated_noise.hpp"
 #include "engine/methods/auto/intake/warp.hpp"
 #include "engine/search/ledger.hpp"
@@ -24,10 +25,11 @@ class Intake {
   PenaltyValue penalty;
   Fences fences;
   Warp warp;
+  Repeats repeats;
 
   // Not kept: sample_.
   void persist(Snapshot& kept) {
-    kept(units, penalty, fences, warp, stated_noise_, blame_, sees_penalties_);
+    kept(units, penalty, fences, warp, repeats, stated_noise_, blame_, sees_penalties_);
   }
 
  private:

@@ -222,6 +222,34 @@ class Descent {
     trust.reach = region.radius;
   }
 
+  /// Begins at another search's best setting. Its readings are then to be given to the models.
+  void move_in(const Vector& centre, double radius) {
+    trust.settle(radius);
+    region.centre = trust.anchor = haven.centre = centre;
+    begin_again(radius);
+    hindsight.forget();
+  }
+
+  /// Fits those readings, and aims no move, since that search has made the most of them.
+  void settle_in() {
+    // For the variances and the shape of the frame to settle.
+    constexpr int refits = 3;
+    const SmallVector centre = region.centre;
+    const double radius = region.radius;
+    for (int refit = 0; refit < refits; ++refit) {
+      trust.hold_to(least_radius);
+      design.wanted_radius = radius;
+      end_round(Stages::unlimited);
+      trust.settle(radius);
+      region.centre = centre;
+      region.radius = radius;
+    }
+    trust.outcome = Trust::Outcome::unchecked;
+    trust.reach = radius;
+    progress.settled = 0;
+    domain.to_setting(region.centre, setting);
+  }
+
   Domain domain;
   Models<Model> models;
   Step step;

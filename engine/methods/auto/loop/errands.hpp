@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "engine/methods/auto/acquisition/exploration.hpp"
 #include "engine/methods/auto/errands/census.hpp"
 #include "engine/methods/auto/errands/home.hpp"
 #include "engine/methods/auto/errands/rival.hpp"
@@ -19,7 +20,8 @@ class Errands {
   explicit Errands(const Descent<Design>& descent)
       : home_(descent.region.centre),
         rival_(descent.domain.size()),
-        survey_(descent.domain),
+        survey_(descent.domain, descent.study().search == SearchScope::global &&
+                                    !Exploration::suits(descent.study())),
         census_(descent.domain),
         rereads_(descent.domain.size()) {}
 
@@ -90,6 +92,9 @@ class Errands {
 
   /// The loss's readings so far have ceased to apply.
   void forget() { home_.forget(), rival_.dismiss(), survey_.start_over(); }
+
+  /// The descent has been put in another place.
+  void move_on() { home_.dismiss(), rival_.dismiss(); }
 
   /// After each round.
   void review(Descent<Design>& descent) {

@@ -18,12 +18,12 @@ std::optional<Estimate> forecast_change(Descent<Design>& descent, const Intake& 
   return change.times(intake.units[channel]);
 }
 
+/// `slope` is room for its work, of the size of `z`.
 template <typename Design>
 std::optional<Expected> forecast_reading(Descent<Design>& descent, const Intake& intake,
-                                         Index channel, const Vector& z) {
+                                         Index channel, const Vector& z, Vector& slope) {
   auto& model = descent.models.of_channel(channel);
   if (!model.has_signal() || descent.study().compare) return std::nullopt;
-  Vector slope = z;
   model.slope(z, slope);
   for (Index i = 0; i < slope.size(); ++i) slope[i] *= descent.domain.cell(i, z[i]) > 0 ? 0 : 1;
   Estimate level = model.level(z);

@@ -22,6 +22,8 @@ class Hindsight {
     half_widths_.col(count_++ % notes) = half_widths;
   }
 
+  void forget() { half_widths_.setConstant(infinity); }
+
   /// The factor by which they should have been wider, which is at least 1.
   [[nodiscard]] double widening(const Vector& optimum) const {
     constexpr double usual_miss = 0.8;  // In half widths. Chance alone seldom gives more.

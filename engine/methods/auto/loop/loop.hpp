@@ -1,15 +1,16 @@
 #pragma once
 
-#include <range/v3/view/take_last.hpp>
-
 #include "engine/methods/auto/errands/start_test.hpp"
+#include "engine/methods/auto/errands/sufficiency.hpp"
 #include "engine/methods/auto/errands/sweep.hpp"
 #include "engine/methods/auto/intake/intake.hpp"
 #include "engine/methods/auto/loop/answer.hpp"
 #include "engine/methods/auto/loop/errands.hpp"
 #include "engine/methods/auto/loop/forecasts.hpp"
+#include "engine/methods/auto/loop/handover.hpp"
 #include "engine/methods/auto/loop/settling.hpp"
 #include "engine/methods/auto/loop/tracking.hpp"
+#include "engine/methods/auto/loop/warm_start.hpp"
 #include "engine/search/strategy.hpp"
 
 namespace dither::detail {
@@ -32,10 +33,17 @@ class Loop final : public Strategy {
       learn(slot);
       if (start_test_.verdict() == StartTest::Verdict::outside)
         co_return end(StopReason::infeasible);
-      if (!has_begun() || !(descent_.is_busy() || descent_.round_is_over())) continue;
-      if (!end_round(slice())) continue;
-      if (has_run_away()) co_return end(StopReason::diverged);
-      if (is_precise_enough()) co_return end(StopReason::precision);
+      if (is_good_enough()) co_return end(StopReason::precision);
+      if (explores()) {
+        handover_->review(descent_, intake_, errands_);
+        if (handover_->exploration.is_exhausted) co_return end(StopReason::precision);
+      } else {
+        if (!has_begun() || !(descent_.is_busy() || descent_.round_is_over())) continue;
+        if (!end_round(slice())) continue;
+        if (has_run_away()) co_return end(StopReason::diverged);
+        if (is_precise_enough()) co_return end(StopReason::precision);
+      }
+      if (sufficiency_) nominate_centre();
     }
   }
 
@@ -56,6 +64,10 @@ class Loop final : public Strategy {
     if (sweep_.is_under_way()) end_sweep();
     Sample& sample =
         stamp(intake_.take(descent_.domain, setting, reading, 1), descent_.open_round());
+    if (handover_ && handover_->takes(descent_, intake_, sample, {Role::extra}, 0)) {
+      if (explores()) handover_->review(descent_, intake_, errands_);
+      return true;
+    }
     intake_.warp.apply(sample);
     errands_.screen(descent_, sample, {Role::extra});
     if (!descent_.models.observe(sample) || study().realtime || !has_begun()) return true;
@@ -69,7 +81,7 @@ class Loop final : public Strategy {
 
   void replan(Slot& slot) override {
     if (descent_.round.added > 0 || study().realtime) return;
-    errands_.abandon(Tag::of(slot.tag));
+    abandon(slot);
     descent_.design.rewind();
     plan(slot);
   }
@@ -79,7 +91,14 @@ class Loop final : public Strategy {
       result.message = start_test_.complaint();
     if (!has_begun()) return;
     if (!descent_.is_busy()) descent_.models.units = intake_.units;
-    write_answer(descent_, intake_, result, diagnosis);
+    handover_ ? handover_->write_answer(descent_, intake_, result, diagnosis)
+              : write_answer(descent_, intake_, result, diagnosis);
+    if (is_good_enough()) {
+      descent_.domain.to_setting(sufficiency_->setting, result.estimate);
+      diagnosis.centre = result.estimate;
+      diagnosis.is_good_enough = true;
+      result.extrapolated = false;
+    }
     if (is_only_swept()) {
       diagnosis.has_signal = sweep_.has_gained();
       diagnosis.is_moving = !sweep_.is_calm();
@@ -103,31 +122,43 @@ class Loop final : public Strategy {
   std::optional<Estimate> forecast(Index channel, const Vector& from, const Vector& to) override {
     descent_.domain.to_steps(from, probe_.middle);
     descent_.domain.to_steps(to, point_);
+    if (is_for_box(probe_.middle) || is_for_box(point_)) {
+      Exploration& box = handover_->exploration;
+      return box.surrogate.change(channel, probe_.middle, point_, box.candidates);
+    }
     return forecast_change(descent_, intake_, channel, probe_.middle, point_);
   }
 
   bool covers(const Vector& setting) override {
     descent_.domain.to_steps(setting, point_);
-    return !descent_.is_beyond_region(point_);
+    return is_for_box(point_) || !descent_.is_beyond_region(point_);
   }
 
   std::optional<Expected> expect(Index channel, const Vector& setting) override {
     descent_.domain.to_steps(setting, point_);
+    if (is_good_enough() && point_.isApprox(sufficiency_->setting))
+      return Expected{sufficiency_->mean(channel).times(intake_.units[channel])};
+    if (is_for_box(point_)) {
+      Exploration& box = handover_->exploration;
+      return box.surrogate.expect(channel, point_, box.candidates);
+    }
     if (is_only_swept() && point_.isApprox(descent_.region.centre)) {
       const double unit = intake_.units[channel];
       return Expected{sweep_.level().times(unit), 0, square(unit) * sweep_.noise()};
     }
-    std::optional<Expected> expected = forecast_reading(descent_, intake_, channel, point_);
+    std::optional<Expected> expected = forecast_reading(descent_, intake_, channel, point_, slope_);
     if (expected) expected->lags = settling_.lag_of(channel) > 0;
     return expected;
   }
 
-  // Not kept: probe_, point_.
+  // Not kept: probe_, point_, slope_.
   void persist(Snapshot& kept) override {
     kept.resize(parameters_, 0);
     kept(parameters_);
     begin_with(parameters_);
     kept(descent_, intake_, settling_, errands_, start_test_, sweep_, tracking_, last_safe_);
+    if (handover_) kept(*handover_);
+    if (sufficiency_) kept(*sufficiency_);
   }
 
  private:
@@ -144,8 +175,13 @@ class Loop final : public Strategy {
         tracking_(descent_.domain),
         last_safe_(descent_.domain.size()),
         probe_(last_safe_),
-        point_(probe_.half) {
+        point_(probe_.half),
+        slope_(point_) {
     last_safe_.middle = descent_.region.centre;
+    if (study().good_enough) sufficiency_.emplace(descent_.domain);
+    if (!Exploration::suits(study())) return;
+    handover_.emplace(descent_);
+    sweep_.end();
   }
 
   /// A journal may have varied a parameter that is now fixed. The models then need that too, or
@@ -163,6 +199,22 @@ class Loop final : public Strategy {
   [[nodiscard]] const Study& study() const { return descent_.study(); }
   [[nodiscard]] bool has_begun() const {
     return start_test_.verdict() == StartTest::Verdict::inside;
+  }
+
+  [[nodiscard]] bool explores() const { return handover_ && handover_->exploration.leads; }
+  [[nodiscard]] bool is_for_box(const Vector& z) const {
+    return handover_ && handover_->speaks_for(descent_, z);
+  }
+  [[nodiscard]] bool is_good_enough() const { return sufficiency_ && sufficiency_->has_passed(); }
+
+  /// Puts the centre on trial, if it is expected to be good enough.
+  void nominate_centre() {
+    if (!sufficiency_->is_open(descent_.progress.told)) return;
+    descent_.domain.to_steps(descent_.setting, point_);
+    const std::optional<Expected> expected =
+        explores() ? expect(Sample::loss, descent_.setting)
+                   : forecast_reading(descent_, intake_, Sample::loss, point_, slope_);
+    if (expected) sufficiency_->nominate(point_, *expected, intake_);
   }
 
   [[nodiscard]] bool has_run_away() const {
@@ -200,6 +252,17 @@ class Loop final : public Strategy {
   void plan(Slot& slot) {
     Tag tag{Role::start};
     const bool probes = has_begun() && slot.pair.id > 1;
+    if (probes && sufficiency_ && sufficiency_->claims_pair()) {
+      descent_.domain.to_setting(sufficiency_->setting, slot.pair.plus);
+      slot.pair.minus = slot.pair.plus;
+      slot.tag = Tag{Role::trial, 0, descent_.open_round()}.packed();
+      return;
+    }
+    if (probes && handover_ && handover_->claims_pair(descent_, intake_, errands_)) {
+      handover_->exploration.plan(slot.pair, intake_.repeats);
+      slot.tag = Tag{Role::exploration}.packed();
+      return;
+    }
     if (probes) tag = choose_probe();
     // Whatever the models' arithmetic does, a rig is never sent a setting that is no number.
     if (probes && std::isfinite(probe_.middle.sum() + probe_.half.sum())) {
@@ -243,11 +306,15 @@ class Loop final : public Strategy {
     if (tag.role == Role::probe && tag.round == round.number) {
       round.planned += std::cmp_less(+tag.number, descent_.design.length()) ? 1 : 0;
     }
-    if (slot.is_withdrawn) return errands_.abandon(tag);
+    if (slot.is_withdrawn) return abandon(slot);
     if (!has_begun() && slot.is_check()) start_test_.observe(slot);
 
     Sample& sample = stamp(intake_.take(descent_.domain, slot),
                            tag.role == Role::foreign ? descent_.open_round() : tag.round);
+    if (sufficiency_) sufficiency_->observe(descent_.domain, sample, intake_);
+    if (explores() && tag.role == Role::start) errands_.screen(descent_, sample, tag);
+    if (handover_ && handover_->takes(descent_, intake_, sample, tag, slot.pair.id)) return;
+    if (tag.role == Role::trial && sweep_.is_under_way()) return;
     if (sweep_takes(sample, tag) || warp_begins(sample, tag)) return;
     intake_.warp.apply(sample);
     settling_.take(sample, slot.pair.id);
@@ -276,6 +343,13 @@ class Loop final : public Strategy {
     if constexpr (has_secants) {
       if (study().track && !sample.is_check) tracking_.observe(descent_, sample);
     }
+  }
+
+  void abandon(const Slot& slot) {
+    const Tag tag = Tag::of(slot.tag);
+    errands_.abandon(tag);
+    if (handover_) handover_->exploration.abandon(slot.pair.id);
+    if (sufficiency_ && tag.role == Role::trial) sufficiency_->abandon();
   }
 
   bool is_only_swept() {
@@ -334,24 +408,22 @@ class Loop final : public Strategy {
     return true;
   }
 
-  /// The nearest readings are given last, and so are kept longest.
   void warm_start(std::span<const Observation> earlier) {
     constexpr int rounds = 4;  // For the variances and the centre to settle on the log.
     Domain& domain = descent_.domain;
-    std::vector<double> nearness;
-    for (const Observation& one : earlier) {
-      domain.to_steps(one.setting, point_);
-      nearness.push_back(-(point_ - descent_.region.centre).norm());
-    }
-    const std::vector<std::size_t> order = ascending_order(nearness);
+    const Index most =
+        handover_ ? Exploration::most_logged : descent_.loss().most_single_readings();
+    const Index from_afar = handover_ && handover_->exploration.may_leave_basin() ? most / 2 : 0;
     bool learns = false;
     for (const std::size_t k :
-         order | ranges::views::take_last(descent_.loss().most_single_readings())) {
+         pick_from_log(domain, descent_.region.centre, earlier, most, from_afar)) {
       Sample& sample =
           intake_.take(domain, earlier[k].setting, earlier[k].reading, domain.problem->loss_sign);
       sample.is_stale = true;
-      learns |= descent_.models.observe(sample);
+      learns |= handover_ ? handover_->takes(descent_, intake_, sample, {Role::extra}, 0)
+                          : descent_.models.observe(sample);
     }
+    if (handover_ && learns) return handover_->review(descent_, intake_, errands_);
     for (int round = 0; round < rounds && learns && !domain.is_cautious; ++round) {
       descent_.trust.hold_to(1.0 / rounds);  // Nothing can check these moves.
       end_round(Stages::unlimited);
@@ -367,9 +439,11 @@ class Loop final : public Strategy {
   StartTest start_test_;
   Sweep sweep_;
   Tracking tracking_;
+  std::optional<Handover<Design>> handover_;
+  std::optional<Sufficiency> sufficiency_;
   Probe last_safe_;  ///< The latest that read within the cautious limits.
   Probe probe_;
-  Vector point_;
+  Vector point_, slope_;
 };
 
 }  // namespace dither::detail

@@ -18,7 +18,9 @@ enum class Role : std::uint8_t {
   sounding,
   visit,  ///< It reads the start, or the centre straight after that.
   sweep,
-  census
+  census,
+  exploration,
+  trial  ///< It reads a setting that may be good enough.
 };
 
 /// The search's note on a pair, which a Slot keeps as bits.

@@ -279,7 +279,8 @@ void DenseStep::analyse(Models<Kriging>& models, Domain& domain, Joint& joint, S
     program_.multipliers = multipliers;
     for (Index i = 0; i < size; ++i) {
       double& force = program_.multipliers[penalties_.size() + i];
-      if (force == 0) continue;
+      if (domain.is_held(i)) force = 1;
+      if (force == 0 || domain.is_held(i)) continue;
       normal_ = target;
       normal_[i] -= std::copysign(judged_reach * frame.radius, force);
       if (std::abs(force) * judged_reach * frame.radius <

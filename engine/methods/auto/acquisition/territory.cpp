@@ -1,0 +1,80 @@
+#include "engine/methods/auto/acquisition/territory.hpp"
+
+namespace dither::detail {
+
+Territory::Territory(const Domain& whole)
+    : domain(whole), low(whole.low), high(whole.high), chart_(whole), point_(low) {}
+
+void Territory::open() {
+  const Space& space = domain.problem->space;
+  for (Index i = 0; i < domain.size(); ++i) {
+    low[i] = is_global() ? space.box_low[domain.parameter(i)] : domain.low[i];
+    high[i] = is_global() ? space.box_high[domain.parameter(i)] : domain.high[i];
+  }
+}
+
+void Territory::narrow(VectorIn z, double reach) {
+  for (Index i = 0; i < domain.size(); ++i) {
+    if (chart_.is_name[i]) continue;
+    const double most = std::max(reach, domain.cell(i, z[i]));
+    const double nearest = std::clamp(z[i], low[i], high[i]);
+    low[i] = std::max(low[i], nearest - most);
+    high[i] = std::min(high[i], nearest + most);
+  }
+}
+
+void Territory::hold_names(VectorIn z) {
+  low = chart_.is_name.select(z, low);
+  high = chart_.is_name.select(z, high);
+}
+
+void Territory::narrow_to_pair(VectorIn z) {
+  for (Index i = 0; i < domain.size(); ++i) {
+    if (domain.widest[i] > 1) continue;
+    low[i] = std::max(low[i], z[i] - 2);
+    high[i] = std::min(high[i], z[i] + 2);
+  }
+}
+
+bool Territory::offer(const SmallVector& z, Candidates& candidates) {
+  point_ = z.cwiseMax(low).cwiseMin(high);
+  if (candidates.count == Candidates::capacity || !z.allFinite() || !domain.round(point_) ||
+      ((point_ - high).cwiseMax(low - point_).array() > Chart::rounding).any())
+    return false;
+  candidates.z.row(candidates.count++) = point_;
+  return true;
+}
+
+// The outermost cells of a grid are drawn as often as the rest.
+double Territory::anywhere(Index i, Random& random) const {
+  const double margin = domain.cell(i, low[i]) / 2;
+  return random.uniform(low[i] - margin, high[i] + margin);
+}
+
+void Territory::scatter(Random& random, Candidates& candidates) {
+  SmallVector z(domain.size());
+  for (Index i = 0; i < z.size(); ++i) z[i] = anywhere(i, random);
+  offer(z, candidates);
+}
+
+void Territory::mutate(VectorIn z, VectorIn spreads, Random& random, Candidates& candidates) {
+  const auto size = static_cast<double>(domain.size());
+  // Half of the time only two parameters move, since it is often only a few that matter.
+  const double moved = random.sign() > 0 ? std::min(2 / size, 1.0) : 1;
+  constexpr double most_jumps = 2.5;  // To another name or cell, on average.
+  const double jumps = random.uniform(0, most_jumps) / size;
+  SmallVector next = z;
+  for (Index i = 0; i < next.size(); ++i) {
+    const double cell = domain.cell(i, z[i]);
+    if (cell > 0 && random.uniform() < jumps) {
+      next[i] = chart_.is_name[i] ? anywhere(i, random) : z[i] + random.sign() * cell;
+    } else if (!chart_.is_name[i] && random.uniform() < moved) {
+      // The sum of two uniform draws has a variance of 2/3.
+      const double draw = random.uniform(-1, 1);
+      next[i] += spreads[i] * (draw + random.uniform(-1, 1)) * std::sqrt(1.5 / (moved * size));
+    }
+  }
+  offer(next, candidates);
+}
+
+}  // namespace dither::detail
