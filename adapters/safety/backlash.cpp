@@ -29,7 +29,7 @@ Backlash::Backlash(const Study& study)
       space_(study),
       is_judged_(study.parameters.size() <= most_screws && !study.track &&
                  std::ranges::none_of(study.parameters, [](const Parameter& one) {
-                   return one.period.has_value();
+                   return one.period.has_value() || is_listed(one);
                  })) {}
 
 void Backlash::observe(const Vector& setting, double loss) {

@@ -8,16 +8,30 @@
 
 namespace dither::detail {
 
+Study with_safe_values(const Study& study, const std::map<std::string, double>& safe) {
+  Study widened(study.parameters);
+  widened.method = study.method;
+  widened.custom_method = study.custom_method;
+  for (Parameter& parameter : widened.parameters) {
+    const auto stated = safe.find(parameter.name);
+    if (stated != safe.end() && !parameter.values.empty() &&
+        std::ranges::count(parameter.values, stated->second) == 0)
+      parameter.values.push_back(stated->second);
+  }
+  return widened;
+}
+
 Ramp::Ramp(const Study& study, const std::map<std::string, double>& safe)
-    : space_(study), longest_(space_.size()) {
+    : space_(with_safe_values(study, safe)), longest_(space_.size()), is_name_(space_.size()) {
   for (Index i = 0; const Parameter& parameter : study.parameters) {
     names_.push_back(parameter.name);
     if (const auto stated = safe.find(parameter.name); stated != safe.end()) {
-      const double grid = space_.resolution[i];
+      const double grid = parameter.resolution.value_or(0);
       const double value = grid > 0 ? nearest_multiple(stated->second, grid) : stated->second;
       space_.min[i] = std::min(space_.min[i], value);
       space_.max[i] = std::max(space_.max[i], value);
     }
+    is_name_[i] = !parameter.names.empty();
     longest_[i++] = parameter.max_move.value_or(infinity);
   }
 }
@@ -39,15 +53,16 @@ Vector Ramp::next(const Vector& from, const Vector& to) const {
   const double moves = std::ceil(((to - from).array().abs() / limit).maxCoeff());
   Vector setting = to;
   for (Index i = 0; i < setting.size(); ++i) {
-    if (moves > 1) setting[i] = from[i] + (to[i] - from[i]) / moves;
+    // No name lies between two others, so it changes in the last move.
+    if (moves > 1) setting[i] = from[i] + (is_name_[i] ? 0 : (to[i] - from[i]) / moves);
     setting[i] = space_.snap(i, setting[i]);
-    const double toward = to[i] > from[i] ? space_.resolution[i] : -space_.resolution[i];
+    const double toward = to[i] > from[i] ? 1 : -1;
     if (setting[i] == from[i] && setting[i] != to[i] &&
         std::abs(to[i] - from[i]) >= (moves - 1) * longest_[i]) {
-      setting[i] = space_.snap(i, from[i] + toward);
+      setting[i] = space_.beside(i, from[i], toward);
     }
     const auto too_far = [&] { return std::abs(setting[i] - from[i]) > longest_[i] * (1 + 1e-9); };
-    if (too_far()) setting[i] = space_.snap(i, setting[i] - toward);
+    if (too_far()) setting[i] = space_.beside(i, setting[i], -toward);
     if (too_far()) require_within(i, from[i], 0);
   }
   return setting;

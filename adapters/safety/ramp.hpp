@@ -8,6 +8,9 @@
 
 namespace dither::detail {
 
+/// The parameters, with each list of numbers holding its safe value too.
+Study with_safe_values(const Study& study, const std::map<std::string, double>& safe);
+
 /// Plans moves that keep to each parameter's grid, `max_move` and travel. That is the range of its
 /// bounds, and on to its safe value.
 class Ramp {
@@ -30,6 +33,7 @@ class Ramp {
   std::vector<std::string> names_;
   Space space_;
   Vector longest_;
+  Eigen::Array<bool, Eigen::Dynamic, 1> is_name_;
 };
 
 }  // namespace dither::detail

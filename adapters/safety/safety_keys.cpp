@@ -1,5 +1,7 @@
 #include "adapters/safety/safety_keys.hpp"
 
+#include "adapters/safety/ramp.hpp"
+
 #include <algorithm>
 
 namespace dither::detail {
@@ -48,10 +50,18 @@ void check_safety(const SafetyOptions& options, const Study& study, Findings& fo
   if (check_settings("approach", options.approach, names, found)) {
     for (const auto& [name, offset] : options.approach) {
       const Parameter& parameter = study.parameters[static_cast<std::size_t>(names.find(name))];
+      if (is_listed(parameter))
+        found.mistake("approach." + name, "a list of values has no room for an approach");
       if (std::abs(offset) >= parameter.resolution.value_or(0) && offset != 0) continue;
       found.mistake("approach." + name, concat("the approach of ", name,
                                                " is too short to move it; -0.2 comes from 0.2 "
                                                "below each setting, and 0.2 from above"));
+    }
+  }
+  if (!options.safe.empty() && std::ranges::any_of(study.parameters, is_listed) &&
+      !any_mistake(check(study))) {
+    for (const Finding& one : check(with_safe_values(study, options.safe))) {
+      if (!one.warning) found.mistake("safe", one.message);
     }
   }
   const bool is_constrained = std::ranges::any_of(study.constraints, &Constraint::hard);

@@ -136,7 +136,8 @@ double Whereabouts::tolerance(Index i, const ReadBack& found) const {
   const Space& space = ramp_->space();
   const double usual = share_of_step * std::abs(space.slope(i, position_[i]));
   return std::max({std::min(usual, ramp_->longest_move(i)), found.rounding[i] * (1 + 1e-6),
-                   space.resolution[i] / 2, std::numeric_limits<double>::min()});
+                   space.levels(i) == nullptr ? space.resolution[i] / 2 : 0,
+                   std::numeric_limits<double>::min()});
 }
 
 bool Whereabouts::is_between(Index i, double value, double slack) const {

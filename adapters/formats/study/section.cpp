@@ -91,6 +91,23 @@ bool Section::read(const std::string& key, std::vector<std::string>& target) {
   return true;
 }
 
+void Section::read(const std::string& key, std::vector<double>& numbers,
+                   std::vector<std::string>& texts) {
+  const Json* value = find(key);
+  if (value == nullptr) return;
+  const auto are_all = [&](bool (Json::*is)() const) {
+    return value->is_array() && !value->empty() && std::ranges::all_of(*value, is);
+  };
+  if (are_all(&Json::is_number)) {
+    numbers = value->get<std::vector<double>>();
+  } else if (are_all(&Json::is_string)) {
+    texts = value->get<std::vector<std::string>>();
+  } else {
+    wrong(key,
+          R"(a list of numbers, such as [1, 2, 8], or of names in quotes, such as ["Pd", "Ni"])");
+  }
+}
+
 std::optional<std::size_t> Section::choice(const std::string& key,
                                            const std::vector<std::string>& words) {
   std::string word;

@@ -25,6 +25,8 @@ class Section {
   bool read(const std::string& key, std::string& target);
   bool read(const std::string& key, Duration& target);
   bool read(const std::string& key, std::vector<std::string>& target);
+  /// A list of either, which must not be empty.
+  void read(const std::string& key, std::vector<double>& numbers, std::vector<std::string>& texts);
 
   template <typename T>
   bool read(const std::string& key, std::optional<T>& target) {

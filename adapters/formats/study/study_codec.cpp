@@ -26,6 +26,7 @@ void each_study_key(auto& s, auto&& visit) {
   visit("tolerance", s.tolerance);
   visit("track", s.track);
   visit("memory", s.memory);
+  visit("good_enough", s.good_enough);
 }
 
 void each_parameter_key(auto& p, auto&& visit) {
@@ -74,7 +75,15 @@ auto writer_to(Json& table) {
 Parameter read_parameter(Section& section) {
   Parameter parameter("", NAN);
   section.require("name", parameter.name, "\"x1\"");
-  section.require("start", parameter.start, "0.0");
+  section.read("values", parameter.values, parameter.names);
+  if (parameter.names.empty() && !(section.has("values") && section.has_text("start"))) {
+    section.require("start", parameter.start,
+                    parameter.values.empty() ? "0.0" : to_text(parameter.values[0]));
+  } else {
+    std::string first;
+    section.require("start", first, parameter.names.empty() ? "" : dump(parameter.names[0]));
+    parameter.start = Parameter::named("", first, parameter.names).start;
+  }
   each_parameter_key(parameter, reader_of(section));
   if (section.choice("scale", {"linear", "log"}) == 1) parameter.scale = Scale::log;
   section.finish();
@@ -222,7 +231,10 @@ Json to_json(const Study& study) {
   }
   Json parameters = Json::array();
   for (const Parameter& parameter : study.parameters) {
-    Json table{{"name", parameter.name}, {"start", parameter.start}};
+    Json table{{"name", parameter.name}, {"start", value_json(parameter, parameter.start)}};
+    for (const std::string& name : parameter.names) table["values"].push_back(name);
+    for (const double value : parameter.values)
+      table["values"].push_back(value_json(parameter, value));
     each_parameter_key(parameter, writer_to(table));
     if (parameter.scale == Scale::log) table["scale"] = "log";
     parameters.push_back(std::move(table));

@@ -104,6 +104,9 @@ std::string study_from_tuner_list(const std::filesystem::path& list, std::uint64
 }
 
 std::string tuner_list(const Study& study, const Vector& values, Tuner tuner) {
+  if (std::ranges::any_of(study.parameters, is_listed))
+    throw Error("bad-usage",
+                "a tuner's list has ranges, so it cannot hold a parameter with values");
   constexpr int digits = 6;
   const auto pairs = static_cast<double>(study.pairs.value_or(1));
   const auto* spsa = std::get_if<Spsa>(&study.method);

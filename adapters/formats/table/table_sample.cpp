@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <map>
 
+#include "adapters/formats/table/archives.hpp"
 #include "adapters/formats/table/stamp.hpp"
 #include "adapters/formats/table/table_reader.hpp"
 #include "engine/text/text.hpp"
@@ -75,6 +76,8 @@ Pull TableReader::take_sample() {
 void TableReader::lay_out() {
   constexpr std::size_t most_columns = 100'000;
   laid_out_ = true;
+  if (const std::string objection = objection_to_archive(sample_, expected_); !objection.empty())
+    throw Error("bad-table", concat(lines().name(), ": ", objection));
   is_stamped_ = most_lines(sample_, has_stamp) && !stamps_are_columns();
   if (is_stamped_) {
     for (NumberedLine& line : std::exchange(sample_, {})) {

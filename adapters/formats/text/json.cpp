@@ -1,7 +1,9 @@
 #include "adapters/formats/text/json.hpp"
 
 #include <algorithm>
+#include <cmath>
 
+#include "adapters/formats/text/setting_text.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
@@ -22,6 +24,23 @@ Json intervals_of(const Result& result, const Study& study) {
         interval ? Json::array({interval->low, interval->high}) : Json();
   }
   return intervals;
+}
+
+Json choices_of(const Result& result, const Study& study) {
+  Json choices = Json::object();
+  for (const Choice& choice : result.choices) {
+    const Parameter& parameter =
+        *std::ranges::find(study.parameters, choice.name, &Parameter::name);
+    for (const auto& [value, readings, chance, loss, interval] : choice.levels) {
+      choices[choice.name].push_back(
+          {{"value", value_json(parameter, value)},
+           {"readings", readings},
+           {"chance", or_null(chance)},
+           {"loss", or_null(loss)},
+           {"interval", interval ? Json::array({interval->low, interval->high}) : Json()}});
+    }
+  }
+  return choices;
 }
 
 }  // namespace
@@ -49,9 +68,24 @@ Json parse_json(std::string_view text) {
   }
 }
 
+Json value_json(const Parameter& parameter, double value) {
+  if (const std::string* name = name_of_value(parameter, value)) return *name;
+  const bool is_whole =
+      !parameter.values.empty() && value == std::round(value) && std::abs(value) < 0x1p53;
+  return is_whole ? Json(static_cast<std::int64_t>(value)) : Json(value);
+}
+
+double value_in(const Parameter& parameter, const Json& value) {
+  if (parameter.names.empty()) return value.is_number() ? value.get<double>() : NAN;
+  return value.is_string() ? parse_setting(parameter, value.get<std::string>()).value_or(NAN) : NAN;
+}
+
 Json named(const Study& study, const Vector& values) {
   Json object;
-  for (std::size_t i = 0; const double value : values) object[study.parameters[i++].name] = value;
+  for (std::size_t i = 0; const double value : values) {
+    const Parameter& parameter = study.parameters[i++];
+    object[parameter.name] = value_json(parameter, value);
+  }
   return object;
 }
 
@@ -84,6 +118,7 @@ Json to_json(const Result& result, const Study& study) {
           {"estimate", named(study, result.estimate)},
           {"interval", intervals_of(result, study)},
           {"interval_note", result.interval_note},
+          {"choices", choices_of(result, study)},
           {"gain", gain_of(result)},
           {"feasible", result.feasible},
           {"loss", or_null(result.loss)},

@@ -19,6 +19,11 @@ std::string dump(const Json& value);
 /// Throws Error ("bad-json") for text that is malformed or nested more than 32 deep.
 Json parse_json(std::string_view text);
 
+/// A name, or a number, which is whole if it is so in a list.
+Json value_json(const Parameter& parameter, double value);
+/// The reverse; NaN if it is no value of that kind.
+double value_in(const Parameter& parameter, const Json& value);
+
 /// An object from each parameter's name to its value.
 Json named(const Study& study, const Vector& values);
 

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 
 namespace dither::detail {
 namespace {
@@ -27,6 +28,10 @@ std::string plain_decimal(double value) {
   const auto written =
       std::to_chars(text.data(), text.data() + text.size(), value + 0.0, std::chars_format::fixed);
   return {text.data(), written.ptr};
+}
+
+std::string plain_value(const Parameter& parameter, double value) {
+  return parameter.names.empty() ? plain_decimal(value) : value_text(parameter, value);
 }
 
 NumberFormat::NumberFormat(std::string_view spec, double scale, double offset)
@@ -102,6 +107,7 @@ std::string NumberFormat::apply(double value) const {
 }
 
 std::optional<double> NumberFormat::finest_resolution(const Parameter& parameter) const {
+  if (is_listed(parameter)) return std::nullopt;
   int exponent = -precision_;
   if (type_ != 'f') {
     const double largest = std::max(std::abs(parameter.min.value_or(HUGE_VAL)),
@@ -117,6 +123,7 @@ std::string NumberFormat::objection(const Parameter& parameter) const {
   constexpr double rounding = 1e-9;
   const std::string subject =
       concat("{", parameter.name, ":", spec_, "} would round the setting; ");
+  if (is_listed(parameter)) return objection_to_list(parameter);
   const std::optional<double> finest = finest_resolution(parameter);
   if (!finest)
     return concat(subject, "give ", parameter.name,
@@ -126,6 +133,20 @@ std::string NumberFormat::objection(const Parameter& parameter) const {
     return objection_to_range(parameter);
   return concat(subject, "give ", parameter.name, " a resolution that is a multiple of ",
                 plain_decimal(*finest));
+}
+
+std::string NumberFormat::objection_to_list(const Parameter& parameter) const {
+  const std::string subject = concat("{", parameter.name, ":", spec_, "}");
+  if (!parameter.names.empty()) return subject + ": a name has no format";
+  for (const double value : parameter.values) {
+    const double wanted = value * scale_ + offset_;
+    const double shown =
+        hexadecimal_ != 0 ? std::round(wanted) : parse_number(apply(value)).value_or(NAN);
+    if (!(std::abs(shown - wanted) <= 1e-12 * std::abs(wanted)))
+      return concat(subject, " would round ", value, ", which is one of its values");
+  }
+  const auto [least, most] = std::ranges::minmax(parameter.values);
+  return objection_to_range(Parameter(parameter.name, least, {}, least, most));
 }
 
 /// A number that overflows its hexadecimal digits would be taken for another.

@@ -10,6 +10,8 @@ namespace dither::detail {
 
 /// The shortest decimal that reads back as `value`, with no exponent.
 std::string plain_decimal(double value);
+/// The same, or else its name.
+std::string plain_value(const Parameter& parameter, double value);
 
 /// What follows the colon in "{x:.4f}": an optional sign and width, and then d, x or X, or e, f
 /// or g with an optional precision, as in Python. In hexadecimal with a width, a negative number is
@@ -34,6 +36,7 @@ class NumberFormat {
  private:
   [[nodiscard]] std::string hexadecimal(double value) const;
   [[nodiscard]] std::string objection_to_range(const Parameter& parameter) const;
+  [[nodiscard]] std::string objection_to_list(const Parameter& parameter) const;
 
   std::string spec_;
   double scale_, offset_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/c/handles.hpp"
 #include "dither/study_file.hpp"
 
@@ -104,6 +105,14 @@ std::vector<std::string> warnings_of(const Result& result) {
   return lines;
 }
 
+const Parameter& parameter_at(const SessionCore& session, int32_t index) {
+  const std::vector<Parameter>& parameters = session.optimiser.study().parameters;
+  if (index >= 0 && index < std::ssize(parameters))
+    return parameters[static_cast<std::size_t>(index)];
+  throw Error("bad-argument",
+              concat("index is ", index, ", and the study has ", parameters.size(), " parameters"));
+}
+
 }  // namespace
 }  // namespace dither::detail::c
 
@@ -111,7 +120,7 @@ using namespace dither;
 using namespace dither::detail;
 using namespace dither::detail::c;
 
-int32_t dither_api_version() { return 1; }
+int32_t dither_api_version() { return 2; }
 
 int32_t dither_last_error(char* text, int32_t size) { return copy_text(last_error(), text, size); }
 
@@ -248,11 +257,17 @@ int32_t dither_warnings(dither_handle run, char* text, int32_t size, int32_t* ne
 int32_t dither_parameter_name(dither_handle run, int32_t index, char* text, int32_t size,
                               int32_t* needed) {
   return with_session(run, [&](const SessionCore& session) {
-    const std::vector<Parameter>& parameters = session.optimiser.study().parameters;
-    if (index < 0 || index >= std::ssize(parameters)) {
-      throw Error("bad-argument", concat("index is ", index, ", and the study has ",
-                                         parameters.size(), " parameters"));
-    }
-    return give_text(parameters[static_cast<std::size_t>(index)].name, text, size, needed);
+    return give_text(parameter_at(session, index).name, text, size, needed);
+  });
+}
+
+int32_t dither_value_text(dither_handle run, int32_t index, double value, char* text, int32_t size,
+                          int32_t* needed) {
+  return with_session(run, [&](const SessionCore& session) {
+    const Parameter& parameter = parameter_at(session, index);
+    if (!parameter.names.empty() && name_of_value(parameter, value) == nullptr)
+      throw Error("bad-argument", concat("value is ", value, ", and ", parameter.name, " has ",
+                                         parameter.names.size(), " names"));
+    return give_text(value_text(parameter, value), text, size, needed);
   });
 }

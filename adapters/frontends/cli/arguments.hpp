@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -16,7 +17,8 @@ struct Arguments {
   std::vector<std::filesystem::path> other_logs;
   bool json = false;
 
-  std::filesystem::path journal, warm_start;
+  std::filesystem::path journal, warm_start, plate;
+  std::map<std::string, std::string> assumed;
   bool no_journal = false, no_sync = false;
   std::optional<std::uint64_t> seed;
 
@@ -63,6 +65,8 @@ Exit serve_command(const Arguments& arguments);
 Exit worker_command(const Arguments& arguments);
 Exit ask_command(const Arguments& arguments);
 Exit tell_command(const Arguments& arguments);
+Exit ask_table_command(const Arguments& arguments);
+Exit tell_table_command(const Arguments& arguments);
 Exit fail_command(const Arguments& arguments);
 Exit skip_command(const Arguments& arguments);
 Exit amend_command(const Arguments& arguments);

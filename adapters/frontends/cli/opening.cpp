@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "adapters/formats/study/study_codec.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/records/journal/reader.hpp"
 #include "engine/optimiser/internal.hpp"
@@ -20,7 +21,7 @@ void take_recorded_start(Study& study, const std::filesystem::path& journal) {
   for (Parameter& parameter : study.parameters) {
     const auto same = std::ranges::find(recorded->parameters, parameter.name, &Parameter::name);
     if (same == recorded->parameters.end()) continue;
-    parameter.start = same->start;
+    parameter.start = restate_value(*same, same->start, parameter).value_or(parameter.start);
   }
 }
 
@@ -75,6 +76,21 @@ Address address_of(const Arguments& arguments) {
   return {arguments.address, token};
 }
 
+TableOptions table_options(const Arguments& arguments, const Study& study) {
+  TableOptions table = arguments.table;
+  table.on_notice = notice;
+  for (const auto& [name, text] : arguments.assumed) {
+    const auto found = std::ranges::find(study.parameters, name, &Parameter::name);
+    const Parameter parameter = found != study.parameters.end() ? *found : Parameter(name, 0);
+    const std::optional<double> value = parse_setting(parameter, text);
+    if (!value)
+      throw Error("bad-usage", concat("--assume: ", name, " is ", in_quotes(text),
+                                      ", which is not ", wanted_of(parameter)));
+    table.assumed[name] = *value;
+  }
+  return table;
+}
+
 SessionOptions session_options(const Arguments& arguments, const Study& study,
                                const std::filesystem::path& journal) {
   SessionOptions options(journal);
@@ -83,9 +99,8 @@ SessionOptions session_options(const Arguments& arguments, const Study& study,
   options.sync = !arguments.no_sync && !arguments.no_journal;
   if (arguments.warm_start.empty() || recorded_study(journal)) return options;
   std::size_t failed = 0;
-  TableOptions table = arguments.table;
-  table.on_notice = notice;
-  options.earlier = load_observations(arguments.warm_start, study, table, &failed);
+  options.earlier =
+      load_observations(arguments.warm_start, study, table_options(arguments, study), &failed);
   notice(concat("warm start from ", options.earlier.size(), " measurements",
                 failed > 0 ? concat("; ", failed, " failed readings were left out") : ""));
   return options;

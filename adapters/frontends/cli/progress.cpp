@@ -1,5 +1,6 @@
 #include "adapters/frontends/cli/progress.hpp"
 
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
@@ -38,8 +39,10 @@ std::string worst_constraint(const Result& result, const Study& study) {
 std::string first_settings(const Result& result, const Study& study) {
   std::string text;
   for (Index i = 0; i < std::min<Index>(result.estimate.size(), 20); ++i) {
-    text += concat(" ", study.parameters[static_cast<std::size_t>(i)].name, "=",
-                   rounded(result.estimate[i], 3));
+    const Parameter& parameter = study.parameters[static_cast<std::size_t>(i)];
+    const std::string* name = name_of_value(parameter, result.estimate[i]);
+    text +=
+        concat(" ", parameter.name, "=", name != nullptr ? *name : rounded(result.estimate[i], 3));
   }
   return text;
 }

@@ -3,6 +3,7 @@
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/opening.hpp"
 #include "adapters/frontends/cli/summary.hpp"
@@ -22,6 +23,19 @@ std::string repeated_name(std::string_view text) {
     }
   }
   return {};
+}
+
+/// A comma that no "=" follows belongs to the value before it, as in "solvent=1,4-dioxane".
+std::vector<std::string_view> entries_of(std::string_view text) {
+  std::vector<std::string_view> entries;
+  for (const std::string_view part : split_words(text, ",;")) {
+    if (entries.empty() || part.find('=') != part.npos) {
+      entries.push_back(part);
+    } else {
+      entries.back() = {entries.back().begin(), part.end()};
+    }
+  }
+  return entries;
 }
 
 }  // namespace
@@ -97,27 +111,31 @@ Sides sides_from(const Arguments& arguments, const Study& study) {
 Vector named_setting(const std::string& text, const Study& study) {
   const Names names(parameter_names(study));
   Vector setting = Vector::Constant(std::ssize(study.parameters), NAN);
-  for (const std::string_view entry : split_words(text, ",;")) {
+  for (const std::string_view entry : entries_of(text)) {
     const std::size_t equals = entry.rfind('=');
-    const std::string name(trimmed(entry.substr(0, equals)));
-    const auto value = equals != entry.npos ? parse_number(entry.substr(equals + 1)) : std::nullopt;
-    if (!value) {
+    if (equals == entry.npos) {
       throw Error(
           "bad-setting",
-          in_quotes(entry) + " is neither a place, such as start or estimate, nor NAME=NUMBER");
+          in_quotes(entry) + " is neither a place, such as start or estimate, nor NAME=VALUE");
     }
-    if (names.find(name) < 0) {
+    const std::string name(trimmed(entry.substr(0, equals)));
+    const Index i = names.find(name);
+    if (i < 0) {
       throw Error("bad-setting",
                   concat(in_quotes(name), " is not a parameter", suggestion(name, names.list())));
     }
-    if (!std::isnan(setting[names.find(name)])) {
+    if (!std::isnan(setting[i]))
       throw Error("bad-setting", concat("the setting gives ", in_quotes(name), " twice"));
-    }
-    setting[names.find(name)] = *value;
+    const Parameter& parameter = study.parameters[static_cast<std::size_t>(i)];
+    setting[i] = parse_setting(parameter, entry.substr(equals + 1)).value_or(NAN);
+    if (!std::isfinite(setting[i]))
+      throw Error("bad-setting",
+                  concat(in_quotes(entry), ": ", name, " must be ", wanted_of(parameter)));
   }
-  for (Index i = 0; const std::string& name : names.list()) {
-    if (!std::isfinite(setting[i++]))
-      throw Error("bad-setting", "the setting needs a number for " + in_quotes(name));
+  for (Index i = 0; const Parameter& parameter : study.parameters) {
+    if (std::isnan(setting[i++]))
+      throw Error("bad-setting", concat("the setting needs ", wanted_of(parameter), " for ",
+                                        in_quotes(parameter.name)));
   }
   return setting;
 }
@@ -125,7 +143,8 @@ Vector named_setting(const std::string& text, const Study& study) {
 std::string setting_text(const Vector& setting, const Study& study) {
   std::string text;
   for (Index i = 0; const Parameter& parameter : study.parameters) {
-    text += concat(text.empty() ? "" : ", ", parameter.name, " = ", number_text(setting[i++]));
+    text += concat(text.empty() ? "" : ", ", parameter.name, " = ",
+                   value_text(parameter, setting[i++]));
   }
   return text;
 }

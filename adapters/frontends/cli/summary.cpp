@@ -1,7 +1,12 @@
 #include "adapters/frontends/cli/summary.hpp"
 
+#include <algorithm>
+#include <cmath>
+
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/signals.hpp"
+#include "engine/optimiser/internal.hpp"
 
 namespace dither::detail::cli {
 namespace {
@@ -31,12 +36,44 @@ std::string estimate_table(const Result& result, const Study& study) {
     int digits = digits_for(value, interval);
     // An interval that a bound has squeezed to nothing would ask for a dozen.
     if (value == parameter.min || value == parameter.max) digits = std::min(digits, usual_digits);
+    if (is_listed(parameter)) digits = usual_digits;
     rows.push_back(
-        {parameter.name, parameter.resolution ? rounded(value, 15) : rounded(value, digits),
+        {parameter.name,
+         is_listed(parameter)   ? value_text(parameter, value)
+         : parameter.resolution ? rounded(value, 15)
+                                : rounded(value, digits),
          interval ? concat(rounded(interval->low, digits), " to ", rounded(interval->high, digits))
                   : "none"});
   }
   return shortened(std::move(rows));
+}
+
+std::string gain_text(const Gain& gain) {
+  const int digits = std::min(digits_for(gain.value, Interval(gain.low, gain.high)), 6);
+  return concat(rounded(gain.value, digits), " (95%: ", rounded(gain.low, digits), " to ",
+                rounded(gain.high, digits), ")");
+}
+
+/// The likeliest values come first.
+std::string choice_table(Choice choice, const Study& study) {
+  constexpr std::size_t most_shown = 8;
+  const Parameter& parameter = *std::ranges::find(study.parameters, choice.name, &Parameter::name);
+  const double sign = study.goal == Goal::maximise ? -1 : 1;
+  std::ranges::stable_sort(choice.levels, {}, [&](const Choice::Level& level) {
+    return std::pair(-level.chance.value_or(0), level.loss ? sign * *level.loss : HUGE_VAL);
+  });
+  Rows rows{{choice.name, "chance of best", "loss at its best", "readings"}};
+  for (const Choice::Level& level : choice.levels) {
+    if (rows.size() > most_shown) break;
+    rows.push_back({value_text(parameter, level.value),
+                    level.chance ? concat(std::round(100 * *level.chance), "%") : "unknown",
+                    level.loss && level.interval
+                        ? gain_text(Gain(*level.loss, level.interval->low, level.interval->high))
+                        : "unknown",
+                    to_text(level.readings)});
+  }
+  const std::size_t more = choice.levels.size() + 1 - rows.size();
+  return aligned(rows) + (more > 0 ? concat("  and ", more, " more; --json gives all\n") : "");
 }
 
 std::string constraint_table(const Result& result) {
@@ -46,12 +83,6 @@ std::string constraint_table(const Result& result) {
                     one.satisfied ? "yes" : "NO"});
   }
   return shortened(std::move(rows));
-}
-
-std::string gain_text(const Gain& gain) {
-  const int digits = std::min(digits_for(gain.value, Interval(gain.low, gain.high)), 6);
-  return concat(rounded(gain.value, digits), " (95%: ", rounded(gain.low, digits), " to ",
-                rounded(gain.high, digits), ")");
 }
 
 Rows facts(const Result& result, const Study& study) {
@@ -100,6 +131,7 @@ std::string summary(const Result& result, const Study& study) {
   if (result.elo) text += concat("in Elo: ", gain_text(*result.elo), "\n");
   if (result.estimate.size() > 0) {
     text += "\n" + estimate_table(result, study);
+    for (const Choice& choice : result.choices) text += "\n" + choice_table(choice, study);
     if (!result.constraints.empty()) text += "\n" + constraint_table(result);
   }
   if (const Rows rows = facts(result, study); !rows.empty()) text += "\n" + aligned(rows);

@@ -14,8 +14,8 @@ JournalReader whole_journal(const std::string& path) {
   return reader;
 }
 
-/// The parameters, the channels, each reading's side, and the values of one after another: its id,
-/// time and sd, its channels, and its setting.
+/// The parameters as JSON, the channels, each reading's side, and the values of one after another:
+/// its id, time and sd, its channels, and its setting.
 py::tuple history(const std::string& path) {
   JournalReader reader = whole_journal(path);
   const Study study = study_from_json(reader.header().study);
@@ -34,7 +34,7 @@ py::tuple history(const std::string& path) {
       cells.insert(cells.end(), one.setting.begin(), one.setting.end());
     }
   }
-  return py::make_tuple(parameter_names(study), channels, sides,
+  return py::make_tuple(dump(to_json(study)["parameter"]), channels, sides,
                         to_array(cells.data(), std::ssize(cells)));
 }
 

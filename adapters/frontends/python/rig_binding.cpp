@@ -184,19 +184,28 @@ void define_rig(py::module_& module) {
       .def("passes", &StatusTest::passes);
   module.def("keyword_of", keyword_of);
   module.def("is_query", is_query);
-  py::class_<Template>(module, "Command")
+  struct Command {
+    Study study;
+    Template text;
+  };
+  py::class_<Command>(module, "Command")
       .def(py::init([](const std::string& text, const std::string& document) {
         const Study study = study_from_json(parse_json(document));
-        Template command(text, Names(parameter_names(study)), study.parameters.size());
-        command.require_exact(study);
+        Command command{study,
+                        Template(text, Names(parameter_names(study)), study.parameters.size())};
+        command.text.require_exact(study);
         return command;
       }))
-      .def("uses", &Template::uses)
-      .def("could_give", &Template::could_give)
-      .def("fill", [](const Template& command, const Vector& setting) {
-        return command.fill(setting, [&](Index i) { return plain_decimal(setting[i]); });
+      .def("uses", [](const Command& command) { return command.text.uses(); })
+      .def("could_give", [](const Command& command,
+                            std::string_view text) { return command.text.could_give(text); })
+      .def("fill", [](const Command& command, const Vector& setting) {
+        return command.text.fill(setting, [&](Index i) {
+          return plain_value(command.study.parameters[static_cast<std::size_t>(i)], setting[i]);
+        });
       });
   py::class_<ReplyReader>(module, "ReplyReader")
+      .def("read_name", &ReplyReader::read_name)
       .def(py::init([](const std::string& text, std::size_t field, const std::string& unit,
                        const std::string& pattern, std::optional<double> min,
                        std::optional<double> max, bool hex, unsigned bits, double scale,

@@ -15,7 +15,8 @@ std::vector<std::string> still_moving(const Study& study, const Space& space,
       return space.to_z(static_cast<Index>(k), paths[k].mean_at(share));
     };
     const double late = at(1) - at(0.75);
-    if (std::abs(late) > 0.1 && late * (at(0.75) - at(0.5)) > 0) {
+    if (study.parameters[k].names.empty() && std::abs(late) > 0.1 &&
+        late * (at(0.75) - at(0.5)) > 0) {
       names.push_back(study.parameters[k].name);
     }
   }

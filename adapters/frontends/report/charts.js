@@ -18,6 +18,7 @@ function asHtml(text) {
 
 function figure(value, digits = 4) {
   if (value === null || value === undefined) return "none";
+  if (typeof value === "string") return value;
   const short = Number(value.toPrecision(digits));
   const extreme = short !== 0 && (Math.abs(short) < 1e-4 || Math.abs(short) >= 1e7);
   return extreme ? short.toExponential() : String(short);

@@ -95,10 +95,12 @@ function numberIn(text, name) {
 }
 
 function settingIn(text) {
-  return Object.fromEntries(text.split(/[,;]/).map((entry) => {
+  return Object.fromEntries(text.split(/[,;](?=[^,;]*=)/).map((entry) => {
     const equals = entry.lastIndexOf("=");
-    if (equals < 0) throw new Error(`"${entry}" is not NAME=NUMBER`);
-    return [entry.slice(0, equals).trim(), numberIn(entry.slice(equals + 1), entry.slice(0, equals))];
+    if (equals < 0) throw new Error(`"${entry}" is not NAME=VALUE`);
+    const [name, value] = [entry.slice(0, equals).trim(), entry.slice(equals + 1).trim()];
+    const isNamed = desk.run.parameters.some((one) => one.name === name && one.names);
+    return [name, isNamed ? value : numberIn(value, name)];
   }));
 }
 

@@ -58,6 +58,38 @@ function showHead(run) {
   ].filter(([, value]) => value !== "none"));
 }
 
+// The bars share a scale, which a value that nothing is known of must not stretch.
+function showChoice(name, levels, answer) {
+  const known = levels.filter((one) => one.loss !== null);
+  const [least, most] = [Math.min, Math.max].map((pick) => pick(...known.map((one) => one.loss)));
+  const margin = (most - least || 1) / 4;
+  const share = (loss) => Math.max(0, Math.min(100, (100 * (loss - least + margin)) / (most - least + 2 * margin)));
+  const table = element("table", element("div", byId("choice-tables")));
+  table.parentNode.className = "scroll";
+  const head = element("tr", table);
+  for (const label of [name, "chance", "readings", "loss", ""]) element("th", head, label);
+  for (const { value, chance, readings, loss, interval } of levels) {
+    const line = element("tr", table);
+    line.className = value === answer ? "chosen" : "";
+    for (const cell of [value, chance === null ? "" : `${Math.round(100 * chance)}%`, readings, loss === null ? "" : figure(loss)]) {
+      element("td", line, String(cell));
+    }
+    const track = element("td", line);
+    track.className = "track";
+    if (loss === null) continue;
+    track.title = interval.map((end) => figure(end)).join(" to ");
+    Object.assign(element("span", track).style, { left: `${share(interval[0])}%`, right: `${100 - share(interval[1])}%` });
+    element("i", track).style.left = `${share(loss)}%`;
+  }
+}
+
+function showChoices({ choices, parameters }) {
+  const listed = parameters.filter(({ name }) => Object.hasOwn(choices, name));
+  byId("choices").hidden = listed.length === 0;
+  byId("choice-tables").replaceChildren();
+  for (const { name, estimate } of listed) showChoice(name, choices[name], estimate);
+}
+
 function showReadings(run) {
   byId("thinned").textContent = run.stride > 1 ? `Dots are drawn for one pair in ${run.stride}.` : "";
   historyChart("loss", "loss", "", run.compare ? "plus less minus" : "loss", smoothed(run.losses), {}, (pen) => {
@@ -91,6 +123,7 @@ function show(run, topOnly = false) {
   showHead(run);
   if (run.live) showDesk(run);
   if (topOnly) return;
+  showChoices(run);
   if (run.runs) showOverlay(run);
   byId("events").hidden = run.events.length === 0;
   fillTable("happenings", ["after pair", "time", "what"], run.events.map(
@@ -103,12 +136,13 @@ function show(run, topOnly = false) {
     (one) => [one.id, new Date(one.time * 1000).toLocaleString(), one.reason]));
 
   showReadings(run);
+  const ordered = run.parameters.filter((one) => !one.names).length;
   const sliced = run.parameters.filter((one) => one.slice);
   byId("slices").hidden = sliced.length === 0;
-  byId("unsliced").textContent = sliced.length < run.parameters.length ? `The first ${sliced.length} are drawn.` : "";
+  byId("unsliced").textContent = sliced.length < ordered ? `The first ${sliced.length} are drawn.` : "";
   sliced.forEach((one, k) => sliceChart(`slice ${k}`, one, run.compare ? "against the answer" : "loss"));
   const charted = run.parameters.filter((one) => one.path);
-  byId("uncharted").textContent = charted.length < run.parameters.length ? `The first ${charted.length} are drawn.` : "";
+  byId("uncharted").textContent = charted.length < ordered ? `The first ${charted.length} are drawn.` : "";
   charted.forEach((one, k) => historyChart(`path ${k}`, "paths", one.name, one.name, one.path, one));
   run.constraints.filter((one) => one.values).forEach((one, k) => {
     limitChart(`value ${k}`, "limit-charts", one);

@@ -37,11 +37,16 @@ std::vector<Measurement> near_estimate(const Study& study, const Space& space,
     turns.unwrap(one.setting, estimate);
     double distance = 0;
     for (Index i = 0; i < estimate.size(); ++i) {
+      if (!study.parameters[static_cast<std::size_t>(i)].names.empty() &&
+          one.setting[i] != estimate[i])
+        distance = infinity;
       distance += square(space.to_z(i, one.setting[i]) - space.to_z(i, estimate[i]));
     }
     distances.push_back(std::sqrt(distance));
   }
-  const double limit = furthest * median_of(distances);
+  std::vector<double> finite = distances;
+  std::erase(finite, infinity);
+  const double limit = furthest * median_of(std::move(finite));
   std::vector<Measurement> nearby;
   for (std::size_t k = 0; k < all.size(); ++k) {
     if (distances[k] <= limit) nearby.push_back(std::move(all[k]));

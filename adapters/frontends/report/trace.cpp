@@ -159,12 +159,14 @@ Json Trace::parameters(const Result& result) const {
                                        {"min", number_or_null(parameter.min)},
                                        {"max", number_or_null(parameter.max)},
                                        {"log", parameter.scale == Scale::log}});
-    if (result.estimate.size() > 0) one["estimate"] = result.estimate[static_cast<Index>(i)];
+    if (result.estimate.size() > 0)
+      one["estimate"] = value_json(parameter, result.estimate[static_cast<Index>(i)]);
+    if (!parameter.names.empty()) one["names"] = parameter.names;
     if (const auto& interval = result.interval[i]) {
       one["interval"] = {interval->low, interval->high};
     }
-    if (i < paths_.size()) one["path"] = paths_[i].to_json();
-    if (i < cuts.size()) one["slice"] = cuts[i];
+    if (i < paths_.size() && parameter.names.empty()) one["path"] = paths_[i].to_json();
+    if (i < cuts.size() && parameter.names.empty()) one["slice"] = cuts[i];
     ++i;
   }
   return list;

@@ -5,21 +5,13 @@
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/table/cells.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/records/journal/measurements.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
-
-/// A leading apostrophe keeps a spreadsheet from running the text as a formula.
-std::string text_cell(std::string_view text) {
-  const std::string_view visible = trimmed(text);
-  const bool risky = !visible.empty() && std::string_view("=+-@").find(visible[0]) != text.npos;
-  std::string cell = risky ? "'" : "";
-  for (const char c : text) cell.append(c == '"' ? 2 : 1, c == '\n' || c == '\r' ? ' ' : c);
-  return cell.find_first_of("\",;|\t") == std::string::npos ? cell : '"' + cell + '"';
-}
 
 constexpr std::size_t batch_bytes = 1 << 16;
 
@@ -55,13 +47,13 @@ bool states_any_sd(JournalReader reader) {
 }
 
 /// Up to the last of the reading's cells.
-void append_measurement(std::string& out, const Measurement& one, std::size_t parameters,
+void append_measurement(std::string& out, const Measurement& one, const Study& study,
                         std::size_t channels) {
   using Kind = Measurement::Kind;
   out += one.kind == Kind::added ? ",added"
                                  : concat(one.id, ",", one.side ? to_string(*one.side) : "");
-  for (const double value : one.setting) append_number(out += ',', value);
-  if (one.setting.size() == 0) out.append(parameters, ',');
+  append_setting(out, study, one.setting);
+  if (one.setting.size() == 0) out.append(study.parameters.size(), ',');
   if (one.kind == Kind::failed) {
     out.append(channels, ',');
   } else if (one.kind == Kind::skipped || one.is_withdrawn) {
@@ -73,6 +65,21 @@ void append_measurement(std::string& out, const Measurement& one, std::size_t pa
 }
 
 }  // namespace
+
+std::string text_cell(std::string_view text) {
+  const std::string_view visible = trimmed(text);
+  const bool risky = !visible.empty() && std::string_view("=+-@").find(visible[0]) != text.npos;
+  std::string cell = risky ? "'" : "";
+  for (const char c : text) cell.append(c == '"' ? 2 : 1, c == '\n' || c == '\r' ? ' ' : c);
+  return cell.find_first_of("\",;|\t") == std::string::npos ? cell : '"' + cell + '"';
+}
+
+void append_setting(std::string& row, const Study& study, const Vector& setting) {
+  for (std::size_t i = 0; const double value : setting) {
+    const std::string* name = name_of_value(study.parameters[i++], value);
+    name != nullptr ? void(row += "," + text_cell(*name)) : append_number(row += ',', value);
+  }
+}
 
 std::uint64_t export_csv(JournalReader& reader, bool failures,
                          const std::function<void(std::string_view)>& write) {
@@ -89,7 +96,7 @@ std::uint64_t export_csv(JournalReader& reader, bool failures,
           one.kind == Measurement::Kind::told || one.kind == Measurement::Kind::added;
       left_out += was_read && one.is_withdrawn ? 1 : 0;
       if (!failures && (!was_read || one.is_withdrawn)) continue;
-      append_measurement(out, one, study.parameters.size(), channels);
+      append_measurement(out, one, study, channels);
       if (has_sd) out += one.reading.sd > 0 ? "," + number_text(one.reading.sd) : ",";
       append_number(out += ',', one.time);
       const std::string reason = was_read && one.is_withdrawn
@@ -142,7 +149,8 @@ void export_as_taken(const std::filesystem::path& journal,
       };
       for (Index i = 0;
            const Parameter& parameter : forms[one.side ? asked_under[one.id] : form].parameters) {
-        cell(parameter.name) = number_text(one.setting[i++]);
+        const std::string text = value_text(parameter, one.setting[i++]);
+        cell(parameter.name) = parameter.names.empty() ? text : text_cell(text);
       }
       for (std::size_t k = 0; const std::string& name : channel_names(forms[form])) {
         cell(name) = number_text(k == 0 ? one.reading.loss : one.reading.measured.at(k - 1));

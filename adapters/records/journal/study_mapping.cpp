@@ -1,8 +1,10 @@
 #include "adapters/records/journal/study_mapping.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <ranges>
 
+#include "adapters/formats/text/setting_text.hpp"
 #include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
@@ -25,7 +27,9 @@ StudyMapping::StudyMapping(std::span<const Study> forms)
   const Names now(parameter_names(forms.back()));
   for (Index i = 0; const Parameter& parameter : forms.back().parameters) {
     parameters_.push_back(before.find(parameter.name));
-    if (parameters_.back() < 0) assumed_[i] = first_named(forms, parameter.name).start;
+    const Parameter& first = first_named(forms, parameter.name);
+    if (parameters_.back() < 0) assumed_[i] = first.start;
+    if (first.names != parameter.names) renumberings_.push_back({i, first, parameter});
     if (parameter.scale == Scale::log) logarithmic_.push_back(i);
     ++i;
   }
@@ -33,8 +37,10 @@ StudyMapping::StudyMapping(std::span<const Study> forms)
     if (now.find(name) < 0) {
       // Unless it was held first, nothing says where the rig has it now.
       const Parameter& last = first_named(std::views::reverse(forms), name);
-      keeps_nothing_ |= !last.min || last.min != last.max;
-      held_.emplace_back(i, last.start);
+      keeps_nothing_ |= is_listed(last) ? last.values.size() + last.names.size() > 1
+                                        : !last.min || last.min != last.max;
+      const Parameter& first = forms.front().parameters[static_cast<std::size_t>(i)];
+      held_.emplace_back(i, restate_value(last, last.start, first).value_or(NAN));
     }
     ++i;
   }
@@ -55,8 +61,14 @@ bool StudyMapping::restate(Vector& setting) const {
     if (place >= 0) restated[i] = setting[place];
     ++i;
   }
+  bool has_its_names = true;
+  for (const auto& [i, before, now] : renumberings_) {
+    const std::optional<double> value = restate_value(before, restated[i], now);
+    restated[i] = value.value_or(now.start);
+    has_its_names &= value.has_value();
+  }
   setting = std::move(restated);
-  return was_held && !keeps_nothing_ &&
+  return was_held && has_its_names && !keeps_nothing_ &&
          std::ranges::all_of(logarithmic_, [&](Index i) { return setting[i] > 0; });
 }
 

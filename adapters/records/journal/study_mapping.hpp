@@ -23,6 +23,12 @@ class StudyMapping {
  private:
   std::vector<Eigen::Index> parameters_, measured_;  ///< Where each was; -1 if it is new.
   Vector assumed_;
+  /// A parameter that has or had names, whose places may have changed.
+  struct Renumbering {
+    Eigen::Index index;
+    Parameter before, now;
+  };
+  std::vector<Renumbering> renumberings_;
   std::vector<Eigen::Index> logarithmic_;
   std::vector<std::pair<Eigen::Index, double>> held_;  ///< Those that were held, and then removed.
   bool keeps_nothing_ = false;

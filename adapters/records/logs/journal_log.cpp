@@ -1,5 +1,6 @@
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/named_reading.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/records/journal/measurements.hpp"
 #include "adapters/records/logs/log.hpp"
 #include "engine/optimiser/internal.hpp"
@@ -17,7 +18,7 @@ class JournalLog final : public Log {
     if (const Pull pulled = reader_.pull_header(); pulled != Pull::item) return pulled;
     if (channels_.empty()) {
       reader_.read_ahead();
-      match(study_from_json(reader_.header().study));
+      match(recorded_ = study_from_json(reader_.header().study));
       for (const auto& [setting, reading] : reader_.header().earlier) {
         out.push_back(
             restated({.kind = Measurement::Kind::added, .setting = setting, .reading = reading}));
@@ -56,8 +57,8 @@ class JournalLog final : public Log {
       const auto stated = options_.assumed.find(parameter.name);
       assumed_[i] = stated != options_.assumed.end() ? stated->second : parameter.start;
       if (parameters_.back() < 0) {
-        notify(
-            concat("it has no ", in_quotes(name), ", which is taken to have been ", assumed_[i]));
+        notify(concat("it has no ", in_quotes(name), ", which is taken to have been ",
+                      value_text(parameter, assumed_[i])));
       }
       ++i;
     }
@@ -86,7 +87,15 @@ class JournalLog final : public Log {
                   .is_lone = one.kind == Kind::added};
     for (Index i = 0; i < assumed_.size() && !logged.failed; ++i) {
       const Index place = parameters_[static_cast<std::size_t>(i)];
-      if (place >= 0) logged.setting[i] = one.setting[place];
+      if (place < 0) continue;
+      const Parameter& before = recorded_.parameters[static_cast<std::size_t>(place)];
+      const Parameter& now = study_.parameters[static_cast<std::size_t>(i)];
+      const std::optional<double> value = restate_value(before, one.setting[place], now);
+      logged.setting[i] = value.value_or(now.start);
+      if (value) continue;
+      logged.failed = true;
+      logged.stranger = concat(now.name, " is ", in_quotes(value_text(before, one.setting[place])),
+                               ", which is not ", wanted_of(now));
     }
     logged.reading.sd = one.reading.sd;
     for (std::size_t k = 0; k < channels_.size() && !logged.failed && !logged.skipped; ++k) {
@@ -100,6 +109,7 @@ class JournalLog final : public Log {
 
   JournalReader reader_;
   const Study& study_;
+  Study recorded_;
   TableOptions options_;
   Measurements measurements_;
   std::vector<Index> parameters_, channels_;  ///< Where the journal has each of the study's.

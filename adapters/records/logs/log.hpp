@@ -21,8 +21,9 @@ struct Logged {
   Vector tolerance;  ///< Half a unit in each setting's last printed place.
   std::optional<double> time;
   std::string place;
-  bool skipped = false;  ///< The setting could not be measured, and the run went on.
-  bool is_lone = false;  ///< It is of no pair: it was added, or came from a warm start.
+  bool skipped = false;    ///< The setting could not be measured, and the run went on.
+  bool is_lone = false;    ///< It is of no pair: it was added, or came from a warm start.
+  std::string stranger{};  ///< Says so if it has a name that the study lacks. It has then failed.
 };
 
 /// The measurements of a table or a journal, one by one, matched to a study's names.

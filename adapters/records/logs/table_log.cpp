@@ -3,7 +3,10 @@
 
 #include "adapters/formats/table/table_reader.hpp"
 #include "adapters/formats/text/named_reading.hpp"
+#include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/records/logs/log.hpp"
+#include "adapters/records/logs/other_tools.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
@@ -24,7 +27,8 @@ struct Columns {
 class TableLog final : public Log {
  public:
   TableLog(LineReader lines, const Study& study, const TableOptions& options)
-      : parameters_(parameter_names(study)),
+      : study_(study),
+        parameters_(parameter_names(study)),
         channels_(channel_names(study)),
         options_(options),
         compares_(study.compare),
@@ -61,7 +65,10 @@ class TableLog final : public Log {
   }
 
   [[nodiscard]] Column find(const std::string& name, std::optional<Side> side) const {
-    if (!side) return table_.find_column(name);
+    if (!side) {
+      const Column column = table_.find_column(name);
+      return column || !trials_ ? column : trials_->find(table_, name);
+    }
     const std::string label = to_string(*side);
     Column column = name == "loss" ? table_.find_column(label) : std::nullopt;
     if (!column && name == "loss") column = table_.find_column("y_" + label);
@@ -76,6 +83,9 @@ class TableLog final : public Log {
   }
 
   void find_columns() {
+    std::vector<std::string> ours = parameters_;
+    ours.insert(ours.end(), channels_.begin(), channels_.end());
+    trials_.emplace(table_, ours);
     id_ = table_.find_column("id");
     side_ = table_.find_column("side");
     time_ = find_own("unix_time");
@@ -196,16 +206,21 @@ class TableLog final : public Log {
     logged.setting.setConstant(std::ssize(parameters_), not_a_number);
     logged.tolerance.setZero(logged.setting.size());
     logged.side = columns.side;
-    if (table_.is_short()) {
+    if (table_.is_short() || (trials_ && trials_->is_unfinished(table_))) {
+      logged.reading = unread_reading(channels_.size());
       logged.failed = true;
       if (!columns.side && side_) logged.side = Side::plus;
       return logged;
     }
     logged.skipped = lower_case(table_.text(columns.channels[0].value_or(0))) == "skipped";
     for (std::size_t k = 0; k < channels_.size() && !logged.skipped; ++k) {
-      const CellValue cell = table_.number(columns.channels[k].value_or(0));
-      logged.failed |= cell.kind == CellValue::Kind::failed;
-      channel_of(logged.reading, k) = cell.value;
+      const std::size_t column = columns.channels[k].value_or(0);
+      const CellValue cell = number_or_truth(column);
+      const bool has_failed = cell.kind == CellValue::Kind::failed;
+      logged.failed |= has_failed;
+      // An overload still tells an interlock which way it lies.
+      channel_of(logged.reading, k) =
+          has_failed ? parse_value(table_.text(column)).value_or(NAN) : cell.value;
     }
     if (difference_) logged.reading = sides_of(logged.reading)[columns.side == Side::plus ? 0 : 1];
     if (columns.sd) logged.reading.sd = read_sd(*columns.sd);
@@ -219,12 +234,33 @@ class TableLog final : public Log {
         if (assumed != options_.assumed.end()) logged.setting[i] = assumed->second;
         continue;
       }
-      const CellValue cell = table_.number(*column);
+      const Parameter& parameter = study_.parameters[static_cast<std::size_t>(i)];
+      if (!parameter.names.empty()) {
+        logged.setting[i] = read_name(parameter, *column, logged);
+        continue;
+      }
+      const CellValue cell = number_or_truth(*column);
       logged.failed |= cell.kind == CellValue::Kind::failed;
       if (cell.kind == CellValue::Kind::number) logged.setting[i] = cell.value;
       logged.tolerance[i] = cell.last_digit / 2;
     }
     return logged;
+  }
+
+  [[nodiscard]] CellValue number_or_truth(std::size_t column) const {
+    const std::string word = lower_case(table_.text(column));
+    if (word != "true" && word != "false") return table_.number(column);
+    return {CellValue::Kind::number, word == "true" ? 1.0 : 0.0};
+  }
+
+  double read_name(const Parameter& parameter, std::size_t column, Logged& logged) const {
+    const std::string& text = table_.text(column);
+    const std::optional<double> place = parse_setting(parameter, text);
+    logged.failed |= !place;
+    if (!place && !text.empty())
+      logged.stranger =
+          concat(parameter.name, " is ", in_quotes(text), ", which is not ", wanted_of(parameter));
+    return place.value_or(not_a_number);
   }
 
   [[nodiscard]] double read_sd(std::size_t column) const {
@@ -241,10 +277,12 @@ class TableLog final : public Log {
                   concat("side is ", in_quotes(table_.text(column)), "; it must be plus or minus"));
   }
 
+  const Study& study_;
   std::vector<std::string> parameters_, channels_;
   TableOptions options_;
   bool compares_;
   TableReader table_;
+  std::optional<TrialTable> trials_;
   std::vector<Columns> shapes_;  ///< One for a row a measurement, two for a row a pair.
   Column id_, side_, time_, difference_;
   std::optional<std::uint64_t> revision_;  ///< Of the table, when its columns were last found.

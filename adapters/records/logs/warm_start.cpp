@@ -11,10 +11,10 @@ void require_whole_setting(const Logged& logged, const Study& study) {
   for (Eigen::Index i = 0; const Parameter& parameter : study.parameters) {
     const double value = logged.setting[i++];
     if (std::isnan(value)) {
-      throw Error("bad-table",
-                  concat(logged.place, ": no column holds ", in_quotes(parameter.name),
-                         "; name it with --column ", parameter.name,
-                         "=NAME, or give its value with --assume ", parameter.name, "=NUMBER"));
+      throw Error("bad-table", concat(logged.place, ": no column holds ", in_quotes(parameter.name),
+                                      "; name it with --column ", parameter.name,
+                                      "=NAME, or give its value with --assume ", parameter.name,
+                                      parameter.names.empty() ? "=NUMBER" : "=VALUE"));
     }
     if (parameter.scale == Scale::log && value <= 0) {
       throw Error("bad-table", concat(logged.place, ": ", in_quotes(parameter.name), " is ", value,
@@ -37,12 +37,17 @@ std::vector<Observation> load_observations(const std::filesystem::path& log, con
   while (!(source = open_log(lines, study, options))) lines.wait();
   std::vector<Observation> kept;
   std::vector<Logged> batch;
-  std::size_t failures = 0;
+  std::size_t failures = 0, strangers = 0;
+  std::string first_stranger;
   Random random(0);
   std::uint64_t stride = 1;
   for (Pull pulled{}; (pulled = source->pull(batch)) != Pull::end; batch.clear()) {
     if (pulled == Pull::wait) source->lines().wait();
     for (Logged& logged : batch) {
+      if (!logged.stranger.empty()) {
+        if (strangers++ == 0) first_stranger = concat(logged.place, ": ", logged.stranger);
+        continue;
+      }
       failures += logged.failed || logged.skipped ? 1 : 0;
       if (logged.failed || logged.skipped) continue;
       require_whole_setting(logged, study);
@@ -55,8 +60,11 @@ std::vector<Observation> load_observations(const std::filesystem::path& log, con
     }
   }
   if (kept.empty()) {
-    throw Error("bad-table", source->lines().name() + " holds no usable measurement");
+    throw Error("bad-table", concat(source->lines().name(), " holds no usable measurement",
+                                    strangers > 0 ? "; " : "", first_stranger));
   }
+  if (strangers > 0 && options.on_notice)
+    options.on_notice(concat(first_stranger, "; ", strangers, " such readings are left out"));
   if (failed != nullptr) *failed = failures;
   return kept;
 }

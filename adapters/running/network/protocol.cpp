@@ -6,6 +6,7 @@
 #include "adapters/formats/text/json_view.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/safety/faults.hpp"
 #include "adapters/system/address.hpp"
@@ -94,8 +95,10 @@ class Protocol::Handler {
     out.append("{\"id\":").append(std::to_string(pair->id));
     for (const Side side : {Side::plus, Side::minus}) {
       out += side == Side::plus ? ",\"plus\":" : ",\"minus\":";
-      for (Index i = 0; const std::string& key : keys_) {
-        append_number(out += key, (*pair)[side][i++]);
+      for (std::size_t i = 0; const double value : (*pair)[side]) {
+        const std::string* name = name_of_value(session_.optimiser.study().parameters[i], value);
+        out += keys_[i++];
+        name != nullptr ? void(out += dump(*name)) : append_number(out, value);
       }
       out += '}';
     }
@@ -203,7 +206,8 @@ class Protocol::Handler {
     if (!fault.empty()) throw Error("bad-reading", fault);
     const Vector setting = setting_in(request);
     if (setting.size() == 0 && !tripped(session_.optimiser.study(), readings_[0])) {
-      throw Error("bad-request", R"("setting" needs a number for each parameter, by its name)");
+      throw Error("bad-request",
+                  R"("setting" needs a number, or one of its names, for each parameter)");
     }
     const Addition addition = session_.add(Observation(setting, readings_[0]));
     Json reply = {{"ok", true}, {"added", addition.number}, {"used", addition.is_used}};
@@ -272,7 +276,11 @@ class Protocol::Handler {
     const Study& study = session_.optimiser.study();
     Vector setting(study.parameters.size());
     for (Index i = 0; const Parameter& parameter : study.parameters) {
-      setting[i++] = request["setting"][parameter.name].as<double>().value_or(NAN);
+      const JsonView given = request["setting"][parameter.name];
+      setting[i++] = (parameter.names.empty()
+                          ? given.as<double>()
+                          : parse_setting(parameter, given.as<std::string_view>().value_or("")))
+                         .value_or(NAN);
     }
     return setting.allFinite() ? setting : Vector();
   }

@@ -213,7 +213,7 @@ class RemoteQueue final : public WorkQueue {
   [[nodiscard]] Vector setting_from(const Json& values) const {
     Vector setting(space_.size());
     for (Index i = 0; const Parameter& parameter : study_.parameters) {
-      setting[i++] = values.at(parameter.name);
+      setting[i++] = value_in(parameter, values.at(parameter.name));
     }
     if ((setting.array() >= space_.min.array() && setting.array() <= space_.max.array()).all()) {
       return setting;

@@ -1,11 +1,13 @@
 #include "dither/study_file.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <unordered_set>
 
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/study/toml_document.hpp"
 #include "adapters/formats/text/encoding.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/sources/catalogue/catalogue.hpp"
 #include "engine/optimiser/internal.hpp"
 
@@ -42,10 +44,36 @@ void place_in_file(std::vector<Finding>& findings, const TomlDocument& document,
   }
 }
 
+/// In the setting under `key`, puts each name's place in its list, which is how a source holds it.
+void number_names(Json& table, const char* key, const std::string& place, const Study& study,
+                  std::vector<Finding>& findings) {
+  if (!table.contains(key) || !table[key].is_object()) return;
+  for (const Parameter& parameter : study.parameters) {
+    if (parameter.names.empty() || !table[key].contains(parameter.name)) continue;
+    Json& value = table[key][parameter.name];
+    const double number = value_in(parameter, value);
+    value = std::isnan(number) ? 0 : number;
+    if (!std::isnan(number)) continue;
+    findings.emplace_back(concat(place, ".", key, ".", parameter.name),
+                          concat(parameter.name, " must be ", wanted_of(parameter)));
+  }
+}
+
 StudyFile study_in(const TomlDocument& document, const std::filesystem::path& path) {
   std::vector<Finding> findings;
-  Section root(document.root, "", findings);
+  Json tables = document.root;
+  Section root(tables, "", findings);
   StudyFile file(read_study(root));
+  if (root.has_table("source")) {
+    Json& source = tables["source"];
+    number_names(source, "safe", "source", file.study, findings);
+    for (std::size_t k = 0; source.contains("instrument") && source["instrument"].is_array() &&
+                            k < source["instrument"].size();
+         ++k) {
+      number_names(source["instrument"][k], "power_on", concat("source.instrument[", k, "]"),
+                   file.study, findings);
+    }
+  }
   const Section source = root.table("source");
   if (root.has_table("source")) {
     read_source(source, std::filesystem::absolute(path).parent_path(), file);

@@ -3,9 +3,11 @@
 #include <algorithm>
 
 #include "adapters/formats/text/encoding.hpp"
+#include "adapters/formats/text/json.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/formats/text/placeholders.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/safety/source_device.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
@@ -73,18 +75,25 @@ class CommandSource final : public Source {
 
   std::vector<std::string> fill(const Probe& probe,
                                 std::optional<TemporaryFile>& point_file) const {
+    const auto text = [&](const Vector& setting, Index i) {
+      return value_text(study_.parameters[static_cast<std::size_t>(i)], setting[i]);
+    };
     const auto value = [&](Index k) -> std::string {
-      if (k < probe.setting.size()) return number_text(probe.setting[k]);
+      if (k < probe.setting.size()) return text(probe.setting, k);
       const Index extra = k - probe.setting.size();
       if (extra == seed_extra) return to_text(probe.seed);
       if (extra == id_extra) return to_text(probe.id);
       if (extra == side_extra) return probe.move_only ? "move" : to_string(probe.side);
       if (const Index i = extra - first_of_both_sides; i >= 0) {
-        return number_text(i < probe.setting.size() ? probe.setting[i]
-                                                    : probe.opponent[i - probe.setting.size()]);
+        return i < probe.setting.size() ? text(probe.setting, i)
+                                        : text(probe.opponent, i - probe.setting.size());
       }
       std::string line;
-      for (const double one : probe.setting) append_number(line.empty() ? line : line += ' ', one);
+      for (Index i = 0; i < probe.setting.size(); ++i) {
+        const std::string word = text(probe.setting, i);
+        line +=
+            concat(i > 0 ? " " : "", word.find_first_of(" \"'\\") == word.npos ? word : dump(word));
+      }
       if (!point_file) point_file.emplace(line + "\n");
       return point_file->path().string();
     };

@@ -12,7 +12,7 @@ class ExpressionSource final : public Source {
  public:
   ExpressionSource(const ExpressionOptions& options, const Study& study)
       : loss_sd_(options.noise_sd), measured_sd_(options.measured_noise_sd) {
-    const Names names(parameter_names(study));
+    const Names names = formula_names(study);
     for (const std::string& channel : channel_names(study)) {
       formulas_.push_back(
           parse_expression(channel == "loss" ? options.loss : options.measured.at(channel), names));
@@ -48,7 +48,7 @@ ExpressionOptions read_expression(Section& section, const std::filesystem::path&
 }
 
 void check_expression(const ExpressionOptions& options, const Study& study, Findings& found) {
-  const Names names(parameter_names(study));
+  const Names names = formula_names(study);
   const auto check_formula = [&](const std::string& key, const std::string& text) {
     try {
       parse_expression(text, names);

@@ -5,6 +5,7 @@
 
 #include "adapters/formats/text/encoding.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
@@ -71,12 +72,11 @@ std::string mloop_request(const Vector& setting) {
   return concat("params=array([", list, "])\n");
 }
 
-std::string numbered_request(std::uint64_t number, const Probe& probe,
-                             const std::vector<std::string>& names) {
+std::string numbered_request(std::uint64_t number, const Probe& probe, const Study& study) {
   std::string text = concat("request = ", number, "\nid = ", probe.id,
                             "\nside = ", probe.move_only ? "move" : to_string(probe.side), "\n");
-  for (Eigen::Index i = 0; const std::string& name : names) {
-    text += concat(name, " = ", number_text(probe.setting[i++]), "\n");
+  for (Eigen::Index i = 0; const Parameter& parameter : study.parameters) {
+    text += concat(parameter.name, " = ", value_text(parameter, probe.setting[i++]), "\n");
   }
   return text;
 }

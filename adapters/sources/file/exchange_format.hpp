@@ -13,8 +13,7 @@ namespace dither::detail {
 std::string mloop_request(const Vector& setting);
 
 /// A "name = value" line for the request's number, the pair, and each parameter.
-std::string numbered_request(std::uint64_t number, const Probe& probe,
-                             const std::vector<std::string>& names);
+std::string numbered_request(std::uint64_t number, const Probe& probe, const Study& study);
 
 /// The "name = value" entries of an answer, with names in lower case. "cost" is read as "loss".
 /// M-LOOP evaluates them as Python, so a line may have several, in NumPy's spellings.

@@ -32,7 +32,6 @@ class FileSource final : public Source {
         numbered_(options_.format == FileOptions::Format::numbered),
         owed_(options_.answer.parent_path() /
               as_path(concat(".", options_.answer.filename().string(), ".owed"))),
-        parameters_(parameter_names(study)),
         channels_(channel_names(study)),
         number_(std::random_device()() % 1'000'000'000) {}
 
@@ -44,7 +43,7 @@ class FileSource final : public Source {
     if (fs::exists(owed_)) co_await wait_out_late_answer();
     set_aside_stale_answer();
     if (!numbered_) write_atomically(owed_, "");
-    write_atomically(options_.request, numbered_ ? numbered_request(++number_, probe, parameters_)
+    write_atomically(options_.request, numbered_ ? numbered_request(++number_, probe, study_)
                                                  : mloop_request(probe.setting));
     asked_at_ = std::chrono::steady_clock::now();
     asked_ = probe.setting;
@@ -162,7 +161,7 @@ class FileSource final : public Source {
       overdue_;  ///< The last setting that got no answer; empty if from an earlier run.
   bool numbered_;
   fs::path owed_;
-  std::vector<std::string> parameters_, channels_;
+  std::vector<std::string> channels_;
   std::uint64_t number_;
   std::optional<std::chrono::steady_clock::time_point> asked_at_;
   bool doubtful_ = false, request_was_waiting_ = false;
@@ -191,6 +190,11 @@ void check_file_exchange(const FileOptions& options, const Study& study, Finding
   if (options.request.lexically_normal() == options.answer.lexically_normal()) {
     found.mistake("answer", "the request and the answer need different files");
   }
+  const auto is_named = [](const Parameter& one) { return !one.names.empty(); };
+  if (options.format != FileOptions::Format::numbered &&
+      std::ranges::any_of(study.parameters, is_named))
+    found.mistake("format",
+                  "M-LOOP's files hold only numbers; for names, set format = \"numbered\"");
   if (options.poll <= Duration()) found.mistake("poll", "poll must be above 0");
   for (const auto& [key, path] :
        {std::pair("request", options.request), {"answer", options.answer}}) {

@@ -3,6 +3,7 @@
 #include <exception>
 #include <set>
 
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/records/logs/pacer.hpp"
 #include "adapters/records/logs/pairing.hpp"
 #include "adapters/sources/kind/source_kind.hpp"
@@ -65,6 +66,8 @@ class ReplaySource final : public Source {
         if (pulled == Pull::wait) break;
         ended_ = pulled == Pull::end;
         for (Logged& logged : batch) {
+          if (!logged.stranger.empty())
+            throw Error("bad-table", concat(logged.place, ": ", logged.stranger));
           if (!logged.is_lone) pairing_.add(std::move(logged));
         }
       }
@@ -114,12 +117,14 @@ class ReplaySource final : public Source {
     }
     const Logged& logged = pair.sides[k];
     if (const auto i = mismatch(logged, probe.setting)) {
-      stop(StopReason::error,
-           concat(logged.place, ": ", study_.parameters[static_cast<std::size_t>(*i)].name, " is ",
-                  logged.setting[*i], ", but the ", to_string(probe.side), " side of pair ",
-                  probe.id, " asks for ", probe.setting[*i],
-                  ". The log is not from this study and seed, or its "
-                  "readings were rounded; a warm start can use it all the same"));
+      const Parameter& parameter = study_.parameters[static_cast<std::size_t>(*i)];
+      stop(
+          StopReason::error,
+          concat(logged.place, ": ", parameter.name, " is ",
+                 value_text(parameter, logged.setting[*i]), ", but the ", to_string(probe.side),
+                 " side of pair ", probe.id, " asks for ", value_text(parameter, probe.setting[*i]),
+                 ". The log is not from this study and seed, or its "
+                 "readings were rounded; a warm start can use it all the same"));
     }
     Reading reading = logged.reading;
     const std::string skipped = logged.skipped ? logged.place + ": skipped in the log" : "";

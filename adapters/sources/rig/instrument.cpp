@@ -177,7 +177,10 @@ asio::awaitable<void> Instrument::read_back(ReadBack& found) {
     }
     const std::string& reply = replies[query.query];
     try {
-      found.setting[getter.index] = getter.reply.read_usable(reply);
+      const Parameter& parameter = study_.parameters[static_cast<std::size_t>(getter.index)];
+      found.setting[getter.index] = parameter.names.empty()
+                                        ? getter.reply.read_usable(reply)
+                                        : getter.reply.read_name(reply, parameter.names);
     } catch (const Error& error) {
       if (error.code() == "bad-reply") talk_.distrust(reply);
       throw talk_.fault("bad-read-back", error.what());
@@ -195,8 +198,8 @@ void Instrument::assume_restarted(Vector& position) const {
 }
 
 asio::awaitable<void> Instrument::set(const Probe& step) {
-  const std::function<std::string(Index)> plain = [&step](Index i) {
-    return plain_decimal(step.setting[i]);
+  const std::function<std::string(Index)> plain = [this, &step](Index i) {
+    return plain_value(study_.parameters[static_cast<std::size_t>(i)], step.setting[i]);
   };
   for (Setter& setter : setters_) {
     if (setter.ends_at_trip && !may_measure_) continue;

@@ -7,6 +7,7 @@
 
 #include "adapters/formats/text/encoding.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/sources/rig/units.hpp"
 #include "engine/text/text.hpp"
 
@@ -79,6 +80,19 @@ std::string_view ReplyReader::text_of_value(std::string_view reply) const {
   text = trimmed(field_of(text, query_.field));
   const bool is_quoted = text.size() > 1 && text.front() == '"' && text.back() == '"';
   return is_quoted ? text.substr(1, text.size() - 2) : text;
+}
+
+double ReplyReader::read_name(std::string_view reply, const std::vector<std::string>& names) {
+  const Parameter list = Parameter::named("", "", names);
+  const std::string text = lower_case(text_of_value(reply));
+  rounding_ = 0;
+  if (const std::optional<double> place = parse_setting(list, text_of_value(reply))) return *place;
+  const auto is_long_form = [&](const std::string& name) {
+    return lower_case(name).starts_with(text);
+  };
+  if (text.empty() || std::ranges::count_if(names, is_long_form) != 1)
+    throw complaint("bad-reply", reply, "which is not " + wanted_of(list));
+  return static_cast<double>(std::ranges::find_if(names, is_long_form) - names.begin());
 }
 
 double ReplyReader::read(std::string_view reply) {

@@ -27,6 +27,9 @@ class ReplyReader {
   void require_usable(double value, std::string_view reply) const;
   /// Both of those.
   double read_usable(std::string_view reply);
+  /// The place among `names` of the one that it gives, perhaps in SCPI's short form. Throws Error
+  /// ("bad-reply").
+  double read_name(std::string_view reply, const std::vector<std::string>& names);
   /// Half a unit of the finest last digit that it has read.
   [[nodiscard]] double rounding() const { return rounding_; }
 

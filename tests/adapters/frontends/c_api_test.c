@@ -59,6 +59,8 @@ static void refuses_what_is_wrong(void) {
   EXPECT(dither_skip(run, 1, DITHER_BOTH, NULL) == DITHER_OK);
   EXPECT(dither_fail(run, 1, NULL) == DITHER_ALREADY_TOLD);
   EXPECT(dither_withdraw(run, 1) == DITHER_BAD_JOURNAL);
+  EXPECT(dither_value_text(run, 1, 0.5, text, sizeof text, NULL) == DITHER_OK &&
+         strcmp(text, "0.5") == 0);
   EXPECT(dither_parameter_name(run, 2, text, sizeof text, NULL) == DITHER_BAD_ARGUMENT);
   EXPECT(dither_parameter_name(run, 1, text, 2, &size) == DITHER_TOO_SHORT && size == 3 &&
          text[0] == 0);

@@ -148,7 +148,8 @@ def test_the_sampler_says_what_it_cannot_tune():
     study = optuna.create_study(sampler=DitherSampler(seed=1))
 
     def objective(trial):
-        return trial.suggest_float("x", 0, 1) + len(trial.suggest_categorical("kind", ["a", "bb"]))
+        extra = trial.suggest_float("extra", 0, 1) if trial.number == 3 else 0
+        return trial.suggest_float("x", 0, 1) + extra
 
-    with pytest.warns(UserWarning, match="kind is random"):
+    with pytest.warns(UserWarning, match="extra is random"):
         study.optimize(objective, n_trials=4)

@@ -92,6 +92,10 @@ int32_t dither_result_json(dither_handle run, char* text, int32_t size, int32_t*
 int32_t dither_warnings(dither_handle run, char* text, int32_t size, int32_t* needed);
 int32_t dither_parameter_name(dither_handle run, int32_t index, char* text, int32_t size,
                               int32_t* needed);
+/* A value of that parameter as it is written. In a setting, a name is its place in its list, from
+ * 0. Since version 2. */
+int32_t dither_value_text(dither_handle run, int32_t index, double value, char* text, int32_t size,
+                          int32_t* needed);
 
 /* NOLINTEND */
 

@@ -1,3 +1,4 @@
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "dither/study_file.hpp"
 #include "engine/optimiser/internal.hpp"
@@ -51,6 +52,11 @@ Exit check_command(const Arguments& arguments) {
   for (Index i = 0; const Parameter& parameter : study.parameters) {
     const double step = space.step[i++];
     const char* unit = parameter.scale == Scale::log ? " (log)" : "";
+    if (is_listed(parameter)) {
+      steps[parameter.name] = nullptr;
+      rows.push_back({parameter.name, value_text(parameter, parameter.start), "a list", "a list"});
+      continue;
+    }
     steps[parameter.name] = {{"first", step * widths.first}, {"last", step * widths.last}};
     rows.push_back({parameter.name, to_text(parameter.start), rounded(step * widths.first) + unit,
                     rounded(step * widths.last) + unit});

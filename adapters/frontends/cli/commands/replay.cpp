@@ -42,12 +42,12 @@ Exit replay_readings(const Arguments& arguments, Study study, const ReplayOption
 }  // namespace
 
 Exit replay_command(const Arguments& arguments) {
-  const ReplayOptions options{.log = arguments.log,
-                              .table = arguments.table,
-                              .until = arguments.until,
-                              .pace = arguments.pace,
-                              .follow = arguments.follow,
-                              .on_notice = notice};
+  ReplayOptions options{.log = arguments.log,
+                        .table = {},
+                        .until = arguments.until,
+                        .pace = arguments.pace,
+                        .follow = arguments.follow,
+                        .on_notice = notice};
   LineReader lines(options.log, options.follow);
   bool is_journal = false;
   while (peek_journal(lines, is_journal) == Pull::wait) lines.wait();
@@ -55,6 +55,7 @@ Exit replay_command(const Arguments& arguments) {
                           ? options.log
                           : std::filesystem::path(arguments.study).replace_extension(".journal");
   Study study = open_study(arguments, origin).study;
+  options.table = table_options(arguments, study);
   if (arguments.seed) study.seed = arguments.seed;
   if (!is_journal || !arguments.journal.empty()) {
     if (!study.seed) study.seed = seed_for_table(arguments, recorded_study(origin));

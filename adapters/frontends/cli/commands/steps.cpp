@@ -1,4 +1,4 @@
-#include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/opening.hpp"
 #include "adapters/frontends/cli/recording.hpp"
@@ -13,8 +13,9 @@ namespace {
 std::string pair_table(const Pair& pair, const Study& study, const Arguments& arguments) {
   Rows rows{{"parameter", "plus", "minus"}};
   for (Index i = 0; i < pair.plus.size(); ++i) {
-    rows.push_back({study.parameters[static_cast<std::size_t>(i)].name, number_text(pair.plus[i]),
-                    number_text(pair.minus[i])});
+    const Parameter& parameter = study.parameters[static_cast<std::size_t>(i)];
+    rows.push_back({parameter.name, value_text(parameter, pair.plus[i]),
+                    value_text(parameter, pair.minus[i])});
   }
   return concat("pair ", pair.id, "\n\n", aligned(rows), "\nthen: dither tell ",
                 arguments.study.string(), " ", pair.id,

@@ -99,15 +99,14 @@ class Parser {
     const auto assume = [this](const std::vector<std::string>& texts) {
       for (const std::string& text : texts) {
         const std::size_t equals = text.rfind('=');
-        const auto value =
-            equals != text.npos ? parse_number(text.substr(equals + 1)) : std::nullopt;
-        if (!value) throw CLI::ValidationError("--assume", in_quotes(text) + " is not NAME=NUMBER");
-        given_.table.assumed[text.substr(0, equals)] = *value;
+        if (equals == text.npos)
+          throw CLI::ValidationError("--assume", in_quotes(text) + " is not NAME=VALUE");
+        given_.assumed[text.substr(0, equals)] = text.substr(equals + 1);
       }
     };
     sub.add_option_function<std::vector<std::string>>(
            "--assume", assume, "The value that a parameter had, if the log does not hold it")
-        ->type_name("NAME=NUMBER")
+        ->type_name("NAME=VALUE")
         ->allow_extra_args(false);
     add_table(sub);
   }
@@ -132,12 +131,13 @@ class Parser {
                  "Go on in the same journal though the study has been edited");
   }
 
-  void add_readings(CLI::App& sub) {
-    sub.add_option("PLUS", given_.plus,
-                   "The loss, or loss=2.5,sd=0.1,temperature=41, or - to leave it out; with "
-                   "compare, the difference")
-        ->required();
+  CLI::Option* add_readings(CLI::App& sub) {
+    CLI::Option* plus =
+        sub.add_option("PLUS", given_.plus,
+                       "The loss, or loss=2.5,sd=0.1,temperature=41, or - to leave it out; with "
+                       "compare, the difference");
     sub.add_option("MINUS", given_.minus, "The same for the other side");
+    return plus;
   }
 
   void add_table(CLI::App& sub) {
@@ -254,10 +254,24 @@ class Parser {
     }
     ask.add_flag("--resume", given_.resume, "Go on after an interlock has tripped");
     add_new_run(ask);
-    for (CLI::App* sub : {&tell, &fail, &skip}) {
+    add_path(ask, "--table", given_.plate, "Write all pairs that may be out as CSV, a row a side")
+        ->type_name("FILE");
+    ask.callback([this] { chosen_ = given_.plate.empty() ? ask_command : ask_table_command; });
+    for (CLI::App* sub : {&fail, &skip}) {
       add_whole<std::uint64_t>(*sub, "ID", given_.id, "The id that ask gave")->required();
     }
-    add_readings(tell);
+    CLI::Option* id = add_whole<std::uint64_t>(tell, "ID", given_.id, "The id that ask gave");
+    CLI::Option* plus = add_readings(tell);
+    add_path(tell, "--table", given_.plate, "Record the readings in a table from ask --table")
+        ->type_name("FILE")
+        ->excludes(id);
+    add_table(tell);
+    tell.callback([this, id, plus] {
+      for (const CLI::Option* needed : {id, plus}) {
+        if (given_.plate.empty() && needed->empty()) throw CLI::RequiredError(needed->get_name());
+      }
+      chosen_ = given_.plate.empty() ? tell_command : tell_table_command;
+    });
     for (CLI::App* sub : {&fail, &skip}) {
       sub->add_option("REASON", given_.reason, "Kept in the journal");
     }
@@ -281,7 +295,7 @@ class Parser {
     for (CLI::App* sub : {&amend, &withdraw}) {
       add_whole<std::uint64_t>(*sub, "ID", given_.id, "The id that ask gave")->required();
     }
-    add_readings(amend);
+    add_readings(amend)->required();
     withdraw.add_flag("--added", given_.added, "ID is the number of a measurement that was added");
     for (CLI::App* sub : {&own, &measure}) {
       sub->add_option("SETTING", given_.setting, "start, estimate, or x1=0.5,x2=1")->required();

@@ -1,4 +1,5 @@
 """Setters and getters of any kind, by duck typing, as plain functions."""
+import json
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +11,7 @@ from . import _core
 from ._errors import Error, InputError
 from ._libraries import as_parameter, only_remembers, raising_logged_errors, set_parameter
 from ._lines import Line, Lines, Wiring, is_resource
-from ._numbers import numbers_for
+from ._lists import Lists
 from ._study import Array
 
 # What there is of a reading, and why each value cannot be used, if it cannot.
@@ -48,14 +49,14 @@ class Action:
     is_command: bool
 
 
-def _read(driver: object, get: Callable[[], Any], names: Sequence[str]) -> Values:
+def _read(driver: object, get: Callable[[], Any], names: Sequence[str], lists: Lists) -> Values:
     with raising_logged_errors(driver):
         given = get()
     complaint = f"expected a number for {list(names)}, but got {given!r}"
     if given is None:
         raise NothingRead(complaint)
     try:
-        return numbers_for(given, names), [""] * len(names)
+        return lists.numbers(given, names), [""] * len(names)
     except ValueError as error:
         raise ValueError(f"{complaint}: {error}")
 
@@ -79,12 +80,14 @@ def _words_for(given: Any) -> str:
     return words if switch is None else "output " + ("on" if switch[1] == "en" else "off")
 
 
-def _ask_resource(resource: Any, wiring: Wiring, query: str, readers: list[Any]) -> Values:
+def _ask_resource(
+    resource: Any, wiring: Wiring, query: str, readers: list[Any], choices: list[list[str]]
+) -> Values:
     reply = str(wiring.ask(partial(resource.query, query))).strip()
     values, failures = [math.nan] * len(readers), [""] * len(readers)
     for k, reader in enumerate(readers):
         try:
-            values[k] = reader.read(reply)
+            values[k] = reader.read_name(reply, choices[k]) if choices[k] else reader.read(reply)
             reader.require_usable(values[k], reply)
         except Error as error:
             failures[k] = str(error)
@@ -97,6 +100,7 @@ class Accessors:
     def __init__(self, study_document: str) -> None:
         self._document = study_document
         self.lines = Lines()
+        self.lists = Lists(json.loads(study_document)["parameter"])
 
     def getter(self, place: str, given: Any, names: Sequence[str]) -> Getter:
         given, count = as_parameter(given), len(names)
@@ -107,10 +111,12 @@ class Accessors:
             fields = range(1, count + 1) if count > 1 else [0]
             each: list[dict[str, Any]] = [{"field": field, **keys} for field in fields]
             readers = [_core.ReplyReader(given[1], **one) for one in each]
-            ask = partial(_ask_resource, given[0], wiring, given[1], readers)
+            choices = [self.lists.choices(name) for name in names]
+            ask = partial(_ask_resource, given[0], wiring, given[1], readers, choices)
             return Getter(ask, wiring.lines, readers, tolerance)
         driver, get = self._reader_of(place, given)
-        return Getter(lambda: wiring.ask(partial(_read, driver, get, names)), wiring.lines)
+        read = partial(_read, driver, get, names, self.lists)
+        return Getter(lambda: wiring.ask(read), wiring.lines)
 
     def setter(
         self, place: str, given: Any, indices: Sequence[int], names: Sequence[str]
@@ -138,11 +144,12 @@ class Accessors:
 
         def apply(setting: Array) -> None:
             with raising_logged_errors(driver):
-                wiring.order(partial(put, *setting[list(indices)].tolist()))
+                values = map(self.lists.value, names, setting[list(indices)].tolist())
+                wiring.order(partial(put, *values))
 
         setter = Setter(apply, wiring.lines, _words_for(given))
         if is_readable and only_remembers(given):
-            setter.remembered = given.get
+            setter.remembered = None if any(map(self.lists.is_named, names)) else given.get
         elif is_readable:
             setter.read_back = self.getter(place, given, names)
         return setter

@@ -10,6 +10,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from functools import partial
 from typing import Any, Protocol
 
+import numpy as np
+
 from . import _core
 from ._attempt import Attempt, Interlocks, Outcome, Probe, Skipped, calls_before
 from ._errors import Error, InputError, describe
@@ -17,7 +19,7 @@ from ._optimiser import Optimiser, Pair, Reading
 from ._progress import Callback, showing_progress
 from ._result import Result
 from ._rig import Rig
-from ._study import Array
+from ._study import Array, Study, lists_of
 
 Measure = Callable[[Array], Reading]
 
@@ -34,7 +36,10 @@ def _reader(measure: Measure | str, pair: Pair, channels: list[str]) -> Callable
         path = measure
 
         def read(probe: Probe) -> Reading:
-            values, sd = _core.measure(path, pair.id, probe.side == 1, probe.seed, probe.setting)
+            setting = probe.setting
+            if setting.dtype == object:
+                setting = np.array(lists_of(Study.load(path)).numbers(setting))
+            values, sd = _core.measure(path, pair.id, probe.side == 1, probe.seed, setting)
             return {"sd": sd} | dict(zip(channels, values))
 
         return read
@@ -104,7 +109,8 @@ class _Recorder:
     def _settle(self, pair: Pair, outcome: Outcome) -> None:
         sides = outcome.sides
         if outcome.trip is not None:
-            self._optimiser._run.trip(*outcome.trip)
+            setting, values = outcome.trip
+            self._optimiser._run.trip(np.array(self._optimiser._setting(setting)), values)
         plus, minus = (None if isinstance(one, Skipped) else one for one in sides)
         if plus is not None or minus is not None:
             self._optimiser.tell(pair, plus, minus)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._errors import Error, InputError
+from ._lists import Lists
 from ._plots import draw
 from ._study import Array, PathLike
 
@@ -61,12 +62,16 @@ class History:
 
     @classmethod
     def load(cls, journal: PathLike) -> History:
-        names, channels, sides, cells = _core.history(os.fspath(journal))
+        parameters, channels, sides, cells = _core.history(os.fspath(journal))
+        lists = Lists(json.loads(parameters))
+        names = lists.names
         table = cells.reshape(len(sides), len(("id", "time", "sd", *channels, *names)))
         ids, time, sd, loss, *rest = table.T
         measured = dict(zip(channels[1:], rest))
         first_parameter = table.shape[1] - len(names)
         x = table[:, first_parameter:]
+        if any(map(lists.is_named, names)):
+            x = np.array([lists.values(row) for row in x], dtype=object).reshape(x.shape)
         return cls(names, ids.astype(np.int64), np.array(sides, str), x, loss, sd, measured, time)
 
     def __len__(self) -> int:
@@ -85,7 +90,7 @@ class History:
             while name in columns:
                 name += "_"
             columns[name] = values
-        return pandas.DataFrame(columns)
+        return pandas.DataFrame(columns).infer_objects()
 
 
 @dataclass(frozen=True, repr=False)

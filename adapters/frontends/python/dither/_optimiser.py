@@ -24,14 +24,17 @@ from ._journal import HasJournal, Journal
 from ._numbers import labels_of, numbers_for
 from ._result import Result, result_from
 from ._rig import Rig, drive
-from ._study import Array, PathLike, Study, channels_of, encode
+from ._study import Array, PathLike, Study, channels_of, encode, lists_of
 
 Reading = ArrayLike | Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Two settings to measure. `seed`, for a simulator, is one for both and new after a fail."""
+    """Two settings to measure. `seed`, for a simulator, is one for both and new after a fail.
+
+    If any parameter is a list of names, each setting is an array of objects.
+    """
 
     id: int
     plus: Array
@@ -40,11 +43,11 @@ class Pair:
     names: Sequence[str] = field(repr=False)
 
     @property
-    def named_plus(self) -> dict[str, float]:
+    def named_plus(self) -> dict[str, Any]:
         return dict(zip(self.names, self.plus.tolist()))
 
     @property
-    def named_minus(self) -> dict[str, float]:
+    def named_minus(self) -> dict[str, Any]:
         return dict(zip(self.names, self.minus.tolist()))
 
 
@@ -90,6 +93,14 @@ def _numbers(given: Reading, names: Sequence[str], what: str) -> list[float]:
         raise InputError("bad-reading", f"{needs}: {error}") from None
 
 
+def _assumed(study: Study, given: Mapping[str, Any]) -> dict[str, float]:
+    lists = lists_of(study)
+    try:
+        return {name: lists.number(name, value) for name, value in given.items()}
+    except ValueError as error:
+        raise InputError("bad-request", f"assume: {error}") from None
+
+
 class Optimiser(HasJournal):
     """Ask and tell, with a journal that the command line can read.
 
@@ -111,7 +122,7 @@ class Optimiser(HasJournal):
         columns: Mapping[str, str] | None = None,
         resume: bool = False,
         accept_changes: bool = False,
-        assume: Mapping[str, float] | None = None,
+        assume: Mapping[str, float | str] | None = None,
         delimiter: str | None = None,
         decimal: str | None = None,
         skip_bad_lines: bool = False,
@@ -129,7 +140,7 @@ class Optimiser(HasJournal):
                     os.fspath(warm_start),
                     encode(study)[0],
                     {} if columns is None else dict(columns),
-                    {} if assume is None else dict(assume),
+                    _assumed(study, assume or {}),
                     delimiter or "\0",
                     decimal or "\0",
                     skip_bad_lines,
@@ -158,6 +169,7 @@ class Optimiser(HasJournal):
         document, coded = encode(study)
         self.study = copy.copy(study)
         self._names = tuple(parameter.name for parameter in study.parameters)
+        self._lists = lists_of(study)
         self._channels = channels_of(study)
         self._journal = journal
         self._trusts_origin = resume
@@ -186,7 +198,10 @@ class Optimiser(HasJournal):
     def ask(self) -> Pair | None:
         """Return the next pair, or None if the run is over or paused, or all pairs are out."""
         asked = self._run.ask()
-        return None if asked is None else Pair(*asked, self._names)
+        if asked is None:
+            return None
+        number, plus, minus, seed = asked
+        return Pair(number, self._lists.shown(plus), self._lists.shown(minus), seed, self._names)
 
     def tell(
         self, pair: Pair | int, plus: Reading | None = None, minus: Reading | None = None
@@ -213,9 +228,9 @@ class Optimiser(HasJournal):
         """Take back a pair's readings, or with `added` the measurement of that number."""
         self._run.withdraw(_id_of(pair), added)
 
-    def add(self, x: ArrayLike | Mapping[str, float], reading: Reading) -> int:
+    def add(self, x: ArrayLike | Mapping[str, Any], reading: Reading) -> int:
         """Record a reading at a setting of your own, and return its number."""
-        setting = _numbers(x, self._names, "a setting")
+        setting = self._setting(x)
         number, is_used, doubt = self._run.add(setting, self._values(reading) or ([], 0.0))
         if doubt:
             warnings.warn(
@@ -252,14 +267,14 @@ class Optimiser(HasJournal):
         """End the run now, as finished, so that a rig is parked at the estimate."""
         self._give(_Order.FINISH)
 
-    def goto(self, where: str | ArrayLike | Mapping[str, float], rig: Rig | None = None) -> None:
+    def goto(self, where: str | ArrayLike | Mapping[str, Any], rig: Rig | None = None) -> None:
         """Ramp the rig to "start", "estimate", "safe", "found" or a setting.
 
         A run that is going on is paused first. Without one, give the `rig`, unless it is the study
         file's; it is then left as after a run that succeeds.
         """
         place = where if isinstance(where, str) else ""
-        setting = [] if isinstance(where, str) else _numbers(where, self._names, "a setting")
+        setting = [] if isinstance(where, str) else self._setting(where)
         if self._give(_Order.GOTO, place, setting):
             return
         source = rig if rig is not None else self.study.path
@@ -285,7 +300,7 @@ class Optimiser(HasJournal):
     @property
     def centre(self) -> Array:
         """The point being probed around. Cheap, unlike result()."""
-        return self._run.centre()
+        return self._lists.shown(self._run.centre())
 
     def result(self) -> Result:
         return result_from(json.loads(self._run.result()), self._names, self._journal)
@@ -334,6 +349,13 @@ class Optimiser(HasJournal):
             self.release(pair)
         if state["stopped"]:
             self._run.finish("")
+
+    def _setting(self, given: Any) -> list[float]:
+        try:
+            return self._lists.numbers(given)
+        except ValueError as error:
+            needs = f"a setting needs a number, or a name, for each of {list(self._names)}"
+            raise InputError("bad-reading", f"{needs}: {error}") from None
 
     def _values(self, reading: Reading | None) -> tuple[list[float], float] | None:
         if reading is None:

@@ -42,7 +42,7 @@ class Result(_Base, HasJournal):
     message: str
     pairs: int
     x: Array
-    estimate: dict[str, float] | None
+    estimate: dict[str, Any] | None
     interval: dict[str, list[float] | None] | None
     feasible: bool
     loss: float | None
@@ -65,6 +65,7 @@ class Result(_Base, HasJournal):
     withdrawn: int = field(default_factory=int)
     gain: dict[str, Any] | None = field(default_factory=lambda: None)
     interval_note: str = field(default_factory=str)
+    choices: dict[str, list[dict[str, Any]]] | None = field(default_factory=lambda: None)
 
     def __post_init__(self) -> None:
         success = self.state == "finished" and self.feasible
@@ -98,7 +99,11 @@ class Result(_Base, HasJournal):
         for name, value in estimate[:_MOST_ROWS]:
             ends = (self.interval or {}).get(name)
             doubt = f"  (95%: {ends[0]:.4g} to {ends[1]:.4g})" if ends else ""
-            lines.append(f"  {name:{width}} = {value:.4g}{doubt}")
+            for level in (self.choices or {}).get(name, ()):
+                if level["value"] == value and level["chance"] is not None:
+                    doubt = f"  (the best, with a chance of {level['chance']:.0%})"
+            shown = value if isinstance(value, str) else f"{value:.4g}"
+            lines.append(f"  {name:{width}} = {shown}{doubt}")
         if len(estimate) > _MOST_ROWS:
             lines.append(f"  and {len(estimate) - _MOST_ROWS} more")
         if self.loss is not None and self.noise_sd is not None:
@@ -115,6 +120,10 @@ def result_from(given: dict[str, Any], names: Sequence[str], journal: Journal | 
     estimate = given["estimate"]
     if estimate is not None:
         estimate = given["estimate"] = {name: estimate[name] for name in names}
-    result = Result(x=np.array([] if estimate is None else list(estimate.values())), **given)
+    x = [] if estimate is None else list(estimate.values())
+    has_names = any(isinstance(value, str) for value in x)
+    # SciPy cannot print a result that holds an empty dictionary.
+    given["choices"] = given.get("choices") or None
+    result = Result(x=np.array(x, dtype=object if has_names else float), **given)
     object.__setattr__(result, "_journal", journal)
     return result

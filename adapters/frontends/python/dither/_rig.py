@@ -13,6 +13,7 @@ from ._accessors import Accessors, Action, Setter
 from ._calls import Guard, using
 from ._devices import Actuator, Commands, Device, ErrorCheck, Gate, Occasion, Sensor, SetUp
 from ._errors import InputError
+from ._lists import Lists
 from ._numbers import real_numbers
 from ._study import Array, Study, channels_of, constraints_of, encode
 
@@ -41,7 +42,7 @@ class Rig:
     setup: Any = None
     shutdown: Any = None
     check: Any = None
-    safe: Mapping[str, float] = field(default_factory=dict)
+    safe: Mapping[str, float | str] = field(default_factory=dict)
     settle: float = 0.0
     ramp_delay: float | None = None
     repeat: int = 1
@@ -209,10 +210,14 @@ def _is_changed_by(action: Action, setter: Setter, setters: list[Setter]) -> boo
     return is_reset or _core.keyword_of(action.text) == _core.keyword_of(setter.text)
 
 
-def _keys_of(rig: Rig) -> dict[str, Any]:
+def _keys_of(rig: Rig, lists: Lists) -> dict[str, Any]:
+    try:
+        safe = {name: float(lists.number(name, value)) for name, value in rig.safe.items()}
+    except ValueError as error:
+        raise InputError("bad-study", f"rig.safe: {error}") from None
     times = ("settle", "ramp_delay", "watch", "silence", "backoff", "gate_timeout")
     return {name: float(value) for name in times if (value := getattr(rig, name)) is not None} | {
-        "safe": {name: float(value) for name, value in rig.safe.items()},
+        "safe": safe,
         "approach": {name: float(value) for name, value in rig.approach.items()},
         "repeat": int(rig.repeat),
         "end": rig.end,
@@ -237,7 +242,7 @@ def drive(
         try:
             if callback is not None:
                 with using(callbacks_lines):
-                    callback(centre)
+                    callback(accessors.lists.shown(centre))
         except BaseException as error:
             guard.stop_for(error)
 
@@ -248,7 +253,7 @@ def drive(
         devices = _Builder(rig, optimiser.study, guard, accessors).devices(has_record)
     run = _core.RigRun(
         devices,
-        json.dumps(_keys_of(rig) if isinstance(rig, Rig) else {}),
+        json.dumps(_keys_of(rig, accessors.lists) if isinstance(rig, Rig) else {}),
         rig if isinstance(rig, str) else "",
         record,
         retries,

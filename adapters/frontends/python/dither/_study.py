@@ -3,7 +3,7 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._errors import InputError
+from ._lists import Lists
 
 Array = NDArray[np.float64]
 PathLike = str | os.PathLike[str]
@@ -29,7 +30,9 @@ class _Terse:
             value = getattr(self, one.name)
             if one.default is MISSING and not one.kw_only:
                 shown.append(repr(value))
-            elif value is not one.default and value != one.default and value != {}:
+            elif value is not one.default and (
+                isinstance(value, np.ndarray) or value not in (one.default, {})
+            ):
                 shown.append(f"{one.name}={value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
@@ -39,7 +42,7 @@ class Parameter(_Terse):
     """The fields are the study file's keys."""
 
     name: str
-    start: float
+    start: float | str
     step: float | None = None
     min: float | None = None
     max: float | None = None
@@ -48,6 +51,7 @@ class Parameter(_Terse):
     max_move: float | None = None
     scale: str = "linear"
     period: float | None = None
+    values: Sequence[float] | Sequence[str] | None = None
 
 
 @dataclass(repr=False)
@@ -89,6 +93,7 @@ class Study(_Terse):
     realtime: bool = False
     compare: bool = False
     time_limit: float | str | None = None
+    good_enough: float | None = None
     method: Mapping[str, Any] | str = field(default_factory=dict[str, Any])
     path: str | None = None
 
@@ -120,6 +125,10 @@ def _table(place: str, entries: Mapping[str, Any], *left_out: str) -> dict[str, 
     for key, value in entries.items():
         if key in left_out or value is None:
             continue
+        if key == "values" and isinstance(value, Iterable) and not isinstance(value, str):
+            value = [one.item() if isinstance(one, np.generic) else one for one in value]
+            if any(isinstance(one, float) and not math.isfinite(one) for one in value):
+                raise InputError("bad-study", f"{place}.values: each must be finite")
         if isinstance(value, (np.generic, np.ndarray)) and value.size == 1:
             value = value.item()
         if not isinstance(value, float) or math.isfinite(value):
@@ -127,6 +136,10 @@ def _table(place: str, entries: Mapping[str, Any], *left_out: str) -> dict[str, 
         elif (key, value) not in (("min", -math.inf), ("max", math.inf)):
             raise InputError("bad-study", f"{place}.{key}: {key} is {value}; it must be finite")
     return table
+
+
+def lists_of(study: Study) -> Lists:
+    return Lists([_table(f"parameter[{i}]", vars(one)) for i, one in enumerate(study.parameters)])
 
 
 def encode(study: Study) -> tuple[str, list[Coded]]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 import optuna
-from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from ._errors import InputError
@@ -24,9 +24,14 @@ Space = dict[str, BaseDistribution]
 _SIDES = ("plus", "minus")
 
 
-def _is_tunable(distribution: BaseDistribution) -> bool:
-    is_numeric = isinstance(distribution, (FloatDistribution, IntDistribution))
-    return is_numeric and not distribution.single()
+# With more parameters, or more choices, the engine takes no names.
+_MOST_BESIDE_NAMES, _MOST_CHOICES = 64, 1000
+
+
+def _is_tunable(distribution: BaseDistribution, parameters: int) -> bool:
+    if isinstance(distribution, CategoricalDistribution):
+        return parameters <= _MOST_BESIDE_NAMES and 1 < len(distribution.choices) <= _MOST_CHOICES
+    return not distribution.single()
 
 
 def _origin(distribution: Any) -> float:
@@ -35,13 +40,24 @@ def _origin(distribution: Any) -> float:
 
 
 def _parameter(name: str, distribution: Any) -> Parameter:
+    """A choice may be any object, so its name is its place."""
+    if isinstance(distribution, CategoricalDistribution):
+        return Parameter(name, "0", values=[str(k) for k in range(len(distribution.choices))])
     low, high = (end - _origin(distribution) for end in (distribution.low, distribution.high))
     middle = math.sqrt(low * high) if distribution.log else (low + high) / 2
     scale = "log" if distribution.log else "linear"
     return Parameter(name, middle, None, low, high, resolution=distribution.step, scale=scale)
 
 
-def _value(distribution: Any, ours: float) -> float:
+def _number(distribution: Any, theirs: Any) -> float:
+    if isinstance(distribution, CategoricalDistribution):
+        return float(distribution.to_internal_repr(theirs))
+    return float(theirs - _origin(distribution))
+
+
+def _value(distribution: Any, ours: Any) -> Any:
+    if isinstance(distribution, CategoricalDistribution):
+        return distribution.choices[int(ours)]
     value: float = min(max(ours + _origin(distribution), distribution.low), distribution.high)
     return round(value) if isinstance(distribution, IntDistribution) else float(value)
 
@@ -72,11 +88,11 @@ def _final_value(pruned: FrozenTrial, complete: Iterable[FrozenTrial]) -> float:
 
 
 class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
-    """Tunes the numbers that every trial suggests. Two trials make a pair.
+    """Tunes the numbers and categories that every trial suggests. Two trials make a pair.
 
-    `n_trials` is the budget that it plans by, and `n_jobs` how many trials run at once. Categories,
-    and the first trial, are drawn at random. With noise the best trial is the luckiest, so take the
-    answer from `best_params`.
+    `n_trials` is the budget that it plans by, and `n_jobs` how many trials run at once. The first
+    trial is drawn at random. With noise the best trial is the luckiest, so take the answer from
+    `best_params`.
     """
 
     def __init__(
@@ -117,13 +133,13 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
         """Its parameters are x0, x1, ... and its constraints c0, c1, ... in the order of names."""
         with self._lock:
             if self._optimiser is None:
-                raise InputError("bad-request", "it takes two trials that suggest a number")
+                raise InputError("bad-request", "it takes two trials that suggest something")
             if self._study is not None:
                 self._take_up_trials(self._optimiser, self._study)
             return self._optimiser.result()
 
     @property
-    def best_params(self) -> dict[str, float]:
+    def best_params(self) -> dict[str, Any]:
         result = self.result()
         unmet = [] if result.feasible else ["the constraints are not shown to hold"]
         for warning in result.warnings + unmet:
@@ -140,12 +156,13 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
         return {
             name: one
             for name, one in sorted(told[0].distributions.items() if told else [])
-            if _is_tunable(one) and all(other.distributions.get(name) == one for other in told)
+            if _is_tunable(one, len(told[0].distributions))
+            and all(other.distributions.get(name) == one for other in told)
         }
 
     def sample_relative(
         self, study: optuna.Study, trial: FrozenTrial, search_space: Space
-    ) -> dict[str, float]:
+    ) -> dict[str, Any]:
         if not search_space:
             return {}
         with self._lock:
@@ -168,7 +185,7 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
         param_distribution: BaseDistribution,
     ) -> Any:
         if self._optimiser is not None and param_name not in self._space:
-            warnings.warn(f"dither tunes only numbers that every trial has; {param_name} is random")
+            warnings.warn(f"dither tunes only what every trial has; {param_name} is random")
         return self._random.sample_independent(study, trial, param_name, param_distribution)
 
     def after_trial(
@@ -192,7 +209,7 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
                 return self._add(self._optimiser, trial, loss)
             pair, side = given
             asked = self._params(getattr(pair, side))
-            if any(trial.params.get(name, value) != value for name, value in asked.items()):
+            if any(trial.params.get(name, value) not in [value] for name, value in asked.items()):
                 self._waiting.insert(0, given)  # It was enqueued with values of its own.
                 self._add(self._optimiser, trial, loss)
             elif reading := self._reading(trial, loss):
@@ -200,7 +217,7 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
             else:
                 self._optimiser.skip(pair, f"trial {trial.number} is {state.name}", side=side)
 
-    def _params(self, x: Array) -> dict[str, float]:
+    def _params(self, x: Array) -> dict[str, Any]:
         return {name: _value(one, ours) for (name, one), ours in zip(self._space.items(), x)}
 
     def _reading(self, trial: FrozenTrial, loss: float) -> list[float]:
@@ -212,7 +229,7 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
     def _add(self, optimiser: Optimiser, trial: FrozenTrial, loss: float) -> None:
         reading = self._reading(trial, loss)
         if reading and all(name in trial.params for name in self._space):
-            x = [trial.params[name] - _origin(one) for name, one in self._space.items()]
+            x = [_number(one, trial.params[name]) for name, one in self._space.items()]
             optimiser._run.add(x, (reading, 0.0))
 
     def _take_up_trials(self, optimiser: Optimiser, study: optuna.Study) -> None:
