@@ -109,7 +109,10 @@ void Exploration::review(const Intake& intake) {
   find_incumbent();
   if (leads) {
     // Noise alone must not walk a local search across the box.
-    if (is_surely_better(surrogate, candidates, home = incumbent, anchor_)) anchor_ = incumbent;
+    home = incumbent;
+    if (surrogate.loss().explains_readings() &&
+        is_surely_better(surrogate, candidates, home, anchor_))
+      anchor_ = home;
     return;
   }
   territory.open();
