@@ -57,6 +57,9 @@ std::string objection_to_setting(const Logged& row, const Well& well, const Stud
     const bool is_exact = asked == std::round(asked);
     const double slack = (is_exact ? 0 : row.tolerance[i]) + rounding * std::abs(asked);
     ++i;
+    if (!std::isfinite(found) && !row.skipped)
+      return concat(parameter.name, " has no value, but ", value_text(parameter, asked),
+                    " was asked");
     if (!(std::abs(found - asked) > slack)) continue;
     return concat(parameter.name, " is ", value_text(parameter, found), ", but ",
                   value_text(parameter, asked),
@@ -76,7 +79,7 @@ std::string take_row(const Logged& row, const Study& study, Wells& wells, Filled
     return concat("pair ", *row.id, " has not been asked");
   Well& well = found->second;
   if (well.is_corrected) return ++plate.known, "";
-  if (row.failed && !row.skipped) return ++plate.gaps, "";
+  if (row.failed && !row.skipped && row.setting.allFinite()) return ++plate.gaps, "";
   if (std::string objection = objection_to_setting(row, well, study); !objection.empty())
     return objection;
   if (!well.reading && !well.is_skipped) {
@@ -137,6 +140,8 @@ FilledPlate read_plate(const std::filesystem::path& table, const TableOptions& o
   } catch (const Error& error) {
     plate.faults.emplace_back(error.what());
   }
+  if (plate.faults.empty() && plate.news.size() + plate.known + plate.gaps == 0)
+    plate.faults.push_back(table.string() + ": the table has no rows");
   std::ranges::sort(plate.news, {}, [](const Logged& row) { return std::pair(row.id, row.side); });
   return plate;
 }

@@ -78,6 +78,7 @@ def test_gaps_stay_out_and_a_table_may_be_told_again(tmp_path):
     "spoil, message",
     [
         (lambda rows: rows[4].update(x=rows[5]["x"]), "plate.csv:6: x is"),
+        (lambda rows: rows[4].update(y=""), "plate.csv:6: y has no value"),
         (lambda rows: rows[4].update(id=77), "pair 77 has not been asked"),
         (lambda rows: rows[4].update(id=""), "needs the id and the side"),
         (lambda rows: rows[4].update(loss="12 or so"), "which is not a number"),
@@ -91,6 +92,14 @@ def test_a_faulty_table_is_refused_whole(tmp_path, spoil, message):
     save(table, rows)
     assert message in dither("tell", path, "--table", table, status=2).stderr
     assert records(path, "tell") == []
+
+
+@pytest.mark.parametrize("text", ["", "id,side,x,y,loss\n"])
+def test_a_table_that_lost_its_rows_is_refused(tmp_path, text):
+    path, table = plated(tmp_path)
+    ask(path, table)
+    table.write_text(text)
+    assert "has no rows" in dither("tell", path, "--table", table, status=2).stderr
 
 
 @pytest.mark.parametrize("fault", [{}, {"loss": ""}, {"id": 77}, {"heat": "ovf"}])

@@ -14,7 +14,7 @@ void require_spent_table(const Arguments& arguments, const Study& study) {
   const std::filesystem::path& path = arguments.plate;
   if (path == "-" || !is_regular_file(path) || file_size(path) == 0) return;
   const FilledPlate plate = read_plate(path, {}, study, journal_path(arguments));
-  if (plate.faults.empty() && plate.news.empty() && plate.gaps + plate.known > 0) return;
+  if (plate.faults.empty() && plate.news.empty()) return;
   throw Error("bad-path",
               concat(path.string(),
                      plate.news.empty() ? " exists and is not a table that this run is done with"
