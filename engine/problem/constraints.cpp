@@ -94,6 +94,7 @@ bool KnownConstraints::project(VectorOut z, Which which, bool keep_grid) {
   return false;
 }
 
+// NOLINTNEXTLINE(*-unnecessary-value-param): it is written through a copy of the view
 bool KnownConstraints::touch(VectorOut z) {
   constexpr int most_sweeps = 8;
   problem_->space.to_x(z, point_);

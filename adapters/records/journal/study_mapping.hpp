@@ -25,7 +25,7 @@ class StudyMapping {
   Vector assumed_;
   /// A parameter that has or had names, whose places may have changed.
   struct Renumbering {
-    Eigen::Index index;
+    Eigen::Index index = 0;
     Parameter before, now;
   };
   std::vector<Renumbering> renumberings_;

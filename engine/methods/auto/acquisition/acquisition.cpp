@@ -129,9 +129,10 @@ bool Acquisition::choose(BoxSurrogate& surrogate, Territory& territory, Candidat
   Index best = 0;
   merit.maxCoeff(&best);
   chosen = candidates.z.row(best + 1);
-  for (; merit.maxCoeff(&best) > -infinity; merit[best] = -infinity) {
+  while (merit.maxCoeff(&best) > -infinity) {
     const SmallVector next = candidates.z.row(best + 1);
     if (surrogate.readings_at(next) < most_readings) return chosen = next, true;
+    merit[best] = -infinity;
   }
   return false;
 }

@@ -75,9 +75,11 @@ Vector chances_of_being_best(BoxSurrogate& surrogate, const Candidates& candidat
   Eigen::MatrixXd covariance(count, count), factor;
   for (Index j = 0; j < count; ++j) surrogate.covary(candidates, j, &covariance(0, j));
   Vector draw(count), deviates(count), wins = Vector::Zero(count);
-  for (double rounding = 1e-10; rounding < 1e3; rounding *= 100) {
+  double rounding = 1e-10;
+  while (rounding < 1e3) {
     (factor = covariance).diagonal().array() += rounding;
     if (factorise(factor, draw.data())) break;
+    rounding *= 100;
   }
   for (Index j = 1; j < count; ++j) factor.col(j).head(j).setZero();
   for (int turn = 0; turn < draws && count > 0; ++turn) {

@@ -33,8 +33,8 @@ class Loop final : public Strategy {
       learn(slot);
       if (start_test_.verdict() == StartTest::Verdict::outside)
         co_return end(StopReason::infeasible);
-      if (is_good_enough()) co_return end(StopReason::precision);
-      if (explores()) {
+      if (passed_trial() != nullptr) co_return end(StopReason::precision);
+      if (handover_ && handover_->exploration.leads) {
         handover_->review(descent_, intake_, errands_);
         if (handover_->exploration.is_exhausted) co_return end(StopReason::precision);
       } else {
@@ -43,7 +43,7 @@ class Loop final : public Strategy {
         if (has_run_away()) co_return end(StopReason::diverged);
         if (is_precise_enough()) co_return end(StopReason::precision);
       }
-      if (sufficiency_) nominate_centre();
+      if (sufficiency_) nominate_centre(*sufficiency_);
     }
   }
 
@@ -93,8 +93,8 @@ class Loop final : public Strategy {
     if (!descent_.is_busy()) descent_.models.units = intake_.units;
     handover_ ? handover_->write_answer(descent_, intake_, result, diagnosis)
               : write_answer(descent_, intake_, result, diagnosis);
-    if (is_good_enough()) {
-      descent_.domain.to_setting(sufficiency_->setting, result.estimate);
+    if (const Sufficiency* trial = passed_trial()) {
+      descent_.domain.to_setting(trial->setting, result.estimate);
       diagnosis.centre = result.estimate;
       diagnosis.is_good_enough = true;
       result.extrapolated = false;
@@ -122,7 +122,7 @@ class Loop final : public Strategy {
   std::optional<Estimate> forecast(Index channel, const Vector& from, const Vector& to) override {
     descent_.domain.to_steps(from, probe_.middle);
     descent_.domain.to_steps(to, point_);
-    if (is_for_box(probe_.middle) || is_for_box(point_)) {
+    if (handover_ && (is_for_box(probe_.middle) || is_for_box(point_))) {
       Exploration& box = handover_->exploration;
       return box.surrogate.change(channel, probe_.middle, point_, box.candidates);
     }
@@ -136,9 +136,10 @@ class Loop final : public Strategy {
 
   std::optional<Expected> expect(Index channel, const Vector& setting) override {
     descent_.domain.to_steps(setting, point_);
-    if (is_good_enough() && point_.isApprox(sufficiency_->setting))
-      return Expected{sufficiency_->mean(channel).times(intake_.units[channel])};
-    if (is_for_box(point_)) {
+    if (const Sufficiency* trial = passed_trial();
+        trial != nullptr && point_.isApprox(trial->setting))
+      return Expected{trial->mean(channel).times(intake_.units[channel])};
+    if (handover_ && is_for_box(point_)) {
       Exploration& box = handover_->exploration;
       return box.surrogate.expect(channel, point_, box.candidates);
     }
@@ -205,16 +206,19 @@ class Loop final : public Strategy {
   [[nodiscard]] bool is_for_box(const Vector& z) const {
     return handover_ && handover_->speaks_for(descent_, z);
   }
-  [[nodiscard]] bool is_good_enough() const { return sufficiency_ && sufficiency_->has_passed(); }
+  /// That of a setting which has proved good enough, if any has.
+  [[nodiscard]] const Sufficiency* passed_trial() const {
+    return sufficiency_ && sufficiency_->has_passed() ? &*sufficiency_ : nullptr;
+  }
 
   /// Puts the centre on trial, if it is expected to be good enough.
-  void nominate_centre() {
-    if (!sufficiency_->is_open(descent_.progress.told)) return;
+  void nominate_centre(Sufficiency& sufficiency) {
+    if (!sufficiency.is_open(descent_.progress.told)) return;
     descent_.domain.to_steps(descent_.setting, point_);
     const std::optional<Expected> expected =
         explores() ? expect(Sample::loss, descent_.setting)
                    : forecast_reading(descent_, intake_, Sample::loss, point_, slope_);
-    if (expected) sufficiency_->nominate(point_, *expected, intake_);
+    if (expected) sufficiency.nominate(point_, *expected, intake_);
   }
 
   [[nodiscard]] bool has_run_away() const {

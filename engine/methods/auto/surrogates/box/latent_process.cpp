@@ -64,13 +64,15 @@ void LatentProcess::solve(Workspace& room) {
   covariance.update();
   covariance.embed(rows_, 0);
   auto factor = factor_.topLeftCorner(count_, count_);
-  for (double rounding = 1e-11; rounding < 1e3; rounding *= 100) {
+  double rounding = 1e-11;
+  while (rounding < 1e3) {
     for (Index j = 0; j < count_; ++j) {
       covariance.column(rows_, j, count_ - j, rows_, j, room.kernel, &factor(j, j));
       noises_[j] += rounding * factor(j, j);
       factor(j, j) += noises_[j];
     }
     if (factorise(factor, room.column.data())) break;
+    rounding *= 100;
   }
   weights_.head(count_) = targets_.head(count_);
   forward_substitute(factor, weights_.head(count_));

@@ -8,8 +8,8 @@ namespace dither::detail {
 /// What one reading says of the latent value, given what the other readings say of it.
 struct Testimony {
   Estimate latent;
-  double log_density;  ///< Of the reading itself, in its own unit.
-  double doubt;        ///< The chance that it is a glitch.
+  double log_density = 0;  ///< Of the reading itself, in its own unit.
+  double doubt = 0;        ///< The chance that it is a glitch.
 };
 
 /// How readings follow from the smooth latent quantity that the Gaussian process models.
