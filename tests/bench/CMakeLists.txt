@@ -17,11 +17,12 @@ set_target_properties(cma_es PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_
 target_link_libraries(cma_es PRIVATE Pagmo::pagmo)
 
 add_executable(drawn drawn.cpp)
+add_executable(short short.cpp)
 add_executable(field field.cpp)
 add_executable(tracking tracking.cpp)
 add_executable(games games.cpp)
 add_executable(more_wild more_wild.cpp more_wild_profiles.cpp)
-foreach(program drawn field tracking games more_wild)
+foreach(program drawn short field tracking games more_wild)
   dither_configure(${program})
   target_link_libraries(${program} PRIVATE dither::engine fmt::fmt-header-only Threads::Threads)
 endforeach()

@@ -244,9 +244,9 @@ inline ShortTask screening(Random& random) {
                 : Parameter::listed(detail::concat("x", place), 0, {0, 1, 2}));
   }
   const Vector strengths = (0.7 * normal_matrix(5, 1, random)).array().exp();
-  std::vector<Eigen::MatrixXd> effects;
-  for (std::size_t k = 0; k < 25; ++k)
-    effects.push_back(normal_matrix(counts[k / 5], counts[k % 5], random));
+  std::vector<Eigen::MatrixXd> effects(25);
+  for (std::size_t k = 0; k < effects.size(); ++k)
+    effects[k] = normal_matrix(counts[k / 5], counts[k % 5], random);
   const auto yield = [=](const Vector& x) {
     double sum = 0;
     for (Eigen::Index i = 0; i < 5; ++i) {

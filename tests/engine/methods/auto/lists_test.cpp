@@ -7,7 +7,11 @@ BOOST_AUTO_TEST_SUITE(lists)
 
 namespace {
 
-const std::vector<double> tiles{64, 1, 2, 8, 16, 128};
+constexpr std::array<double, 6> tiles{64, 1, 2, 8, 16, 128};
+
+Parameter tile(double start) {
+  return Parameter::listed("tile", start, {tiles.begin(), tiles.end()});
+}
 
 Parameter catalyst() { return Parameter::named("catalyst", "Ni", {"Pd", "Ni", "Cu", "Fe", "Pt"}); }
 
@@ -65,7 +69,8 @@ BOOST_AUTO_TEST_CASE(names_that_are_held_do_not_narrow_the_pairs) {
   const auto yield = [](const Vector& x) { return yield_of(x) * (1 + x[2]) * (1 + x[3]) / 9; };
   const Result result = minimise(noisy(yield, 0.05), study);
   BOOST_TEST(std::abs(result.estimate[1] - 0.6) < 0.005);
-  BOOST_TEST((result.interval[1] && result.interval[1]->high - result.interval[1]->low < 0.02));
+  const Interval heats = result.interval[1].value_or(Interval(0, 1));
+  BOOST_TEST(heats.high - heats.low < 0.02);
 }
 
 BOOST_AUTO_TEST_CASE(a_long_run_reaches_the_floor_under_its_name,
@@ -104,7 +109,7 @@ BOOST_AUTO_TEST_CASE(numbers_are_the_only_settings_in_every_mode) {
   };
   for (const std::string_view mode :
        {"auto", "unbounded", "spsa", "track", "realtime", "compare", "cautious"}) {
-    Study study({Parameter::listed("tile", 2, tiles), Parameter("x", 0, 1, -5, 5)});
+    Study study({tile(2), Parameter("x", 0, 1, -5, 5)});
     if (mode == "unbounded") study.parameters[1].max.reset();
     if (mode == "spsa") study.method = Spsa();
     if (mode == "cautious")
@@ -186,9 +191,10 @@ BOOST_AUTO_TEST_CASE(what_makes_no_sense_is_refused_by_name) {
   BOOST_TEST(
       mentions(with([](Study& s) { s.parameters[0] = Parameter::named("c", "Zn", {"Pd", "Ni"}); }),
                "one of the values: Pd, Ni"));
-  BOOST_TEST(mentions(
-      with([](Study& s) { (s.parameters[0] = Parameter::listed("c", 1, tiles)).max_move = 10; }),
-      "the gap from 16 to 64"));
+  BOOST_TEST(mentions(with([](Study& s) {
+                        (s.parameters[0] = Parameter::listed("c", 1, {1, 2, 64})).max_move = 10;
+                      }),
+                      "the gap from 16 to 64"));
   Optimiser run(chemistry(10));
   BOOST_TEST(mentions(refusal([&] { run.add({vector_of({1.5, 0}), 1}); }), "none of the names"));
 }
