@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from itertools import groupby
 import sys
 
 import pytest
@@ -118,9 +119,11 @@ class Generator(Scpi):
     def __init__(self):
         super().__init__(None)
         self.at, self.steps = {"FUNC": "SIN", "GAIN": "2", "VOLT": "0.3"}, []
+        self.measured = []
 
     def execute_own(self, header, arguments):
         if header == "MEAS?":
+            self.measured.append(self.at["FUNC"])
             return str(loss(BEST * (self.at["FUNC"] == "SQU"), self.at["GAIN"], self.at["VOLT"]))
         if header.endswith("?"):
             return self.at[header[:-1]]
@@ -152,10 +155,10 @@ read.loss = "MEAS?"
         for pair in records(tmp_path / "study.toml", "ask")
         for side in ("plus", "minus")
     ]
-    changes = sum(
-        one["FUNC"] != other["FUNC"] for one, other in zip(generator.steps, generator.steps[1:])
-    )
-    assert changes <= sum(one != other for one, other in zip(asked, asked[1:])) + 1
+    shorts = list(Generator.SHORT.values())
+    assert sorted(generator.measured) == sorted(shorts[int(place)] for place in asked)
+    taken = [name for name, _ in groupby(step["FUNC"] for step in generator.steps)]
+    assert taken == [name for name, _ in groupby([*generator.measured, "RAMP"])]
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,8 @@ def warm_start(folder, name, text, *flags, status=0):
 
 
 def earlier(folder):
-    return records(folder / "study.toml", "header")[0]["earlier"]
+    header = records(folder / "study.toml", "header")[0]
+    return [[one["setting"], [one["loss"], *one["measured"]]] for one in header["earlier"]]
 
 
 @pytest.mark.parametrize("table", [OPTUNA, AX])
