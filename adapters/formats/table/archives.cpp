@@ -4,6 +4,7 @@
 
 #include "adapters/formats/table/members.hpp"
 #include "adapters/formats/text/encoding.hpp"
+#include "dither/error.hpp"
 
 namespace dither::detail {
 namespace {

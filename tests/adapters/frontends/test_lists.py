@@ -3,8 +3,8 @@
 import csv
 import io
 import json
-from itertools import groupby
 import sys
+from itertools import groupby
 
 import pytest
 from dialects import Scpi
