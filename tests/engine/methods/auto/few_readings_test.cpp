@@ -111,11 +111,11 @@ BOOST_AUTO_TEST_CASE(a_global_search_stops_exploring_where_there_is_one_basin) {
   Optimiser run(unit_box(2, 0.25, 600, 1, true));
   const Measure measure = noisy(loss, 0.0002);
   advance(run, measure, 200);
-  int far = 0;
+  int astray = 0;
   advance(run, [&](const Vector& x) {
-    return far += x.cwiseAbs().maxCoeff() > 0.8 ? 1 : 0, measure(x);
+    return astray += x.cwiseAbs().maxCoeff() > 0.8 ? 1 : 0, measure(x);
   });
-  BOOST_TEST(far < 20);  // Of 800.
+  BOOST_TEST(astray < 20);  // Of 800.
   BOOST_TEST(loss(run.result().estimate) < 1e-6);
 }
 

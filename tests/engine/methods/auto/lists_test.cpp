@@ -191,9 +191,7 @@ BOOST_AUTO_TEST_CASE(what_makes_no_sense_is_refused_by_name) {
   BOOST_TEST(
       mentions(with([](Study& s) { s.parameters[0] = Parameter::named("c", "Zn", {"Pd", "Ni"}); }),
                "one of the values: Pd, Ni"));
-  BOOST_TEST(mentions(with([](Study& s) {
-                        (s.parameters[0] = Parameter::listed("c", 1, {1, 2, 64})).max_move = 10;
-                      }),
+  BOOST_TEST(mentions(with([](Study& s) { (s.parameters[0] = tile(1)).max_move = 10; }),
                       "the gap from 16 to 64"));
   Optimiser run(chemistry(10));
   BOOST_TEST(mentions(refusal([&] { run.add({vector_of({1.5, 0}), 1}); }), "none of the names"));
