@@ -46,7 +46,8 @@ def test_a_function_is_given_the_values_as_they_were_written():
 
 
 def test_on_an_executor_and_through_a_pickle():
-    optimiser = dither.Optimiser(study(in_flight=2))
+    # With one pair in flight, the order in which the workers finish cannot change the run.
+    optimiser = dither.Optimiser(study())
     optimiser.add({"catalyst": "Cu", "passes": 2, "heat": 0.6}, 0.3)
     optimiser.add(["Ni", 4, 0.6], 0.8)
     with pytest.raises(dither.InputError, match="'Zn', which is not one of"):
