@@ -33,10 +33,10 @@ void trust_origin_if_asked(Source& source, const Arguments& arguments);
 /// Of --listen or --connect, with its token.
 Address address_of(const Arguments& arguments);
 
-/// Reads the warm start, unless the journal is begun and so has its own.
 /// How to read a log for this study.
 TableOptions table_options(const Arguments& arguments, const Study& study);
 
+/// Reads the warm start, unless the journal is begun and so has its own.
 SessionOptions session_options(const Arguments& arguments, const Study& study,
                                const std::filesystem::path& journal);
 
