@@ -17,6 +17,18 @@ struct Estimate {
   }
 };
 
+/// A count, a mean and a sum of squares, by Welford's sums.
+struct Moments {
+  double count = 0, mean = 0, squares = 0;
+
+  void add(double value) {
+    const double deviation = value - mean;
+    mean += deviation / ++count;
+    squares += deviation * (value - mean);
+  }
+  [[nodiscard]] double variance() const { return count > 1 ? squares / (count - 1) : 0; }
+};
+
 /// The median of the square of a normal deviate.
 inline constexpr double median_square = 0.455;
 

@@ -24,10 +24,7 @@ const Spsa* spsa_of(const Study& study) {
 void check_box(const Study& study, Findings& found) {
   std::vector<std::string> unbounded;
   for (const Parameter& one : study.parameters) {
-    if (!wraps(one) && !is_listed(one) &&
-        !std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity))) {
-      unbounded.push_back(one.name);
-    }
+    if (!wraps(one) && !is_bounded(one)) unbounded.push_back(one.name);
   }
   if (unbounded.empty()) return;
   found.mistake("search",

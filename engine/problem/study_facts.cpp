@@ -1,6 +1,7 @@
 #include "engine/problem/study_facts.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <range/v3/range/conversion.hpp>
 #include <range/v3/view/filter.hpp>
 #include <range/v3/view/transform.hpp>
@@ -9,6 +10,16 @@
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
+
+bool is_fixed(const Parameter& parameter) {
+  if (is_listed(parameter)) return parameter.values.size() + parameter.names.size() == 1;
+  return parameter.min && parameter.min == parameter.max;
+}
+
+bool is_bounded(const Parameter& parameter) {
+  return is_listed(parameter) ||
+         (parameter.min && parameter.max && std::isfinite(*parameter.max - *parameter.min));
+}
 
 std::uint64_t budget_of(const Study& study) {
   return study.pairs.value_or(study.track || study.time_limit ? unlimited_pairs : 1000);

@@ -13,6 +13,11 @@ namespace dither::detail {
 
 inline constexpr std::uint64_t unlimited_pairs = std::numeric_limits<std::int64_t>::max();
 
+/// Whether its bounds or its list leave it only one value.
+bool is_fixed(const Parameter& parameter);
+/// Whether it has both bounds, or a list.
+bool is_bounded(const Parameter& parameter);
+
 std::uint64_t budget_of(const Study& study);
 bool is_cautious(const Study& study);
 bool has_hard_equality(const Study& study);

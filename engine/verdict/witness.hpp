@@ -14,18 +14,6 @@ inline bool is_check(const Pair& pair) {
   return pair.plus[0] == pair.minus[0] && pair.plus == pair.minus;
 }
 
-/// A count, a mean and a sum of squares, by Welford's sums.
-struct Moments {
-  double count = 0, mean = 0, squares = 0;
-
-  void add(double value) {
-    const double deviation = value - mean;
-    mean += deviation / ++count;
-    squares += deviation * (value - mean);
-  }
-  [[nodiscard]] double variance() const { return count > 1 ? squares / (count - 1) : 0; }
-};
-
 /// A check of the start, and one of the estimate straight after it. Their difference holds no
 /// drift, and since the estimate was chosen first, no luck.
 struct Visit {

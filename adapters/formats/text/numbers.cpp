@@ -32,6 +32,12 @@ std::optional<double> parse_number(std::string_view text) {
   return text.empty() ? value : std::nullopt;
 }
 
+std::optional<double> parse_truth(std::string_view text) {
+  const std::string word = lower_case(trimmed(text));
+  if (word != "true" && word != "false") return std::nullopt;
+  return word == "true" ? 1 : 0;
+}
+
 bool is_failure_word(std::string_view text) {
   constexpr auto words = std::to_array<std::string_view>(
       {"nan",      "-nan",  "inf",     "+inf",    "-inf",    "na",      "n/a",

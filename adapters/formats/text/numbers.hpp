@@ -16,6 +16,9 @@ std::optional<double> take_number(std::string_view& text);
 /// The whole of `text` as a number. "nan" and "inf" count as numbers.
 std::optional<double> parse_number(std::string_view text);
 
+/// 1 for "True" and 0 for "False", in any letter case.
+std::optional<double> parse_truth(std::string_view text);
+
 /// Whether `text` is a word for a reading that failed, such as "ovf" or "#N/A".
 bool is_failure_word(std::string_view text);
 

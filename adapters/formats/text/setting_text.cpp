@@ -32,8 +32,8 @@ std::string value_text(const Parameter& parameter, double value) {
 
 std::optional<double> parse_setting(const Parameter& parameter, std::string_view text) {
   if (parameter.names.empty()) {
-    const std::string word = lower_case(trimmed(text));
-    return word == "true" ? 1 : word == "false" ? 0 : parse_number(text);
+    const std::optional<double> truth = parse_truth(text);
+    return truth ? truth : parse_number(text);
   }
   std::optional<double> place =
       only_name(parameter, [&](const auto& name) { return name == text; });
@@ -46,6 +46,14 @@ std::optional<double> parse_setting(const Parameter& parameter, std::string_view
   return only_name(parameter, [&](const std::string& name) {
     return lower_case(trimmed(name)) == word || (number && parse_number(name) == number);
   });
+}
+
+std::optional<double> parse_short_name(const Parameter& parameter, std::string_view text) {
+  if (const std::optional<double> place = parse_setting(parameter, text); place || text.empty())
+    return place;
+  const std::string start = lower_case(text);
+  return only_name(parameter,
+                   [&](const std::string& name) { return lower_case(name).starts_with(start); });
 }
 
 std::string wanted_of(const Parameter& parameter) {

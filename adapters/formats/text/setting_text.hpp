@@ -17,6 +17,8 @@ std::string value_text(const Parameter& parameter, double value);
 /// A name is also known as a spreadsheet or an instrument may have changed it, if only one fits: in
 /// other letter case, behind an apostrophe, or as the same number. True and False are 1 and 0.
 std::optional<double> parse_setting(const Parameter& parameter, std::string_view text);
+/// The same, or the one name that begins so, since instruments answer with a short form.
+std::optional<double> parse_short_name(const Parameter& parameter, std::string_view text);
 /// "a number", or "one of" its names, for a message.
 std::string wanted_of(const Parameter& parameter);
 

@@ -37,8 +37,7 @@ StudyMapping::StudyMapping(std::span<const Study> forms)
     if (now.find(name) < 0) {
       // Unless it was held first, nothing says where the rig has it now.
       const Parameter& last = first_named(std::views::reverse(forms), name);
-      keeps_nothing_ |= is_listed(last) ? last.values.size() + last.names.size() > 1
-                                        : !last.min || last.min != last.max;
+      keeps_nothing_ |= !is_fixed(last);
       const Parameter& first = forms.front().parameters[static_cast<std::size_t>(i)];
       held_.emplace_back(i, restate_value(last, last.start, first).value_or(NAN));
     }

@@ -248,9 +248,8 @@ class TableLog final : public Log {
   }
 
   [[nodiscard]] CellValue number_or_truth(std::size_t column) const {
-    const std::string word = lower_case(table_.text(column));
-    if (word != "true" && word != "false") return table_.number(column);
-    return {CellValue::Kind::number, word == "true" ? 1.0 : 0.0};
+    const std::optional<double> truth = parse_truth(table_.text(column));
+    return truth ? CellValue{CellValue::Kind::number, *truth} : table_.number(column);
   }
 
   double read_name(const Parameter& parameter, std::size_t column, Logged& logged) const {

@@ -84,15 +84,10 @@ std::string_view ReplyReader::text_of_value(std::string_view reply) const {
 
 double ReplyReader::read_name(std::string_view reply, const std::vector<std::string>& names) {
   const Parameter list = Parameter::named("", "", names);
-  const std::string text = lower_case(text_of_value(reply));
+  const std::optional<double> place = parse_short_name(list, text_of_value(reply));
+  if (!place) throw complaint("bad-reply", reply, "which is not " + wanted_of(list));
   rounding_ = 0;
-  if (const std::optional<double> place = parse_setting(list, text_of_value(reply))) return *place;
-  const auto is_long_form = [&](const std::string& name) {
-    return lower_case(name).starts_with(text);
-  };
-  if (text.empty() || std::ranges::count_if(names, is_long_form) != 1)
-    throw complaint("bad-reply", reply, "which is not " + wanted_of(list));
-  return static_cast<double>(std::ranges::find_if(names, is_long_form) - names.begin());
+  return *place;
 }
 
 double ReplyReader::read(std::string_view reply) {

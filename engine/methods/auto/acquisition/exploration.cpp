@@ -26,8 +26,7 @@ bool Exploration::suits(const Study& study) {
     return false;
   if (has_names(study) || study.search == SearchScope::global) return true;
   const auto is_boxed = [](const Parameter& one) {
-    const bool is_bounded = std::isfinite(one.max.value_or(infinity) - one.min.value_or(-infinity));
-    return !one.max_move && !wraps(one) && (is_bounded || is_listed(one));
+    return !one.max_move && !wraps(one) && is_bounded(one);
   };
   return size <= most_in_a_local_search && channel_names(study).size() == 1 &&
          std::ranges::all_of(study.parameters, is_boxed);
@@ -35,7 +34,7 @@ bool Exploration::suits(const Study& study) {
 
 Exploration::Exploration(const Domain& domain, const Vector& start)
     : surrogate(domain),
-      territory(domain),
+      territory(domain, surrogate.chart),
       candidates(domain.size()),
       incumbent(start),
       home(start),

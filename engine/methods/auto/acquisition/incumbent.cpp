@@ -57,7 +57,7 @@ bool is_surely_better(BoxSurrogate& surrogate, Candidates& candidates, const Vec
 
 // Conjugate gradients, by differences and scaled by the curvatures, with the neighbours on a grid
 // beside each line search.
-double descend(BoxSurrogate& surrogate, Territory& territory, Candidates& candidates, Vector& z) {
+void descend(BoxSurrogate& surrogate, Territory& territory, Candidates& candidates, Vector& z) {
   constexpr double nudge = 0.01;  // In lengths.
   // Each review goes on from the last, so a few turns are enough.
   constexpr Index most_turns = 4;
@@ -69,7 +69,7 @@ double descend(BoxSurrogate& surrogate, Territory& territory, Candidates& candid
   const Index size = z.size();
   const SmallVector lengths = surrogate.loss().covariance.lengths.cwiseMin(chart.spans);
   SmallVector way = SmallVector::Zero(size), slope = way, scaled = way, last_slope = way;
-  double merit = infinity, last_product = 0, share = 1;
+  double last_product = 0, share = 1;
   for (Index turn = 0; turn < most_turns; ++turn) {
     candidates.count = 2 * size + 1;
     candidates.z.topRows(candidates.count).rowwise() = z.transpose();
@@ -95,14 +95,13 @@ double descend(BoxSurrogate& surrogate, Territory& territory, Candidates& candid
     for (int k = 0; k < shares && last_product > 0; ++k)
       territory.offer(z + share * least_share * portable_pow(growth, k) * way, candidates);
     offer_neighbours(chart, territory, z, candidates);
-    merit = keep_best(surrogate, candidates, 1);
+    const double merit = keep_best(surrogate, candidates, 1);
     z = candidates.z.row(0);
     if (here - merit > negligible) continue;
     if (share < 1) break;
     share = second_try;
     way.setZero();
   }
-  return merit;
 }
 
 }  // namespace dither::detail

@@ -4,9 +4,9 @@
 
 namespace dither::detail {
 
-/// Moves `z` downhill within the territory, on the loss that is expected plus a little for doubt,
-/// and returns that. The measured limits come first.
-double descend(BoxSurrogate& surrogate, Territory& territory, Candidates& candidates, Vector& z);
+/// Moves `z` downhill within the territory, on the loss that is expected plus a little for doubt.
+/// The measured limits come first.
+void descend(BoxSurrogate& surrogate, Territory& territory, Candidates& candidates, Vector& z);
 
 /// Makes the best of the candidates the first, and the only one. Returns its merit.
 double keep_best(BoxSurrogate& surrogate, Candidates& candidates, Index first = 0);

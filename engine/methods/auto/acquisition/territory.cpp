@@ -2,8 +2,8 @@
 
 namespace dither::detail {
 
-Territory::Territory(const Domain& whole)
-    : domain(whole), low(whole.low), high(whole.high), chart_(whole), point_(low) {}
+Territory::Territory(const Domain& whole, const Chart& chart)
+    : domain(whole), low(whole.low), high(whole.high), is_name_(chart.is_name), point_(low) {}
 
 void Territory::open() {
   const Space& space = domain.problem->space;
@@ -15,7 +15,7 @@ void Territory::open() {
 
 void Territory::narrow(VectorIn z, double reach) {
   for (Index i = 0; i < domain.size(); ++i) {
-    if (chart_.is_name[i]) continue;
+    if (is_name_[i]) continue;
     const double most = std::max(reach, domain.cell(i, z[i]));
     const double nearest = std::clamp(z[i], low[i], high[i]);
     low[i] = std::max(low[i], nearest - most);
@@ -24,8 +24,8 @@ void Territory::narrow(VectorIn z, double reach) {
 }
 
 void Territory::hold_names(VectorIn z) {
-  low = chart_.is_name.select(z, low);
-  high = chart_.is_name.select(z, high);
+  low = is_name_.select(z, low);
+  high = is_name_.select(z, high);
 }
 
 void Territory::narrow_to_pair(VectorIn z) {
@@ -67,8 +67,8 @@ void Territory::mutate(VectorIn z, VectorIn spreads, Random& random, Candidates&
   for (Index i = 0; i < next.size(); ++i) {
     const double cell = domain.cell(i, z[i]);
     if (cell > 0 && random.uniform() < jumps) {
-      next[i] = chart_.is_name[i] ? anywhere(i, random) : z[i] + random.sign() * cell;
-    } else if (!chart_.is_name[i] && random.uniform() < moved) {
+      next[i] = is_name_[i] ? anywhere(i, random) : z[i] + random.sign() * cell;
+    } else if (!is_name_[i] && random.uniform() < moved) {
       // The sum of two uniform draws has a variance of 2/3.
       const double draw = random.uniform(-1, 1);
       next[i] += spreads[i] * (draw + random.uniform(-1, 1)) * std::sqrt(1.5 / (moved * size));

@@ -9,7 +9,7 @@ namespace dither::detail {
 /// constraints.
 class Territory {
  public:
-  explicit Territory(const Domain& whole);
+  Territory(const Domain& whole, const Chart& chart);
 
   [[nodiscard]] bool is_global() const {
     return domain.problem->study.search == SearchScope::global;
@@ -37,7 +37,7 @@ class Territory {
  private:
   double anywhere(Index i, Random& random) const;
 
-  Chart chart_;
+  Eigen::Array<bool, Eigen::Dynamic, 1> is_name_;
   Vector point_;
 };
 

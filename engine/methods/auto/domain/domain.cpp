@@ -24,9 +24,7 @@ double widest_radius_of(const Problem& problem) {
 
 std::vector<Index> Domain::free_parameters(const Study& study) {
   const auto is_free = [&](Index i) {
-    const Parameter& parameter = study.parameters[static_cast<std::size_t>(i)];
-    if (is_listed(parameter)) return parameter.values.size() + parameter.names.size() > 1;
-    return !parameter.min || parameter.min != parameter.max;
+    return !is_fixed(study.parameters[static_cast<std::size_t>(i)]);
   };
   auto free = ranges::views::indices(std::ssize(study.parameters)) |
               ranges::views::filter(is_free) | ranges::to<std::vector>();

@@ -134,11 +134,12 @@ class Handover {
     const auto expected =
         exploration.surrogate.expect(Sample::loss, point_, exploration.candidates);
     if (!expected) return;
-    diagnosis.has_signal |= loss.explains_readings();
+    const bool is_explained = loss.explains_readings();
+    diagnosis.has_signal |= is_explained;
     if (exploration.leads) diagnosis.is_moving = exploration.is_moving();
     if (!exploration.leads && result.noise_sd > 0.0) return;
     result.rejected = loss.glitches();
-    if (diagnosis.is_informed || loss.explains_readings())
+    if (diagnosis.is_informed || is_explained)
       result.noise_sd = intake.repeats.is_noiseless() ? 0 : std::sqrt(expected->noise);
   }
 

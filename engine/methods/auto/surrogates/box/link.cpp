@@ -37,16 +37,12 @@ void Link::update(const Values& values, const Values& weights) {
   pole_ = shape_ == Shape::valley ? least_ - scales[offset] - faintest * sd_
                                   : most_ + scales[offset] - sd_;
   mean_ = 0, unit_ = 1;
-  double read = 0, mean = 0, squares = 0;
+  Moments read;
   for (Index j = 0; j < values.size(); ++j) {
-    if (weights[j] == 0) continue;
-    const double value = latent(values[j]);
-    const double deviation = value - mean;
-    mean += deviation / ++read;
-    squares += deviation * (value - mean);
+    if (weights[j] > 0) read.add(latent(values[j]));
   }
-  mean_ = mean;
-  unit_ = squares > 0 ? std::sqrt(squares / read) : 1;
+  mean_ = read.mean;
+  unit_ = read.squares > 0 ? std::sqrt(read.squares / read.count) : 1;
 }
 
 double Link::height(double value) const {
