@@ -68,7 +68,7 @@ void descend(BoxSurrogate& surrogate, Territory& territory, Candidates& candidat
   const Chart& chart = surrogate.chart;
   const Index size = z.size();
   const SmallVector lengths = surrogate.loss().covariance.lengths.cwiseMin(chart.spans);
-  SmallVector way = SmallVector::Zero(size), slope = way, scaled = way, last_slope = way;
+  SmallVector way = SmallVector::Zero(size), slope = way, bends = way, last_slope = way;
   double last_product = 0, share = 1;
   for (Index turn = 0; turn < most_turns; ++turn) {
     candidates.count = 2 * size + 1;
@@ -83,11 +83,12 @@ void descend(BoxSurrogate& surrogate, Territory& territory, Candidates& candidat
     for (Index i = 0; i < size; ++i) {
       const double up = candidates.merit[2 * i + 1] - here,
                    down = candidates.merit[2 * i + 2] - here;
-      const bool is_held = up < down ? z[i] >= territory.high[i] : z[i] <= territory.low[i];
-      slope[i] = is_held ? 0 : (up - down) / (2 * nudge * lengths[i]);
-      const double bend = std::abs(up + down) / square(nudge * lengths[i]);
-      scaled[i] = slope[i] / (bend + 2 * std::abs(slope[i]) / lengths[i] + tiny);
+      slope[i] = (up - down) / (2 * nudge * lengths[i]);
+      bends[i] = (std::abs(up + down) / square(nudge) + std::abs(up - down) / nudge + negligible) /
+                 square(lengths[i]);
     }
+    const SmallVector scaled = -territory.step_down(z, slope, bends);
+    slope = bends.cwiseProduct(scaled);  // What the limits leave of it.
     const double memory = turn > 0 ? scaled.dot(slope - last_slope) / (last_product + tiny) : 0;
     way = std::max(memory, 0.0) * way - scaled;
     last_product = scaled.dot(last_slope = slope);

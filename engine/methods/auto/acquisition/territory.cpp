@@ -3,7 +3,7 @@
 namespace dither::detail {
 
 Territory::Territory(const Domain& whole, const Chart& chart)
-    : domain(whole), low(whole.low), high(whole.high), is_name_(chart.is_name), point_(low) {}
+    : domain(whole), low(whole.low), high(whole.high), is_name_(chart.is_name), program_(whole.size(), whole.problem->row_count()), point_(low) {}
 
 void Territory::open() {
   const Space& space = domain.problem->space;
@@ -43,6 +43,22 @@ bool Territory::offer(const SmallVector& z, Candidates& candidates) {
     return false;
   candidates.z.row(candidates.count++) = point_;
   return true;
+}
+
+SmallVector Territory::step_down(VectorIn z, const SmallVector& slope,
+                                 const SmallVector& curvatures) {
+  for (Index j = 0; const Row& row : domain.problem->rows) {
+    if (!row.measured()) {
+      program_.values[j] = std::min(domain.excess(row, z), 0.0);
+      program_.equality[j] = row.equality;
+      domain.slope(row, z, program_.normals.col(j));
+    }
+    ++j;
+  }
+  program_.factor.diagonal() = curvatures.cwiseSqrt();
+  const SmallVector least = is_name_.select(0, (low - z).cwiseMin(0));
+  const SmallVector most = is_name_.select(0, (high - z).cwiseMax(0));
+  return program_.solve(slope, least, most) ? program_.step : SmallVector::Zero(z.size());
 }
 
 // The outermost cells of a grid are drawn as often as the rest.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/methods/auto/steps/quadratic_program.hpp"
 #include "engine/methods/auto/surrogates/box/box_surrogate.hpp"
 #include "engine/numerics/random.hpp"
 
@@ -30,6 +31,9 @@ class Territory {
   void scatter(Random& random, Candidates& candidates);
   /// Offers one that lies about `spreads` from `z`, in steps.
   void mutate(VectorIn z, VectorIn spreads, Random& random, Candidates& candidates);
+  /// The step from `z` to the lowest point within it, of a bowl with that slope and those
+  /// curvatures along the axes. The names stay, and the known constraints are taken to be straight.
+  SmallVector step_down(VectorIn z, const SmallVector& slope, const SmallVector& curvatures);
 
   Domain domain;
   Vector low, high;
@@ -38,6 +42,7 @@ class Territory {
   double anywhere(Index i, Random& random) const;
 
   Eigen::Array<bool, Eigen::Dynamic, 1> is_name_;
+  QuadraticProgram program_;
   Vector point_;
 };
 
