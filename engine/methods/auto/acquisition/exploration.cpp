@@ -160,9 +160,9 @@ bool Exploration::fill_space() {
   return emptiest > 0;
 }
 
-// The plus side looks for another basin or name, where there may be one. A peak on a dark
-// background explains the readings so well that it would rule one out, so that side goes by the
-// other link.
+// The plus side is a scout, which looks for another basin or name where there may be one. A peak on
+// a dark background explains the readings so well that it would rule one out, so the scout goes by
+// the other link.
 void Exploration::plan(Pair& pair, const Repeats& repeats) {
   const auto oldest = std::ranges::min_element(awaited_ids_);
   const Index place = oldest - awaited_ids_.begin();
@@ -172,18 +172,23 @@ void Exploration::plan(Pair& pair, const Repeats& repeats) {
   open_territory();
   side_ = home;
   is_exhausted = leads && repeats.is_deterministic();
+  // Within a stated step a scout drags the other side along, so only every second pair then has
+  // one.
+  const bool is_tied = territory.is_global() && territory.domain.widest.minCoeff() <= 1;
+  const bool has_scout = !leads || !is_tied || pair.id % 2 == 1;
   for (const Index side : {0, 1}) {
-    const bool ventures = !leads || (may_leave_basin() && side == 0);
+    const bool is_scout = side == 0 && has_scout;
+    const bool ventures = !leads || (may_leave_basin() && is_scout);
     // One repeat shows whether there is any noise.
     const double most_readings = repeats.is_deterministic() ? 1 : repeats.is_exact() ? 2 : infinity;
     surrogate.set_wary(ventures);
     const bool is_lost = !surrogate.loss().explains_readings();
-    if (side == 0 && is_due_to_fill_space(is_lost) && fill_space()) {
+    if (is_scout && is_due_to_fill_space(is_lost) && fill_space()) {
       is_exhausted = false;
     } else {
       is_exhausted &= !acquisition_.choose(surrogate, territory, candidates, home,
                                            {ventures, !leads}, most_readings, random_, side_);
-      if (side == 0) chance_elsewhere = is_lost ? 1 : acquisition_.chance_elsewhere();
+      if (is_scout) chance_elsewhere = is_lost ? 1 : acquisition_.chance_elsewhere();
     }
     surrogate.set_wary(false);
     surrogate.await(awaited_.col(2 * place + side) = side_);

@@ -10,7 +10,7 @@ class QuadraticTest {
  public:
   explicit QuadraticTest(const Chart& chart);
 
-  /// Only readings that have the names of `centre` count.
+  /// Only readings that a regression at `centre` would use count: those near it, with its names.
   bool passes(const BoxSurrogate& surrogate, const Vector& centre);
 
  private:

@@ -106,6 +106,36 @@ BOOST_AUTO_TEST_CASE(a_short_global_search_ends_no_worse_than_its_start) {
   BOOST_TEST(found >= 7);
 }
 
+// The box is 24 steps wide, and its corners read up to fifty decades more than the start.
+BOOST_AUTO_TEST_CASE(a_global_search_resolves_a_floor_far_below_the_rest_of_the_box) {
+  const auto regret = [](const Vector& x) {
+    return std::expm1((x.array() - 1).square().sum() / 3);
+  };
+  const double left = median_over_seeds(5, [&](std::uint64_t seed) {
+    Study study = free_study(3, 60, seed);
+    for (Parameter& one : study.parameters) one.min = -*(one.max = 12);
+    study.search = SearchScope::global;
+    const double answer = regret(minimise(noisy(regret, 0.02, seed), study).estimate);
+    BOOST_TEST(answer < regret(Vector::Zero(3)) / 10);
+    return answer;
+  });
+  BOOST_TEST(left < 0.01);
+}
+
+// The loss is steep across the constraint and gentle along it, so its optimum there is far from
+// the nearest point to the free one.
+BOOST_AUTO_TEST_CASE(a_short_run_slides_along_a_known_constraint) {
+  const Eigen::Array3d stiffness{30, 3, 1};
+  const auto loss = [&](const Vector& x) { return (stiffness * (x.array() - 0.7).square()).sum(); };
+  const Vector best = 0.7 - 0.6 / stiffness / stiffness.inverse().sum();
+  const double error = median_over_seeds(5, [&](std::uint64_t seed) {
+    Study study = unit_box(3, 0.45, 16, seed, false);
+    study.constraints.emplace_back("x0 + x1 + x2 <= 1.5");
+    return (minimise(noisy(loss, 0.002, seed), study).estimate - best).norm();
+  });
+  BOOST_TEST(error < 0.004);
+}
+
 BOOST_AUTO_TEST_CASE(a_global_search_stops_exploring_where_there_is_one_basin) {
   const auto loss = [](const Vector& x) { return (x.array() - 0.4).square().sum(); };
   Optimiser run(unit_box(2, 0.25, 600, 1, true));

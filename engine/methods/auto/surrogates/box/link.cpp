@@ -19,9 +19,15 @@ void Link::survey(const Values& values, const Values& weights, Eigen::ArrayXd& s
   if (read == 0) return void(spread_ = 0);
   least_ = scratch.head(read).minCoeff();
   most_ = scratch.head(read).maxCoeff();
-  // The highest readings of a valley may be decades above the rest.
-  const double usual = quantile(std::span(scratch.data(), static_cast<std::size_t>(read)), 0.6);
-  spread_ = shape_ == Shape::valley && usual > least_ ? usual - least_ : most_ - least_;
+  spread_ = most_ - least_;
+  // A valley's readings may span decades, and it is its floor that must be resolved. So its spread
+  // is that of the usual readings, but no more than a few times that of the lowest.
+  constexpr double usual = 0.6, lowest = 0.3, a_few = 3;
+  for (const auto& [share, times] : {std::pair(usual, 1.0), std::pair(lowest, a_few)}) {
+    const double top = quantile(std::span(scratch.data(), static_cast<std::size_t>(read)), share);
+    if (shape_ == Shape::valley && top > least_)
+      spread_ = std::min(spread_, times * (top - least_));
+  }
   if (!has_signal()) return;
   // As shares of the spread. The priors are so wide that these are only where the search begins.
   constexpr double noise = 0.02, latent_share = 0.03, below_valley = 0.5, beyond_peak = 0.1;
