@@ -51,8 +51,9 @@ void print_problems(std::size_t count, std::size_t first) {
   print_by(&DrawnProblem::noise, plain, first);
   print_heading("shape");
   print_by(&DrawnProblem::shape, plain, first);
+  count /= 3;  // A global search takes some ten times as long.
   print_heading("way");
-  print_total("as drawn", plain);
+  print_total("as drawn", {plain.begin(), plain.begin() + static_cast<std::ptrdiff_t>(count)});
   print_total("in real time", run_drawn(count, first, [](Study& one) { one.realtime = true; }));
   print_total("searched globally",
               run_drawn(count, first, [](Study& one) { one.search = SearchScope::global; }));

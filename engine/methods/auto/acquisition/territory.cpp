@@ -3,7 +3,12 @@
 namespace dither::detail {
 
 Territory::Territory(const Domain& whole, const Chart& chart)
-    : domain(whole), low(whole.low), high(whole.high), is_name_(chart.is_name), program_(whole.size(), whole.problem->row_count()), point_(low) {}
+    : domain(whole),
+      low(whole.low),
+      high(whole.high),
+      is_name_(chart.is_name),
+      program_(whole.size(), whole.problem->row_count()),
+      point_(low) {}
 
 void Territory::open() {
   const Space& space = domain.problem->space;
