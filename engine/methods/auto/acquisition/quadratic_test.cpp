@@ -1,14 +1,6 @@
 #include "engine/methods/auto/acquisition/quadratic_test.hpp"
 
 namespace dither::detail {
-namespace {
-
-bool is_near(const Chart& chart, const SmallVector& z, const Vector& centre) {
-  return chart.share_names(z, centre) &&
-         chart.is_name.select(0, z - centre).cwiseAbs().maxCoeff() <= beyond_region;
-}
-
-}  // namespace
 
 QuadraticTest::QuadraticTest(const Chart& chart) {
   const Index ordered = chart.size() - chart.is_name.count();
@@ -42,7 +34,7 @@ bool QuadraticTest::passes(const BoxSurrogate& surrogate, const Vector& centre) 
   for (Index j = sites.count - 1; j >= 0 && taken < wanted; --j) {
     const SmallVector z = sites.z.row(j);
     if (sites.weights(j, Sample::loss) == 0 || loss.is_glitch(j) ||
-        !is_near(surrogate.chart, z, centre))
+        !surrogate.chart.are_near(z, centre))
       continue;
     const double reading = sites.values(j, Sample::loss);
     expand(surrogate.chart, z - centre);

@@ -100,16 +100,18 @@ class Handover {
     }
     descent.move_in(exploration.incumbent,
                     std::max(share_of_spread * exploration.spread(), least_radius));
+    // Where far readings strike shows better across the box than it will in a region.
+    if (exploration.surrogate.tails.is_costly()) descent.loss().tails = exploration.surrogate.tails;
     pass_on_readings(descent);
     descent.settle_in();
   }
 
-  /// Those that have the incumbent's names. Two that were read together are a pair again.
+  /// Those near the incumbent. Two that were read together are a pair again.
   void pass_on_readings(Descent<Design>& descent) {
     const BoxSites& sites = exploration.surrogate.sites;
     const auto applies = [&](Index j) {
-      return j < sites.count && exploration.surrogate.chart.share_names(point_ = sites.z.row(j),
-                                                                        exploration.incumbent);
+      return j < sites.count &&
+             exploration.surrogate.chart.are_near(point_ = sites.z.row(j), exploration.incumbent);
     };
     const Index oldest = std::max<Index>(sites.count - descent.loss().most_single_readings(), 0);
     for (Index j = oldest; j < sites.count; ++j) {
@@ -138,7 +140,8 @@ class Handover {
     diagnosis.has_signal |= is_explained;
     if (exploration.leads) diagnosis.is_moving = exploration.is_moving();
     if (!exploration.leads && result.noise_sd > 0.0) return;
-    result.rejected = loss.glitches();
+    // With no noise, a reading that the others do not explain is only a misfit.
+    result.rejected = intake.repeats.is_deterministic() ? 0 : loss.glitches();
     if (diagnosis.is_informed || is_explained)
       result.noise_sd = intake.repeats.is_noiseless() ? 0 : std::sqrt(expected->noise);
   }

@@ -141,17 +141,26 @@ BOOST_AUTO_TEST_CASE(numbers_are_the_only_settings_in_every_mode) {
 
 BOOST_AUTO_TEST_CASE(with_no_noise_nothing_is_read_again_and_a_small_table_ends) {
   const Study study({catalyst(), Parameter::listed("tile", 2, {1, 2, 8})});
-  std::vector<std::pair<double, double>> read;
-  const Result result = minimise(
-      [&](const Vector& x) {
-        read.emplace_back(x[0], x[1]);
-        return std::sin(3 * x[0] + x[1]);
-      },
-      budgeted(study, 100));
-  BOOST_TEST(result.reason == StopReason::precision);
-  BOOST_TEST(std::set(read.begin(), read.end()).size() == 15U);
-  BOOST_TEST(read.size() <= 22U);
-  BOOST_TEST((result.estimate == vector_of({3, 2}) || result.estimate == vector_of({1, 8})));
+  // The tables are too rough for any model, which must not take their readings for glitches.
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    const auto loss = [&](const Vector& x) {
+      return std::sin(3 * x[0] + x[1] + static_cast<double>(seed));
+    };
+    std::vector<std::pair<double, double>> read;
+    double least = 1;
+    const Result result = minimise(
+        [&](const Vector& x) {
+          read.emplace_back(x[0], x[1]);
+          least = std::min(least, loss(x));
+          return loss(x);
+        },
+        budgeted(study, 100, seed));
+    BOOST_TEST(result.reason == StopReason::precision);
+    BOOST_TEST(std::set(read.begin(), read.end()).size() == 15U);
+    BOOST_TEST(read.size() <= 22U);
+    BOOST_TEST(loss(result.estimate) == least);
+    BOOST_TEST(result.rejected == 0U);
+  }
 }
 
 // Wins and losses tie by chance, and a seed that the sides share makes them alike.

@@ -12,6 +12,11 @@ struct Chart {
   [[nodiscard]] bool share_names(VectorIn one, VectorIn other) const {
     return !(is_name && (one - other).array().abs() > rounding).any();
   }
+  /// Whether a regression at one would use a reading at the other.
+  [[nodiscard]] bool are_near(VectorIn one, VectorIn other) const {
+    return share_names(one, other) &&
+           (is_name || (one - other).array().abs() <= beyond_region).all();
+  }
 
   /// In steps. Settings that are nearer than this are the same.
   static constexpr double rounding = 1e-9;

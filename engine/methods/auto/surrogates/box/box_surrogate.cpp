@@ -5,6 +5,7 @@ namespace dither::detail {
 BoxSurrogate::BoxSurrogate(const Domain& domain)
     : chart(domain),
       sites(domain.size(), domain.problem->channels),
+      tails(domain.size(), domain.problem->study.outliers),
       problem_(domain.problem),
       room_(Candidates::capacity),
       units_(Vector::Zero(problem_->channels)) {
@@ -38,6 +39,11 @@ void BoxSurrogate::refit(const Vector& centre, const Intake& intake) {
   sites.strike_out(intake.penalty, units_[Sample::loss]);
   for (LatentProcess& process : in_use()) process.learn(sites, centre, steps, room_);
   chosen_ = processes_[1].evidence() > processes_[0].evidence() ? 1 : 0;
+  if (tails.keeps()) return;
+  tails.forget();
+  loss().count_far_readings(sites, tails);
+  if (!tails.review()) return;
+  for (std::size_t k = 0; k < links; ++k) processes_[k].keep_all();
 }
 
 bool BoxSurrogate::has_signal() const {

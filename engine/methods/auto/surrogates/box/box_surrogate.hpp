@@ -62,9 +62,13 @@ class BoxSurrogate {
 
   Chart chart;
   BoxSites sites;
+  Tails tails;  ///< Of the loss. Once it has found far readings to be real costs, it is left as it
+                ///< is.
 
   // Not kept: problem_, room_, is_wary_.
-  void persist(Snapshot& kept) { kept(sites, processes_, units_, chosen_, fresh_, has_failed_); }
+  void persist(Snapshot& kept) {
+    kept(sites, tails, processes_, units_, chosen_, fresh_, has_failed_);
+  }
 
  private:
   static constexpr std::size_t links = 2;

@@ -143,6 +143,27 @@ void LatentProcess::learn(const BoxSites& sites, const Vector& centre, Index ste
   }
 }
 
+// Where the other sites say less of one than a repeat would, its miss may be the model's fault. It
+// then counts only if it is like the rest.
+void LatentProcess::count_far_readings(const BoxSites& sites, Tails& tails) const {
+  for (const bool is_like_a_repeat : {true, false}) {
+    for (Index j = 0; j < judged_; ++j) {
+      const Estimate& expected = others_[static_cast<std::size_t>(j)];
+      const double value = sites.values(j, channel_), noise = link.noise(expected.value);
+      if (sites.weights(j, channel_) == 0 || sites.stale[j] > 0 ||
+          (expected.variance < noise) != is_like_a_repeat)
+        continue;
+      const SmallVector z = sites.z.row(j);
+      tails.expose(z, 1);
+      if (!is_glitch(j)) continue;
+      const double excess = value - link.reading(expected.value);
+      const double surprise =
+          square(link.latent(value) - expected.value) / (expected.variance + noise);
+      is_like_a_repeat ? tails.strike(z, excess, surprise) : tails.recognises(z, excess, surprise);
+    }
+  }
+}
+
 bool LatentProcess::explains_readings() const {
   constexpr double beyond_luck = 5;  // As a logarithm of the odds.
   double read = 0, sum = 0, squares = 0, misses = 0;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/methods/auto/intake/tails.hpp"
 #include "engine/methods/auto/surrogates/box/covariance.hpp"
 #include "engine/methods/auto/surrogates/box/link.hpp"
 
@@ -34,6 +35,9 @@ class LatentProcess {
 
   /// Takes so many `steps` up the evidence. The quadratic is taken about `centre`.
   void learn(const BoxSites& sites, const Vector& centre, Index steps, Workspace& room);
+  /// Counts this run's readings, and those that it has taken for glitches.
+  void count_far_readings(const BoxSites& sites, Tails& tails) const;
+  void keep_all() { keeps_all_ = true; }
   /// The sites have been renumbered.
   void forget_sites() { rows_.count = count_ = judged_ = 0; }
 
