@@ -33,7 +33,7 @@ bool QuadraticTest::passes(const BoxSurrogate& surrogate, const Vector& centre) 
   double taken = 0, own_squares = 0;
   for (Index j = sites.count - 1; j >= 0 && taken < wanted; --j) {
     const SmallVector z = sites.z.row(j);
-    if (sites.weights(j, Sample::loss) == 0 || loss.is_glitch(j) ||
+    if (sites.weights(j, Sample::loss) == 0 || loss.is_doubted(j) ||
         !surrogate.chart.are_near(z, centre))
       continue;
     const double reading = sites.values(j, Sample::loss);

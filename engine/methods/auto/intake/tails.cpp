@@ -8,8 +8,6 @@ namespace {
 
 /// Fewer far readings than this say nothing of their kind.
 constexpr double fewest_strikes = 4;
-/// In variances. Nearer readings may be the tail of the noise.
-constexpr double beyond_any_noise = 50;
 
 }  // namespace
 

@@ -13,6 +13,8 @@ class Tails {
  public:
   /// A reading is far beyond this many variances, which is 3.6 standard deviations.
   static constexpr double far = 13;
+  /// In variances. Nearer readings may be the tail of the noise.
+  static constexpr double beyond_any_noise = 50;
 
   Tails(Index size, Outliers policy);
 

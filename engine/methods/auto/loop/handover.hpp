@@ -61,6 +61,7 @@ class Handover {
     // It is the regression that gives intervals and multipliers.
     if (exploration.leads) seat(descent, intake);
     detail::write_answer(descent, intake, result, diagnosis);
+    result.rejected += glitches_;
     if (share < 1) blend_answer(share, intake, result, diagnosis);
     if (exploration.territory.is_global())
       diagnosis.chance_elsewhere = exploration.chance_elsewhere;
@@ -77,7 +78,7 @@ class Handover {
   Exploration exploration;
 
   // Not kept: recalled_, point_.
-  void persist(Snapshot& kept) { kept(exploration); }
+  void persist(Snapshot& kept) { kept(exploration, glitches_); }
 
  private:
   void hand_over(Descent<Design>& descent, Intake& intake, Errands<Design>& errands) {
@@ -103,15 +104,18 @@ class Handover {
     // Where far readings strike shows better across the box than it will in a region.
     if (exploration.surrogate.tails.is_costly()) descent.loss().tails = exploration.surrogate.tails;
     pass_on_readings(descent);
+    glitches_ = exploration.surrogate.glitches(intake.repeats);
     descent.settle_in();
   }
 
-  /// Those near the incumbent. Two that were read together are a pair again.
+  /// Those near the incumbent, but no glitches, which a new regression would take for noise. Two
+  /// that were read together are a pair again.
   void pass_on_readings(Descent<Design>& descent) {
-    const BoxSites& sites = exploration.surrogate.sites;
+    const BoxSurrogate& box = exploration.surrogate;
+    const BoxSites& sites = box.sites;
     const auto applies = [&](Index j) {
-      return j < sites.count &&
-             exploration.surrogate.chart.are_near(point_ = sites.z.row(j), exploration.incumbent);
+      return j < sites.count && !box.loss().is_glitch(sites, j) &&
+             box.chart.are_near(point_ = sites.z.row(j), exploration.incumbent);
     };
     const Index oldest = std::max<Index>(sites.count - descent.loss().most_single_readings(), 0);
     for (Index j = oldest; j < sites.count; ++j) {
@@ -140,12 +144,11 @@ class Handover {
     diagnosis.has_signal |= is_explained;
     if (exploration.leads) diagnosis.is_moving = exploration.is_moving();
     if (!exploration.leads && result.noise_sd > 0.0) return;
-    // With no noise, a reading that the others do not explain is only a misfit.
-    result.rejected = intake.repeats.is_deterministic() ? 0 : loss.glitches();
     if (diagnosis.is_informed || is_explained)
       result.noise_sd = intake.repeats.is_noiseless() ? 0 : std::sqrt(expected->noise);
   }
 
+  std::uint64_t glitches_ = 0;  ///< That were kept from the descent.
   Sample recalled_;
   Vector point_;
 };

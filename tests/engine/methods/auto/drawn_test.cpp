@@ -92,5 +92,24 @@ BOOST_AUTO_TEST_CASE(a_skewed_peak_in_few_counts_is_not_missed_by_much,
   BOOST_TEST(sum.cover() > 0.85);
 }
 
+// The box surrogate fits these so closely that its misfits stand out.
+BOOST_AUTO_TEST_CASE(exact_readings_are_never_said_to_be_far, *boost::unit_test::label("slow")) {
+  for (const std::uint64_t seed : {457501, 457520, 457653, 458204}) {
+    const DrawnProblem problem(seed);
+    BOOST_TEST_REQUIRE(problem.noise == "none");
+    const Result result = problem.run(seed);
+    BOOST_TEST(result.rejected == 0U, seed);
+    BOOST_TEST(!mentions(warnings_of(result), "far readings"), seed);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(the_first_glitches_do_not_become_the_noise_of_the_regression,
+                     *boost::unit_test::label("slow")) {
+  constexpr std::uint64_t seed = 133516;  // One reading in five glitches, and the noise is 0.02.
+  const Result result = DrawnProblem(seed).run(seed);
+  BOOST_TEST(result.noise_sd.value_or(1) < 0.06);
+  BOOST_TEST(result.rejected > 50U);
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 }  // namespace dither::test

@@ -1,5 +1,8 @@
 #include "engine/methods/auto/surrogates/box/box_surrogate.hpp"
 
+#include <range/v3/algorithm/count_if.hpp>
+#include <range/v3/view/indices.hpp>
+
 namespace dither::detail {
 
 BoxSurrogate::BoxSurrogate(const Domain& domain)
@@ -39,7 +42,7 @@ void BoxSurrogate::refit(const Vector& centre, const Intake& intake) {
   sites.strike_out(intake.penalty, units_[Sample::loss]);
   for (LatentProcess& process : in_use()) process.learn(sites, centre, steps, room_);
   chosen_ = processes_[1].evidence() > processes_[0].evidence() ? 1 : 0;
-  if (tails.keeps()) return;
+  if (tails.keeps() || intake.repeats.is_noiseless()) return;
   tails.forget();
   loss().count_far_readings(sites, tails);
   if (!tails.review()) return;
@@ -48,6 +51,21 @@ void BoxSurrogate::refit(const Vector& centre, const Intake& intake) {
 
 bool BoxSurrogate::has_signal() const {
   return std::ranges::any_of(processes_, &LatentProcess::has_signal);
+}
+
+// Where no repeat has shown noise, a reading that is not explained is taken for a misfit. But the
+// lowest would then become the answer, so it stays in doubt until noise has been ruled out.
+std::uint64_t BoxSurrogate::glitches(const Repeats& repeats) const {
+  const auto is_glitch = [&](Index j) { return loss().is_glitch(sites, j); };
+  if (!repeats.is_exact())
+    return static_cast<std::uint64_t>(
+        ranges::count_if(ranges::views::indices(sites.count), is_glitch));
+  if (repeats.is_deterministic() || sites.count == 0) return 0;
+  Index lowest = 0;
+  (sites.weights.col(Sample::loss).head(sites.count) > 0)
+      .select(sites.values.col(Sample::loss).head(sites.count), infinity)
+      .minCoeff(&lowest);
+  return is_glitch(lowest) ? 1 : 0;
 }
 
 SmallVector BoxSurrogate::basin() const {

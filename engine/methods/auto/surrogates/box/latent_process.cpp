@@ -143,23 +143,27 @@ void LatentProcess::learn(const BoxSites& sites, const Vector& centre, Index ste
   }
 }
 
+bool LatentProcess::is_glitch(const BoxSites& sites, Index site) const {
+  const Estimate& expected = others_[static_cast<std::size_t>(site)];
+  return is_doubted(site) &&
+         square(link.latent(sites.values(site, channel_)) - expected.value) >=
+             Tails::beyond_any_noise * (expected.variance + link.noise(expected.value));
+}
+
 // Where the other sites say less of one than a repeat would, its miss may be the model's fault. It
 // then counts only if it is like the rest.
 void LatentProcess::count_far_readings(const BoxSites& sites, Tails& tails) const {
   for (const bool is_like_a_repeat : {true, false}) {
     for (Index j = 0; j < judged_; ++j) {
       const Estimate& expected = others_[static_cast<std::size_t>(j)];
-      const double value = sites.values(j, channel_), noise = link.noise(expected.value);
       if (sites.weights(j, channel_) == 0 || sites.stale[j] > 0 ||
-          (expected.variance < noise) != is_like_a_repeat)
+          (expected.variance < link.noise(expected.value)) != is_like_a_repeat)
         continue;
       const SmallVector z = sites.z.row(j);
       tails.expose(z, 1);
-      if (!is_glitch(j)) continue;
-      const double excess = value - link.reading(expected.value);
-      const double surprise =
-          square(link.latent(value) - expected.value) / (expected.variance + noise);
-      is_like_a_repeat ? tails.strike(z, excess, surprise) : tails.recognises(z, excess, surprise);
+      if (!is_glitch(sites, j)) continue;
+      const double excess = sites.values(j, channel_) - link.reading(expected.value);
+      is_like_a_repeat ? tails.strike(z, excess, infinity) : tails.recognises(z, excess, infinity);
     }
   }
 }
@@ -168,7 +172,7 @@ bool LatentProcess::explains_readings() const {
   constexpr double beyond_luck = 5;  // As a logarithm of the odds.
   double read = 0, sum = 0, squares = 0, misses = 0;
   for (Index j = 0; j < judged_; ++j) {
-    if (noises_[j] >= mute || is_glitch(j)) continue;
+    if (noises_[j] >= mute || is_doubted(j)) continue;
     const double weight = 1 / (1 + noises_[j]);
     read += weight, sum += weight * targets_[j], squares += weight * square(targets_[j]);
     misses += weight * square(targets_[j] - left_out(j));

@@ -56,9 +56,6 @@ class LatentProcess {
   /// How many it has been fitted to.
   [[nodiscard]] Index sites() const { return count_; }
   [[nodiscard]] double awaited_at(VectorIn z) const;
-  [[nodiscard]] std::uint64_t glitches() const {
-    return static_cast<std::uint64_t>((doubts_.head(count_) > 0.5).count());
-  }
   [[nodiscard]] double evidence() const { return evidence_; }
   [[nodiscard]] double fitted(Index site) const {
     return targets_[site] - noises_[site] * weights_[site];
@@ -67,7 +64,10 @@ class LatentProcess {
   [[nodiscard]] double left_out(Index site) const {
     return others_[static_cast<std::size_t>(site)].value;
   }
-  [[nodiscard]] bool is_glitch(Index site) const { return doubts_[site] > 0.5; }
+  /// Whether its reading counts for little.
+  [[nodiscard]] bool is_doubted(Index site) const { return doubts_[site] > 0.5; }
+  /// And also lies too far out to be the tail of the noise.
+  [[nodiscard]] bool is_glitch(const BoxSites& sites, Index site) const;
 
   Link link;
   Covariance covariance;
