@@ -25,7 +25,7 @@ target_link_libraries(dither_engine PUBLIC $<BUILD_INTERFACE:range-v3::range-v3>
 # -march. Not asking the CPU for its cache sizes keeps the order of sums the same on every machine.
 target_compile_definitions(dither_engine PUBLIC EIGEN_MAX_ALIGN_BYTES=64 PRIVATE EIGEN_NO_CPUID)
 # Eigen that is not inlined is hundreds of times slower under a sanitizer.
-target_compile_options(dither_engine PRIVATE $<$<AND:$<CONFIG:Sanitize>,$<CXX_COMPILER_ID:Clang>>:-O1>)
+target_compile_options(dither_engine PRIVATE $<$<CONFIG:Sanitize>:-O1>)
 
 function(dither_add_kernels name)
   set(target dither_kernels_${name})

@@ -203,6 +203,7 @@ void LatentProcess::await(VectorIn z, Workspace& room) {
 
 void LatentProcess::predict(Forecasts& points, Index first, Workspace& room) const {
   const Index count = points.count - first;
+  if (count == 0) return;
   covariance.embed(points, first);
   auto whitened = points.whitened.middleRows(first, count);
   auto mean = points.mean.segment(first, count), variance = points.variance.segment(first, count);
