@@ -227,6 +227,10 @@ bool Exploration::claims_pair(double told, bool is_lost) {
   if (!may_leave_basin()) return false;
   const double age = 1 + (told - handed_over_at_) / (2 * overlap_);
   owed_ += std::min(chance_elsewhere, most_share) / (is_lost ? std::sqrt(age) : age);
+  // No model can say what lies in the dark around a peak. The chance that a look finds a new hill
+  // there falls as one over the looks so far, which makes their number grow as the root of the run.
+  if (territory.is_global() && surrogate.has_dark_background())
+    owed_ += std::min(std::sqrt(2 / told), most_share / 2);
   if (owed_ < 1 && told < growth * claimed_at_) return false;
   owed_ = 0;
   claimed_at_ = told;

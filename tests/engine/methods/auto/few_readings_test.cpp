@@ -149,6 +149,20 @@ BOOST_AUTO_TEST_CASE(a_global_search_stops_exploring_where_there_is_one_basin) {
   BOOST_TEST(loss(run.result().estimate) < 1e-6);
 }
 
+BOOST_AUTO_TEST_CASE(but_a_long_one_goes_on_looking_in_the_dark_around_a_peak,
+                     *boost::unit_test::label("slow")) {
+  const auto loss = [](const Vector& x) {
+    return -0.7 * hill(x, 0.25) - std::exp(-(x.array() - 0.8).square().sum() / 0.008);
+  };
+  int found = 0;
+  for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+    Study study = unit_box(2, 0.25, 400, seed, true);
+    for (Parameter& one : study.parameters) one.step = 0.03;
+    found += loss(minimise(noisy(loss, 0.02, seed), study).estimate) < -0.95 ? 1 : 0;
+  }
+  BOOST_TEST(found >= 9);
+}
+
 BOOST_AUTO_TEST_CASE(a_global_search_keeps_to_every_kind_of_limit) {
   for (const std::uint64_t pairs : {30, 200}) {
     for (const std::string_view kind : {"hard", "measured", "skips", "penalty"}) {

@@ -68,6 +68,14 @@ std::uint64_t BoxSurrogate::glitches(const Repeats& repeats) const {
   return is_glitch(lowest) ? 1 : 0;
 }
 
+bool BoxSurrogate::has_dark_background() const {
+  const auto is_dark = [&](Index j) {
+    const double weight = sites.weights(j, Sample::loss);
+    return weight > 0 && loss().link.is_dark(sites.values(j, Sample::loss), weight);
+  };
+  return ranges::count_if(ranges::views::indices(sites.count), is_dark) > 1;
+}
+
 SmallVector BoxSurrogate::basin() const {
   constexpr double share_of_span = 0.15;  // For the parameter that matters most.
   const SmallVector lengths = loss().covariance.lengths;

@@ -48,6 +48,8 @@ class BoxSurrogate {
   [[nodiscard]] bool has_signal() const;
   /// How many readings it has set aside as false.
   [[nodiscard]] std::uint64_t glitches(const Repeats& repeats) const;
+  /// Whether the loss is a peak, and several readings have been lost in its background.
+  [[nodiscard]] bool has_dark_background() const;
   /// Whether some settings may be ruled out by what is read there.
   [[nodiscard]] bool is_limited() const { return problem_->channels > 1 || has_failed_; }
   /// The offset in each parameter beyond which a setting counts as being in another basin.
