@@ -37,13 +37,14 @@ BOOST_AUTO_TEST_CASE(no_kind_of_noise_goes_wrong, *boost::unit_test::label("slow
   double wasted = 0;
   for (std::uint64_t kind = 0; kind < kinds; ++kind) {
     const std::string_view name = drawing::every_noise[kind].name;
-    // Its bound is only a third above what is left, which is within the luck of 24 runs.
-    const double runs = name == "lopsided" ? 96 : 24;
-    const Outcome sum = slice_of(runs, 1000, [&](std::uint64_t k) {
+    const auto draw = [&](std::uint64_t k) {
       const std::uint64_t seed = (first_seed + k) * kinds + kind;
       return std::pair(DrawnProblem(seed), seed);
-    });
-    BOOST_TEST(sum.gap() < most_gap.at(name), name << " leaves " << sum.gap());
+    };
+    const Outcome sum = slice_of(24, 1000, draw);
+    // Its bound is only a third above what is left, which is within the luck of 24 runs.
+    const double gap = (name == "lopsided" ? slice_of(96, 1000, draw) : sum).gap();
+    BOOST_TEST(gap < most_gap.at(name), name << " leaves " << gap);
     BOOST_TEST(sum.cover() > 0.75, name << " has " << sum.cover() << " of its intervals right");
     all += sum;
     // In so few pairs, a rare cost's own noise often hides all that there is to gain.

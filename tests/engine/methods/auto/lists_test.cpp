@@ -142,9 +142,9 @@ BOOST_AUTO_TEST_CASE(numbers_are_the_only_settings_in_every_mode) {
 BOOST_AUTO_TEST_CASE(with_no_noise_nothing_is_read_again_and_a_small_table_ends) {
   const Study study({catalyst(), Parameter::listed("tile", 2, {1, 2, 8})});
   // The tables are too rough for any model, which must not take their readings for glitches.
-  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+  for (std::uint64_t seed = 1; seed <= 9; ++seed) {
     const auto loss = [&](const Vector& x) {
-      return std::sin(3 * x[0] + x[1] + static_cast<double>(seed));
+      return std::sin(3 * x[0] + x[1] + static_cast<double>(seed % 9));
     };
     std::vector<std::pair<double, double>> read;
     double least = 1;
