@@ -9,7 +9,8 @@ from program import ROOT
 # Lowest first: a role includes only those before it.
 ROLES = {
     "engine": [
-        "text", "numerics", "expression", "problem", "verdict", "search", "methods", "optimiser",
+        "text", "numerics", "expression", "problem", "response", "verdict", "search", "methods",
+        "optimiser",
     ],
     "adapters": ["system", "formats", "records", "safety", "sources", "running", "frontends"],
 }

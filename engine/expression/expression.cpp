@@ -76,15 +76,68 @@ std::pair<double, double> partials(Op op, double a, double b, double y, bool con
   // clang-format on
 }
 
+/// |d|, but a parabola within `width` of 0; and its slope.
+std::pair<double, double> rounded_size(double d, double width) {
+  if (std::abs(d) >= width) return {std::abs(d), std::copysign(1.0, d)};
+  return {(d * d / width + width) / 2, d / width};
+}
+
+struct Rounded {
+  double value, by_left, by_right;
+};
+
+Rounded round_off(Op op, double a, double b, double width) {
+  if (op == Op::hypot) {
+    const double length = std::sqrt(a * a + b * b + width * width);
+    return {length, a / length, b / length};
+  }
+  const auto [size, slope] = rounded_size(op == Op::abs ? a : a - b, width);
+  if (op == Op::abs) return {size, slope, 0};
+  const double sign = op == Op::max ? 1 : -1;
+  return {(a + b + sign * size) / 2, (1 + sign * slope) / 2, (1 - sign * slope) / 2};
+}
+
 }  // namespace
 
-double Expression::value(const Vector& x, std::span<double> scratch) const {
+double Expression::distance_to_kink(std::size_t k, std::span<const double> scratch) const {
+  const Node& node = tape_[k];
+  if (node.op == Op::abs) return scratch[node.left];
+  if (node.op == Op::hypot) return scratch[k];
+  return node.op == Op::min || node.op == Op::max ? scratch[node.left] - scratch[node.right] : 0;
+}
+
+bool Expression::uses_any_from(Eigen::Index first) const {
+  return std::ranges::any_of(
+      tape_, [=](const Node& node) { return node.op == Op::variable && node.left >= first; });
+}
+
+bool Expression::is_linear_from(Eigen::Index first) const {
+  std::vector<bool> varies;
+  for (const Node& node : tape_) {
+    if (node.op == Op::constant || node.op == Op::variable) {
+      varies.push_back(node.op == Op::variable && node.left >= first);
+      continue;
+    }
+    const bool left = varies[node.left], right = varies[node.right];
+    const bool is_linear = node.op == Op::add || node.op == Op::subtract || node.op == Op::negate ||
+                           (node.op == Op::multiply && left != right) ||
+                           (node.op == Op::divide && !right);
+    if ((left || right) && !is_linear) return false;
+    varies.push_back(left || right);
+  }
+  return true;
+}
+
+double Expression::value(const Vector& x, std::span<double> scratch,
+                         std::span<const double> blur) const {
   for (std::size_t i = 0; i < tape_.size(); ++i) {
     const Node& node = tape_[i];
     if (node.op == Op::constant) {
       scratch[i] = node.constant;
     } else if (node.op == Op::variable) {
       scratch[i] = x[node.left];
+    } else if (!blur.empty() && blur[i] > 0) {
+      scratch[i] = round_off(node.op, scratch[node.left], scratch[node.right], blur[i]).value;
     } else {
       scratch[i] = apply(node.op, scratch[node.left], scratch[node.right]);
     }
@@ -93,8 +146,8 @@ double Expression::value(const Vector& x, std::span<double> scratch) const {
 }
 
 void Expression::add_gradient(const Vector& x, double weight, Vector& sum,
-                              std::span<double> scratch) const {
-  static_cast<void>(value(x, scratch));
+                              std::span<double> scratch, std::span<const double> blur) const {
+  static_cast<void>(value(x, scratch, blur));
   const auto adjoint = scratch.subspan(tape_.size(), tape_.size());
   std::ranges::fill(adjoint, 0.0);
   adjoint.back() = weight;
@@ -103,6 +156,12 @@ void Expression::add_gradient(const Vector& x, double weight, Vector& sum,
     if (node.op == Op::constant || adjoint[i] == 0) continue;
     if (node.op == Op::variable) {
       sum[node.left] += adjoint[i];
+      continue;
+    }
+    if (!blur.empty() && blur[i] > 0) {
+      const Rounded kink = round_off(node.op, scratch[node.left], scratch[node.right], blur[i]);
+      adjoint[node.left] += adjoint[i] * kink.by_left;
+      adjoint[node.right] += adjoint[i] * kink.by_right;
       continue;
     }
     const auto [by_left, by_right] = partials(node.op, scratch[node.left], scratch[node.right],
@@ -115,6 +174,12 @@ void Expression::add_gradient(const Vector& x, double weight, Vector& sum,
 Names::Names(std::vector<std::string> names) : list_(std::move(names)) {
   index_.reserve(list_.size());
   for (Eigen::Index i = 0; const std::string& name : list_) index_.emplace(name, i++);
+}
+
+void Names::add_list(std::string name, List list) {
+  lists_[std::ssize(list_)] = list;
+  index_.emplace(name, std::ssize(list_));
+  list_.push_back(std::move(name));
 }
 
 Eigen::Index Names::find(const std::string& name) const {

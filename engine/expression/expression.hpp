@@ -57,15 +57,23 @@ class Expression {
   explicit Expression(std::vector<Node> tape) : tape_(std::move(tape)) {}
 
   [[nodiscard]] std::size_t scratch_size() const { return 2 * tape_.size(); }
-  [[nodiscard]] double value(const Vector& x, std::span<double> scratch) const;
-
+  /// `blur` may have a width for each operation, over which it is rounded off if it has a kink.
+  [[nodiscard]] double value(const Vector& x, std::span<double> scratch,
+                             std::span<const double> blur = {}) const;
+  [[nodiscard]] std::size_t size() const { return tape_.size(); }
+  /// Of the operation `k`, after value(): how far it is from its kink. 0 if it has none.
+  [[nodiscard]] double distance_to_kink(std::size_t k, std::span<const double> scratch) const;
+  /// Whether it uses any variable from `first` on; and whether it is a weighted sum of those.
+  [[nodiscard]] bool uses_any_from(Eigen::Index first) const;
+  [[nodiscard]] bool is_linear_from(Eigen::Index first) const;
   [[nodiscard]] bool uses(Eigen::Index parameter) const {
     return std::ranges::any_of(
         tape_, [=](const Node& node) { return node.op == Op::variable && node.left == parameter; });
   }
 
   /// Adds `weight` times the gradient, touching only the parameters that appear.
-  void add_gradient(const Vector& x, double weight, Vector& sum, std::span<double> scratch) const;
+  void add_gradient(const Vector& x, double weight, Vector& sum, std::span<double> scratch,
+ std::span<const double> blur = {}) const;
 
  private:
   std::vector<Node> tape_;
@@ -79,6 +87,20 @@ class Names {
   /// The first index of `name`, or -1.
   [[nodiscard]] Eigen::Index find(const std::string& name) const;
 
+  /// An output. Its values are variables in a row.
+  struct List {
+    Eigen::Index first = 0;
+    Eigen::Index size = 0;  ///< 0 while it is not known; a formula can then be checked, but not used.
+    std::span<const double> target, scale;
+  };
+  void add_list(std::string name, List list);
+  /// Null for any other name.
+  [[nodiscard]] const List* list(Eigen::Index index) const {
+    const auto found = lists_.find(index);
+    return found != lists_.end() ? &found->second : nullptr;
+  }
+  [[nodiscard]] bool has_lists() const { return !lists_.empty(); }
+
   /// For a parameter that is a choice among names.
   void set_choices(Eigen::Index index, std::vector<std::string> choices) {
     choices_[index] = std::move(choices);
@@ -91,6 +113,7 @@ class Names {
 
  private:
   std::unordered_map<Eigen::Index, std::vector<std::string>> choices_;
+  std::unordered_map<Eigen::Index, List> lists_;
   std::vector<std::string> list_;
   std::unordered_map<std::string, Eigen::Index> index_;
 };

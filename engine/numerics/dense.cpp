@@ -82,6 +82,45 @@ void add_columns(MatrixIn columns, const double* weights, double sign, double* s
                       weights, sign, sum);
 }
 
+static void add_product(MatrixIn left, const double* right, Eigen::Index down, Eigen::Index across,
+                        MatrixOut sum) {
+  static const ProbeKernels& kernels = *fastest_kernels().probes;
+  kernels.add_product({left.rows(), left.cols(), left.outerStride(), left.data()}, right, down,
+                      across, sum.data(), sum.cols(), sum.outerStride());
+}
+
+Eigen::MatrixXd times(MatrixIn left, MatrixIn right) {
+  Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(left.rows(), right.cols());
+  add_product(left, right.data(), 1, right.outerStride(), sum);
+  return sum;
+}
+
+Eigen::MatrixXd times_transposed(MatrixIn left, MatrixIn right) {
+  Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(left.rows(), right.rows());
+  add_product(left, right.data(), right.outerStride(), 1, sum);
+  return sum;
+}
+
+Eigen::MatrixXd lower_gram(MatrixIn columns) {
+  const Eigen::Index size = columns.rows();
+  const Eigen::Index width = size > most_dense ? 4 * panel : panel;
+  Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(size, size);
+  for (Eigen::Index first = 0; first < size && columns.cols() > 0; first += width) {
+    add_product(columns.bottomRows(size - first), columns.data() + first, columns.outerStride(), 1,
+                sum.block(first, first, size - first, std::min(width, size - first)));
+  }
+  return sum;
+}
+
+Eigen::MatrixXd inverse_root(MatrixOut matrix) {
+  const Eigen::Index size = matrix.rows();
+  Eigen::VectorXd scratch(size);
+  if (!factorise(matrix.leftCols(size), scratch.data())) return {};
+  Eigen::MatrixXd upper(size, size);
+  for (Eigen::Index k = 0; k < size; ++k) invert_column(matrix, k, upper, scratch.data());
+  return upper;
+}
+
 bool factorise_column(MatrixOut matrix, Eigen::Index k, double* scratch) {
   const Eigen::Index rest = matrix.rows() - k;
   for (Eigen::Index j = 0; j < k; ++j) scratch[j] = matrix(k, j);

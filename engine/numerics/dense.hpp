@@ -38,6 +38,16 @@ using MatrixOut = Eigen::Ref<Eigen::MatrixXd>;
 /// sum += sign columns weights, with the same bits on every CPU.
 void add_columns(MatrixIn columns, const double* weights, double sign, double* sum);
 
+/// left right, and left right', likewise.
+Eigen::MatrixXd times(MatrixIn left, MatrixIn right);
+Eigen::MatrixXd times_transposed(MatrixIn left, MatrixIn right);
+/// The lower triangle of columns columns'. Little of the rest is filled in.
+Eigen::MatrixXd lower_gram(MatrixIn columns);
+
+/// U such that U U' is the inverse of the matrix whose lower triangle is given, which is spent.
+/// Empty if that is not positive definite.
+Eigen::MatrixXd inverse_root(MatrixOut matrix);
+
 /// Replaces the lower triangle by its Cholesky factor L. Returns false if it is not positive
 /// definite. Eigen's own blocks the work by the CPU's cache size, which changes the last bits.
 /// `scratch` has room for a column, here and below.

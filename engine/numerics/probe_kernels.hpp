@@ -50,6 +50,11 @@ struct ProbeKernels {
                  double* mean_middle, double* slope);
   /// sum += sign columns weights.
   void (*add_columns)(const Columns& columns, const double* weights, double sign, double* sum);
+  /// sum += left right. An entry of `right` is `down` from the one above it, and `across` from the
+  /// one beside it. `sum` has `count` columns, `stride` apart.
+  void (*add_product)(const Columns& left, const double* right, std::ptrdiff_t down,
+                      std::ptrdiff_t across, double* sum, std::ptrdiff_t count,
+                      std::ptrdiff_t stride);
   /// Turns each squared distance into r = sqrt(5 of it), and gives exp(-r) to 1e-11 in `decay`.
   void (*matern)(std::ptrdiff_t count, double* distances, double* decay);
 };

@@ -28,6 +28,15 @@ class Snapshot {
 
   void operator()(auto&... members) { (transfer(members), ...); }
 
+  [[nodiscard]] bool is_reading() const { return out_ == nullptr; }
+
+  /// Vectors whose lengths change as the run goes on.
+  void grown(auto&... lists) {
+    ((resize(lists, typename std::remove_reference_t<decltype(lists)>::value_type()),
+      transfer(lists)),
+     ...);
+  }
+
   /// For a container whose length is not fixed by the study.
   void resize(auto& container, const auto& filler) {
     std::size_t size = container.size();

@@ -12,6 +12,8 @@
 #include "engine/optimiser/internal.hpp"
 #include "engine/optimiser/plan.hpp"
 #include "engine/problem/check.hpp"
+#include "engine/optimiser/admission.hpp"
+#include "engine/methods/auto/outputs/output_loop.hpp"
 
 namespace dither {
 namespace detail {
@@ -31,11 +33,15 @@ void check_box(const Study& study, Findings& found) {
                 "a global search needs a box; give a min and a max to " + listed(unbounded));
 }
 
-void check_observations(const Problem& problem, std::span<const Observation> earlier) {
+std::vector<Observation> admit_all(const Problem& problem, Objective& objective,
+                                   std::span<const Observation> earlier) {
   const char* reason = Plan(problem.study).lacks(Feature::warm_start);
   if (reason != nullptr && !earlier.empty()) throw Error("bad-reading", reason);
-  for (std::size_t k = 0; k < earlier.size(); ++k)
-    check_observation(problem, earlier[k], concat("observation ", k));
+  std::vector<Observation> all;
+  all.reserve(earlier.size());
+  for (const Observation& one : earlier)
+    all.push_back(admitted(problem, objective, one, concat("observation ", all.size())));
+  return all;
 }
 
 /// Still a std::bad_alloc, for callers that catch one.
@@ -53,44 +59,25 @@ class OutOfMemory : public std::bad_alloc {
 };
 
 /// Puts each periodic value in the turn that is nearest to the best reading's.
-std::vector<Observation> around_best(const Problem& problem, std::span<const Observation> earlier) {
-  const auto loss = [&](const Observation& one) { return problem.loss_sign * one.reading.loss; };
-  const Vector& best = std::ranges::min_element(earlier, {}, loss)->setting;
-  std::vector<Observation> unrolled(earlier.begin(), earlier.end());
-  for (Observation& one : unrolled) problem.turns.unwrap(one.setting, best);
-  return unrolled;
+void unroll_around_best(const Problem& problem, std::span<Observation> earlier) {
+  const auto loss = [&](const Observation& one) {
+    return std::isnan(one.reading.loss) ? infinity : problem.loss_sign * one.reading.loss;
+  };
+  const Vector best = std::ranges::min_element(earlier, {}, loss)->setting;
+  for (Observation& one : earlier) problem.turns.unwrap(one.setting, best);
 }
 
 }  // namespace
-
-void check_observation(const Problem& problem, const Observation& observation,
-                       const std::string& name) {
-  const auto& [setting, reading] = observation;
-  if (setting.size() != problem.size() || std::ssize(reading.measured) != problem.channels - 1) {
-    throw Error("bad-reading", name + " has the wrong size for the study");
-  }
-  if (!setting.allFinite() || !reading.is_finite() ||
-      (problem.space.log && setting.array() <= 0).any()) {
-    throw Error("bad-reading", name + " is not finite on the study's scales");
-  }
-  for (Index i = 0; const Parameter& parameter : problem.study.parameters) {
-    if (!parameter.names.empty() && problem.space.snap(i, setting[i]) != setting[i])
-      throw Error("bad-reading",
-                  concat(name, " has none of the names of ", in_quotes(parameter.name)));
-    ++i;
-  }
-  if (!(reading.sd >= 0 && reading.sd < infinity))
-    throw Error("bad-reading", name + " needs an sd above 0");
-}
 
 std::unique_ptr<Run> start_run(Study study, std::span<const Observation> earlier,
                                const Vector* from) {
   std::vector<Finding> findings = check(study);
   if (any_mistake(findings)) throw StudyError(std::move(findings));
   const auto problem = std::make_shared<const Problem>(std::move(study));
-  check_observations(*problem, earlier);
-  std::vector<Observation> unrolled;
-  if (problem->turns.any() && !earlier.empty()) earlier = unrolled = around_best(*problem, earlier);
+  Objective objective(problem);
+  std::vector<Observation> whole = admit_all(*problem, objective, earlier);
+  if (problem->turns.any() && !whole.empty()) unroll_around_best(*problem, whole);
+  earlier = whole;
   std::vector<Observation> guide;
   if (from != nullptr) guide.emplace_back(*from, Reading());
   const std::optional<Vector> start = feasible_start(problem, from != nullptr ? guide : earlier);
@@ -98,13 +85,15 @@ std::unique_ptr<Run> start_run(Study study, std::span<const Observation> earlier
   const auto make = [&](const SearchSpace& space) -> std::unique_ptr<Algorithm> {
     if (plan.engine() == Engine::custom) return problem->study.custom_method->make(space);
     if (plan.engine() == Engine::spsa) return make_spsa(problem);
-    return (plan.engine() == Engine::kriging ? make_kriging : make_secants)(
+    return (plan.engine() == Engine::outputs ? make_output_loop : plan.engine() == Engine::kriging ? make_kriging : make_secants)(
         problem, start.value_or(Vector::Zero(problem->size())), earlier);
   };
   try {
     auto run =
         std::make_unique<Run>(problem, make, start ? StopReason::none : StopReason::infeasible);
     run->sd_warning = plan.lacks(Feature::stated_sd);
+    run->objective = std::move(objective);
+    run->applied_warning = plan.lacks(Feature::applied_settings);
     run->caveats = plan.warnings();
     return run;
   } catch (const std::bad_alloc&) {

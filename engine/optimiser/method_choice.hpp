@@ -11,8 +11,4 @@ namespace dither::detail {
 std::unique_ptr<Run> start_run(Study study, std::span<const Observation> earlier,
                                const Vector* from = nullptr);
 
-/// Throws Error ("bad-reading"), which calls it `name`.
-void check_observation(const Problem& problem, const Observation& observation,
-                       const std::string& name);
-
 }  // namespace dither::detail

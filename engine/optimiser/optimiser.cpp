@@ -5,6 +5,7 @@
 #include "engine/optimiser/internal.hpp"
 #include "engine/optimiser/method_choice.hpp"
 #include "engine/text/text.hpp"
+#include "engine/optimiser/admission.hpp"
 
 namespace dither {
 namespace detail {
@@ -14,28 +15,9 @@ std::string name_of(const Slot& slot, Side side) {
   return concat("the ", to_string(side), " side of pair ", slot.pair.id);
 }
 
-inline bool has_sound_sd(const Reading& reading) {
-  return reading.sd >= 0 && reading.sd < infinity;
-}
-
 // Refusals and trips are kept out of line, since a small study's tell is mostly these checks.
 [[noreturn, gnu::noinline]] void refuse_second_telling(const Slot& slot, Side side) {
   throw Error("already-told", name_of(slot, side) + " has already been told");
-}
-
-[[noreturn, gnu::noinline]] void refuse_reading(const Problem& problem, const Slot& slot, Side side,
-                                                const Reading& reading) {
-  const std::string subject = name_of(slot, side);
-  if (!reading.is_finite()) {
-    throw Error("bad-reading", subject + " is not finite; fail or skip it instead");
-  }
-  if (!has_sound_sd(reading)) {
-    throw Error("bad-reading",
-                concat(subject, " has an sd of ", reading.sd, "; it must be above 0"));
-  }
-  throw Error("bad-reading",
-              concat(subject, " has ", reading.measured.size(), " measured values; the study has ",
-                     problem.channels - 1, " measured constraints"));
 }
 
 /// Comes before any check, so that no refusal can lose a trip. Returns whether the trip is all that
@@ -53,21 +35,39 @@ inline void require_open(const Slot& slot, Side side) {
   if (!slot.is_open(side)) refuse_second_telling(slot, side);
 }
 
-inline void check_reading(const Problem& problem, const Slot& slot, Side side,
-                          const Reading& reading) {
-  require_open(slot, side);
-  if (!reading.is_finite() || !has_sound_sd(reading) ||
-      std::ssize(reading.measured) != problem.channels - 1) {
-    refuse_reading(problem, slot, side, reading);
-  }
-}
-
 inline void record(Run& run, Slot& slot, Side side, const Reading& reading) {
   const auto column = static_cast<Index>(side);
   slot.readings(0, column) = run.problem->loss_sign * reading.loss;
   for (Index row = 1; const double value : reading.measured) slot.readings(row++, column) = value;
   slot.settle(side, false, reading.sd);
   run.has_seen_sd |= reading.sd > 0;
+}
+
+/// Either side may be null. Nothing is taken from one unless both are sound.
+[[gnu::noinline]] void record_in_detail(Run& run, Slot& slot, std::array<const Reading*, 2> sides) {
+  Objective objective = run.objective;
+  std::array<Reading, 2> whole;
+  for (std::size_t k = 0; k < sides.size(); ++k) {
+    const auto side = static_cast<Side>(k);
+    if (sides[k] == nullptr) continue;
+    require_open(slot, side);
+    whole[k] = admitted(*run.problem, objective, slot.pair[side], *sides[k], name_of(slot, side));
+  }
+  run.objective = std::move(objective);
+  for (std::size_t k = 0; k < sides.size(); ++k) {
+    if (sides[k] == nullptr) continue;
+    record(run, slot, static_cast<Side>(k), whole[k]);
+    slot.details[k] = std::move(whole[k]);
+    slot.is_detailed[k] = true;
+  }
+}
+
+void check_context(const Study& study, const Vector& context) {
+  if (context.size() != std::ssize(study.contexts)) {
+    throw Error("bad-reading", concat("the context has ", context.size(), " values; the study has ",
+                                      study.contexts.size()));
+  }
+  if (context.array().isInf().any()) throw Error("bad-reading", "the context is not finite");
 }
 
 }  // namespace
@@ -82,7 +82,7 @@ bool is_trip(const Study& study, const Reading& reading) {
 
 }  // namespace detail
 
-using detail::check_reading;
+using detail::is_plain;
 using detail::record;
 using detail::Slot;
 
@@ -108,6 +108,12 @@ const Pair* Optimiser::ask() {
   return &slot->pair;
 }
 
+const Pair* Optimiser::ask(const Vector& context) {
+  detail::check_context(study(), context);
+  if (ready()) run_->set_context(context);
+  return ask();
+}
+
 void Optimiser::tell(PairId id, const Reading& plus, const Reading& minus) {
   if (run_->problem->any_trip) {
     const bool plus_taken = detail::takes_as_trip(*run_, id, Side::plus, plus);
@@ -115,18 +121,26 @@ void Optimiser::tell(PairId id, const Reading& plus, const Reading& minus) {
     if (plus_taken) return tell(id, Side::minus, minus);
   }
   Slot& slot = run_->ledger.asked(id);
-  check_reading(*run_->problem, slot, Side::plus, plus);
-  check_reading(*run_->problem, slot, Side::minus, minus);
-  record(*run_, slot, Side::plus, plus);
-  record(*run_, slot, Side::minus, minus);
+  if (is_plain(*run_->problem, plus) && is_plain(*run_->problem, minus)) {
+    detail::require_open(slot, Side::plus);
+    detail::require_open(slot, Side::minus);
+    record(*run_, slot, Side::plus, plus);
+    record(*run_, slot, Side::minus, minus);
+  } else {
+    detail::record_in_detail(*run_, slot, {&plus, &minus});
+  }
   run_->complete(slot);
 }
 
 void Optimiser::tell(PairId id, Side side, const Reading& reading) {
   if (run_->problem->any_trip && detail::takes_as_trip(*run_, id, side, reading)) return;
   Slot& slot = run_->ledger.asked(id);
-  check_reading(*run_->problem, slot, side, reading);
-  record(*run_, slot, side, reading);
+  if (is_plain(*run_->problem, reading)) {
+    detail::require_open(slot, side);
+    record(*run_, slot, side, reading);
+  } else {
+    detail::record_in_detail(*run_, slot, {side == Side::plus ? &reading : nullptr, side == Side::minus ? &reading : nullptr});
+  }
   if (slot.has(Side::plus) && slot.has(Side::minus)) run_->complete(slot);
 }
 
@@ -142,9 +156,11 @@ bool Optimiser::add(const Observation& observation) {
     if (setting.size() == problem.size() && setting.allFinite()) trip->setting = setting;
     run_->trip(std::move(*trip));
   }
-  detail::check_observation(problem, observation, "the measurement");
+  detail::Objective objective = run_->objective;
+  Observation whole = detail::admitted(problem, objective, observation, "the measurement");
+  run_->objective = std::move(objective);
   run_->has_seen_sd |= reading.sd > 0;
-  return run_->add(observation);
+  return run_->add(std::move(whole));
 }
 
 void Optimiser::skip(PairId id) {
@@ -164,7 +180,7 @@ void Optimiser::skip(PairId id, Side side) {
 
 void Optimiser::fail(PairId id) {
   Slot& slot = run_->ledger.asked(id);
-  slot.told = slot.skipped = {};
+  slot.told = slot.skipped = slot.is_detailed = {};
   slot.status = Slot::Status::waiting;
   ++slot.failures;
   ++run_->failed;
@@ -188,5 +204,10 @@ std::uint64_t Optimiser::budget() const { return run_->budget; }
 const Study& Optimiser::study() const { return run_->problem->study; }
 Vector Optimiser::centre() const { return run_->centre(); }
 Result Optimiser::result() const { return run_->result(); }
+
+Result Optimiser::result(const Vector& context) const {
+  detail::check_context(study(), context);
+  return run_->result(context);
+}
 
 }  // namespace dither

@@ -10,7 +10,7 @@
 // docs/choosing.md all come from it.
 namespace dither::detail {
 
-enum class Engine : std::uint8_t { kriging, secants, spsa, custom };
+enum class Engine : std::uint8_t { outputs, kriging, secants, spsa, custom };
 
 enum class Feature : std::uint8_t {
   tracking,
@@ -23,6 +23,10 @@ enum class Feature : std::uint8_t {
   names,
   hard_equality,
   open_budget,
+  loss_of_means,
+  context,
+  formula_limits,
+  applied_settings,
   warm_start,
   added_readings,
   stated_sd

@@ -10,6 +10,7 @@
 #include "engine/numerics/random.hpp"
 #include "engine/problem/constraints.hpp"
 #include "engine/text/text.hpp"
+#include "engine/problem/objective.hpp"
 
 namespace dither {
 namespace detail {
@@ -18,6 +19,7 @@ namespace {
 constexpr std::size_t most_parameters = 10'000'000;
 constexpr std::size_t most_constraints = 10'000;
 constexpr std::size_t most_measured = 64;
+constexpr std::size_t most_contexts = 16;
 constexpr std::size_t most_levels = 1000;
 constexpr std::uint64_t most_in_flight = 10'000;
 constexpr double most_matrix_entries = 1e8;
@@ -182,6 +184,40 @@ void check_measured(const Constraint& c, Findings& found) {
   }
 }
 
+void check_output(const Output& output, Findings& found) {
+  if (output.target.size() > 1 && output.scale.size() > 1 &&
+      output.target.size() != output.scale.size()) {
+    found.mistake("scale", concat("there are ", output.target.size(), " targets but ",
+                                  output.scale.size(), " scales; give one, or one for each"));
+  }
+  const auto is_unset = [](double value) { return std::isnan(value); };
+  if (!output.target.empty() && ranges::all_of(output.target, is_unset))
+    found.mistake("target", "the target has no number");
+  for (const double target : output.target) {
+    if (!is_unset(target) && !found.finite("target", target)) break;
+  }
+  for (const double scale : output.scale) {
+    if (!found.positive("scale", scale)) break;
+  }
+  if (!output.scale.empty() && output.target.empty())
+    found.mistake("scale", "a scale divides a miss, so it needs a target");
+}
+
+void check_loss(const Study& study, const Names& names, Findings& found) {
+  if (study.loss.empty() && has_targets(study) && study.goal == Goal::maximise)
+    found.mistake("goal", "targets make a loss that is to be minimised; remove goal, or give loss");
+  if (study.loss.empty()) return;
+  try {
+    const Index first_output = std::ssize(study.parameters) + std::ssize(study.contexts);
+    if (!parse_expression(study.loss, names).uses_any_from(first_output)) {
+      found.mistake("loss", "the formula uses no [[output]]; to simulate a loss, put it under "
+                            "[source], with type = \"expression\"");
+    }
+  } catch (const Error& error) {
+    found.mistake("loss", error.what());
+  }
+}
+
 void check_known(const Constraint& c, const Names& names, Findings& found) {
   if (c.cautious)
     found.mistake("cautious",
@@ -238,6 +274,12 @@ void check_start(const Study& study, Findings& found) {
   }
 }
 
+Index stated_values(const Study& study) {
+  Index values = 0;
+  for (const Output& output : study.outputs) values += std::max<Index>(stated_size(output), 1);
+  return values;
+}
+
 /// Returns whether the study is small enough to look into.
 bool check_size(const Study& study, Findings& found) {
   const auto size = static_cast<double>(study.parameters.size());
@@ -247,6 +289,11 @@ bool check_size(const Study& study, Findings& found) {
     found.mistake("", "a study may have at most 10,000 constraints");
   } else if (channel_names(study).size() > most_measured + 1) {
     found.mistake("", "a study may have at most 64 measured constraints");
+  } else if (study.contexts.size() > most_contexts) {
+    found.mistake("", "a study may have at most 16 contexts");
+  } else if (const std::string excess = too_many_outputs(study, stated_values(study));
+             !excess.empty()) {
+    found.mistake("", excess);
   } else if (size * static_cast<double>(study.constraints.size()) > most_matrix_entries) {
     found.mistake("", "parameters times constraints may be at most 100,000,000");
   }
@@ -294,18 +341,32 @@ bool check_problem(const Study& study, Findings& found) {
     check_name(parameter.name, "name", taken, found);
     check_parameter(parameter, found);
   }
-  const Names names = study.constraints.empty() ? Names() : formula_names(study);
+  for (const auto& [index, output] : ranges::views::enumerate(study.outputs)) {
+    found.enter("output", index);
+    check_name(output.name, "name", taken, found);
+    check_output(output, found);
+  }
+  for (const auto& [index, context] : ranges::views::enumerate(study.contexts)) {
+    found.enter("context", index);
+    check_name(context, "name", taken, found);
+  }
+  const Names names =
+      study.constraints.empty() && study.loss.empty() ? Names() : names_with_outputs(study);
+  std::unordered_set<std::string> limited;
   for (const auto& [index, constraint] : ranges::views::enumerate(study.constraints)) {
     found.enter("constraint", index);
     if (constraint.is_measured()) {
-      check_name(constraint.name, "measured", taken, found);
+      check_name(constraint.name, "measured", output_of(study, constraint) ? limited : taken, found);
       check_measured(constraint, found);
     } else {
       check_known(constraint, names, found);
+      if (constraint.hard && is_formula_of_readings(study, constraint))
+        found.mistake("hard", "what is read is known only after the probe, so this cannot be hard");
     }
   }
   if (!any_mistake(found.list) && !study.constraints.empty()) check_start(study, found);
   found.enter("study");
+  check_loss(study, names, found);
   check_budget(study, found);
   return true;
 }

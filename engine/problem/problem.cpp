@@ -59,8 +59,9 @@ Problem::Problem(Study checked)
       turns(study.parameters),
       seed(study.seed.value_or(0)),
       loss_sign(study.goal == Goal::maximise ? -1.0 : 1.0),
-      memory(memory_of(study)) {
-  const Names names = study.constraints.empty() ? Names() : formula_names(study);
+      memory(memory_of(study)),
+ has_details(has_outputs_or_contexts(study)) {
+  const Names names = study.constraints.empty() ? Names() : names_with_outputs(study);
   for (const auto& [index, constraint] : ranges::views::enumerate(study.constraints)) {
     Row row;
     row.constraint = index;
@@ -75,6 +76,10 @@ Problem::Problem(Study checked)
     }
     if (!constraint.function) {
       Relation relation = parse_relation(constraint.expression, names);
+      if (relation.excess.uses_any_from(size())) {
+        formula_limits.push_back(index);
+        continue;
+      }
       row.expression = std::move(relation.excess);
       row.equality = relation.equality;
     }

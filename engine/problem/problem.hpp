@@ -49,12 +49,15 @@ struct Problem {
   Space space;
   Turns turns;
   std::vector<Row> rows;
+  /// The constraints that are formulas of outputs or contexts. They have no rows.
+  std::vector<std::size_t> formula_limits;
   Index channels = 1;  ///< The loss and the measured constraints.
   std::uint64_t seed;
   double loss_sign;  ///< -1 turns a maximum into a minimum.
   double memory;     ///< Pairs over which readings fade; infinite unless tracking.
   bool any_hard = false, any_hard_equality = false;
   bool any_trip = false;
+  bool has_details;  ///< Readings have outputs or contexts.
 };
 
 using SharedProblem = std::shared_ptr<const Problem>;

@@ -7,6 +7,7 @@
 #include "dither/study.hpp"
 
 #include "engine/numerics/snapshot.hpp"
+#include <span>
 
 namespace dither::detail {
 
@@ -22,6 +23,13 @@ struct Trip {
   void persist(Snapshot& kept) { kept(message, latches, setting); }
 };
 
+/// Of an output's values, the one that is furthest past the constraint's trip limits, or else
+/// nearest to its limits or furthest past them. `missing` if all are.
+double worst_value(const Constraint& limit, std::span<const double> values);
+
+/// Sets the value of each measured constraint that limits an output, if that has been read.
+void take_limits_from_outputs(const Study& study, Reading& reading);
+
 /// Set if a value in `reading` is past a trip limit. The others may be missing, or not finite.
 std::optional<Trip> tripped(const Study& study, const Reading& reading);
 
@@ -36,6 +44,7 @@ double decode_overload(double value);
 
 /// False for NaN, the infinities and SCPI's codes for them.
 bool is_usable(double value);
+/// A value that is `missing` does not spoil it.
 bool is_usable(const Reading& reading);
 
 /// Such a reading ends the run, but has no numbers that a method or a journal could take.

@@ -29,6 +29,7 @@ struct Slot : MeasuredPair {
     sd[k] = own_sd;
     skipped[k] = unmeasurable;
     replaceable[k] = false;
+    is_detailed[k] = false;
   }
 
   void hand_out() {
@@ -48,9 +49,20 @@ struct Slot : MeasuredPair {
   std::array<double, 2> sd{};  ///< What each side says of its own loss; 0 if nothing.
   std::uint32_t failures = 0;
   std::uint64_t tag = 0;  ///< The method's own note on the pair; 0 if it has none.
+  /// The whole reading of each side that has outputs, a context, an applied setting or a value that
+  /// is missing.
+  std::array<Reading, 2> details;
+  std::array<bool, 2> is_detailed{};
+  bool was_check = false;  ///< As it was asked for, though the settings that were applied may differ.
 
   void persist(Snapshot& kept) {
-    kept(pair.id, pair.plus, pair.minus, readings, skipped, status, told, replaceable, ever_asked,
+    for (Reading& one : details) {
+      kept(one.loss, one.sd);
+      kept.grown(one.measured, one.context, one.applied);
+      kept.resize(one.outputs, std::vector<double>());
+      for (std::vector<double>& values : one.outputs) kept.grown(values);
+    }
+    kept(is_detailed, pair.id, pair.plus, pair.minus, readings, skipped, status, told, replaceable, ever_asked,
          is_foreign, is_control, sd, failures, tag);
   }
 };
@@ -81,8 +93,8 @@ class Ledger {
   void open(Slot& slot) {
     slot.pair.id = ++proposed_;
     slot.status = Slot::Status::waiting;
-    slot.told = slot.replaceable = slot.skipped = {};
-    slot.ever_asked = slot.is_foreign = slot.is_withdrawn = slot.is_control = false;
+    slot.told = slot.replaceable = slot.skipped = slot.is_detailed = {};
+    slot.was_check = slot.ever_asked = slot.is_foreign = slot.is_withdrawn = slot.is_control = false;
     slot.failures = 0;
     slot.tag = 0;
   }

@@ -1,6 +1,7 @@
 #include "engine/search/run.hpp"
 
 #include "engine/text/text.hpp"
+#include "engine/problem/study_facts.hpp"
 
 namespace dither::detail {
 namespace {
@@ -22,6 +23,7 @@ std::unique_ptr<Algorithm> copy_of(const Strategy* strategy) {
 
 Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason first_verdict)
     : problem(std::move(shared)),
+ objective(problem),
       ledger(problem->study.in_flight, problem->size(), problem->channels),
       budget(budget_of(problem->study)),
       verdict(first_verdict),
@@ -34,6 +36,9 @@ Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason fir
                 Pair(problem->turns.any() ? problem->size() : 0)) {
   if (!algorithm_) throw Error("bad-method", "the custom method made no algorithm");
   if (strategy_ == nullptr) guard_.emplace(problem);
+  // Enough to say what the outputs are near the estimate.
+  constexpr std::size_t most_pairs_kept = 2000;
+  if (problem->has_details && !models_outputs()) outputs_.emplace(problem, most_pairs_kept);
   if (can_go_back()) standby_.make_room(learning());
   open_lanes();
   advance(nullptr);
@@ -41,6 +46,7 @@ Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason fir
 
 Run::Run(const Run& other)
     : problem(other.problem),
+ objective(other.objective),
       ledger(other.ledger),
       budget(other.budget),
       failed(other.failed),
@@ -48,7 +54,7 @@ Run::Run(const Run& other)
       withdrawn(other.withdrawn),
       added(other.added),
       foreign(other.foreign),
-      has_seen_sd(other.has_seen_sd),
+      has_seen_sd(other.has_seen_sd), has_seen_applied(other.has_seen_applied), applied_warning(other.applied_warning),
       sd_warning(other.sd_warning),
       caveats(other.caveats),
       verdict(other.verdict),
@@ -63,6 +69,7 @@ Run::Run(const Run& other)
       witness_(other.witness_),
       unrolled_(other.unrolled_),
       constant_means_(other.constant_means_),
+outputs_(other.outputs_), last_values_(other.last_values_),
       standby_(other.standby_),
       broken_(other.broken_) {
   if (can_go_back()) standby_.make_room(learning());
@@ -74,6 +81,8 @@ void Run::persist(Snapshot& kept) {
   kept(ledger, budget, failed, skipped, withdrawn, added, foreign, has_seen_sd, verdict, halt,
        message, is_concluded, trips, sensors_, *strategy_, witness_, constant_means_, standby_,
        broken_);
+  kept(objective, has_seen_applied, last_values_);
+  if (outputs_) kept(*outputs_);
   for (Pair& pair : unrolled_) kept(pair.plus, pair.minus);
   open_lanes();
 }
@@ -104,7 +113,11 @@ void Run::complete(Slot& measured) try {
     fill_skipped_sides(measured);
   }
   if (problem->study.compare || !unrolled_.empty()) prepare(measured);
-  witness_.observe(measured);
+  if (measured.is_detailed[0] || measured.is_detailed[1]) {
+    take_details(measured);
+  } else {
+    witness_.observe(measured);
+  }
   advance(&measured);
 } catch (...) {
   break_down();
@@ -139,6 +152,80 @@ void Run::complete(Slot& measured) try {
   problem->turns.unwrap(measured.pair.minus, measured.tag != 0 ? own.minus : measured.pair.plus);
 }
 
+// The verdict asks what comes of asking for a setting. So it sees a check as one, if a read-back has
+// put its sides only a little apart.
+[[gnu::noinline]] void Run::take_details(Slot& measured) {
+  constexpr double slight = 0.05;  // In steps.
+  const Space& space = problem->space;
+  const Pair asked = measured.pair;
+  double furthest = 0;
+  std::array<const Reading*, 2> readings{};
+  for (std::size_t k = 0; k < 2; ++k) {
+    if (!measured.is_detailed[k]) continue;
+    readings[k] = &measured.details[k];
+    const std::vector<double>& applied = measured.details[k].applied;
+    if (applied.empty()) continue;
+    Vector& setting = k == 0 ? measured.pair.plus : measured.pair.minus;
+    const Vector& planned = asked[static_cast<Side>(k)];
+    setting = Eigen::Map<const Vector>(applied.data(), std::ssize(applied));
+    problem->turns.unwrap(setting, planned);
+    for (Index i = 0; i < setting.size(); ++i)
+      furthest = std::max(furthest, std::abs(space.to_z(i, setting[i]) - space.to_z(i, planned[i])));
+    has_seen_applied = true;
+  }
+  if (outputs_) {
+    const auto now = static_cast<double>(ledger.completed());
+    outputs_->add({&measured.pair.plus, &measured.pair.minus}, readings, problem->loss_sign, now);
+    // A loss that lacks a value is made with the last that there was.
+    for (Index k = 0; k < 2 && derives_loss(problem->study); ++k) {
+      const auto side = static_cast<Side>(k);
+      if (!std::isnan(measured.reading(side))) continue;
+      const Reading* own = readings[static_cast<std::size_t>(measured.is_skipped(side) ? 1 - k : k)];
+      measured.readings(0, k) = problem->loss_sign * outputs_->loss_with_latest(measured.pair[side], *own);
+    }
+  }
+  if (is_check(asked) && furthest < slight) {
+    const Pair applied = std::exchange(measured.pair, asked);
+    witness_.observe(measured);
+    measured.pair = applied;
+  } else {
+    witness_.observe(measured);
+  }
+  measured.was_check = is_check(asked);
+  if (strategy_ == nullptr || strategy_->reads() == Strategy::Reads::whole_channels) fill_gaps(measured);
+}
+
+// The other side's value makes no difference, and so no move. A channel that neither side has keeps
+// its last value, and without one the pair is of no use.
+void Run::fill_gaps(Slot& measured) {
+  if (last_values_.size() == 0) last_values_.setConstant(problem->channels, not_a_number);
+  for (Index channel = 0; channel < problem->channels; ++channel) {
+    auto values = measured.readings.row(channel);
+    for (const double value : values) {
+      if (!std::isnan(value)) last_values_[channel] = value;
+    }
+    values = values.array().isNaN().select(last_values_[channel], values);
+  }
+  if (!measured.readings.hasNaN()) return;
+  measured.readings.setZero();
+  measured.skipped = {true, true};
+}
+
+void Run::set_context(const Vector& context) {
+  if (outputs_) outputs_->note_context(context);
+  if (!models_outputs() || broken_) return;
+  strategy_->set_context(context);
+  replan_next();
+}
+
+void Run::replan_next() {
+  Slot* slot = ledger.oldest(Slot::Status::waiting);
+  if (slot == nullptr || slot->ever_asked || slot->is_control) return;
+  if (!unrolled_.empty()) slot->pair = unrolled_[ledger.index_of(*slot)];
+  strategy_->replan(*slot);
+  make_ready(*slot);
+}
+
 [[gnu::noinline]] void Run::wrap(Slot& slot) {
   unrolled_[ledger.index_of(slot)] = slot.pair;
   problem->turns.wrap(slot.pair.plus);
@@ -162,6 +249,10 @@ bool Run::add(Observation observation) {
   if (broken_ || problem->study.compare) return false;
   if (!unrolled_.empty()) problem->turns.unwrap(observation.setting, algorithm_->centre());
   observation.reading.loss *= problem->loss_sign;
+  if (outputs_) {
+    outputs_->add({&observation.setting, &observation.setting}, {&observation.reading, nullptr}, 1,
+                  static_cast<double>(ledger.completed()));
+  }
   witness_.add(observation);
   if (standby_.is_kept()) {
     standby_.swap(learning());
@@ -171,12 +262,7 @@ bool Run::add(Observation observation) {
   }
   if (strategy_ == nullptr || !strategy_->add(observation.setting, observation.reading))
     return false;
-  if (Slot* slot = ledger.oldest(Slot::Status::waiting);
-      slot != nullptr && !slot->ever_asked && !slot->is_control) {
-    if (!unrolled_.empty()) slot->pair = unrolled_[ledger.index_of(*slot)];
-    strategy_->replan(*slot);
-    make_ready(*slot);
-  }
+  replan_next();
   return true;
 }
 

@@ -11,6 +11,7 @@
 #include "engine/search/standby.hpp"
 #include "engine/search/strategy.hpp"
 #include "engine/search/trip_log.hpp"
+#include "engine/response/response_log.hpp"
 
 namespace dither::detail {
 
@@ -34,6 +35,9 @@ class Run {
   /// See Optimiser::add. The observation has been checked.
   bool add(Observation observation);
 
+  /// Makes it the latest, and plans the next pair for it unless that has been asked.
+  void set_context(const Vector& context);
+
   /// Halts the run, whatever else has.
   void trip(Trip fired);
 
@@ -45,7 +49,8 @@ class Run {
 
   [[nodiscard]] StopReason reason() const;
   [[nodiscard]] Vector centre() const;
-  [[nodiscard]] Result result() const;
+  /// `context` may be empty.
+  [[nodiscard]] Result result(const Vector& context = {}) const;
   /// The change in the user's loss from `from` to each of `settings`. Empty if there is no model.
   [[nodiscard]] std::vector<Estimate> forecast(const Vector& from,
                                                std::span<const Vector> settings) const;
@@ -54,11 +59,13 @@ class Run {
   void persist(Snapshot& kept);
 
   SharedProblem problem;
+  Objective objective;  ///< As the readings that were accepted have laid it out.
   Ledger ledger;
   std::uint64_t budget;
   std::uint64_t failed = 0, skipped = 0, withdrawn = 0, added = 0;
   std::uint64_t foreign = 0;  ///< Pairs that a log has had at other settings than were proposed.
-  bool has_seen_sd = false;
+  bool has_seen_sd = false, has_seen_applied = false;
+  const char* applied_warning = nullptr;  ///< If the method credits readings to what it asked for.
   const char* sd_warning = nullptr;    ///< If the method does not weight readings by it.
   std::vector<std::string> caveats;    ///< What the study asks for, and the method may ignore.
   StopReason verdict;                  ///< The mathematics' own end, which is final.
@@ -79,9 +86,11 @@ class Run {
   }
   /// In real time no call may copy that much.
   [[nodiscard]] bool can_go_back() const {
-    return strategy_ != nullptr && !problem->study.realtime;
+    return strategy_ != nullptr && !problem->study.realtime && !models_outputs();
   }
-
+  [[nodiscard]] bool models_outputs() const {
+    return strategy_ != nullptr && strategy_->reads() == Strategy::Reads::outputs;
+  }
   void follow_sensor(Sensors::Loss before);
   void leave_out(Slot& slot);
   void open_lanes();
@@ -91,6 +100,9 @@ class Run {
   void make_ready(Slot& slot);
   void wrap(Slot& slot);
   void prepare(Slot& measured);
+  void take_details(Slot& measured);
+  void fill_gaps(Slot& measured);
+  void replan_next();
   [[nodiscard]] Result blank_result() const;
   void advise_on_readings(Result& result) const;
   void avoid_barred_settings(Slot& slot);
@@ -109,6 +121,8 @@ class Run {
   std::vector<Lane> lanes_;         ///< Their frames refer to the algorithm, so they go first.
   std::vector<Pair> unrolled_;  ///< Each slot's pair as the method has it, if any parameter wraps.
   ConstantMeans constant_means_;
+  std::optional<ResponseLog> outputs_;  ///< If the study has any, and the method does not keep them.
+  Vector last_values_;  ///< Of each channel, once any has been missing.
   Standby standby_;
   bool broken_ = false;  ///< User code threw in mid-step, so the state is unknown.
 };

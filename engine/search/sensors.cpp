@@ -64,7 +64,8 @@ bool Sensors::check(const Problem& problem, const Slot& measured) {
     const double distance = std::sqrt(travel[side]);
     for (Index channel = 0; SensorCheck & check : checks_) {
       const double sign = channel == 0 ? problem.loss_sign : 1;
-      check.observe(sign * measured.readings(channel++, static_cast<Index>(side)), distance, shift);
+      const double value = measured.readings(channel++, static_cast<Index>(side));
+      if (!std::isnan(value)) check.observe(sign * value, distance, shift);
     }
     has_leapt |= checks_[0].far_values() > 0;
   }
@@ -74,8 +75,9 @@ bool Sensors::check(const Problem& problem, const Slot& measured) {
 void Sensors::judge_loss(const Problem& problem, const Slot& measured, bool has_leapt) {
   using State = SensorCheck::State;
   SensorCheck& check = checks_[0];
-  // The level of a loss that is tracked may rightly change at a stroke.
-  if (problem.study.track) check.accept_level();
+  // The level of a loss may rightly change at a stroke, if it is tracked or follows a context, and a
+  // model of the outputs may take it down by decades in one move.
+  if (problem.study.track || problem.has_details) check.accept_level();
   if (check.is_dead()) {
     const bool is_tested = measured.is_control || measured.is_foreign || control_.id == 0;
     if (loss_ != Loss::is_dead)
@@ -100,7 +102,7 @@ void Sensors::keep_as_control(const Problem& problem, const Slot& measured) {
   if (measured.pair.id < control_.id + every || measured.is_foreign || !measured.is_whole()) return;
   for (const Index side : {0, 1}) {
     const auto reading_of = [&](Index channel) { return measured.readings(channel, side); };
-    if (!problem.meets_measured_limits(reading_of)) return;
+    if (!problem.meets_measured_limits(reading_of) || measured.readings.hasNaN()) return;
   }
   control_ = measured.pair;
 }

@@ -13,13 +13,23 @@ namespace dither::detail {
 inline constexpr double runaway_steps = 1e7;
 
 /// An Algorithm that keeps nothing in its coroutine's frame and answers for the safety of its own
-/// pairs. It can therefore be copied, and after construction it never allocates.
+/// pairs. It can therefore be copied, and unless it models outputs it never allocates after construction.
 ///
 /// Its coroutine awaits a Turn, and plans its pair in the Slot that this gives. A slot that is not
 /// blank has its pair already, from before the run was copied or from the verdict.
 class Strategy : public Algorithm, public Forecaster {
  public:
   [[nodiscard]] virtual std::unique_ptr<Strategy> clone() const = 0;
+
+  /// What it takes from a Slot.
+  enum class Reads : std::uint8_t {
+    whole_channels,  ///< What is missing must be filled in.
+    channels,        ///< What is missing is NaN.
+    outputs          ///< It keeps and models the `details` itself.
+  };
+  [[nodiscard]] virtual Reads reads() const { return Reads::whole_channels; }
+  /// Takes the values that are numbers as the latest context.
+  virtual void set_context(const Vector& /*context*/) {}
 
   /// Whether any of its pairs may be spent on the verdict; and the estimate, if the next may be.
   [[nodiscard]] virtual bool lends_pairs() const { return false; }
@@ -28,7 +38,7 @@ class Strategy : public Algorithm, public Forecaster {
   /// A reading at a setting of the user's own, with the loss's sign turned if the goal is a
   /// maximum. Returns whether it can learn from that.
   virtual bool add(const Vector& /*setting*/, const Reading& /*reading*/) { return false; }
-  /// May change a pair that no one has asked for yet, after add().
+  /// May change a pair that no one has asked for yet, after add() or set_context().
   virtual void replan(Slot& /*slot*/) {}
 
   /// Fills in all that only the method knows. It is called on a clone, so it may change state, and

@@ -7,6 +7,7 @@
 #include "engine/search/run.hpp"
 #include "engine/text/text.hpp"
 #include "engine/verdict/verdict.hpp"
+#include "engine/response/response_model.hpp"
 
 namespace dither {
 
@@ -109,7 +110,7 @@ void Run::advise_on_readings(Result& result) const {
     result.loss = result.start_loss = result.measured_loss = std::nullopt;
     if (result.noise_sd) *result.noise_sd *= std::numbers::sqrt2;  // That of a difference.
   } else if (constant_means_.is_so() && std::holds_alternative<Auto>(problem->study.method) &&
-             !guard_) {
+             !guard_ && !problem->has_details) {
     result.no_effect.clear();
     result.warnings = {
         "the two readings of every pair add up to the same, as the scores of a game do, and that "
@@ -126,6 +127,7 @@ void Run::advise_on_readings(Result& result) const {
                "correction; its answer "
                "is right only if it has followed the settings in each MeasuredPair"));
   }
+  if (has_seen_applied && applied_warning != nullptr) result.warnings.emplace_back(applied_warning);
   if (has_seen_sd && sd_warning != nullptr) result.warnings.emplace_back(sd_warning);
 }
 
@@ -164,7 +166,7 @@ Result Run::blank_result() const {
   return result;
 }
 
-Result Run::result() const {
+Result Run::result(const Vector& context) const {
   Result result = blank_result();
   if (verdict == StopReason::diverged) {
     result.estimate.resize(0);
@@ -181,6 +183,7 @@ Result Run::result() const {
   } none;
   Forecaster& model = copy ? static_cast<Forecaster&>(*copy) : none;
   Diagnosis diagnosis;
+  if (copy) copy->set_context(context);
   copy ? copy->write_result(result, diagnosis) : algorithm_->conclude(result);
   if (guard_) {
     result.estimate = PairGuard(*guard_).answer(result.estimate);
@@ -191,6 +194,13 @@ Result Run::result() const {
   for (auto* loss : {&result.loss, &result.start_loss, &result.measured_loss}) {
     if (*loss) **loss = **loss * problem->loss_sign + 0.0;  // Adding turns -0 into 0.
   }
+  if (outputs_) {
+    ResponseLog log = *outputs_;
+    log.note_context(context);
+    describe_outputs(log, static_cast<double>(ledger.completed()), result);
+  }
+  for (std::size_t k = result.outputs.size(); k < problem->study.outputs.size(); ++k)
+    result.outputs.emplace_back(problem->study.outputs[k].name);
   advise_on_readings(result);
   wrap_answer(problem->turns, result);
   judge_constraints(problem, result);

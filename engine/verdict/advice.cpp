@@ -37,7 +37,8 @@ void give_intervals(const Problem& problem, const Diagnosis& diagnosis, Result& 
         (diagnosis.half_widths[i] > 0 ? space.cell(i, space.to_z(i, answer)) / 2 : 0);
     const std::string& name = problem.study.parameters[k].name;
     if (!problem.study.parameters[k].names.empty()) continue;
-    const bool is_idle = std::ranges::count(result.no_effect, name) > 0;
+    const bool is_idle = std::ranges::count(result.no_effect, name) > 0 ||
+ std::ranges::any_of(result.indistinct, [&](const Combination& one) { return one.contains(name); });
     if (!(diagnosis.half_widths[i] < diagnosis.step) && space.high[i] - space.low[i] > 2 &&
         !is_idle)
       vague.push_back(name);
@@ -55,6 +56,8 @@ void give_intervals(const Problem& problem, const Diagnosis& diagnosis, Result& 
   if (has_names(problem.study)) result.interval_note = "names have no interval; see the choices";
   if (!unplaced.empty())
     result.interval_note = concat("the readings do not show the curvature in ", listed(unplaced));
+  if (!result.indistinct.empty())
+    result.interval_note = concat("the outputs do not settle ", listed(unplaced), " one by one");
   if (vague.empty() || result.noise_sd == 0.0 || !diagnosis.measures_curvature) return;
   result.warnings.push_back(
       diagnosis.is_wide_enough

@@ -17,26 +17,30 @@ double safety_margin(double sd, double steepness) {
   return std::max(z95 * sd - limit_tolerance / 2 * steepness, 0.0);
 }
 
-void judge_limit(const Problem& problem, Index channel, const Expected& expected, Result& result) {
+void judge_limit(std::optional<double> min, std::optional<double> max, const Expected& expected,
+                 std::size_t constraint, Result& result) {
   constexpr double rounding = 1e-9;
   const double value = expected.level.value;
   const double doubt = z95 * expected.level.sd();
-  Index seen = 0;
+  const double excess = std::max(value - max.value_or(infinity), min.value_or(-infinity) - value);
+  const double tolerance = limit_tolerance * expected.steepness + rounding * std::abs(value);
+  // No reading could show that an equality holds exactly, so it is enough that none denies it.
+  const bool equality = min && min == max;
+  ConstraintResult& verdict = result.constraints[constraint];
+  verdict.value = value;
+  verdict.satisfied = excess + (equality ? -doubt : doubt) <= tolerance;
+  if (!verdict.satisfied && excess <= tolerance) {
+    result.warnings.push_back(concat("the readings cannot show that ", in_quotes(verdict.name),
+                                     " holds at the estimate: it is ", rounded(value),
+                                     ", give or take ", rounded(doubt, 2)));
+  }
+}
+
+void judge_limit(const Problem& problem, Index channel, const Expected& expected, Result& result) {
   for (std::size_t k = 0; k < result.constraints.size(); ++k) {
     const Constraint& constraint = problem.study.constraints[k];
-    if (!constraint.is_measured() || ++seen != channel) continue;
-    const double excess = std::max(value - constraint.max.value_or(infinity),
-                                   constraint.min.value_or(-infinity) - value);
-    const double tolerance = limit_tolerance * expected.steepness + rounding * std::abs(value);
-    // No reading could show that an equality holds exactly, so it is enough that none denies it.
-    const bool equality = constraint.min && constraint.min == constraint.max;
-    result.constraints[k].value = value;
-    result.constraints[k].satisfied = excess + (equality ? -doubt : doubt) <= tolerance;
-    if (!result.constraints[k].satisfied && excess <= tolerance) {
-      result.warnings.push_back(concat("the readings cannot show that ", in_quotes(constraint.name),
-                                       " holds at the estimate: it is ", rounded(value),
-                                       ", give or take ", rounded(doubt, 2)));
-    }
+    if (constraint.is_measured() && --channel == 0)
+      judge_limit(constraint.min, constraint.max, expected, k, result);
   }
 }
 

@@ -66,13 +66,15 @@ void Witness::sight(const Vector& setting, VectorIn readings) {
 
 void Witness::observe_settings(const MeasuredPair& measured) {
   const bool is_lone = is_check(measured.pair);
+  const bool is_repeat = is_lone && measured.is_whole() && !std::isnan(measured.mean());
   for (const Side side : {Side::plus, Side::minus}) {
     if (measured.is_skipped(side)) {
       may_visit_ &= measured.pair[side] != problem_->space.start;
       continue;
     }
     const auto readings = measured.readings.col(static_cast<Index>(side));
-    if (is_lone && measured.is_whole()) is_exact &= measured.half_difference() == 0;
+    if (readings.hasNaN()) continue;  // Some value is missing.
+    if (is_repeat) is_exact &= measured.half_difference() == 0;
     sight(measured.pair[side], readings);
     if (!is_lone && problem_->size() > most_dense) continue;
     // Checks have the first half to themselves, since they are the likeliest to lie at the answer.
@@ -82,7 +84,7 @@ void Witness::observe_settings(const MeasuredPair& measured) {
     latest.setting = measured.pair[side];
     latest.readings = readings;
   }
-  if (is_lone && measured.is_whole() && lends_) observe_check(measured);
+  if (is_repeat && lends_) observe_check(measured);
 }
 
 void Witness::observe_check(const MeasuredPair& measured) {
@@ -106,7 +108,7 @@ void Witness::add(const Observation& observation) {
   Vector readings(problem_->channels);
   readings[0] = observation.reading.loss;
   std::ranges::copy(observation.reading.measured, readings.begin() + 1);
-  sight(observation.setting, readings);
+  if (!readings.hasNaN()) sight(observation.setting, readings);
 }
 
 // Visits come at each doubling of the run, and more often while they leave the gain in doubt.

@@ -32,6 +32,10 @@ class Optimiser {
   /// The pair stays valid until both of its sides are told.
   [[nodiscard]] const Pair* ask();
 
+  /// The same, for this context: a value for each of the study's, or NaN for its latest. A pair that
+  /// has been asked before stays as it was. Throws Error ("bad-reading") for the wrong size.
+  [[nodiscard]] const Pair* ask(const Vector& context);
+
   /// Whether ask() would give a pair.
   [[nodiscard]] bool ready() const;
 
@@ -77,6 +81,8 @@ class Optimiser {
 
   /// The best answer from all readings so far. Calling it does not change the run.
   [[nodiscard]] Result result() const;
+  /// The same for a context, as in ask(), where that is for the latest.
+  [[nodiscard]] Result result(const Vector& context) const;
 
  private:
   friend struct detail::Internals;

@@ -80,6 +80,22 @@ struct Choice {
   std::vector<Level> levels;
 };
 
+/// What is known of an output. Each list has an entry for each of its values, and NaN where there is
+/// nothing to say.
+struct OutputResult {
+  explicit OutputResult(std::string label) : name(std::move(label)) {}
+
+  std::string name;
+  std::vector<double> value;     ///< The mean that is expected at the estimate,
+  std::vector<double> doubt;     ///< and half the width of its 95% interval.
+  std::vector<double> miss;      ///< That mean less the target.
+  std::vector<double> start;     ///< The mean at the start.
+  std::vector<double> noise_sd;  ///< Of one reading.
+};
+
+/// A change of several parameters together: by so much of each, or any multiple of that.
+using Combination = std::map<std::string, double>;
+
 struct Result {
   explicit Result(State now = State::running) : state(now) {}
 
@@ -110,6 +126,9 @@ struct Result {
   std::optional<Gain> elo;            ///< The same in Elo, if each pair was one game.
   std::string interval_note;          ///< Why some intervals are unset.
   std::vector<Choice> choices;  ///< For each list that `auto` has searched by its box surrogate.
+  std::vector<OutputResult> outputs;
+  std::vector<Combination> indistinct;  ///< Changes that the outputs do not show.
+  Vector context;  ///< For which the estimate holds, in the order of the study's contexts.
 };
 
 }  // namespace dither

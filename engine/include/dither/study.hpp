@@ -58,7 +58,7 @@ struct Constraint {
   /// Fills `gradient`, which has the right size and arrives as zeros.
   using Gradient = std::function<void(const Vector& x, Vector& gradient)>;
 
-  /// Text over the parameters' names, with one of <=, >= and ==.
+  /// Text over the names of parameters and outputs, with one of <=, >= and ==.
   Constraint(std::string text) : expression(std::move(text)) {}
   Constraint(const char* text) : expression(text) {}
 
@@ -66,7 +66,8 @@ struct Constraint {
   Constraint(std::string label, Function q, Gradient slope = {})
       : name(std::move(label)), function(std::move(q)), gradient(std::move(slope)) {}
 
-  /// A value that comes with each reading and must end within [lowest, highest].
+  /// A value that comes with each reading and must end within [lowest, highest]. If it is an
+  /// output, all of its values must.
   static Constraint measured(std::string label, std::optional<double> lowest,
                              std::optional<double> highest);
 
@@ -85,6 +86,19 @@ struct Constraint {
   std::optional<double> trip_max;
   bool cautious = false;  ///< The probes, too, are kept within a measured `min` and `max`.
   bool latch = false;     ///< Its trip outlasts a restart, until it is lifted on purpose.
+};
+
+/// A value, or a list of them, that comes with each reading.
+struct Output {
+  explicit Output(std::string label, std::vector<double> wanted = {},
+                  std::vector<double> sizes = {})
+      : name(std::move(label)), target(std::move(wanted)), scale(std::move(sizes)) {}
+
+  std::string name;
+  // Each has one number for all of its values, or one for each. If neither says how many values it
+  // has, the first reading does.
+  std::vector<double> target;  ///< Empty if it has none. A NaN leaves that value without one.
+  std::vector<double> scale;   ///< What a miss is divided by; 1 if this is empty.
 };
 
 /// What to optimise, and with how many measurements.
@@ -112,6 +126,11 @@ struct Study {
   std::optional<double> time_limit;
   /// Stop once readings show that the mean loss at the estimate is this good.
   std::optional<double> good_enough;
+  std::vector<Output> outputs;
+  /// A formula of the outputs' means, the parameters and the contexts. Without one, targets make the
+  /// loss the sum of ((mean - target) / scale)². With neither, each reading has a loss of its own.
+  std::string loss;
+  std::vector<std::string> contexts;  ///< Values that are read, but cannot be set.
 };
 
 /// Every mistake and doubt in `study`. An Optimiser accepts it if all of them are warnings.

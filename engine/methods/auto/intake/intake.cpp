@@ -18,10 +18,12 @@ bool Intake::is_usable(double loss) {
 
 void Intake::read_side(const Problem& problem, Index side, const auto& reading_of) {
   const auto k = static_cast<std::size_t>(side);
-  sample_.is_read[k] = is_usable(reading_of(Sample::loss));
+  sample_.is_read[k] = std::isnan(reading_of(Sample::loss)) || is_usable(reading_of(Sample::loss));
   sample_.is_allowed[k] = sample_.is_read[k] && problem.meets_measured_limits(reading_of);
   for (Index channel = 0; channel < units.size() && sample_.is_read[k]; ++channel) {
-    sample_.values(channel, side) = in_unit(reading_of(channel), units[channel]);
+    const bool is_missing = sample_.is_missing(channel, side) = std::isnan(reading_of(channel));
+    sample_.values(channel, side) = is_missing ? 0 : in_unit(reading_of(channel), units[channel]);
+    sample_.is_allowed[k] &= !is_missing;
   }
 }
 
@@ -37,10 +39,10 @@ Sample& Intake::take(Domain& domain, const Slot& slot) {
     read_side(*domain.problem, side, [&](Index channel) { return slot.readings(channel, side); });
   }
   for (const Index side : {0, 1}) {
-    if (sample_.is_read[static_cast<std::size_t>(side)])
+    if (sample_.is_read[static_cast<std::size_t>(side)] && !sample_.is_missing(Sample::loss, side))
       repeats.note_reading(sample_.values(Sample::loss, side));
   }
-  if (sample_.is_check && sample_.response(Sample::loss).is_whole())
+  if (sample_.is_check && sample_.response(Sample::loss).is_whole() && !sample_.is_missing.any())
     repeats.note_repeat(sample_.values.col(0) == sample_.values.col(1), false);
   // Under `compare` one side says nothing without the other.
   if (domain.problem->study.compare && !sample_.response(Sample::loss).is_whole())

@@ -52,6 +52,7 @@ class Loop final : public Strategy {
     return std::make_unique<Loop>(*this);
   }
 
+  [[nodiscard]] Reads reads() const override { return Reads::channels; }
   [[nodiscard]] bool lends_pairs() const override { return !study().track && !study().compare; }
   [[nodiscard]] const Vector* spare_pair() const override {
     const bool is_occupied =
@@ -311,7 +312,7 @@ class Loop final : public Strategy {
       round.planned += std::cmp_less(+tag.number, descent_.design.length()) ? 1 : 0;
     }
     if (slot.is_withdrawn) return abandon(slot);
-    if (!has_begun() && slot.is_check()) start_test_.observe(slot);
+    if (!has_begun() && (slot.was_check || slot.is_check())) start_test_.observe(slot);
 
     Sample& sample = stamp(intake_.take(descent_.domain, slot),
                            tag.role == Role::foreign ? descent_.open_round() : tag.round);
