@@ -85,7 +85,7 @@ class Device {
 
   std::string name;                   ///< For messages.
   std::vector<Index> parameters;      ///< Those that it sets.
-  std::vector<std::size_t> channels;  ///< Those that it reads.
+  std::vector<std::size_t> channels;  ///< The fields that it reads, by their place in a ReadingForm.
   /// What it speaks through. Devices that share lines list them in the same order.
   std::vector<std::shared_ptr<Line>> lines;
   Switching switching;

@@ -160,12 +160,20 @@ asio::awaitable<void> Mover::step_to(const Probe& step, Devices devices, Then th
   if (looks && then != Then::switching_on && !rig_->is_retreating()) co_await watch_->look();
 }
 
-asio::awaitable<void> Mover::verify(Device& device) {
+asio::awaitable<void> Mover::verify(Device& device, Reading* reading) {
   if (!device.reads_back) co_return;
   ReadBack found(approach_.size());
   co_await in_turn(device, device.read_back(found));
   compare(device, found);
   verified_at_[&device] = std::chrono::steady_clock::now();
+  for (const Index i : reading != nullptr ? device.parameters : std::vector<Index>()) {
+    const Parameter& parameter = rig_->study.parameters[static_cast<std::size_t>(i)];
+    if (!is_misapplied(parameter, whereabouts_->position()[i], found.setting[i], found.rounding[i]) ||
+        (parameter.scale == Scale::log && found.setting[i] <= 0))
+      continue;
+    reading->applied.resize(rig_->study.parameters.size(), missing);
+    reading->applied[static_cast<std::size_t>(i)] = found.setting[i];
+  }
 }
 
 asio::awaitable<void> Mover::await_standstill(Device& device) {

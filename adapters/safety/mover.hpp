@@ -26,7 +26,8 @@ class Mover {
   std::vector<Vector> plan(const Vector& target, Devices devices, bool approaches);
 
   /// Throws unless the device is still where it was left.
-  asio::awaitable<void> verify(Device& device);
+  /// Where it reads back is then `reading`'s applied setting, if there is a reading.
+  asio::awaitable<void> verify(Device& device, Reading* reading = nullptr);
   asio::awaitable<void> await_standstill(Device& device);
 
  private:

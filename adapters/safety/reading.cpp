@@ -3,6 +3,7 @@
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/safety/crew.hpp"
 #include "adapters/safety/faults.hpp"
+#include "adapters/safety/repeated_reading.hpp"
 
 namespace dither::detail {
 namespace {
@@ -71,19 +72,17 @@ asio::awaitable<void> read_repeatedly(Crew& crew, const Probe& probe, Reading& m
     device->progress.owes_after_read = true;
     co_await in_turn(*device, device->send(Device::Occasion::before_read));
   }
-  mean = blank_reading(rig.channels);
+  RepeatedReading repeats;
   for (unsigned count = 1; count <= rig.options.repeat; ++count) {
-    Reading reading = unread_reading(rig.channels);
+    Reading reading = rig.form.unread();
     co_await read_once(crew, probe, reading);
     if (tripped(rig.study, reading)) {
       mean = reading;
       co_return;
     }
-    for (std::size_t k = 0; k < rig.channels; ++k) {
-      channel_of(mean, k) += (channel_of(reading, k) - channel_of(mean, k)) / count;
-    }
-    mean.sd = std::hypot(mean.sd * (count - 1), reading.sd) / count;
+    repeats.add(std::move(reading));
   }
+  mean = std::move(repeats.mean);
 }
 
 /// A shutter is closed again whatever has become of the reading. After a trip, the retreat does it.
@@ -142,7 +141,7 @@ asio::awaitable<void> take_reading(Crew& crew, const Probe& probe, Reading& mean
   for (Device* device : rig.movers) {
     // Commands sent to a device that had hung up were lost, and the reading is of another point.
     if (device->channels.empty()) co_await in_turn(*device, require_presence(*device));
-    co_await crew.mover.verify(*device);
+    co_await crew.mover.verify(*device, &mean);
   }
 }
 

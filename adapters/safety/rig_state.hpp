@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "adapters/safety/device.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 
@@ -38,6 +39,7 @@ struct RigState {
   Study study;
   SafetyOptions options;
   std::size_t channels;
+  ReadingForm form;
   Vector safe;
   Phase phase = Phase::running;
   bool is_dry = false;

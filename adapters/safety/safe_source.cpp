@@ -90,7 +90,7 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
     crew.last_probe = probe;
     crew.rig.is_measuring = true;
     co_await take_reading(crew, probe, mean);
-    backlash.observe(probe.setting, mean.loss);
+    std::isnan(mean.loss) ? backlash.interrupt() : backlash.observe(probe.setting, mean.loss);
   }
 
   asio::awaitable<void> go_to(const Vector& setting) {

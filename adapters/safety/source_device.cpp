@@ -14,7 +14,7 @@ namespace {
 class SourceDevice final : public Device {
  public:
   SourceDevice(std::unique_ptr<Source> source, const Study& study, bool must_settle)
-      : source_(std::move(source)), step_(0, Side::plus, 0, Vector()), must_settle_(must_settle) {
+      : source_(std::move(source)), study_(study), step_(0, Side::plus, 0, Vector()), must_settle_(must_settle) {
     parameters.resize(study.parameters.size());
     channels.resize(channel_names(study).size());
     std::iota(parameters.begin(), parameters.end(), 0);
@@ -73,6 +73,7 @@ class SourceDevice final : public Device {
       throw;
     }
     slowest_ = std::max<Duration>(slowest_, std::chrono::steady_clock::now() - began);
+    if (!given.outputs.empty()) take_limits_from_outputs(study_, given);
     if (probe.move_only) given.measured.resize(reading.measured.size(), NAN);
     if (given.measured.size() != reading.measured.size()) {
       throw SourceStop(StopReason::error,
@@ -101,6 +102,7 @@ class SourceDevice final : public Device {
 
  private:
   std::unique_ptr<Source> source_;
+  Study study_;
   Probe step_;
   Duration slowest_{};
   std::optional<Duration> parking_limit_;

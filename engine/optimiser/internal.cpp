@@ -3,6 +3,7 @@
 #include "engine/optimiser/method_choice.hpp"
 #include "engine/problem/placement.hpp"
 #include "engine/search/run.hpp"
+#include "engine/optimiser/admission.hpp"
 
 namespace dither::detail {
 namespace {
@@ -105,6 +106,16 @@ void Internals::begin_at(Optimiser& optimiser, const Vector& setting) {
 
 void Internals::withdraw(Optimiser& optimiser, PairId id) {
   optimiser.run_->withdraw(logged_slot(*optimiser.run_, id));
+}
+
+void Internals::check(const Optimiser& optimiser, const Vector& setting, const Reading& reading,
+                      const std::string& subject) {
+  Objective objective = optimiser.run_->objective;
+  admitted(*optimiser.run_->problem, objective, setting, reading, subject);
+}
+
+void Internals::set_context(Optimiser& optimiser, const Vector& context, PairId id) {
+  optimiser.run_->set_context(context, logged_slot(*optimiser.run_, id));
 }
 
 bool Internals::allows(const Optimiser& optimiser, const Pair& pair) {

@@ -16,6 +16,7 @@
 #include "engine/problem/study_facts.hpp"   // IWYU pragma: export
 #include "engine/problem/trip.hpp"          // IWYU pragma: export
 #include "engine/problem/turns.hpp"         // IWYU pragma: export
+#include "engine/problem/objective.hpp"
 
 // What the adapters may use of the engine, beyond its public headers, numerics/ and text/text.hpp.
 namespace dither::detail {
@@ -89,6 +90,12 @@ struct Internals {
 
   /// Ends a logged pair without readings. It still counts toward the budget.
   static void withdraw(Optimiser& optimiser, PairId id);
+  /// Throws Error ("bad-reading"), as tell() would at that setting.
+  static void check(const Optimiser& optimiser, const Vector& setting, const Reading& reading,
+                    const std::string& subject);
+  /// What ask(context) does before it hands out the pair `id`.
+  static void set_context(Optimiser& optimiser, const Vector& context, PairId id);
+
   /// Whether the study allows the pair: its bounds, grid, steps and hard constraints.
   static bool allows(const Optimiser& optimiser, const Pair& pair);
   /// For each of `settings`, the model's change in the loss from `from`, and the standard deviation

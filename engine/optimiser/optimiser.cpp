@@ -110,7 +110,7 @@ const Pair* Optimiser::ask() {
 
 const Pair* Optimiser::ask(const Vector& context) {
   detail::check_context(study(), context);
-  if (ready()) run_->set_context(context);
+  if (ready()) run_->set_context(context, *run_->ledger.oldest(Slot::Status::waiting));
   return ask();
 }
 

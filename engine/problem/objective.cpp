@@ -11,9 +11,9 @@ namespace dither::detail {
 
 std::string too_many_outputs(const Study& study, Index values) {
   // The model keeps a matrix of parameters against parameters, and may need one against outputs.
-  constexpr Index most_values = 100'000, most_parameters = 4000, most_entries = 20'000'000;
+  constexpr Index most_values = 20'000, most_parameters = 4000, most_entries = 20'000'000;
   const Index size = std::ssize(study.parameters);
-  if (values > most_values) return "the outputs may have at most 100,000 values in all";
+  if (values > most_values) return "the outputs may have at most 20,000 values in all";
   if (values > 0 && size > most_parameters)
     return "a study with outputs may have at most 4,000 parameters";
   if (values * size > most_entries)

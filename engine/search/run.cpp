@@ -54,7 +54,7 @@ Run::Run(const Run& other)
       withdrawn(other.withdrawn),
       added(other.added),
       foreign(other.foreign),
-      has_seen_sd(other.has_seen_sd), has_seen_applied(other.has_seen_applied), applied_warning(other.applied_warning),
+      has_seen_sd(other.has_seen_sd), misapplied(other.misapplied), applied(other.applied), applied_warning(other.applied_warning),
       sd_warning(other.sd_warning),
       caveats(other.caveats),
       verdict(other.verdict),
@@ -81,7 +81,7 @@ void Run::persist(Snapshot& kept) {
   kept(ledger, budget, failed, skipped, withdrawn, added, foreign, has_seen_sd, verdict, halt,
        message, is_concluded, trips, sensors_, *strategy_, witness_, constant_means_, standby_,
        broken_);
-  kept(objective, has_seen_applied, last_values_);
+  kept(objective, misapplied, applied, last_values_);
   if (outputs_) kept(*outputs_);
   for (Pair& pair : unrolled_) kept(pair.plus, pair.minus);
   open_lanes();
@@ -163,15 +163,17 @@ void Run::complete(Slot& measured) try {
   for (std::size_t k = 0; k < 2; ++k) {
     if (!measured.is_detailed[k]) continue;
     readings[k] = &measured.details[k];
-    const std::vector<double>& applied = measured.details[k].applied;
-    if (applied.empty()) continue;
+    const std::vector<double>& real = measured.details[k].applied;
+    if (real.empty()) continue;
     Vector& setting = k == 0 ? measured.pair.plus : measured.pair.minus;
     const Vector& planned = asked[static_cast<Side>(k)];
-    setting = Eigen::Map<const Vector>(applied.data(), std::ssize(applied));
+    setting = Eigen::Map<const Vector>(real.data(), std::ssize(real));
     problem->turns.unwrap(setting, planned);
-    for (Index i = 0; i < setting.size(); ++i)
-      furthest = std::max(furthest, std::abs(space.to_z(i, setting[i]) - space.to_z(i, planned[i])));
-    has_seen_applied = true;
+    const Vector error = Vector::NullaryExpr(setting.size(), [&](Index i) {
+      return space.to_z(i, setting[i]) - space.to_z(i, planned[i]);
+    });
+    furthest = std::max(furthest, error.cwiseAbs().maxCoeff());
+    misapplied = ++applied > 1 ? Vector(misapplied + error) : error;
   }
   if (outputs_) {
     const auto now = static_cast<double>(ledger.completed());
@@ -185,9 +187,9 @@ void Run::complete(Slot& measured) try {
     }
   }
   if (is_check(asked) && furthest < slight) {
-    const Pair applied = std::exchange(measured.pair, asked);
+    const Pair real = std::exchange(measured.pair, asked);
     witness_.observe(measured);
-    measured.pair = applied;
+    measured.pair = real;
   } else {
     witness_.observe(measured);
   }
@@ -211,15 +213,14 @@ void Run::fill_gaps(Slot& measured) {
   measured.skipped = {true, true};
 }
 
-void Run::set_context(const Vector& context) {
+void Run::set_context(const Vector& context, Slot& next) {
   if (outputs_) outputs_->note_context(context);
   if (!models_outputs() || broken_) return;
   strategy_->set_context(context);
-  replan_next();
+  replan(&next);
 }
 
-void Run::replan_next() {
-  Slot* slot = ledger.oldest(Slot::Status::waiting);
+void Run::replan(Slot* slot) {
   if (slot == nullptr || slot->ever_asked || slot->is_control) return;
   if (!unrolled_.empty()) slot->pair = unrolled_[ledger.index_of(*slot)];
   strategy_->replan(*slot);
@@ -262,7 +263,7 @@ bool Run::add(Observation observation) {
   }
   if (strategy_ == nullptr || !strategy_->add(observation.setting, observation.reading))
     return false;
-  replan_next();
+  replan(ledger.oldest(Slot::Status::waiting));
   return true;
 }
 

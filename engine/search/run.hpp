@@ -35,8 +35,8 @@ class Run {
   /// See Optimiser::add. The observation has been checked.
   bool add(Observation observation);
 
-  /// Makes it the latest, and plans the next pair for it unless that has been asked.
-  void set_context(const Vector& context);
+  /// Makes it the latest, and plans the `next` pair for it unless that has been asked.
+  void set_context(const Vector& context, Slot& next);
 
   /// Halts the run, whatever else has.
   void trip(Trip fired);
@@ -64,7 +64,9 @@ class Run {
   std::uint64_t budget;
   std::uint64_t failed = 0, skipped = 0, withdrawn = 0, added = 0;
   std::uint64_t foreign = 0;  ///< Pairs that a log has had at other settings than were proposed.
-  bool has_seen_sd = false, has_seen_applied = false;
+  bool has_seen_sd = false;
+  Vector misapplied;  ///< The sum, in steps, of the applied settings less those that were asked for,
+  double applied = 0;  ///< and their number.
   const char* applied_warning = nullptr;  ///< If the method credits readings to what it asked for.
   const char* sd_warning = nullptr;    ///< If the method does not weight readings by it.
   std::vector<std::string> caveats;    ///< What the study asks for, and the method may ignore.
@@ -102,7 +104,7 @@ class Run {
   void prepare(Slot& measured);
   void take_details(Slot& measured);
   void fill_gaps(Slot& measured);
-  void replan_next();
+  void replan(Slot* slot);
   [[nodiscard]] Result blank_result() const;
   void advise_on_readings(Result& result) const;
   void avoid_barred_settings(Slot& slot);

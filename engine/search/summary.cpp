@@ -127,7 +127,19 @@ void Run::advise_on_readings(Result& result) const {
                "correction; its answer "
                "is right only if it has followed the settings in each MeasuredPair"));
   }
-  if (has_seen_applied && applied_warning != nullptr) result.warnings.emplace_back(applied_warning);
+  if (applied > 0 && applied_warning != nullptr) result.warnings.emplace_back(applied_warning);
+  std::vector<std::string> offset;
+  for (Index i = 0; i < misapplied.size() && applied_warning == nullptr; ++i) {
+    // In steps, for the mean of all readings. Errors of half a step at random stay within this.
+    constexpr double telling = 0.05;
+    const double readings = 2 * static_cast<double>(result.pairs);
+    if (std::abs(misapplied[i]) > telling * readings + std::sqrt(applied))
+      offset.push_back(problem->study.parameters[static_cast<std::size_t>(i)].name);
+  }
+  if (!offset.empty()) {
+    result.warnings.push_back(concat("what was applied lay to one side of what was asked for in ",
+                                     listed(offset), "; the estimate is a setting as applied"));
+  }
   if (has_seen_sd && sd_warning != nullptr) result.warnings.emplace_back(sd_warning);
 }
 

@@ -25,6 +25,8 @@ class Section {
   bool read(const std::string& key, std::string& target);
   bool read(const std::string& key, Duration& target);
   bool read(const std::string& key, std::vector<std::string>& target);
+  /// A number, or a list of them in which a null is NaN.
+  bool read(const std::string& key, std::vector<double>& target);
   /// A list of either, which must not be empty.
   void read(const std::string& key, std::vector<double>& numbers, std::vector<std::string>& texts);
 
@@ -59,6 +61,7 @@ class Section {
   [[nodiscard]] bool has_text(const std::string& key) const {
     return has(key) && table_->at(key).is_string();
   }
+  [[nodiscard]] bool has_list(const std::string& key) const { return has(key) && table_->at(key).is_array(); }
   [[nodiscard]] std::vector<std::string> keys() const;
   void mistake(const std::string& key, std::string message);
   void finish(std::string_view context = {});

@@ -108,6 +108,23 @@ Constraint read_constraint(Section& section) {
   return constraint;
 }
 
+Output read_output(Section& section) {
+  Output output("");
+  section.require("name", output.name, "\"spectrum\"");
+  section.read("target", output.target);
+  section.read("scale", output.scale);
+  section.finish();
+  return output;
+}
+
+Json output_to_json(const Output& output) {
+  Json table{{"name", output.name}};
+  for (const auto& [key, values] : {std::pair("target", &output.target), {"scale", &output.scale}}) {
+    for (const double value : *values) table[key].push_back(std::isnan(value) ? Json() : Json(value));
+  }
+  return table;
+}
+
 Method read_method(Section section) {
   const auto name = section.choice("name", {"auto", "spsa"});
   if (name != 1) {
@@ -166,7 +183,11 @@ void compare(const Json& before, const Json& now, const std::string& place,
               concat(place, "[", k, "]"), lines);
     }
   } else if (lines.size() < 20) {
-    const auto shown = [](const Json& value) { return value.is_null() ? "not set" : dump(value); };
+    const auto shown = [](const Json& value) {
+      constexpr std::size_t longest = 300;
+      const std::string text = value.is_null() ? "not set" : dump(value);
+      return text.size() > longest ? in_quotes(text) : text;
+    };
     lines.push_back(concat(place, " was ", shown(before), ", and is now ", shown(now)));
   }
 }
@@ -184,6 +205,8 @@ Study read_study(Section& root) {
   study.outliers = static_cast<Outliers>(head.choice("outliers", words(outlier_names)).value_or(0));
   head.read("realtime", study.realtime);
   head.read("compare", study.compare);
+  if (head.read("loss", study.loss) && study.loss.empty())
+    head.mistake("loss", "the formula is empty; write one such as \"signal / background\"");
   if (Duration limit{}; head.read("time_limit", limit)) {
     study.time_limit = std::chrono::duration<double>(limit).count();
   }
@@ -195,6 +218,11 @@ Study read_study(Section& root) {
   head.finish();
   for (Section& one : root.tables("parameter")) study.parameters.push_back(read_parameter(one));
   for (Section& one : root.tables("constraint")) study.constraints.push_back(read_constraint(one));
+  for (Section& one : root.tables("output")) study.outputs.push_back(read_output(one));
+  for (Section& one : root.tables("context")) {
+    one.require("name", study.contexts.emplace_back(), "\"humidity\"");
+    one.finish();
+  }
   study.method = read_method(root.table("method"));
   return study;
 }
@@ -222,6 +250,7 @@ Json to_json(const Study& study) {
   // At their defaults these are left out, so that a journal without them has the same study.
   if (study.realtime) head["realtime"] = true;
   if (study.compare) head["compare"] = true;
+  if (!study.loss.empty()) head["loss"] = study.loss;
   if (study.time_limit) head["time_limit"] = *study.time_limit;
   if (study.search != SearchScope::local) {
     head["search"] = search_names[static_cast<std::size_t>(study.search)];
@@ -241,10 +270,13 @@ Json to_json(const Study& study) {
   }
   Json constraints = Json::array();
   for (const Constraint& one : study.constraints) constraints.push_back(constraint_to_json(one));
-  return {{"study", head},
+  Json document{{"study", head},
           {"parameter", parameters},
           {"constraint", constraints},
           {"method", method_to_json(study)}};
+  for (const Output& output : study.outputs) document["output"].push_back(output_to_json(output));
+  for (const std::string& name : study.contexts) document["context"].push_back({{"name", name}});
+  return document;
 }
 
 std::vector<std::string> differences(const Json& before, const Study& now) {

@@ -200,6 +200,7 @@ CellValue read_cell(std::string_view cell, const DecimalMarks& marks) {
 }
 
 bool is_numeric(const std::string& cell) {
+  if (cell == "missing") return true;
   return !cell.empty() && read_cell(cell, {}).kind != CellValue::Kind::text;
 }
 

@@ -22,27 +22,6 @@ void flatten(const Json& value, const std::string& name, Members& members) {
   }
 }
 
-/// Python writes NaN and Infinity, which JSON lacks; they are failed readings like null.
-std::string strict_json(std::string_view text) {
-  std::string out;
-  for (bool quoted = false; !text.empty();) {
-    const auto words = {"NaN", "Infinity", "-Infinity"};
-    const auto* word =
-        quoted ? words.end()
-               : std::ranges::find_if(words, [&](auto w) { return text.starts_with(w); });
-    if (word != words.end()) {
-      out += "null";
-      text.remove_prefix(std::string_view(*word).size());
-      continue;
-    }
-    const std::size_t length = std::min<std::size_t>(text[0] == '\\' ? 2 : 1, text.size());
-    quoted ^= text[0] == '"';
-    out += text.substr(0, length);
-    text.remove_prefix(length);
-  }
-  return out;
-}
-
 constexpr std::string_view between_members = ",;|\t";
 constexpr std::string_view around_words = ",;|\t ";
 

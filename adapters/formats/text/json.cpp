@@ -5,6 +5,7 @@
 
 #include "adapters/formats/text/setting_text.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
@@ -43,6 +44,29 @@ Json choices_of(const Result& result, const Study& study) {
   return choices;
 }
 
+/// One number stands for itself. NaN is null.
+Json values_json(std::span<const double> values) {
+  Json list = Json::array();
+  for (const double value : values) list.push_back(std::isfinite(value) ? Json(value) : Json());
+  return list.size() == 1 ? list[0] : list.empty() ? Json() : list;
+}
+
+void add_outputs(const Result& result, const Study& study, Json& object) {
+  for (const char* key : {"outputs", "output_details", "context"}) object[key] = Json::object();
+  for (std::size_t k = 0; const OutputResult& one : result.outputs) {
+    object["outputs"][one.name] = values_json(one.value);
+    object["output_details"][one.name] = {{"doubt", values_json(one.doubt)},
+                                          {"target", values_json(study.outputs[k].target)},
+                                          {"miss", study.outputs[k].target.empty() ? Json() : values_json(one.miss)},
+                                          {"start", values_json(one.start)},
+                                          {"noise_sd", values_json(one.noise_sd)}};
+    ++k;
+  }
+  for (std::size_t i = 0; const double value : result.context)
+    object["context"][study.contexts[i++]] = values_json({&value, 1});
+  object["indistinct"] = result.indistinct;
+}
+
 }  // namespace
 
 std::string dump(const Json& value) {
@@ -66,6 +90,26 @@ Json parse_json(std::string_view text) {
     const std::string_view what = error.what();
     throw Error("bad-json", std::string(what.substr(what.find(' ') + 1, 200)));
   }
+}
+
+std::string strict_json(std::string_view text) {
+  std::string out;
+  for (bool quoted = false; !text.empty();) {
+    const auto words = {"NaN", "Infinity", "-Infinity"};
+    const auto* word =
+        quoted ? words.end()
+               : std::ranges::find_if(words, [&](auto w) { return text.starts_with(w); });
+    if (word != words.end()) {
+      out += concat("\"", **word == 'N' ? "nan" : **word == 'I' ? "inf" : "-inf", "\"");
+      text.remove_prefix(std::string_view(*word).size());
+      continue;
+    }
+    const std::size_t length = std::min<std::size_t>(text[0] == '\\' ? 2 : 1, text.size());
+    quoted ^= text[0] == '"';
+    out += text.substr(0, length);
+    text.remove_prefix(length);
+  }
+  return out;
 }
 
 Json value_json(const Parameter& parameter, double value) {
@@ -111,7 +155,7 @@ Json to_json(const Result& result, const Study& study) {
   for (const LockLoss& one : result.lock_losses) {
     lock_losses.push_back({{"lost", one.lost}, {"regained", or_null(one.regained)}});
   }
-  return {{"state", to_string(result.state)},
+  Json object{{"state", to_string(result.state)},
           {"reason", result.reason == StopReason::none ? Json() : Json(to_string(result.reason))},
           {"message", result.message},
           {"pairs", result.pairs},
@@ -138,6 +182,8 @@ Json to_json(const Result& result, const Study& study) {
           {"lock_losses", lock_losses},
           {"no_effect", result.no_effect},
           {"warnings", result.warnings}};
+  add_outputs(result, study, object);
+  return object;
 }
 
 StopReason parse_stop_reason(std::string_view text) {

@@ -19,6 +19,9 @@ std::string dump(const Json& value);
 /// Throws Error ("bad-json") for text that is malformed or nested more than 32 deep.
 Json parse_json(std::string_view text);
 
+/// Python writes NaN and Infinity, which JSON lacks. They become the texts "nan" and "inf".
+std::string strict_json(std::string_view text);
+
 /// A name, or a number, which is whole if it is so in a list.
 Json value_json(const Parameter& parameter, double value);
 /// The reverse; NaN if it is no value of that kind.

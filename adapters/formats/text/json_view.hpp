@@ -41,6 +41,13 @@ class JsonView {
       visit(JsonView(Value(simdjson::dom::element(item))));
     }
   }
+  void for_each_member(const auto& visit) const {
+    simdjson::dom::object members;
+    if (value_.get(members) != simdjson::SUCCESS) return;
+    for (const auto [key, item] : members) visit(key, JsonView(Value(simdjson::dom::element(item))));
+  }
+  /// As JSON.
+  [[nodiscard]] std::string text() const { return simdjson::minify(value_.value_unsafe()); }
 #else
   using Value = const Json*;
 
@@ -66,6 +73,11 @@ class JsonView {
     if (!is_array()) return;
     for (const Json& item : *value_) visit(JsonView(&item));
   }
+  void for_each_member(const auto& visit) const {
+    if (!is_object()) return;
+    for (const auto& item : value_->items()) visit(std::string_view(item.key()), JsonView(&item.value()));
+  }
+  [[nodiscard]] std::string text() const { return dump(*value_); }
 #endif
 
   explicit JsonView(Value value) : value_(std::move(value)) {}

@@ -43,12 +43,4 @@ class FailedReading : public Error {
   Reading partial;  ///< NaN where nothing was read, and infinite for an overload.
 };
 
-/// Reads one line: a number for each of `channels`, in order, or "name=value" for each, or a JSON
-/// object. Throws Error ("bad-reading"), which is a FailedReading if any value was found.
-Reading parse_reading_line(std::string_view line, std::span<const std::string> channels);
-
-/// Picks each channel from `values`, whose keys are in lower case, and the loss's "sd" or "uncer".
-Reading pick_reading(const std::map<std::string, std::string>& values,
-                     std::span<const std::string> channels);
-
 }  // namespace dither::detail

@@ -58,6 +58,14 @@ std::optional<double> parse_value(std::string_view text) {
   return is_failure_word(text) ? std::optional<double>(NAN) : std::nullopt;
 }
 
+double last_digit_of(std::string_view number) {
+  const std::size_t exponent = std::min(number.find_first_of("eEdD"), number.size());
+  const std::size_t point = number.find('.');
+  const double power =
+      exponent < number.size() ? parse_number(number.substr(exponent + 1)).value_or(0) : 0;
+  return std::pow(10.0, power - static_cast<double>(point < exponent ? exponent - point - 1 : 0));
+}
+
 std::optional<Duration> parse_duration(std::string_view text) {
   constexpr auto units = std::to_array<std::pair<std::string_view, double>>({{"", 1},
                                                                              {"us", 1e-6},

@@ -26,6 +26,9 @@ bool is_failure_word(std::string_view text);
 /// other sign of failure. Unset if it is none of those, and no number.
 std::optional<double> parse_value(std::string_view text);
 
+/// 0.01 for "2.50", and 100 for "1.2E3".
+double last_digit_of(std::string_view number);
+
 /// "20ms", "1.5 s", "2min", "1h", or a number of seconds.
 std::optional<Duration> parse_duration(std::string_view text);
 std::string duration_text(Duration duration);

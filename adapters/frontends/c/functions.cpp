@@ -5,6 +5,8 @@
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/c/handles.hpp"
 #include "dither/study_file.hpp"
+#include "adapters/formats/text/reading_form.hpp"
+#include "adapters/formats/text/json_view.hpp"
 
 namespace dither::detail::c {
 namespace {
@@ -28,6 +30,8 @@ Eigen::Map<Vector> setting_at(double* values, const char* name, std::int32_t len
 
 Reading reading_at(const double* values, const char* name, std::int32_t length,
                    const SessionCore& session) {
+  if (!session.optimiser.study().outputs.empty())
+    throw Error("bad-argument", "the study has outputs; use dither_tell_values or dither_tell_json");
   require_length(length, channel_names(session.optimiser.study()).size(), "channels");
   const std::span given(required(values, name), static_cast<std::size_t>(length));
   return {given[0], {given.begin() + 1, given.end()}};
@@ -44,6 +48,40 @@ std::optional<Side> side_of(std::int32_t side) {
     return side == DITHER_PLUS ? Side::plus : Side::minus;
   throw Error("bad-argument",
               concat("side is ", side, "; it must be DITHER_PLUS, DITHER_MINUS or DITHER_BOTH"));
+}
+
+std::array<const Reading*, 2> on_side(std::int32_t side, const Reading& reading) {
+  if (!side_of(side)) throw Error("bad-argument", "side must be DITHER_PLUS or DITHER_MINUS");
+  return {side == DITHER_PLUS ? &reading : nullptr, side == DITHER_MINUS ? &reading : nullptr};
+}
+
+Reading reading_in(const char* json, const SessionCore& session) try {
+  const Study& study = session.optimiser.study();
+  JsonParser parser;
+  Reading reading;
+  const std::string fault = ReadingForm(study).read(parser.parse(required(json, "reading")), reading);
+  if (!fault.empty() && !tripped(study, reading)) throw Error("bad-reading", "the reading " + fault);
+  return reading;
+} catch (const Error& error) {
+  if (error.code() != "bad-json") throw;
+  throw Error("bad-reading", concat("the reading is ", error.what()));
+}
+
+std::int32_t give_pair(SessionCore& session, const Vector& context, std::int64_t* id, double* plus,
+                       double* minus, std::int32_t parameters) {
+  auto plus_values = setting_at(plus, "plus", parameters, session);
+  auto minus_values = setting_at(minus, "minus", parameters, session);
+  *required(id, "id") = 0;
+  const Pair* pair = session.ask(context);
+  if (pair == nullptr && !session.optimiser.done()) return DITHER_WAIT;
+  if (pair == nullptr) {
+    if (!session.closed) session.end(StopReason::request, {});
+    return DITHER_DONE;
+  }
+  *id = static_cast<std::int64_t>(pair->id);
+  plus_values = pair->plus;
+  minus_values = pair->minus;
+  return DITHER_OK;
 }
 
 std::string_view text_or_empty(const char* text) { return text != nullptr ? text : ""; }
@@ -120,7 +158,7 @@ using namespace dither;
 using namespace dither::detail;
 using namespace dither::detail::c;
 
-int32_t dither_api_version() { return 2; }
+int32_t dither_api_version() { return 3; }
 
 int32_t dither_last_error(char* text, int32_t size) { return copy_text(last_error(), text, size); }
 
@@ -153,20 +191,60 @@ int32_t dither_sizes(dither_handle run, int32_t* parameters, int32_t* channels) 
 
 int32_t dither_ask(dither_handle run, int64_t* id, double* plus, double* minus,
                    int32_t parameters) {
+  return with_session(run, [&](SessionCore& session) { return give_pair(session, {}, id, plus, minus, parameters); });
+}
+
+int32_t dither_ask_in_context(dither_handle run, const double* context, int32_t contexts,
+                              int64_t* id, double* plus, double* minus, int32_t parameters) {
   return with_session(run, [&](SessionCore& session) {
-    auto plus_values = setting_at(plus, "plus", parameters, session);
-    auto minus_values = setting_at(minus, "minus", parameters, session);
-    *required(id, "id") = 0;
-    const Pair* pair = session.ask();
-    if (pair == nullptr && !session.optimiser.done()) return DITHER_WAIT;
-    if (pair == nullptr) {
-      if (!session.closed) session.end(StopReason::request, {});
-      return DITHER_DONE;
+    require_length(contexts, session.optimiser.study().contexts.size(), "contexts");
+    return give_pair(session, Eigen::Map<const Vector>(required(context, "context"), contexts), id, plus, minus, parameters);
+  });
+}
+
+int32_t dither_tell_values(dither_handle run, int64_t id, int32_t side, const double* values,
+                           int32_t count, const double* applied, int32_t parameters) {
+  return act(run, [&](SessionCore& session) {
+    const Study& study = session.optimiser.study();
+    if (count < 1) throw Error("bad-argument", concat("count is ", count));
+    std::vector<double> row(required(values, "values"), values + count);
+    std::ranges::replace_if(row, [](double value) { return std::isnan(value); }, missing);
+    Reading reading = ReadingForm(study).from_row(row);
+    if (applied != nullptr) {
+      require_length(parameters, study.parameters.size(), "parameters");
+      reading.applied.assign(applied, applied + parameters);
     }
-    *id = static_cast<int64_t>(pair->id);
-    plus_values = pair->plus;
-    minus_values = pair->minus;
-    return DITHER_OK;
+    const auto [plus, minus] = on_side(side, reading);
+    session.tell(pair_id(id), plus, minus);
+  });
+}
+
+int32_t dither_tell_json(dither_handle run, int64_t id, int32_t side, const char* reading) {
+  return act(run, [&](SessionCore& session) {
+    const Reading told = reading_in(reading, session);
+    const auto [plus, minus] = on_side(side, told);
+    session.tell(pair_id(id), plus, minus);
+  });
+}
+
+int32_t dither_amend_json(dither_handle run, int64_t id, int32_t side, const char* reading) {
+  return act(run, [&](SessionCore& session) {
+    const Reading told = reading_in(reading, session);
+    const auto [plus, minus] = on_side(side, told);
+    session.amend(pair_id(id), plus, minus);
+  });
+}
+
+int32_t dither_output(dither_handle run, const char* name, double* values, int32_t size,
+                      int32_t* needed) {
+  return act(run, [&](const SessionCore& session) {
+    const Result result = session.optimiser.result();
+    const auto found = std::ranges::find(result.outputs, required(name, "name"), &OutputResult::name);
+    if (found == result.outputs.end()) throw Error("bad-argument", in_quotes(name) + " is not an output");
+    if (needed != nullptr) *needed = static_cast<int32_t>(found->value.size());
+    if (std::ssize(found->value) > size)
+      throw Error("too-short", concat("the output has ", found->value.size(), " values, and size is ", size));
+    if (!found->value.empty()) std::ranges::copy(found->value, required(values, "values"));
   });
 }
 
@@ -182,11 +260,10 @@ int32_t dither_tell(dither_handle run, int64_t id, const double* plus, const dou
 int32_t dither_tell_side(dither_handle run, int64_t id, int32_t side, const double* reading,
                          int32_t channels, double sd) {
   return act(run, [&](SessionCore& session) {
-    if (!side_of(side)) throw Error("bad-argument", "side must be DITHER_PLUS or DITHER_MINUS");
     Reading told = reading_at(reading, "reading", channels, session);
     told.sd = sd;
-    session.tell(pair_id(id), side == DITHER_PLUS ? &told : nullptr,
-                 side == DITHER_MINUS ? &told : nullptr);
+    const auto [plus, minus] = on_side(side, told);
+    session.tell(pair_id(id), plus, minus);
   });
 }
 

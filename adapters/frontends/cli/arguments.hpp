@@ -39,6 +39,8 @@ struct Arguments {
   std::string setting;
   bool resume = false, accept_changes = false, added = false, hold = false;
 
+  std::string context;
+
   std::filesystem::path tuner_list;
   std::optional<std::uint64_t> pairs;
   bool openbench = false;

@@ -8,22 +8,11 @@
 #include "adapters/frontends/cli/opening.hpp"
 #include "adapters/frontends/cli/summary.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail::cli {
 
 namespace {
-
-/// The first name that NAME=VALUE entries have twice, or else nothing.
-std::string repeated_name(std::string_view text) {
-  if (text.find('=') == text.npos) return {};
-  const auto words = split_words(text, " \t,;=");
-  for (std::size_t k = 0; k < words.size(); k += 2) {
-    for (std::size_t j = 0; j < k; j += 2) {
-      if (lower_case(words[j]) == lower_case(words[k])) return std::string(words[k]);
-    }
-  }
-  return {};
-}
 
 /// A comma that no "=" follows belongs to the value before it, as in "solvent=1,4-dioxane".
 std::vector<std::string_view> entries_of(std::string_view text) {
@@ -81,11 +70,7 @@ Exit record(const Arguments& arguments, const std::function<std::string(SessionC
 }
 
 Reading reading_from(const std::string& text, std::string_view what, const Study& study) try {
-  Reading reading = parse_reading_line(text, channel_names(study));
-  const std::string twice = repeated_name(text);
-  if (!twice.empty() && !tripped(study, reading))
-    throw Error("bad-reading", in_quotes(twice) + " is given twice");
-  return reading;
+  return ReadingForm(study).parse(text, ReadingForm::Teller::person);
 } catch (const Error& error) {
   const auto* failed = dynamic_cast<const FailedReading*>(&error);
   if (failed != nullptr && tripped(study, failed->partial)) return failed->partial;
@@ -140,6 +125,22 @@ Vector named_setting(const std::string& text, const Study& study) {
   return setting;
 }
 
+Vector context_from(const Arguments& arguments, const Study& study) {
+  if (arguments.context.empty()) return {};
+  Vector context = Vector::Constant(std::ssize(study.contexts), missing);
+  for (const std::string_view entry : entries_of(arguments.context)) {
+    const std::size_t equals = std::min(entry.rfind('='), entry.size());
+    const std::string_view name = trimmed(entry.substr(0, equals));
+    const auto found = std::ranges::find(study.contexts, name);
+    if (found == study.contexts.end())
+      throw Error("bad-usage", concat(in_quotes(name), " is not a [[context]] of the study", suggestion(name, study.contexts)));
+    const double value = parse_number(entry.substr(std::min(equals + 1, entry.size()))).value_or(NAN);
+    if (!is_usable(value)) throw Error("bad-usage", concat(in_quotes(entry), ": ", name, " must be a number"));
+    context[found - study.contexts.begin()] = value;
+  }
+  return context;
+}
+
 std::string setting_text(const Vector& setting, const Study& study) {
   std::string text;
   for (Index i = 0; const Parameter& parameter : study.parameters) {
@@ -150,15 +151,7 @@ std::string setting_text(const Vector& setting, const Study& study) {
 }
 
 Json reading_json(const Reading& reading, const Study& study) {
-  // JSON has no infinity, so an overload goes as SCPI's code for it.
-  const auto number = [](double value) {
-    return std::isinf(value) ? std::copysign(9.9e37, value) : value;
-  };
-  const std::vector<std::string> names = channel_names(study);
-  Json side = {{"loss", number(reading.loss)}};
-  if (reading.sd > 0) side["sd"] = reading.sd;
-  for (std::size_t k = 1; k < names.size(); ++k) side[names[k]] = number(reading.measured[k - 1]);
-  return side;
+  return ReadingForm(study).to_json(reading);
 }
 
 std::optional<Exit> record_in_live_run(const Arguments& arguments,
@@ -183,13 +176,7 @@ Study live_study(DeskClient& run) {
 }
 
 std::string reading_text(const Reading& reading, const Study& study) {
-  const std::vector<std::string> names = channel_names(study);
-  std::string text = "loss = " + number_text(reading.loss);
-  if (reading.sd > 0) text += ", sd = " + number_text(reading.sd);
-  for (std::size_t k = 0; k < reading.measured.size(); ++k) {
-    text += concat(", ", names[k + 1], " = ", number_text(reading.measured[k]));
-  }
-  return text;
+  return ReadingForm(study).to_text(reading);
 }
 
 std::string sides_table(const Sides& sides, const Study& study, const Sides& before) {

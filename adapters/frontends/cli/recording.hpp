@@ -32,6 +32,8 @@ Json reading_json(const Reading& reading, const Study& study);
 
 /// From "x=1,y=2".
 Vector named_setting(const std::string& text, const Study& study);
+/// From --context; empty if that is not given.
+Vector context_from(const Arguments& arguments, const Study& study);
 std::string setting_text(const Vector& setting, const Study& study);
 
 /// `what` names it in an error.

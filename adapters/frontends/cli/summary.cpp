@@ -7,6 +7,7 @@
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/signals.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "engine/numerics/dense.hpp"
 
 namespace dither::detail::cli {
 namespace {
@@ -76,6 +77,41 @@ std::string choice_table(Choice choice, const Study& study) {
   return aligned(rows) + (more > 0 ? concat("  and ", more, " more; --json gives all\n") : "");
 }
 
+/// A long list is shown by the values that miss their targets by most.
+std::string output_table(const Result& result, const Study& study) {
+  constexpr std::size_t most_of_a_list = 6;
+  const auto text = [](const std::vector<double>& values, std::size_t k, int digits = 5) {
+    return k < values.size() && std::isfinite(values[k]) ? rounded(values[k], digits) : "";
+  };
+  Rows rows{{"output", "at the start", "at the estimate", "give or take", "target", "miss"}};
+  for (std::size_t number = 0; const OutputResult& one : result.outputs) {
+    const Output& output = study.outputs[number++];
+    std::vector<double> keys;
+    for (std::size_t k = 0; k < one.miss.size(); ++k) {
+      const double scale = output.scale.empty() ? 1 : output.scale[output.scale.size() > 1 ? k : 0];
+      keys.push_back(std::isnan(one.miss[k]) ? 0 : -std::abs(one.miss[k] / scale));
+    }
+    std::vector<std::size_t> shown = ascending_order(keys);
+    shown.resize(std::min(shown.size(), most_of_a_list));
+    std::ranges::sort(shown);
+    for (const std::size_t k : shown) {
+      rows.push_back({keys.size() > 1 ? concat(one.name, "[", k, "]") : one.name, text(one.start, k), text(one.value, k),
+                      text(one.doubt, k, 2), text(output.target, output.target.size() > 1 ? k : 0), text(one.miss, k, 2)});
+    }
+    if (keys.size() > shown.size())
+      rows.push_back({concat("and ", keys.size() - shown.size(), output.target.empty() ? " more" : " nearer")});
+  }
+  return rows.size() > 1 ? "\n" + shortened(std::move(rows)) : "";
+}
+
+/// Such as "a up 1, b down 0.5".
+std::string combination_text(const Combination& combination) {
+  std::vector<std::string> parts;
+  for (const auto& [name, amount] : combination)
+    parts.push_back(concat(name, amount < 0 ? " down " : " up ", rounded(std::abs(amount), 2)));
+  return listed(parts);
+}
+
 std::string constraint_table(const Result& result) {
   Rows rows{{"constraint", "value", "multiplier", "holds"}};
   for (const ConstraintResult& one : result.constraints) {
@@ -108,6 +144,12 @@ Rows facts(const Result& result, const Study& study) {
     const auto names = std::span(*all).first(std::min(all->size(), most_rows));
     if (!names.empty()) rows.push_back({label, joined(names)});
   }
+  for (const Combination& one : std::span(result.indistinct).first(std::min(result.indistinct.size(), most_rows)))
+    rows.push_back({"no output shows", combination_text(one)});
+  for (std::size_t i = 0; const double value : result.context) {
+    if (std::isfinite(value)) rows.push_back({"for the context", concat(study.contexts[i], " = ", rounded(value, 6))});
+    ++i;
+  }
   std::string gains;
   for (const auto& [name, value] : result.gains) {
     gains += concat(gains.empty() ? "" : ", ", name, " = ", rounded(value));
@@ -132,6 +174,7 @@ std::string summary(const Result& result, const Study& study) {
   if (result.estimate.size() > 0) {
     text += "\n" + estimate_table(result, study);
     for (const Choice& choice : result.choices) text += "\n" + choice_table(choice, study);
+    text += output_table(result, study);
     if (!result.constraints.empty()) text += "\n" + constraint_table(result);
   }
   if (const Rows rows = facts(result, study); !rows.empty()) text += "\n" + aligned(rows);

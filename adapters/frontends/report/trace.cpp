@@ -3,6 +3,7 @@
 #include "adapters/frontends/report/advice.hpp"
 #include "adapters/frontends/report/slices.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -51,7 +52,9 @@ void Trace::add_measurement(const Measurement& one) {
   }
   if (one.kind == Kind::failed) return;
   if (was_read && !one.is_withdrawn) add_limit_readings(one.reading, run.pairs() + 1);
+  if (was_read && std::isnan(one.reading.loss) && !one.is_withdrawn) return;
   latest_.push_back(one);
+  latest_.back().reading.outputs = {};
   if (latest_.size() > std::min(most_readings, 1 + most_values / run.study().parameters.size()))
     latest_.pop_front();
   if (!is_usual) {
@@ -68,7 +71,8 @@ void Trace::add_measurement(const Measurement& one) {
 }
 
 void Trace::add_record(const JournalReader& reader) {
-  for (const Measurement& one : measurements_.take(reader)) add_measurement(one);
+  const std::vector<Measurement> taken = measurements_.take(reader);
+  for (const Measurement& one : taken) add_measurement(one);
   const Record& record = reader.record();
   const Optimiser& optimiser = playback_.optimiser;
   if (first_time_ == 0) first_time_ = record.time;
@@ -78,9 +82,9 @@ void Trace::add_record(const JournalReader& reader) {
   if (pending && !pending->any_skipped && (pending->told[0] || record.told[0]) &&
       (pending->told[1] || record.told[1])) {
     // The tell makes way for the next pair, so this one is read first.
-    const auto loss = [&record, earlier = pending->loss](Side side) {
-      const Reading* told = record.side(side);
-      return told != nullptr ? told->loss : earlier[static_cast<std::size_t>(side)];
+    const auto loss = [&taken, earlier = pending->loss](Side side) {
+      const auto told = std::ranges::find(taken, side, &Measurement::side);
+      return told != taken.end() ? told->reading.loss : earlier[static_cast<std::size_t>(side)];
     };
     const double plus = loss(Side::plus);
     const double minus = loss(Side::minus);
@@ -89,8 +93,10 @@ void Trace::add_record(const JournalReader& reader) {
     const auto [low, high] = compares ? std::pair(middle, middle)
                                       : std::pair(std::min(plus, minus), std::max(plus, minus));
     const double milliseconds = 1000 * std::max(record.time - first_time_, 0.0);
-    loss_.add(optimiser.pairs() + 1, middle, low, high);
-    timeline_.add(static_cast<std::uint64_t>(milliseconds), middle, low, high);
+    if (!std::isnan(middle)) {
+      loss_.add(optimiser.pairs() + 1, middle, low, high);
+      timeline_.add(static_cast<std::uint64_t>(milliseconds), middle, low, high);
+    }
     add_pair(*pending->pair);
   }
   const std::uint64_t pairs_before = optimiser.pairs();
@@ -106,7 +112,7 @@ void Trace::add_limit_readings(const Reading& reading, std::uint64_t pair) {
        k < limit_readings_.size() && channel < reading.measured.size(); ++k) {
     if (!limits[k].is_measured()) continue;
     const double value = reading.measured[channel++];
-    limit_readings_[k].add(pair, value, value, value);
+    if (!std::isnan(value)) limit_readings_[k].add(pair, value, value, value);
   }
 }
 
@@ -143,7 +149,7 @@ void Trace::add_pair(const Pair& pair) {
 /// A result costs a refit, so they are taken ever more rarely.
 void Trace::add_constraints() {
   const Result result = playback_.optimiser.result();
-  next_constraints_ = result.pairs + 1 + result.pairs / (paths_.size() <= 12 ? 40 : 6);
+  next_constraints_ = result.pairs + 1 + result.pairs / (paths_.size() <= 12 && !has_outputs_or_contexts(playback_.optimiser.study()) ? 40 : 6);
   for (std::size_t k = 0; k < values_.size(); ++k) {
     const auto& [name, value, multiplier, satisfied] = result.constraints[k];
     if (value) values_[k].add(result.pairs, *value, *value, *value);
@@ -206,7 +212,7 @@ Json Trace::to_json(const std::string& title) const {
        {"seconds_left", seconds_left()},
        {"paused", playback_.is_paused},
        {"setting", latest_.empty() ? Json() : named(study, latest_.back().setting)},
-       {"channels", channel_names(study)},
+       {"channels", ReadingForm(study).told_names()},
        {"latest", latest_.empty() ? Json() : Json(latest_.back().reading.measured)},
        {"events", events_},
        {"readings", readings_},

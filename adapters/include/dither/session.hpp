@@ -47,6 +47,7 @@ class Session {
 
   /// As Optimiser's. After a resume, pairs that were out are asked again first.
   [[nodiscard]] const Pair* ask();
+  [[nodiscard]] const Pair* ask(const Vector& context);
   [[nodiscard]] bool ready() const { return optimiser().ready(); }
   void tell(PairId id, const Reading& plus, const Reading& minus);
   void tell(PairId id, Side side, const Reading& reading);
@@ -69,6 +70,8 @@ class Session {
 
   [[nodiscard]] const Optimiser& optimiser() const;
   [[nodiscard]] Result result() const { return optimiser().result(); }
+
+  [[nodiscard]] Result result(const Vector& context) const { return optimiser().result(context); }
 
   /// What a person should know of how the journal was opened, such as a torn last record.
   [[nodiscard]] const std::vector<std::string>& notices() const;

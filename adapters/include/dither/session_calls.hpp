@@ -46,7 +46,7 @@ struct SessionOperations {
     return sides;
   }
 
-  [[nodiscard]] StarterOf<PairLease> ask() const;
+  [[nodiscard]] StarterOf<PairLease> ask(Vector context = {}) const;
   [[nodiscard]] StarterOf<> tell(PairId id, Sides sides) const;
   [[nodiscard]] StarterOf<> tell_difference(PairId id, double difference) const;
   [[nodiscard]] StarterOf<> fail(PairId id, std::string reason) const;
@@ -71,6 +71,12 @@ class SessionCalls {
   template <typename Token>
   auto async_ask(Token&& token) {
     return start(calls().ask(), std::forward<Token>(token));
+  }
+
+  /// The same, for a context.
+  template <typename Token>
+  auto async_ask(const Vector& context, Token&& token) {
+    return start(calls().ask(context), std::forward<Token>(token));
   }
 
   /// Cancelling ends the wait, but the readings still count.

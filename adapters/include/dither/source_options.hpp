@@ -22,6 +22,7 @@ struct ExpressionOptions {
   double noise_sd = 0.0;
   std::map<std::string, std::string> measured;
   double measured_noise_sd = 0.0;
+  std::map<std::string, std::vector<std::string>> lists{};  ///< For outputs with several values.
 };
 
 /// How a rig is left after a run that succeeds.

@@ -1,8 +1,28 @@
 #include "adapters/records/journal/measurements.hpp"
 
 #include "engine/text/text.hpp"
+#include "adapters/formats/study/study_codec.hpp"
 
 namespace dither::detail {
+
+void Measurements::complete(const JournalReader& reader, Measurement& one) {
+  if (std::ssize(one.reading.applied) == one.setting.size()) {
+    const Eigen::Map<const Vector> applied(one.reading.applied.data(), one.setting.size());
+    one.asked = std::exchange(one.setting, applied.array().isNaN().select(one.setting, applied));
+    if (one.asked == one.setting) one.asked.resize(0);
+  }
+  if (!std::exchange(has_begun_, true) && reader.header().study.contains("output")) {
+    Study study = study_from_json(reader.header().study);
+    if (derives_loss(study)) objective_.emplace(std::make_shared<const Problem>(std::move(study)));
+  }
+  if (!objective_) return;
+  one.reading.loss = missing;
+  try {
+    objective_->admit(one.reading, "");
+    one.reading.loss = objective_->loss_of(one.setting, one.reading);
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): it does not suit the study as it is now
+  }
+}
 
 std::vector<Measurement> Measurements::take(const JournalReader& reader) {
   const Record& record = reader.record();
@@ -21,6 +41,7 @@ std::vector<Measurement> Measurements::take(const JournalReader& reader) {
     one.id = record.addition;
     one.setting = record.setting;
     one.reading = record.readings[0];
+    complete(reader, one);
     return {one};
   }
   if (!record.settles_sides() && record.type != Record::Type::fail) return {};
@@ -44,6 +65,7 @@ std::vector<Measurement> Measurements::take(const JournalReader& reader) {
     one.reading = reading != nullptr ? *reading : Reading();
     one.reason = reading != nullptr ? "" : record.text;
     sides.push_back(one);
+    if (reading != nullptr) complete(reader, sides.back());
   }
   if (settled[0] && settled[1]) open_.erase(open);
   return sides;

@@ -34,6 +34,15 @@ std::string first_difference(const Study& study, const Vector& recorded, const V
   return recorded.size() == computed.size() ? "" : "only one of them has an estimate";
 }
 
+/// A reading with gaps may lack all that a changed study needs, or the value of a limit that now
+/// guards the rig.
+bool is_acceptable(const Optimiser& optimiser, const Vector& setting, const Reading& reading) try {
+  Internals::check(optimiser, setting, reading, "");
+  return true;
+} catch (const Error&) {
+  return false;
+}
+
 }  // namespace
 
 void tell_sides(Optimiser& optimiser, PairId id, const Reading* plus, const Reading* minus) {
@@ -89,6 +98,8 @@ void Playback::apply(const JournalReader& reader) {
         return apply_end(reader);
       case Record::Type::add:
         if (record.is_withdrawn) return Internals::pass_over_addition(optimiser);
+        if (record.is_revised && !is_acceptable(optimiser, record.setting, record.readings[0]))
+          return Internals::pass_over_addition(optimiser);
         optimiser.add(Observation(record.setting, record.readings[0]));
         return;
       case Record::Type::event:
@@ -120,11 +131,16 @@ void Playback::apply_to_pair(const JournalReader& reader) {
   if (record.is_revised && Internals::is_complete(optimiser, id)) return;
   if (record.type == Record::Type::ask) return apply_ask(reader);
   if (record.type == Record::Type::fail) return optimiser.fail(id);
+  for (const Side side : {Side::plus, Side::minus}) {
+    const Reading* reading = record.is_revised ? record.side(side) : nullptr;
+    if (reading != nullptr && !is_acceptable(optimiser, (*Internals::asked(optimiser, id).pair)[side], *reading))
+      return Internals::withdraw(optimiser, id);
+  }
   if (record.told[0] || record.told[1]) {
     tell_sides(optimiser, id, record.side(Side::plus), record.side(Side::minus));
   }
   for (const Side side : {Side::plus, Side::minus}) {
-    if (const Reading* reading = record.side(side)) recent.add(reading->loss);
+    if (const Reading* reading = record.side(side); reading != nullptr && std::isfinite(reading->loss)) recent.add(reading->loss);
   }
   if (record.skipped[0] && record.skipped[1]) return optimiser.skip(id);
   if (record.skipped[0] || record.skipped[1]) {
@@ -137,6 +153,11 @@ void Playback::apply_ask(const JournalReader& reader) {
   const Pair& recorded = record.pair;
   if (record.is_revised) make_room_for(recorded.id);
   if (record.is_withdrawn) return Internals::withdraw(optimiser, recorded.id);
+  if (record.context.size() > 0) {
+    if (record.context.size() != std::ssize(optimiser.study().contexts))
+      throw Error("bad-journal", "its context is not the study's");
+    Internals::set_context(optimiser, record.context, recorded.id);
+  }
   const std::optional<PendingPair> own = Internals::find(optimiser, recorded.id);
   if (own && is_current() && complete && difference.empty() && !record.is_revised) {
     for (const Side side : {Side::plus, Side::minus}) {

@@ -8,6 +8,18 @@
 
 namespace dither::detail {
 
+namespace {
+
+double value_or_gap(const Json& value) { return value.is_null() ? missing : value.get<double>(); }
+
+std::vector<double> values_or_gaps(const Json& list) {
+  std::vector<double> values;
+  for (const Json& value : list.get_ref<const Json::array_t&>()) values.push_back(value_or_gap(value));
+  return values;
+}
+
+}  // namespace
+
 JournalReader::JournalReader(LineReader lines)
     : lines_(std::move(lines)), parser_(std::make_unique<RecordParser>()) {}
 JournalReader::JournalReader(JournalReader&&) noexcept = default;
@@ -56,9 +68,12 @@ void JournalReader::read_header() {
   static_cast<void>(header.study.at("study").at("seed").get<std::uint64_t>());
   for (const Json& one : members.value("earlier", Json::array())) {
     const std::vector<double> setting = one.at("setting");
-    header.earlier.emplace_back(Eigen::Map<const Vector>(setting.data(), std::ssize(setting)),
-                                Reading(one.at("loss"), one.at("measured")));
-    header.earlier.back().reading.sd = one.value("sd", 0.0);
+    Reading reading(value_or_gap(one.at("loss")), values_or_gaps(one.at("measured")));
+    reading.sd = one.value("sd", 0.0);
+    for (const Json& list : one.value("outputs", Json::array())) reading.outputs.push_back(values_or_gaps(list));
+    reading.context = values_or_gaps(one.value("context", Json::array()));
+    reading.applied = values_or_gaps(one.value("applied", Json::array()));
+    header.earlier.emplace_back(Eigen::Map<const Vector>(setting.data(), std::ssize(setting)), std::move(reading));
   }
   revisions_ = Revisions(std::move(header));
   size_ = revisions_.size();

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "engine/text/text.hpp"
+#include "adapters/formats/text/numbers.hpp"
 
 namespace dither::detail {
 namespace {
@@ -41,20 +42,38 @@ void read_list(const JsonView& members, std::string_view key, Eigen::Index size,
   values.conservativeResize(count);
 }
 
+void read_values(const JsonView& list, std::string_view key, std::vector<double>& values) {
+  values.clear();
+  list.for_each_item([&](const JsonView& item) {
+    values.push_back(item.is_null() ? missing : required<double>(item, key));
+  });
+}
+
+void read_details(const JsonView& given, std::string_view key, Reading& reading) {
+  given["outputs"].for_each_item([&](const JsonView& list) { read_values(list, key, reading.outputs.emplace_back()); });
+  read_values(given["context"], key, reading.context);
+  read_values(given["applied"], key, reading.applied);
+  given["notes"].for_each_member([&](std::string_view name, const JsonView& value) {
+    const std::optional<double> number = value.as<double>();
+    reading.notes.emplace_back(name, number ? number_text(*number) : std::string(required<std::string_view>(value, key)));
+  });
+}
+
 bool read_reading(const JsonView& members, std::string_view key, Reading& reading) {
   const JsonView given = members[key];
   if (!given.exists()) return false;
-  reading.measured.clear();
-  reading.sd = 0;
-  if (!given.is_array()) {
+  std::vector<double> channels = std::move(reading.measured);
+  reading = {};
+  if (!given.is_array() && !given.is_object()) {
     reading.loss = required<double>(given, key);
     return true;
   }
-  given.for_each_item(
-      [&](const JsonView& item) { reading.measured.push_back(required<double>(item, key)); });
-  if (reading.measured.empty()) refuse_member(key);
-  reading.loss = reading.measured.front();
-  reading.measured.erase(reading.measured.begin());
+  read_values(given.is_object() ? given["channels"] : given, key, channels);
+  if (channels.empty()) refuse_member(key);
+  reading.loss = channels.front();
+  channels.erase(channels.begin());
+  reading.measured = std::move(channels);
+  if (given.is_object()) read_details(given, key, reading);
   return true;
 }
 
@@ -83,6 +102,11 @@ void read_members(std::string_view line, const JsonView& members, Eigen::Index s
   switch (record.type) {
     case Kind::ask:
       record.pair.id = id();
+      if (const JsonView context = members["context"]; context.exists()) {
+        std::vector<double> values;
+        read_values(context, "context", values);
+        record.context = Eigen::Map<const Vector>(values.data(), std::ssize(values));
+      }
       read_list(members, "plus", size, record.pair.plus);
       return read_list(members, "minus", size, record.pair.minus);
     case Kind::tell:
@@ -140,6 +164,7 @@ void RecordParser::parse(std::string_view line, Eigen::Index size, Record& recor
   record.time = member<double>(members, "time");
   record.pair.id = record.addition = 0;
   record.told = record.skipped = {};
+  record.context.resize(0);
   record.is_revised = record.is_withdrawn = record.is_news = false;
   const auto type = member<std::string_view>(members, "type");
   if (type == "header" && record.number == 1) return;

@@ -70,6 +70,7 @@ void Revisions::restate(Record& record) {
 
 void Revisions::map(const StudyMapping& mapping, Record& record) {
   if (record.type == Record::Type::ask) {
+    mapping.restate_context(record.context);
     const bool plus_applies = mapping.restate(record.pair.plus);
     if (!mapping.restate(record.pair.minus) || !plus_applies) outdated_.insert(record.pair.id);
   } else if (record.type == Record::Type::add) {

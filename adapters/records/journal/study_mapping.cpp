@@ -43,11 +43,24 @@ StudyMapping::StudyMapping(std::span<const Study> forms)
     }
     ++i;
   }
-  const Names channels(channel_names(forms.front()));
-  for (const std::string& name : channel_names(forms.back())) {
-    if (name == "loss") continue;
-    measured_.push_back(std::max<Index>(channels.find(name) - 1, -1));
-    keeps_nothing_ |= measured_.back() < 0;
+  const Study &first = forms.front(), &latest = *(latest_ = std::make_shared<const Study>(forms.back()));
+  bool has_loss = !derives_loss(first) && !derives_loss(latest);
+  for (const Output& output : latest.outputs) {
+    const auto found = std::ranges::find(first.outputs, output.name, &Output::name);
+    lengths_.push_back(stated_size(output));
+    const bool fits = found != first.outputs.end() &&
+                      (stated_size(*found) == lengths_.back() || stated_size(*found) * lengths_.back() == 0);
+    outputs_.push_back(fits ? found - first.outputs.begin() : -1);
+    has_loss |= fits && (!latest.loss.empty() || !output.target.empty());
+  }
+  keeps_nothing_ |= !has_loss;
+  const Names contexts(first.contexts), channels(channel_names(first));
+  for (const std::string& name : latest.contexts) contexts_.push_back(contexts.find(name));
+  for (const Constraint& limit : latest.constraints) {
+    if (!limit.is_measured()) continue;
+    const std::optional<std::size_t> output = output_of(latest, limit);
+    measured_.push_back(std::max<Index>(channels.find(limit.name) - 1, -1));
+    keeps_nothing_ |= measured_.back() < 0 && !(output && outputs_[*output] >= 0);
   }
 }
 
@@ -72,14 +85,35 @@ bool StudyMapping::restate(Vector& setting) const {
 }
 
 bool StudyMapping::restate(Reading& reading) const {
-  std::vector<double> restated;
-  restated.reserve(measured_.size());
-  for (const Index place : measured_) {
-    const bool is_there = place >= 0 && place < std::ssize(reading.measured);
-    restated.push_back(is_there ? reading.measured[static_cast<std::size_t>(place)] : NAN);
+  const auto picked = [](const std::vector<Index>& places, const auto& from, const auto& otherwise) {
+    std::remove_cvref_t<decltype(from)> restated;
+    for (const Index place : places)
+      restated.push_back(place >= 0 && place < std::ssize(from) ? from[static_cast<std::size_t>(place)] : otherwise);
+    return restated;
+  };
+  reading.measured = picked(measured_, reading.measured, missing);
+  reading.outputs = picked(outputs_, reading.outputs, std::vector<double>());
+  reading.context = picked(contexts_, reading.context, missing);
+  for (std::size_t k = 0; k < lengths_.size(); ++k) {
+    if (lengths_[k] > 0 && std::ssize(reading.outputs[k]) != lengths_[k]) reading.outputs[k].clear();
   }
-  reading.measured = std::move(restated);
-  return reading.is_finite();
+  if (!reading.applied.empty()) {
+    reading.applied = picked(parameters_, reading.applied, missing);
+    for (const auto& [i, before, now] : renumberings_) {
+      double& value = reading.applied[static_cast<std::size_t>(i)];
+      if (!std::isnan(value)) value = restate_value(before, value, now).value_or(missing);
+    }
+  }
+  if (derives_loss(*latest_)) reading.loss = missing;
+  take_limits_from_outputs(*latest_, reading);
+  return !keeps_nothing_ && reading.is_finite();
+}
+
+void StudyMapping::restate_context(Vector& context) const {
+  if (context.size() == 0) return;
+  const Vector before = std::exchange(context, Vector(std::ssize(contexts_)));
+  for (Index i = 0; const Index place : contexts_)
+    context[i++] = place >= 0 && place < before.size() ? before[place] : missing;
 }
 
 }  // namespace dither::detail

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "dither/study.hpp"
+#include <memory>
 
 namespace dither::detail {
 
@@ -16,12 +17,16 @@ class StudyMapping {
   /// Each returns whether it still applies. A parameter that was added gets its first start.
   bool restate(Vector& setting) const;
   bool restate(Reading& reading) const;
+  void restate_context(Vector& context) const;
 
   /// Whether a parameter that varied is gone, or a measured value is new.
   [[nodiscard]] bool keeps_nothing() const { return keeps_nothing_; }
 
  private:
   std::vector<Eigen::Index> parameters_, measured_;  ///< Where each was; -1 if it is new.
+  std::vector<Eigen::Index> outputs_, contexts_;     ///< Likewise.
+  std::vector<Eigen::Index> lengths_;                ///< Of each output, if the study states it.
+  std::shared_ptr<const Study> latest_;
   Vector assumed_;
   /// A parameter that has or had names, whose places may have changed.
   struct Renumbering {

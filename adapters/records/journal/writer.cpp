@@ -11,6 +11,7 @@
 #include "adapters/formats/text/numbers.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -18,6 +19,17 @@ namespace {
 constexpr std::size_t longest_reason = 4000;
 
 std::vector<double> as_list(const Vector& values) { return {values.begin(), values.end()}; }
+
+bool has_details(const Reading& reading) {
+  return !reading.outputs.empty() || !reading.context.empty() || !reading.applied.empty() ||
+         !reading.notes.empty();
+}
+
+Json notes_json(const Reading& reading) {
+  Json notes;
+  for (const auto& [name, text] : reading.notes) notes[name] = note_json(text);
+  return notes;
+}
 
 }  // namespace
 
@@ -63,17 +75,22 @@ void JournalWriter::header(const Study& study, std::span<const Observation> earl
   for (const auto& [setting, reading] : earlier) {
     members["earlier"].push_back(
         {{"setting", as_list(setting)}, {"loss", reading.loss}, {"measured", reading.measured}});
-    if (reading.sd > 0) members["earlier"].back()["sd"] = reading.sd;
+    Json& one = members["earlier"].back();
+    if (reading.sd > 0) one["sd"] = reading.sd;
+    if (!reading.outputs.empty()) one["outputs"] = reading.outputs;
+    if (!reading.context.empty()) one["context"] = reading.context;
+    if (!reading.applied.empty()) one["applied"] = reading.applied;
   }
   begin("header");
   add_members(members);
   seal();
 }
 
-void JournalWriter::ask(const Pair& pair) {
+void JournalWriter::ask(const Pair& pair, const Vector& context) {
   begin("ask", pair.id);
   add_list("plus", pair.plus);
   add_list("minus", pair.minus);
+  if (context.size() > 0) add_list("context", context);
   seal();
 }
 
@@ -177,19 +194,44 @@ void JournalWriter::begin(std::string_view type, PairId id) {
   if (id != 0) append(R"(,"id":)", fmt::format_int(id));
 }
 
-void JournalWriter::add_list(std::string_view key, const Vector& values) {
-  buffer_.append(",\"").append(key).append("\":[");
-  for (Index i = 0; i < values.size(); ++i) {
-    append_number(i > 0 ? buffer_ += ',' : buffer_, values[i]);
+void JournalWriter::append_values(std::span<const double> values) {
+  buffer_ += '[';
+  for (const double& value : values) {
+    if (&value != values.data()) buffer_ += ',';
+    std::isfinite(value) ? append_number(buffer_, value) : void(buffer_ += "null");
   }
   buffer_ += ']';
 }
 
+void JournalWriter::add_list(std::string_view key, const Vector& values) {
+  buffer_.append(",\"").append(key).append("\":");
+  append_values({values.data(), values.data() + values.size()});
+}
+
+void JournalWriter::append_details(const Reading& reading) {
+  for (const std::vector<double>& values : reading.outputs) {
+    buffer_ += &values == reading.outputs.data() ? R"(,"outputs":[)" : ",";
+    append_values(values);
+  }
+  if (!reading.outputs.empty()) buffer_ += ']';
+  for (const auto& [key, values] : {std::pair("context", &reading.context), {"applied", &reading.applied}}) {
+    if (values->empty()) continue;
+    buffer_.append(",\"").append(key).append("\":");
+    append_values(*values);
+  }
+  if (!reading.notes.empty()) add_members({{"notes", notes_json(reading)}});
+}
+
 void JournalWriter::add_reading(std::string_view key, const Reading& reading) {
-  buffer_.append(",\"").append(key).append(reading.measured.empty() ? "\":" : "\":[");
-  append_number(buffer_, reading.loss);
-  for (const double value : reading.measured) append_number(buffer_ += ',', value);
-  if (!reading.measured.empty()) buffer_ += ']';
+  buffer_.append(",\"").append(key).append("\":");
+  if (!has_details(reading) && reading.measured.empty()) return append_number(buffer_, reading.loss);
+  if (has_details(reading)) buffer_ += R"({"channels":)";
+  std::vector<double> channels{reading.loss};
+  channels.insert(channels.end(), reading.measured.begin(), reading.measured.end());
+  append_values(channels);
+  if (!has_details(reading)) return;
+  append_details(reading);
+  buffer_ += '}';
 }
 
 void JournalWriter::add_sides(const Reading* plus, const Reading* minus) {

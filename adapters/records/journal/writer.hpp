@@ -26,7 +26,7 @@ class JournalWriter {
   void continue_after(std::uint64_t records, bool torn);
 
   void header(const Study& study, std::span<const Observation> earlier);
-  void ask(const Pair& pair);
+  void ask(const Pair& pair, const Vector& context = {});
   void tell(PairId id, const Reading* plus, const Reading* minus);
   void fail(PairId id, std::string_view reason);
   void skip(PairId id, std::optional<Side> side, std::string_view reason);
@@ -55,6 +55,8 @@ class JournalWriter {
   void begin(std::string_view type, PairId id = 0);
   void add_list(std::string_view key, const Vector& values);
   void add_members(const Json& object);
+  void append_values(std::span<const double> values);
+  void append_details(const Reading& reading);
   void add_reading(std::string_view key, const Reading& reading);
   void add_sides(const Reading* plus, const Reading* minus);
   void seal();

@@ -5,6 +5,7 @@
 #include "adapters/records/logs/log.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -12,16 +13,20 @@ namespace {
 class JournalLog final : public Log {
  public:
   JournalLog(LineReader lines, const Study& study, TableOptions options)
-      : reader_(std::move(lines)), study_(study), options_(std::move(options)) {}
+      : reader_(std::move(lines)), study_(study), form_(study), options_(std::move(options)) {}
 
   Pull pull(std::vector<Logged>& out) override {
     if (const Pull pulled = reader_.pull_header(); pulled != Pull::item) return pulled;
-    if (channels_.empty()) {
+    if (!theirs_) {
       reader_.read_ahead();
       match(recorded_ = study_from_json(reader_.header().study));
       for (const auto& [setting, reading] : reader_.header().earlier) {
-        out.push_back(
-            restated({.kind = Measurement::Kind::added, .setting = setting, .reading = reading}));
+        Measurement one{.kind = Measurement::Kind::added, .setting = setting, .reading = reading};
+        for (Index i = 0; const double applied : reading.applied) {
+          if (!std::isnan(applied) && i < one.setting.size()) one.setting[i] = applied;
+          ++i;
+        }
+        out.push_back(restated(one));
       }
       return Pull::item;
     }
@@ -37,10 +42,12 @@ class JournalLog final : public Log {
 
  private:
   void match(const Study& recorded) {
-    const Names their_channels(channel_names(recorded));
-    for (const std::string& name : channel_names(study_)) {
-      channels_.push_back(their_channels.find(name));
-      if (channels_.back() < 0) reader_.refuse("the journal has nothing named " + in_quotes(name));
+    const ReadingForm& their_form = theirs_.emplace(recorded);
+    for (const ReadingForm::Field& field : form_.told()) {
+      const auto found = std::ranges::find(their_form.fields().rbegin(), their_form.fields().rend(), field.name, &ReadingForm::Field::name);
+      if (found != their_form.fields().rend()) fields_.emplace_back(field, *found);
+      if (found == their_form.fields().rend() && field.is_needed)
+        reader_.refuse("the journal has nothing named " + in_quotes(field.name));
     }
     if (recorded.compare && !study_.compare) {
       reader_.refuse("the journal holds only differences, since its study has compare = true");
@@ -73,12 +80,12 @@ class JournalLog final : public Log {
     if (options_.on_notice) options_.on_notice(concat(lines().name(), ": ", text));
   }
 
-  [[nodiscard]] Logged restated(Measurement one) const {
+  [[nodiscard]] Logged restated(const Measurement& one) const {
     using Kind = Measurement::Kind;
     Logged logged{.id = one.id,
                   .side = one.side.value_or(Side::plus),
                   .failed = one.kind == Kind::failed,
-                  .reading = blank_reading(channels_.size()),
+                  .reading = form_.unread(),
                   .setting = assumed_,
                   .tolerance = Vector::Zero(assumed_.size()),
                   .time = one.time,
@@ -92,27 +99,36 @@ class JournalLog final : public Log {
       const Parameter& now = study_.parameters[static_cast<std::size_t>(i)];
       const std::optional<double> value = restate_value(before, one.setting[place], now);
       logged.setting[i] = value.value_or(now.start);
+      if (value && one.asked.size() > 0 && one.asked[place] != one.setting[place]) {
+        logged.reading.applied.resize(study_.parameters.size(), missing);
+        logged.reading.applied[static_cast<std::size_t>(i)] = *value;
+        logged.setting[i] = restate_value(before, one.asked[place], now).value_or(*value);
+      }
       if (value) continue;
       logged.failed = true;
       logged.stranger = concat(now.name, " is ", in_quotes(value_text(before, one.setting[place])),
                                ", which is not ", wanted_of(now));
     }
     logged.reading.sd = one.reading.sd;
-    for (std::size_t k = 0; k < channels_.size() && !logged.failed && !logged.skipped; ++k) {
-      if (channels_[k] > std::ssize(one.reading.measured))
-        reader_.refuse("a measured value is missing");
-      channel_of(logged.reading, k) =
-          channel_of(one.reading, static_cast<std::size_t>(channels_[k]));
+    if (logged.failed || logged.skipped) return logged;
+    for (const auto& [ours, theirs] : fields_) {
+      const std::span<const double> values = ReadingForm::values(one.reading, theirs);
+      if (values.empty() && theirs.kind == ReadingForm::Kind::channel) reader_.refuse("a measured value is missing");
+      form_.put(logged.reading, ours, values.empty() ? std::span(&missing, 1) : values);
     }
+    logged.failed = !form_.fault_in(logged.reading).empty();
     return logged;
   }
 
   JournalReader reader_;
   const Study& study_;
+  ReadingForm form_;
+  std::optional<ReadingForm> theirs_;
+  std::vector<std::pair<ReadingForm::Field, ReadingForm::Field>> fields_;  ///< Ours, and the journal's.
   Study recorded_;
   TableOptions options_;
   Measurements measurements_;
-  std::vector<Index> parameters_, channels_;  ///< Where the journal has each of the study's.
+  std::vector<Index> parameters_;  ///< Where the journal has each of the study's.
   Vector assumed_;
 };
 

@@ -23,8 +23,12 @@ struct Logged {
   std::string place;
   bool skipped = false;    ///< The setting could not be measured, and the run went on.
   bool is_lone = false;    ///< It is of no pair: it was added, or came from a warm start.
+  bool has_gaps = false;  ///< It has failed only in that some cells are empty; the rest can be used.
   std::string stranger{};  ///< Says so if it has a name that the study lacks. It has then failed.
 };
+
+/// If the row `has_gaps`, takes them for values that are missing, so that it has not failed.
+void accept_gaps(Logged& logged);
 
 /// The measurements of a table or a journal, one by one, matched to a study's names.
 class Log {
@@ -42,7 +46,8 @@ class Log {
 };
 
 /// `study` must outlive the log. Each says through `options` what it took for what.
-std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options);
+/// With `keeps_notes`, a table's other columns become the readings' notes.
+std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options, bool keeps_notes = false);
 std::unique_ptr<Log> journal_log(LineReader lines, const Study& study, const TableOptions& options);
 
 /// Takes `lines` and returns the right kind of log, or null until its first line has arrived.

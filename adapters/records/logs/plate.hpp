@@ -17,6 +17,7 @@ std::string plate_table(const Optimiser& run, std::size_t& rows);
 /// What a filled table has to tell a run.
 struct FilledPlate {
   std::vector<Logged> news;         ///< In the order of the pairs, whatever that of the rows.
+  std::vector<Logged> completions;  ///< They have values that were missing when they were told.
   std::vector<Logged> trips;        ///< Rows that are past a trip limit, however faulty they are.
   std::vector<std::string> faults;  ///< If there is any, nothing else should be told.
   std::size_t gaps = 0, known = 0;  ///< Rows with no reading, and those that were told before.

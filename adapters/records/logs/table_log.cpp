@@ -10,6 +10,8 @@
 #include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
+#include "adapters/formats/text/reading_form.hpp"
+#include "adapters/records/logs/list_columns.hpp"
 
 namespace dither::detail {
 namespace {
@@ -19,20 +21,23 @@ using Column = std::optional<std::size_t>;
 /// Where one measurement's values are in a row.
 struct Columns {
   std::optional<Side> side;
-  std::vector<Column> channels;
+  std::vector<std::vector<Column>> fields;  ///< For each that is told; a list may have many.
   std::vector<Column> settings;
+  std::vector<Column> applied;  ///< Empty unless some parameter has a second column for that.
+  Column skips;                 ///< Where the word "skipped" is looked for.
+  Column made_loss;  ///< An export says so there, if the loss is made from outputs.
   Column sd;
 };
 
 class TableLog final : public Log {
  public:
-  TableLog(LineReader lines, const Study& study, const TableOptions& options)
-      : study_(study),
+  TableLog(LineReader lines, const Study& study, const TableOptions& options, bool keeps_notes)
+      : study_(study), form_(study), fields_(form_.told()), keeps_notes_(keeps_notes),
         parameters_(parameter_names(study)),
-        channels_(channel_names(study)),
+        names_(form_.told_names()),
         options_(options),
         compares_(study.compare),
-        table_(std::move(lines), options, parameters_) {
+        table_(std::move(lines), options, expected_names()) {
     for (const auto& [ours, theirs] : options.columns) require_known(ours);
   }
 
@@ -55,9 +60,45 @@ class TableLog final : public Log {
   [[nodiscard]] const LineReader& lines() const override { return table_.lines(); }
 
  private:
+  [[nodiscard]] std::vector<std::string> expected_names() const {
+    std::vector<std::string> names = parameters_;
+    for (const Output& output : study_.outputs) names.push_back(output.name);
+    return names;
+  }
+
+  /// An output has a column for each value, or one whose cells are lists.
+  [[nodiscard]] std::vector<Column> find_field(const ReadingForm::Field& field, std::optional<Side> side) const {
+    if (field.kind == ReadingForm::Kind::output) {
+      const auto renamed = options_.columns.find(field.name);
+      const std::string& stem = renamed != options_.columns.end() ? renamed->second : field.name;
+      const std::string label = side ? to_string(*side) : "";
+      for (const std::string& name : side ? std::vector{concat(label, "_", stem), concat(stem, "_", label)} : std::vector{stem}) {
+        auto list = list_columns(table_.layout().names, name, [&](const std::string& other) { return is_ours(other); });
+        if (!list.empty()) return list;
+      }
+    }
+    const Column column = difference_ ? difference_ : find(field.name, side);
+    return column ? std::vector{column} : std::vector<Column>();
+  }
+
+  /// An export has "asked_x" beside the x that was applied, and a plate may be given "applied_x".
+  void find_settings(Columns& columns) const {
+    const auto is_second = [](const std::string& name) {
+      return column_key(name).starts_with("asked_") || column_key(name).starts_with("applied_");
+    };
+    const bool has_seconds = std::ranges::any_of(table_.layout().names, is_second);
+    for (const std::string& name : parameters_) {
+      const Column own = find(name, columns.side);
+      const auto second = [&](const char* word) { return has_seconds ? find_own(word + name, columns.side) : Column(); };
+      const Column asked = second("asked_");
+      columns.settings.push_back(asked ? asked : own);
+      if (has_seconds) columns.applied.push_back(asked ? own : second("applied_"));
+    }
+  }
+
   void require_known(const std::string& name) const {
     std::vector<std::string> known{"id", "side", "plus", "minus", "time", "sd", "difference"};
-    known.insert(known.end(), channels_.begin(), channels_.end());
+    known.insert(known.end(), names_.begin(), names_.end());
     known.insert(known.end(), parameters_.begin(), parameters_.end());
     if (std::ranges::find(known, name) != known.end()) return;
     throw Error("bad-table",
@@ -84,7 +125,7 @@ class TableLog final : public Log {
 
   void find_columns() {
     std::vector<std::string> ours = parameters_;
-    ours.insert(ours.end(), channels_.begin(), channels_.end());
+    ours.insert(ours.end(), names_.begin(), names_.end());
     trials_.emplace(table_, ours);
     id_ = table_.find_column("id");
     side_ = table_.find_column("side");
@@ -99,25 +140,29 @@ class TableLog final : public Log {
     const std::size_t width = names.size() - first;
     if (compares_ && by_place && width == 1) difference_ = first;
     const bool by_pair =
-        find("loss", Side::plus) || difference_ || (by_place && width == 2 * channels_.size());
+        find("loss", Side::plus) || difference_ || (by_place && width == 2 * names_.size());
     shapes_.assign(by_pair ? 2 : 1, {});
     const bool positional = (bare || (names.size() == 1 && !is_ours(names[0]))) &&
-                            width == shapes_.size() * channels_.size();
+                            width == shapes_.size() * names_.size();
     for (std::size_t s = 0; s < shapes_.size(); ++s) {
       Columns& columns = shapes_[s];
       if (by_pair) columns.side = static_cast<Side>(s);
-      for (const std::string& name : parameters_)
-        columns.settings.push_back(find(name, columns.side));
-      for (const std::string& name : channels_) {
-        Column column = difference_ ? difference_ : find(name, columns.side);
-        if (!column && positional) column = first + s * channels_.size() + columns.channels.size();
-        if (!column) refuse_missing(name);
-        columns.channels.push_back(column);
+      find_settings(columns);
+      for (const ReadingForm::Field& field : fields_) {
+        std::vector<Column> own = find_field(field, columns.side);
+        if (own.empty() && positional) own = {first + s * names_.size() + columns.fields.size()};
+        if (own.empty() && field.is_needed) refuse_missing(field.name);
+        if (!columns.skips && !own.empty()) columns.skips = own.front();
+        columns.fields.push_back(std::move(own));
       }
+      if (derives_loss(study_)) columns.made_loss = find("loss", columns.side);
       columns.sd = find_own("sd", columns.side);
       if (!columns.sd) columns.sd = find_own("uncer", columns.side);
     }
-    table_.use_only(used_columns());
+    const std::vector<std::size_t> used = used_columns();
+    table_.use_only(used);
+    notes_.assign(keeps_notes_ && !bare ? names.size() : 0, true);
+    for (const std::size_t column : notes_.empty() ? std::vector<std::size_t>() : used) notes_[column] = false;
     const std::string before = std::exchange(description_, describe());
     if (options_.on_notice && description_ != before) options_.on_notice(description_);
   }
@@ -125,7 +170,8 @@ class TableLog final : public Log {
   [[nodiscard]] std::vector<std::size_t> used_columns() const {
     std::vector<Column> all{id_, side_};
     for (const Columns& columns : shapes_) {
-      all.insert(all.end(), columns.channels.begin(), columns.channels.end());
+      for (const std::vector<Column>& own : columns.fields) all.insert(all.end(), own.begin(), own.end());
+      all.insert(all.end(), columns.applied.begin(), columns.applied.end());
       all.insert(all.end(), columns.settings.begin(), columns.settings.end());
       all.push_back(columns.sd);
     }
@@ -165,8 +211,8 @@ class TableLog final : public Log {
     note("the difference", difference_);
     for (const Columns& columns : shapes_) {
       const std::string side = columns.side ? concat(to_string(*columns.side), " ") : "";
-      for (std::size_t k = 0; k < channels_.size() && !difference_; ++k)
-        note(side + channels_[k], columns.channels[k]);
+      for (std::size_t k = 0; k < names_.size() && !difference_; ++k)
+        note(side + names_[k], columns.fields[k].empty() ? Column() : columns.fields[k].front());
       note(side + "sd", columns.sd);
     }
     note("time", time_);
@@ -184,7 +230,7 @@ class TableLog final : public Log {
 
   [[nodiscard]] bool is_ours(const std::string& name) const {
     const auto same = [&](const std::string& one) { return column_key(one) == column_key(name); };
-    return std::ranges::any_of(parameters_, same) || std::ranges::any_of(channels_, same);
+    return std::ranges::any_of(parameters_, same) || std::ranges::any_of(names_, same);
   }
 
   [[nodiscard]] Logged read(const Columns& columns) const {
@@ -202,26 +248,20 @@ class TableLog final : public Log {
     if (time_ && table_.peek(*time_).kind == CellValue::Kind::number) {
       logged.time = table_.peek(*time_).value;
     }
-    logged.reading = blank_reading(channels_.size());
+    logged.reading = form_.unread();
     logged.setting.setConstant(std::ssize(parameters_), not_a_number);
     logged.tolerance.setZero(logged.setting.size());
     logged.side = columns.side;
     if (table_.is_short() || (trials_ && trials_->is_unfinished(table_))) {
-      logged.reading = unread_reading(channels_.size());
+      logged.reading.loss = NAN;
       logged.failed = true;
       if (!columns.side && side_) logged.side = Side::plus;
       return logged;
     }
-    logged.skipped = lower_case(table_.text(columns.channels[0].value_or(0))) == "skipped";
-    for (std::size_t k = 0; k < channels_.size() && !logged.skipped; ++k) {
-      const std::size_t column = columns.channels[k].value_or(0);
-      const CellValue cell = number_or_truth(column);
-      const bool has_failed = cell.kind == CellValue::Kind::failed;
-      logged.failed |= has_failed;
-      // An overload still tells an interlock which way it lies.
-      channel_of(logged.reading, k) =
-          has_failed ? parse_value(table_.text(column)).value_or(NAN) : cell.value;
-    }
+    for (const Column& column : {columns.skips, columns.made_loss})
+      logged.skipped |= column && lower_case(table_.text(*column)) == "skipped";
+    if (logged.skipped) logged.reading = blank_reading(form_.channels());
+    if (!logged.skipped) read_values(columns, logged);
     if (difference_) logged.reading = sides_of(logged.reading)[columns.side == Side::plus ? 0 : 1];
     if (columns.sd) logged.reading.sd = read_sd(*columns.sd);
     if (!columns.side && side_ && !logged.is_lone) {
@@ -244,7 +284,65 @@ class TableLog final : public Log {
       if (cell.kind == CellValue::Kind::number) logged.setting[i] = cell.value;
       logged.tolerance[i] = cell.last_digit / 2;
     }
+    logged.has_gaps &= logged.stranger.empty() && !has_lost_setting(columns, logged);
+    read_extras(columns, logged);
     return logged;
+  }
+
+  static bool has_lost_setting(const Columns& columns, const Logged& logged) {
+    for (Index i = 0; const Column& column : columns.settings) {
+      if (column && std::isnan(logged.setting[i])) return true;
+      ++i;
+    }
+    return false;
+  }
+
+  /// An overload still tells an interlock which way it lies.
+  [[nodiscard]] double read_value(const Column& column) const {
+    if (!column || lower_case(table_.text(*column)) == "missing") return missing;
+    const CellValue cell = number_or_truth(*column);
+    return cell.kind == CellValue::Kind::failed ? parse_value(table_.text(*column)).value_or(NAN) : cell.value;
+  }
+
+  void read_values(const Columns& columns, Logged& logged) const {
+    bool is_spoilt = false;
+    std::vector<double> values;
+    for (std::size_t k = 0; k < fields_.size(); ++k) {
+      const ReadingForm::Field& field = fields_[k];
+      const std::vector<Column>& own = columns.fields[k];
+      values.clear();
+      if (field.kind == ReadingForm::Kind::output && own.size() == 1 && own[0] && table_.peek(*own[0]).kind == CellValue::Kind::text)
+        values = parse_values(table_.text(*own[0])).value_or(values);
+      for (const Column& column : values.empty() ? own : std::vector<Column>()) values.push_back(read_value(column));
+      if (std::ranges::none_of(values, [](double value) { return std::isfinite(value); })) {
+        const bool is_said = !values.empty() && std::ranges::all_of(values, is_missing);
+        const bool is_gap = std::ranges::all_of(values, [](double value) { return std::isnan(value); });
+        if (is_gap) values = {is_said || !field.is_needed ? missing : NAN};
+        logged.failed |= field.is_needed && (!is_said || field.is_guard);
+        is_spoilt |= field.is_guard || (field.is_needed && !is_gap);
+      }
+      form_.put(logged.reading, field, values);
+      if (const std::string fault = ReadingForm::fault_in(logged.reading, field); !fault.empty() && !is_spoilt)
+        throw BadLine(table_.place(), fault);
+    }
+    const bool has_any = form_.fault_in(logged.reading).empty();
+    logged.has_gaps = logged.failed && has_any && !is_spoilt;
+    logged.failed |= !has_any;
+  }
+
+  void read_extras(const Columns& columns, Logged& logged) const {
+    for (std::size_t i = 0; i < columns.applied.size(); ++i) {
+      const Column& column = columns.applied[i];
+      if (!column || table_.text(*column).empty()) continue;
+      const Parameter& parameter = study_.parameters[i];
+      const double value = parameter.names.empty() ? read_value(column) : read_name(parameter, *column, logged);
+      if (!std::isfinite(value) || value == logged.setting[static_cast<Index>(i)]) continue;
+      logged.reading.applied.resize(columns.applied.size(), missing);
+      logged.reading.applied[i] = value;
+    }
+    for (std::size_t k = 0; k < notes_.size(); ++k) {
+      if (notes_[k] && !table_.text(k).empty()) logged.reading.notes.emplace_back(table_.layout().names[k], table_.text(k));
+    }
   }
 
   [[nodiscard]] CellValue number_or_truth(std::size_t column) const {
@@ -277,7 +375,11 @@ class TableLog final : public Log {
   }
 
   const Study& study_;
-  std::vector<std::string> parameters_, channels_;
+  ReadingForm form_;
+  std::vector<ReadingForm::Field> fields_;  ///< Those that are told, whose names are `names_`.
+  bool keeps_notes_;
+  std::vector<bool> notes_;  ///< For each column.
+  std::vector<std::string> parameters_, names_;
   TableOptions options_;
   bool compares_;
   TableReader table_;
@@ -290,8 +392,16 @@ class TableLog final : public Log {
 
 }  // namespace
 
-std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options) {
-  return std::make_unique<TableLog>(std::move(lines), study, options);
+std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options, bool keeps_notes) {
+  return std::make_unique<TableLog>(std::move(lines), study, options, keeps_notes);
+}
+
+void accept_gaps(Logged& logged) {
+  if (!logged.has_gaps) return;
+  logged.failed = false;
+  for (std::size_t k = 0; k <= logged.reading.measured.size(); ++k) {
+    if (std::isnan(channel_of(logged.reading, k))) channel_of(logged.reading, k) = missing;
+  }
 }
 
 }  // namespace dither::detail

@@ -32,6 +32,7 @@ std::vector<Observation> load_observations(const std::filesystem::path& log, con
   // They go into the journal's header, so a long log is thinned evenly as it is read.
   const std::size_t most =
       std::clamp<std::size_t>(400'000 / (study.parameters.size() + 8), 16, 20'000);
+  constexpr std::size_t most_values = 2'000'000;  // Of outputs.
   LineReader lines(log);
   std::unique_ptr<Log> source;
   while (!(source = open_log(lines, study, options))) lines.wait();
@@ -48,13 +49,17 @@ std::vector<Observation> load_observations(const std::filesystem::path& log, con
         if (strangers++ == 0) first_stranger = concat(logged.place, ": ", logged.stranger);
         continue;
       }
+      accept_gaps(logged);
       failures += logged.failed || logged.skipped ? 1 : 0;
       if (logged.failed || logged.skipped) continue;
       require_whole_setting(logged, study);
       if (random.below(stride) == 0) {
         kept.emplace_back(std::move(logged.setting), std::move(logged.reading));
       }
-      if (kept.size() < most) continue;
+      std::size_t values = 0;
+      for (std::size_t k = 0; !kept.empty() && k < kept.back().reading.outputs.size(); ++k)
+        values += kept.back().reading.outputs[k].size();
+      if (kept.size() < most && kept.size() * values < most_values) continue;
       std::erase_if(kept, [&](const Observation& /*one*/) { return random.sign() > 0; });
       stride *= 2;
     }

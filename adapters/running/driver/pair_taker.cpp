@@ -17,7 +17,9 @@ PairTaker::PairTaker(WorkQueue& queue, Course& course, std::optional<Duration> t
       course_(&course),
       timeout_(timeout),
       channels_(channel_names(queue.study()).size()),
-      last_measured_(Space(queue.study()).start) {}
+      last_measured_(Space(queue.study()).start) {
+  if (channels_ > 1 || has_outputs_or_contexts(queue.study())) form_.emplace(queue.study());
+}
 
 asio::awaitable<std::optional<PairTaker::Failure>> PairTaker::take(Job& job) {
   return traits().compares ? compare_sides(job) : measure_pair(job);
@@ -144,10 +146,13 @@ void PairTaker::watch_for_trip(const Reading& reading, const Vector& setting) {
 
 asio::awaitable<void> PairTaker::measure_into(const Probe& probe, Reading& reading) {
   reading = co_await queue_->source().measure(probe);
+  if (!reading.outputs.empty()) take_limits_from_outputs(queue_->study(), reading);
   if (reading.measured.size() + 1 != channels_) {
     throw SourceStop(StopReason::error, concat("the source gave ", reading.measured.size(),
                                                " measured values; the study has ", channels_ - 1));
   }
+  if (const std::string fault = form_ && is_usable(reading) ? form_->fault_in(reading) : ""; !fault.empty())
+    throw FailedReading(fault, reading);
   if (is_usable(reading) && reading.sd >= 0 && std::isfinite(reading.sd)) co_return;
   for (double& value : reading.measured) value = decode_overload(value);
   throw FailedReading("the reading is not finite, or is an overload code", reading);

@@ -28,8 +28,8 @@ Leases::Clock::time_point Leases::deadline() const {
   return length_ ? Clock::now() + *length_ : Clock::time_point::max();
 }
 
-const Pair* Leases::lend(Holder holder) {
-  const Pair* pair = session_.ask();
+const Pair* Leases::lend(Holder holder, const Vector& context) {
+  const Pair* pair = session_.ask(context);
   if (pair == nullptr) return nullptr;
   Lease& lease = leases_[pair->id];
   if (lease.has_lapsed) contested_.try_emplace(pair->id);

@@ -24,7 +24,7 @@ class Leases {
   [[nodiscard]] std::optional<Duration> length() const { return length_; }
 
   /// The next pair, as SessionCore::ask().
-  const Pair* lend(Holder holder);
+  const Pair* lend(Holder holder, const Vector& context = {});
   /// Begins the pair's lease again. If nobody holds it by now, `holder` does.
   void renew(PairId id, Holder holder);
   /// Takes the pair back at no cost, if `holder` has it.

@@ -12,6 +12,7 @@
 #include "adapters/system/address.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 
@@ -21,8 +22,7 @@ class Protocol::Handler {
       : session_(session),
         leases_(leases),
         token_(std::move(token)),
-        channels_(channel_names(session.optimiser.study())),
-        readings_{blank_reading(channels_.size()), blank_reading(channels_.size())} {
+        form_(session.optimiser.study()) {
     for (const Parameter& parameter : session.optimiser.study().parameters) {
       keys_.push_back(concat(keys_.empty() ? "{" : ",", dump(parameter.name), ":"));
     }
@@ -62,8 +62,9 @@ class Protocol::Handler {
     if (op == "add") return add(request, out);
     const Optimiser& optimiser = session_.optimiser;
     if (op == "status") {
-      if (caller.may_wait) return {Outcome::Kind::wants_status};
-      out += dump(to_json(optimiser.result(), optimiser.study()));
+      const Vector context = context_in(request);
+      if (caller.may_wait && context.size() == 0) return {Outcome::Kind::wants_status};
+      out += dump(to_json(context.size() > 0 ? optimiser.result(context) : optimiser.result(), optimiser.study()));
     } else if (op == "rig") {
       if (caller.may_wait) return {Outcome::Kind::wants_rig};
       out += describe_rig(session_, nullptr);
@@ -86,8 +87,8 @@ class Protocol::Handler {
     return {};
   }
 
-  bool answer_ask(Leases::Holder holder, bool wants_seed, std::string& out) {
-    const Pair* pair = leases_.lend(holder);
+  bool answer_ask(Leases::Holder holder, const Ask& ask, std::string& out) {
+    const Pair* pair = leases_.lend(holder, ask.context);
     if (pair == nullptr) {
       if (session_.optimiser.done()) out += "{\"done\":true}\n";
       return session_.optimiser.done();
@@ -102,7 +103,7 @@ class Protocol::Handler {
       }
       out += '}';
     }
-    if (wants_seed) out += concat(",\"seed\":", pair_seed(session_.optimiser, pair->id));
+    if (ask.wants_seed) out += concat(",\"seed\":", pair_seed(session_.optimiser, pair->id));
     out += "}\n";
     return true;
   }
@@ -135,10 +136,10 @@ class Protocol::Handler {
   }
 
   Outcome ask(const Request& request, const Caller& caller, std::string& out) {
-    const bool wants_seed = request["seed"].as<bool>() == true;
-    if (answer_ask(caller.name, wants_seed, out)) return {};
+    const Ask wanted{request["seed"].as<bool>() == true, context_in(request)};
+    if (answer_ask(caller.name, wanted, out)) return {};
     if (caller.may_wait && request["wait"].as<bool>() == true) {
-      return {Outcome::Kind::must_wait, wants_seed};
+      return {Outcome::Kind::must_wait, wanted};
     }
     out += !session_.is_paused() ? std::string(no_pair_yet) : dump(pause_notice()) + "\n";
     return {};
@@ -155,7 +156,7 @@ class Protocol::Handler {
     const Order given{
         kind,
         {std::string(request["setting"].as<std::string_view>().value_or("")), setting_in(request)}};
-    if (caller.may_wait) return {Outcome::Kind::gives_order, false, given};
+    if (caller.may_wait) return {Outcome::Kind::gives_order, {}, given};
     carry_out(session_, nullptr, given,
               [&](const std::exception_ptr& error, const Vector& setting) {
                 out += reply_to_order(session_.optimiser.study(), error, setting);
@@ -252,23 +253,28 @@ class Protocol::Handler {
   /// Sets `fault` if it is neither usable nor a trip.
   void read_reading(const JsonView& given, const char* what, Reading& reading,
                     std::string& fault) const {
-    std::string lack;
-    for (std::size_t k = 0; k < channels_.size(); ++k) {
-      const auto value = (k == 0 && !given.is_object() ? given : given[channels_[k]]).as<double>();
-      channel_of(reading, k) = value ? decode_overload(*value) : NAN;
-      if (std::isfinite(channel_of(reading, k)) || !lack.empty()) continue;
-      lack = concat(what, " needs a number for ", in_quotes(channels_[k]),
-                    value ? R"(, not an overload code; send "fail")" : "");
-    }
-    reading.sd = 0;
-    if (given.is_object() && std::ranges::find(channels_, "sd") == channels_.end()) {
-      const JsonView sd = given["sd"];
-      if (sd.exists() && !sd.is_null()) reading.sd = sd.as<double>().value_or(-1);
-      if (reading.sd < 0 && lack.empty())
-        lack = concat(what, " needs an sd that is a number above 0");
-    }
+    const std::string lack = form_.read(given, reading);
     if (fault.empty() && !lack.empty() && !tripped(session_.optimiser.study(), reading))
-      fault = lack;
+      fault = concat(what, " ", lack);
+  }
+
+  /// Empty if the request has none. One that it leaves out, or gives as null, is the latest.
+  [[nodiscard]] Vector context_in(const Request& request) const {
+    const JsonView given = request["context"];
+    if (!given.exists() || given.is_null()) return {};
+    if (!given.is_object()) throw Error("bad-request", R"("context" must be an object, such as {"humidity":41})");
+    const std::vector<std::string>& names = session_.optimiser.study().contexts;
+    Vector context = Vector::Constant(std::ssize(names), missing);
+    given.for_each_member([&](std::string_view name, const JsonView& value) {
+      const auto found = std::ranges::find(names, name);
+      if (found == names.end())
+        throw Error("bad-request", concat(in_quotes(name), " is not a [[context]] of the study", suggestion(name, names)));
+      const std::optional<double> number = value.as<double>();
+      if (!value.is_null() && !is_usable(number.value_or(NAN)))
+        throw Error("bad-request", concat("the context needs a number for ", in_quotes(name)));
+      context[found - names.begin()] = number.value_or(missing);
+    });
+    return context;
   }
 
   /// Empty unless the request has every parameter's value.
@@ -366,7 +372,8 @@ class Protocol::Handler {
   SessionCore& session_;
   Leases& leases_;
   std::string token_;
-  std::vector<std::string> channels_, keys_;
+  ReadingForm form_;
+  std::vector<std::string> keys_;
   std::array<Reading, 2> readings_;
   JsonParser parser_;
 };
@@ -375,8 +382,8 @@ Protocol::Protocol(SessionCore& session, Leases& leases, std::string token)
     : handler_(std::make_unique<Handler>(session, leases, std::move(token))) {}
 Protocol::~Protocol() = default;
 
-bool Protocol::answer_ask(Leases::Holder holder, bool wants_seed, std::string& out) {
-  return handler_->answer_ask(holder, wants_seed, out);
+bool Protocol::answer_ask(Leases::Holder holder, const Ask& ask, std::string& out) {
+  return handler_->answer_ask(holder, ask, out);
 }
 
 Protocol::Outcome Protocol::handle(std::string_view line, const Caller& caller, std::string& out) {

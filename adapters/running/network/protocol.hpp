@@ -29,6 +29,11 @@ class RequestBuffer {
 /// The line protocol, with no I/O. A reply may be sent only once the session has committed.
 class Protocol {
  public:
+  struct Ask {
+    bool wants_seed = false;
+    Vector context;  ///< Empty if none is given.
+  };
+
   /// What is left for the caller to do.
   struct Outcome {
     enum class Kind : std::uint8_t {
@@ -40,7 +45,7 @@ class Protocol {
       hang_up
     };
     Kind kind = Kind::replied;
-    bool wants_seed = false;  ///< Of an ask that must wait.
+    Ask ask{};  ///< One that must wait.
     Order order{};
   };
 
@@ -59,7 +64,7 @@ class Protocol {
   /// Appends the reply to `out`, if the outcome is `replied` or `hang_up`.
   Outcome handle(std::string_view line, const Caller& caller, std::string& out);
   /// Appends the next pair, or that the run is over. Returns false if there is neither.
-  bool answer_ask(Leases::Holder holder, bool wants_seed, std::string& out);
+  bool answer_ask(Leases::Holder holder, const Ask& ask, std::string& out);
 
   static constexpr std::string_view no_pair_yet = "{\"wait\":true}\n";
 

@@ -12,6 +12,7 @@
 #include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -29,7 +30,7 @@ class RemoteQueue final : public WorkQueue {
         worker_(std::move(worker)),
         study_(std::move(study)),
         options_(std::move(source)),
-        channels_(channel_names(study_)),
+        form_(study_),
         space_(study_) {}
 
   [[nodiscard]] const Study& study() const override { return study_; }
@@ -75,8 +76,8 @@ class RemoteQueue final : public WorkQueue {
 
   asio::awaitable<void> tell(PairId id, const Reading* plus, const Reading* minus) override {
     unsent_ = {{"op", "tell"}, {"id", id}};
-    if (plus != nullptr) unsent_["plus"] = side_from(*plus);
-    if (minus != nullptr) unsent_["minus"] = side_from(*minus);
+    if (plus != nullptr) unsent_["plus"] = form_.to_json(*plus);
+    if (minus != nullptr) unsent_["minus"] = form_.to_json(*minus);
     co_await call(unsent_);
     unsent_ = nullptr;
   }
@@ -221,18 +222,11 @@ class RemoteQueue final : public WorkQueue {
     throw Error("unsafe", "the server asked for a setting outside the bounds");
   }
 
-  [[nodiscard]] Json side_from(const Reading& reading) const {
-    Json side = {{"loss", reading.loss}};
-    if (reading.sd > 0) side["sd"] = reading.sd;
-    for (std::size_t k = 1; k < channels_.size(); ++k) side[channels_[k]] = reading.measured[k - 1];
-    return side;
-  }
-
   ServerLink link_;
   WorkerOptions worker_;
   Study study_;
   SourceOptions options_;
-  std::vector<std::string> channels_;
+  ReadingForm form_;
   Space space_;
   std::unique_ptr<Source> source_;
   Json reply_, last_order_, unsent_, unsent_trip_;

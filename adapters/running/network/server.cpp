@@ -26,7 +26,7 @@ class Server : public std::enable_shared_from_this<Server> {
   struct Deferred {
     Client client;
     ReplyQueue::Place place = 0;
-    bool wants_seed = false;
+    Protocol::Ask ask{};
   };
 
  public:
@@ -178,7 +178,7 @@ class Server : public std::enable_shared_from_this<Server> {
     if (outcome.kind == Kind::wants_status) {
       serve_status(client);
     } else if (outcome.kind == Kind::must_wait) {
-      waiting_.push_back({client.shared_from_this(), client.replies.hold(), outcome.wants_seed});
+      waiting_.push_back({client.shared_from_this(), client.replies.hold(), outcome.ask});
     } else if (outcome.kind == Kind::wants_rig) {
       client.replies.end() += Protocol::describe_rig(session_, controls_);
     } else if (outcome.kind == Kind::gives_order) {
@@ -256,7 +256,7 @@ class Server : public std::enable_shared_from_this<Server> {
       const Deferred& ask = waiting_.front();
       if (ask.client->ended) {
         reply = Protocol::no_pair_yet;
-      } else if (!protocol_.answer_ask(ask.client.get(), ask.wants_seed, reply)) {
+      } else if (!protocol_.answer_ask(ask.client.get(), ask.ask, reply)) {
         break;
       }
       answer(ask, reply);

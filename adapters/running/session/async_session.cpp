@@ -31,6 +31,7 @@ struct Operation {
   asio::steady_timer timer;
   bool finished = false;
   std::exception_ptr error;
+  Vector context;
   PairLease pair;
   Result result;
   Addition addition;
@@ -112,15 +113,15 @@ class SessionStrand : public std::enable_shared_from_this<SessionStrand> {
       if (closed_) {
         asker->finish(aborted());
       } else if (optimiser.ready() || optimiser.done()) {
-        attempt(asker, [&] { record(asker, [&](SessionCore&) { asker->pair = lease(); }); });
+        attempt(asker, [&] { record(asker, [&](SessionCore&) { asker->pair = lease(asker->context); }); });
       } else {
         return;
       }
     }
   }
 
-  PairLease lease() {
-    const Pair* pair = core_.ask();
+  PairLease lease(const Vector& context) {
+    const Pair* pair = core_.ask(context);
     if (pair == nullptr) return nullptr;
     const std::uint64_t ticket = holders_[pair->id] = ++tickets_;
     return {new Pair(*pair), [weak = weak_from_this(), ticket](const Pair* held) {
@@ -177,9 +178,12 @@ const Reading* if_any(const std::optional<Reading>& reading) {
 
 }  // namespace
 
-StarterOf<PairLease> SessionOperations::ask() const {
-  return [shared = strand](const CompletionOf<PairLease>& done) {
-    return shared->start(&SessionStrand::ask,
+StarterOf<PairLease> SessionOperations::ask(Vector context) const {
+  return [shared = strand, context = std::move(context)](const CompletionOf<PairLease>& done) {
+    return shared->start([context](SessionStrand& self, const OperationPtr& one) {
+          one->context = context;
+          self.ask(one);
+        },
                          [done](Operation& one) { done(one.error, std::move(one.pair)); });
   };
 }

@@ -40,10 +40,12 @@ struct PairHistory {
   bool is_withdrawn = false;
 };
 
-void require_sound(const Study& study, Side side, const Reading& reading) {
+void require_sound(const Optimiser& run, const Pair& pair, Side side, const Reading& reading) {
+  const Study& study = run.study();
   const bool is_sound = is_usable(reading) && reading.sd >= 0 && std::isfinite(reading.sd) &&
                         reading.measured.size() + 1 == channel_names(study).size();
-  if (is_sound) return;
+  if (is_sound || has_outputs_or_contexts(study))
+    return Internals::check(run, pair[side], reading, concat("the ", to_string(side), " side"));
   throw Error("bad-reading", concat("the ", to_string(side), " side needs a finite number for ",
                                     listed(channel_names(study)), ", and any sd above 0"));
 }
@@ -82,13 +84,14 @@ std::array<std::optional<Reading>, 2> SessionCore::amend(PairId id, const Readin
                                         " has not been told, so there is nothing to amend"));
     }
     if (reading == nullptr) continue;
-    require_sound(optimiser.study(), side, *reading);
+    require_sound(optimiser, history.pair, side, *reading);
     if (std::optional<Trip> fired = tripped(optimiser.study(), *reading)) {
       trips.push_back(std::move(*fired));
       trips.back().setting = history.pair[side];
     }
   }
-  journal.amend(id, plus, minus);
+  const AsRecorded sides(optimiser.study(), plus, minus);
+  journal.amend(id, sides[0], sides[1]);
   for (const Trip& fired : trips) journal.trip(fired);
   replay();
   return history.readings;

@@ -16,6 +16,12 @@ const Pair* Session::ask() {
   return pair;
 }
 
+const Pair* Session::ask(const Vector& context) {
+  const Pair* pair = core_->ask(context);
+  core_->write();
+  return pair;
+}
+
 void Session::tell(PairId id, const Reading& plus, const Reading& minus) {
   core_->tell(id, &plus, &minus);
   core_->commit();

@@ -15,11 +15,12 @@ void SessionCore::watch_clock() {
   note_change();
 }
 
-const Pair* SessionCore::ask() {
+const Pair* SessionCore::ask(const Vector& context) {
   if (is_paused()) return nullptr;
   watch_clock();
-  const Pair* pair = optimiser.ask();
-  if (pair != nullptr && writer) writer->ask(*pair);
+  const Pair* pair = context.size() > 0 ? optimiser.ask(context) : optimiser.ask();
+  if (pair != nullptr && writer) writer->ask(*pair, context);
+  if (pair != nullptr && context.size() > 0) ++revision;
   return pair;
 }
 
@@ -40,7 +41,10 @@ void SessionCore::tell(PairId id, const Reading* plus, const Reading* minus) {
   for (const Reading** side : {&plus, &minus}) {
     if (*side != nullptr && trips_without_values(optimiser.study(), **side)) *side = nullptr;
   }
-  if (writer && (plus != nullptr || minus != nullptr)) writer->tell(id, plus, minus);
+  if (writer && (plus != nullptr || minus != nullptr)) {
+    const AsRecorded sides(optimiser.study(), plus, minus);
+    writer->tell(id, sides[0], sides[1]);
+  }
   record_new_trips();
 }
 
@@ -60,7 +64,10 @@ Addition SessionCore::add(const Observation& observation) {
     throw;
   }
   note_change();
-  if (writer) writer->add(Internals::added(optimiser), observation);
+  if (writer) {
+    const AsRecorded reading(optimiser.study(), &observation.reading, nullptr);
+    writer->add(Internals::added(optimiser), Observation(observation.setting, *reading[0]));
+  }
   record_new_trips();
   return {Internals::added(optimiser), is_used};
 }

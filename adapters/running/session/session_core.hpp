@@ -7,8 +7,35 @@
 #include "adapters/records/journal/cache.hpp"
 #include "adapters/records/journal/writer.hpp"
 #include "dither/session.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
+
+/// Readings as a journal has them. A loss that the study makes for itself is left out, and one that
+/// was told all the same is kept as a note.
+class AsRecorded {
+ public:
+  AsRecorded(const Study& study, const Reading* plus, const Reading* minus) : given_{plus, minus} {
+    for (std::size_t k = 0; k < given_.size() && !study.outputs.empty(); ++k) {
+      if (given_[k] == nullptr) continue;
+      Reading& own = own_[k].emplace(*given_[k]);
+      take_limits_from_outputs(study, own);
+      if (!derives_loss(study)) continue;
+      if (std::isfinite(own.loss) && own.loss != 0) own.notes.emplace_back("loss", to_text(own.loss));
+      own.loss = missing;
+    }
+  }
+
+  /// Null for a side that was not given.
+  const Reading* operator[](std::size_t k) const {
+    const std::optional<Reading>& own = own_[k];
+    return own ? &*own : given_[k];
+  }
+
+ private:
+  std::array<const Reading*, 2> given_;
+  std::array<std::optional<Reading>, 2> own_;
+};
 
 /// A Session's workings. Its calls only gather records, so that the driver and the server can
 /// group many under one sync: nothing may be acknowledged before commit().
@@ -22,7 +49,8 @@ struct SessionCore {
   SessionCore(Study study, const SessionOptions& options, Reopen reopen = Reopen::afresh);
   static SessionCore& of(Session& session) { return *session.core_; }
 
-  const Pair* ask();
+  /// `context` may be empty.
+  const Pair* ask(const Vector& context = {});
   /// Hands out that very pair, which has been asked before and has come back.
   void ask_again(PairId id);
   /// Either side may be null.

@@ -10,6 +10,8 @@
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/sources/catalogue/catalogue.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "adapters/formats/table/number_list.hpp"
+#include "adapters/system/file.hpp"
 
 namespace dither {
 namespace detail {
@@ -59,9 +61,29 @@ void number_names(Json& table, const char* key, const std::string& place, const 
   }
 }
 
+/// Puts the numbers of each table that an output names in place of its path. A journal then has them.
+void read_target_tables(Json& tables, const std::filesystem::path& folder, std::vector<Finding>& findings) {
+  if (!tables.contains("output") || !tables["output"].is_array()) return;
+  for (std::size_t k = 0; Json & output : tables["output"]) {
+    for (const std::string key : {"target", "scale"}) {
+      if (!output.contains(key) || !output[key].is_string()) continue;
+      std::vector<std::string> columns{key};
+      if (key == "target" && output.value("name", Json()).is_string()) columns.insert(columns.begin(), output["name"]);
+      try {
+        output[key] = read_number_list(folder / as_path(output[key].get<std::string>()), columns);
+      } catch (const Error& error) {
+        findings.emplace_back(concat("output[", k, "].", key), error.what());
+        output[key] = 1;
+      }
+    }
+    ++k;
+  }
+}
+
 StudyFile study_in(const TomlDocument& document, const std::filesystem::path& path) {
   std::vector<Finding> findings;
   Json tables = document.root;
+  read_target_tables(tables, path.parent_path(), findings);
   Section root(tables, "", findings);
   StudyFile file(read_study(root));
   if (root.has_table("source")) {

@@ -16,6 +16,7 @@
 #include "adapters/system/waiting.hpp"
 #include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -53,7 +54,7 @@ std::string error_excerpt(std::string_view text) {
 class CommandSource final : public Source {
  public:
   CommandSource(const CommandOptions& options, const Study& study)
-      : options_(options), study_(study), channels_(channel_names(study)) {
+      : options_(options), study_(study), form_(study) {
     const Names names = placeholder_names(study);
     for (const std::string& argument : options.command)
       arguments_.emplace_back(argument, names, study.parameters.size());
@@ -70,7 +71,7 @@ class CommandSource final : public Source {
     const std::vector<std::string> arguments = fill(probe, point_file);
     Finished finished;
     co_await in_time(options_.timeout, run(arguments, finished));
-    co_return reading_of(finished, arguments[0]);
+    co_return reading_of(finished, arguments[0], probe.setting);
   }
 
   std::vector<std::string> fill(const Probe& probe,
@@ -111,12 +112,12 @@ class CommandSource final : public Source {
   }
 
   /// A program that fails may still have printed a value that is past a trip limit.
-  [[nodiscard]] Reading reading_of(const Finished& finished, const std::string& program) const {
+  [[nodiscard]] Reading reading_of(const Finished& finished, const std::string& program, const Vector& asked) const {
     const std::string_view output = trimmed(finished.out);
     std::string failure = finished.failure;
-    Reading reading = unread_reading(channels_.size());
+    Reading reading = form_.unread();
     try {
-      reading = parse_reading_line(output.substr(output.find_last_of("\r\n") + 1), channels_);
+      reading = form_.parse(output.substr(output.find_last_of("\r\n") + 1), ReadingForm::Teller::source, asked);
     } catch (const Error& error) {
       if (const auto* failed = dynamic_cast<const FailedReading*>(&error))
         reading = failed->partial;
@@ -136,7 +137,7 @@ class CommandSource final : public Source {
   CommandOptions options_;
   Study study_;
   std::shared_ptr<Keeper> keeper_;
-  std::vector<std::string> channels_;
+  ReadingForm form_;
   std::vector<Template> arguments_;
 };
 

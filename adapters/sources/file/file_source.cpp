@@ -11,6 +11,7 @@
 #include "adapters/system/waiting.hpp"
 #include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -32,7 +33,7 @@ class FileSource final : public Source {
         numbered_(options_.format == FileOptions::Format::numbered),
         owed_(options_.answer.parent_path() /
               as_path(concat(".", options_.answer.filename().string(), ".owed"))),
-        channels_(channel_names(study)),
+        form_(study),
         number_(std::random_device()() % 1'000'000'000) {}
 
   [[nodiscard]] Traits traits() const override { return {.drifts = true}; }
@@ -69,15 +70,24 @@ class FileSource final : public Source {
     }
   }
 
+  [[nodiscard]] Reading pick(const Answer& answer) const {
+    ReadingForm::Members members;
+    for (const auto& [name, text] : answer) {
+      const bool is_formality = name == "bad" || name == "request" || name == "id" || name == "side" || name == "params";
+      if (!is_formality || form_.find(name) != nullptr) members.emplace_back(name, text);
+    }
+    return form_.pick(members, ReadingForm::Teller::source, asked_);
+  }
+
   [[nodiscard]] Reading reading_of(const Answer& answer) const {
-    if (!is_marked_bad(answer)) return pick_reading(answer, channels_);
+    if (!is_marked_bad(answer)) return pick(answer);
     Reading reading = what_there_is(answer);
     reading.loss = NAN;
     throw FailedReading("the rig answered bad = True", reading);
   }
 
   [[nodiscard]] Reading what_there_is(const Answer& answer) const try {
-    return pick_reading(answer, channels_);
+    return pick(answer);
   } catch (const FailedReading& failed) {
     return failed.partial;
   }
@@ -146,7 +156,7 @@ class FileSource final : public Source {
     constexpr Duration if_cut_short = 1s;
     constexpr Duration for_another_line = 150ms;  // M-LOOP gives its users 100.
     const auto present = [&](const std::string& name) { return answer.contains(lower_case(name)); };
-    const bool has_all = std::ranges::all_of(channels_, present);
+    const bool has_all = std::ranges::all_of(form_.told_names(), present);
     const bool is_enough = has_all || is_marked_bad(answer) || (numbered_ && is_move_);
     if (!is_enough || (numbered_ && !present("request") && !is_marked_bad(answer)))
       return if_values_lack;
@@ -161,7 +171,7 @@ class FileSource final : public Source {
       overdue_;  ///< The last setting that got no answer; empty if from an earlier run.
   bool numbered_;
   fs::path owed_;
-  std::vector<std::string> channels_;
+  ReadingForm form_;
   std::uint64_t number_;
   std::optional<std::chrono::steady_clock::time_point> asked_at_;
   bool doubtful_ = false, request_was_waiting_ = false;

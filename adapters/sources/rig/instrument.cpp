@@ -22,11 +22,10 @@ Instrument::Instrument(const InstrumentOptions& options, std::shared_ptr<const R
                        const Study& study, const std::shared_ptr<Port>& port)
     : rig_(std::move(rig)),
       options_(options),
-      study_(study),
+      study_(study), form_(study),
       talk_(options, *rig_, port),
       commander_(options, talk_) {
   const Names names(parameter_names(study));
-  const Names channel_list(channel_names(study));
   for (const std::string& text : options.set) add_setter(text, names);
   std::ranges::sort(parameters);
   parameters.erase(std::ranges::unique(parameters).begin(), parameters.end());
@@ -35,10 +34,11 @@ Instrument::Instrument(const InstrumentOptions& options, std::shared_ptr<const R
   for (const auto& [name, query] : options.read) {
     auto shared = std::ranges::find(measurements_, query.query, &Measurement::query);
     if (shared == measurements_.end()) shared = measurements_.insert(shared, {query.query, {}});
-    shared->readers.push_back({channel_list.find(name), ReplyReader(query)});
-    channels.push_back(static_cast<std::size_t>(channel_list.find(name)));
+    const std::size_t field = channels.emplace_back(form_.number_of(name));
+    shared->readers.push_back({static_cast<Index>(field), ReplyReader(query)});
+    if (const std::size_t limit = form_.limit_on(form_.fields()[field])) channels.push_back(limit);
     shared->is_interlocked |= is_interlocked(study, channels.back());
-    shared->has_loss |= channels.back() == 0;
+    shared->has_loss |= field == 0;
   }
   std::ranges::stable_sort(measurements_, {}, &Measurement::is_interlocked);
 
@@ -93,15 +93,35 @@ asio::awaitable<void> Instrument::connect() {
   }
 }
 
+void Instrument::take(Reader& reader, const std::string& reply, Reading& reading) {
+  const ReadingForm::Field& field = form_.fields()[static_cast<std::size_t>(reader.index)];
+  if (talk_.is_dry()) {
+    const std::size_t channel = form_.channel_for(field);
+    return form_.put(reading, field, std::vector(std::max<std::size_t>(field.size, 1), value_within_trips(study_, channel)));
+  }
+  std::vector<double> values = field.kind == ReadingForm::Kind::output ? reader.reply.read_list(reply) : std::vector{reader.reply.read(reply)};
+  form_.put(reading, field, values);
+  // A value that is out of range may still be past a trip limit.
+  if (values.size() > 1 && tripped(study_, reading)) return;
+  try {
+    reader.reply.mark_unusable(values, reply);
+  } catch (const Error&) {
+    if (field.is_needed) throw;
+    values = {missing};
+  }
+  form_.put(reading, field, values);
+  if (const std::string fault = ReadingForm::fault_in(reading, field); !fault.empty()) throw Error("bad-reading", fault);
+}
+
 /// A reply that is too late to be credited may still tell of a trip.
 void Instrument::watch_late_replies() {
   for (const auto& [query, reply] : talk_.take_overheard()) {
     const auto asked = std::ranges::find(measurements_, query, &Measurement::query);
     if (asked == measurements_.end() || !may_measure_) continue;
-    Reading reading = unread_reading(channel_names(study_).size());
+    Reading reading = form_.unread();
     for (Reader& reader : asked->readers) {
       try {
-        channel_of(reading, static_cast<std::size_t>(reader.index)) = reader.reply.read(reply);
+        take(reader, reply, reading);
       } catch (const Error&) {
         continue;
       }
@@ -269,7 +289,8 @@ asio::awaitable<void> Instrument::watch(Reading& reading) {
     } catch (const Error&) {
       // The loss may be out of range where the trip channel beside it is sound.
       const auto is_missing = [&](const Reader& one) {
-        const auto channel = static_cast<std::size_t>(one.index);
+        const ReadingForm::Field& field = form_.fields()[static_cast<std::size_t>(one.index)];
+        const std::size_t channel = form_.channel_for(field);
         const Query& query = one.reply.query();
         const double value = channel_of(reading, channel);
         return is_interlocked(study_, channel) &&
@@ -286,15 +307,8 @@ asio::awaitable<void> Instrument::measure(Measurement& measurement, Reading& rea
   const std::string reply = co_await talk_.exchange(measurement.query, true);
   std::exception_ptr failure;
   for (Reader& reader : measurement.readers) {
-    const auto channel = static_cast<std::size_t>(reader.index);
-    double& value = channel_of(reading, channel);
-    if (talk_.is_dry()) {
-      value = value_within_trips(study_, channel);
-      continue;
-    }
     try {
-      value = reader.reply.read(reply);
-      reader.reply.require_usable(value, reply);
+      take(reader, reply, reading);
     } catch (const Error& error) {
       if (error.code() == "bad-reply") talk_.distrust(reply);
       if (!failure)

@@ -8,6 +8,7 @@
 #include "adapters/safety/device.hpp"
 #include "adapters/sources/rig/commander.hpp"
 #include "adapters/sources/rig/reply.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 
@@ -44,7 +45,7 @@ class Instrument final : public Device {
     bool ends_at_trip;  ///< It would switch something on again, or undo an `on_trip` command.
   };
   struct Reader {
-    Index index = 0;  ///< Of a channel, or of a parameter that is read back.
+    Index index = 0;  ///< Of a field of the reading, or of a parameter that is read back.
     ReplyReader reply;
   };
   /// Values that share a query share one reply.
@@ -54,6 +55,8 @@ class Instrument final : public Device {
     bool is_interlocked = false, has_loss = false;
   };
 
+  /// Puts what there is of it, even if it then throws.
+  void take(Reader& reader, const std::string& reply, Reading& reading);
   void watch_late_replies();
   void add_setter(const std::string& text, const Names& names);
   asio::awaitable<void> set_up(std::span<const std::string> commands);
@@ -67,6 +70,7 @@ class Instrument final : public Device {
   std::shared_ptr<const RigOptions> rig_;
   const InstrumentOptions& options_;
   Study study_;
+  ReadingForm form_;
   Conversation talk_;
   Commander commander_;
   std::vector<Setter> setters_;

@@ -9,7 +9,7 @@
 namespace dither::detail {
 namespace {
 
-constexpr std::size_t longest_reply = 1 << 16;
+constexpr std::size_t longest_reply = 1 << 20;  // A trace of 20,000 values fits.
 
 }  // namespace
 

@@ -40,15 +40,6 @@ std::string_view without_query(std::string_view reply, std::string_view query) {
   return rest;
 }
 
-/// 0.01 for "2.50", and 100 for "1.2E3".
-double last_digit_of(std::string_view number) {
-  const std::size_t exponent = std::min(number.find_first_of("eEdD"), number.size());
-  const std::size_t point = number.find('.');
-  const double power =
-      exponent < number.size() ? parse_number(number.substr(exponent + 1)).value_or(0) : 0;
-  return std::pow(10.0, power - static_cast<double>(point < exponent ? exponent - point - 1 : 0));
-}
-
 }  // namespace
 
 ReplyReader::ReplyReader(Query query) : query_(std::move(query)) {
@@ -113,6 +104,40 @@ double ReplyReader::read(std::string_view reply) {
   const double digit = last_digit_of(whole.substr(0, whole.size() - text.size()));
   rounding_ = std::min(rounding_, std::abs(digit * factor) / 2);
   return *value * factor + query_.offset;
+}
+
+std::vector<double> ReplyReader::read_list(std::string_view reply) {
+  std::string_view text = text_of_value(reply);
+  // IEEE 488.2 puts "#", the number of digits in the length, and the length before a block.
+  if (text.size() > 2 && text[0] == '#' && text[1] >= '0' && text[1] <= '9')
+    text.remove_prefix(std::min(text.size(), static_cast<std::size_t>(2 + text[1] - '0')));
+  if (text.starts_with('[') && text.ends_with(']')) text = text.substr(1, text.size() - 2);
+  const bool has_commas = text.find_first_of(",;") != text.npos;
+  const std::vector<std::string_view> words = split_words(text, has_commas ? ",;" : " \t");
+  // One number may have its unit after a space.
+  if (query_.field > 0 || words.empty() || (!has_commas && words.size() <= 2 && !query_.hex && !parse_value(words.back())))
+    return {read(reply)};
+  if (text.find(",,") != text.npos) throw complaint("bad-reply", reply, "a list with a gap in it");
+  Query each = query_;
+  each.pattern.clear();
+  ReplyReader reader(std::move(each));
+  reader.first_unit_ = first_unit_;
+  std::vector<double> values;
+  for (const std::string_view word : words) {
+    if (!trimmed(word).empty()) values.push_back(reader.read(trimmed(word)));
+  }
+  first_unit_ = reader.first_unit_;
+  return values;
+}
+
+void ReplyReader::mark_unusable(std::vector<double>& values, std::string_view reply) const {
+  const auto is_usable = [&](double value) {
+    return std::isfinite(value) && value >= query_.min.value_or(value) && value <= query_.max.value_or(value);
+  };
+  if (std::ranges::none_of(values, is_usable)) require_usable(values.empty() ? NAN : values[0], reply);
+  for (double& value : values) {
+    if (!is_usable(value) && !std::isinf(value)) value = NAN;
+  }
 }
 
 double ReplyReader::read_hexadecimal(std::string_view text, std::string_view reply) const {

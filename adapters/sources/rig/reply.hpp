@@ -25,7 +25,12 @@ class ReplyReader {
   double read(std::string_view reply);
   /// Throws Error ("bad-reading") for a failed reading, or one outside the query's range.
   void require_usable(double value, std::string_view reply) const;
-  /// Both of those.
+  /// For an output: every value of a list, unless a `field` is given. It throws as read() does.
+  std::vector<double> read_list(std::string_view reply);
+  /// Makes NaN of each value that is outside the query's range. Throws as require_usable() does if
+  /// none can be used.
+  void mark_unusable(std::vector<double>& values, std::string_view reply) const;
+  /// read(), and require_usable().
   double read_usable(std::string_view reply);
   /// The place among `names` of the one that it gives, perhaps in SCPI's short form. Throws Error
   /// ("bad-reply").

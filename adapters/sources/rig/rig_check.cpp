@@ -8,6 +8,7 @@
 #include "adapters/sources/rig/rig_options.hpp"
 #include "adapters/system/address.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -18,7 +19,7 @@ class RigCheck {
       : study_(study),
         found_(found),
         parameters_(parameter_names(study)),
-        channels_(channel_names(study)),
+        channels_(ReadingForm(study).told_names()),
         setters_(study.parameters.size(), -1) {}
 
   void instrument(const InstrumentOptions& options, int index, const SafetyOptions& safety) {
@@ -31,7 +32,7 @@ class RigCheck {
     bool limited = false;
     for (const std::string& text : options.set) limited |= check_command(text, index);
     for (const auto& [name, query] : options.read) {
-      require_name("read." + name, name, channels_, "the loss or a measured constraint");
+      require_name("read." + name, name, channels_, has_outputs_or_contexts(study_) ? "a value that the study is told" : "the loss or a measured constraint");
       if (!read_.insert(name).second)
         found_.mistake("read." + name, in_quotes(name) + " is read twice");
       check_query("read." + name, query);

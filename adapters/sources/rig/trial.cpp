@@ -7,6 +7,7 @@
 #include "adapters/sources/rig/commander.hpp"
 #include "adapters/sources/rig/reply.hpp"
 #include "adapters/sources/rig/rig.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -22,7 +23,7 @@ class InstrumentTrial {
   InstrumentTrial(const InstrumentOptions& options, const RigOptions& rig, const Study& study,
                   std::shared_ptr<Port> port, std::vector<QueryTrial>& trials)
       : options_(options),
-        study_(study),
+        study_(study), form_(study),
         talk_(options, rig, std::move(port)),
         commander_(options, talk_),
         trials_(trials) {}
@@ -116,10 +117,14 @@ class InstrumentTrial {
     try {
       while (values.size() < count) {
         const std::string reply = co_await ask(trial, delays);
-        const double value = reader.read(reply);
+        const bool is_output = is_reading && form_.find(name)->kind == ReadingForm::Kind::output;
+        std::vector<double> all = is_output ? reader.read_list(reply) : std::vector{reader.read(reply)};
+        // A list is shown by its first value.
+        const auto first = std::ranges::find_if(all, [](double one) { return std::isfinite(one); });
+        const double value = first != all.end() ? *first : NAN;
         if (!trial.value && std::isfinite(value)) trial.value = value;
-        if (is_reading) require_no_trip(name, value);
-        reader.require_usable(value, reply);
+        if (is_reading) require_sound(name, all);
+        reader.mark_unusable(all, reply);
         values.push_back(value);
       }
     } catch (const Error& error) {
@@ -128,17 +133,19 @@ class InstrumentTrial {
     if (values.size() > 1) trial.noise = standard_deviation(values);
   }
 
-  void require_no_trip(const std::string& name, double value) {
-    const Names channels(channel_names(study_));
-    Reading reading = unread_reading(channels.list().size());
-    channel_of(reading, static_cast<std::size_t>(channels.find(name))) = value;
+  void require_sound(const std::string& name, std::span<const double> values) {
+    Reading reading = form_.unread();
+    if (!values.empty()) form_.put(reading, *form_.find(name), values);
     const std::optional<Trip> fired = tripped(study_, reading);
     has_tripped = fired.has_value();
     if (fired) throw Tripped(*fired);
+    const std::string fault = ReadingForm::fault_in(reading, *form_.find(name));
+    if (!fault.empty()) throw Error("bad-reading", fault);
   }
 
   const InstrumentOptions& options_;
   const Study& study_;
+  ReadingForm form_;
   Conversation talk_;
   Commander commander_;
   std::vector<QueryTrial>& trials_;

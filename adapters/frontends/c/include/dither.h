@@ -97,6 +97,22 @@ int32_t dither_parameter_name(dither_handle run, int32_t index, char* text, int3
 int32_t dither_value_text(dither_handle run, int32_t index, double value, char* text, int32_t size,
                           int32_t* needed);
 
+/* The rest is since version 3, for studies with outputs or contexts. */
+
+/* As dither_ask, for a context: a value for each of the study's, or NaN for its latest. */
+int32_t dither_ask_in_context(dither_handle run, const double* context, int32_t contexts,
+                              int64_t* id, double* plus, double* minus, int32_t parameters);
+/* All values of one side in a row: the loss unless the study makes it, the measured values that are
+ * no outputs, the outputs and the contexts. A NaN is missing. `applied` may be null. */
+int32_t dither_tell_values(dither_handle run, int64_t id, int32_t side, const double* values,
+                           int32_t count, const double* applied, int32_t parameters);
+/* One side as the protocol has it, such as {"miss":[0.1,-0.3],"humidity":41,"x":0.93}. */
+int32_t dither_tell_json(dither_handle run, int64_t id, int32_t side, const char* reading);
+int32_t dither_amend_json(dither_handle run, int64_t id, int32_t side, const char* reading);
+/* The values of an output that are expected at the estimate. `needed` gets their number. */
+int32_t dither_output(dither_handle run, const char* name, double* values, int32_t size,
+                      int32_t* needed);
+
 /* NOLINTEND */
 
 #ifdef __cplusplus

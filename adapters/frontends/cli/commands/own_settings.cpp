@@ -26,7 +26,11 @@ Vector setting_from(const std::string& text, const Optimiser& run) {
 void print_readings(const Vector& setting, const std::vector<Reading>& readings, const Study& study,
                     bool as_json) {
   Vector losses(readings.size());
-  for (Index k = 0; const Reading& reading : readings) losses[k++] = reading.loss;
+  Objective objective(std::make_shared<const Problem>(study));
+  for (Index k = 0; const Reading& reading : readings) {
+    objective.admit(reading, "a reading");
+    losses[k++] = derives_loss(study) ? objective.loss_of(setting, reading) : reading.loss;
+  }
   const auto count = static_cast<double>(readings.size());
   const double mean = losses.sum() / count;
   const double error = std::sqrt((losses.array() - mean).square().sum() / (count - 1) / count);

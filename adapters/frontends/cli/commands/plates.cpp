@@ -14,10 +14,11 @@ void require_spent_table(const Arguments& arguments, const Study& study) {
   const std::filesystem::path& path = arguments.plate;
   if (path == "-" || !is_regular_file(path) || file_size(path) == 0) return;
   const FilledPlate plate = read_plate(path, {}, study, journal_path(arguments));
-  if (plate.faults.empty() && plate.news.empty()) return;
+  const bool has_news = !plate.news.empty() || !plate.completions.empty();
+  if (plate.faults.empty() && !has_news) return;
   throw Error("bad-path",
               concat(path.string(),
-                     plate.news.empty() ? " exists and is not a table that this run is done with"
+                     !has_news ? " exists and is not a table that this run is done with"
                                         : " holds readings that have not been told",
                      ", so it was left as it is; use tell --table first, or give another name"));
 }
@@ -43,7 +44,8 @@ Exit ask_table_command(const Arguments& arguments) {
     return conclude(session.finish(StopReason::request, {}), study, arguments);
   session.commit();
   require_spent_table(arguments, study);
-  while (session.ask() != nullptr) continue;
+  const Vector context = context_from(arguments, study);
+  while (session.ask(context) != nullptr) continue;
   session.commit();
   std::size_t rows = 0;
   const std::string table = plate_table(session.optimiser, rows);
@@ -80,7 +82,14 @@ Exit tell_table_command(const Arguments& arguments) {
           ? session.skip(id, row.side, "skipped in the table")
           : session.tell(id, is_plus ? &row.reading : nullptr, is_plus ? nullptr : &row.reading);
     }
+    for (const Logged& row : plate.completions) {
+      const bool is_plus = row.side == Side::plus;
+      session.amend(row.id.value_or(0), is_plus ? &row.reading : nullptr, is_plus ? nullptr : &row.reading);
+    }
     Rows counts{{"rows recorded", to_text(plate.news.size())}};
+    if (const auto gaps = std::ranges::count_if(plate.news, &Logged::has_gaps); gaps > 0)
+      counts.push_back({"with values missing", concat(gaps, " (tell the table again once they are filled in)")});
+    if (!plate.completions.empty()) counts.push_back({"rows completed", to_text(plate.completions.size())});
     if (plate.known > 0) counts.push_back({"told before", to_text(plate.known)});
     if (plate.gaps > 0) {
       counts.push_back(

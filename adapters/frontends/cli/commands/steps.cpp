@@ -27,9 +27,9 @@ void point_out_slips(const SessionCore& session, const Sides& sides, const Argum
   for (std::size_t k = 0; k < (compares ? 1 : 2); ++k) {
     const std::optional<Reading>& told = sides[k];
     const std::optional<Reading>& partner = sides[1 - k];
-    if (!told) continue;
+    if (!told || std::isnan(told->loss)) continue;
     const std::string doubt = session.recent.doubt_about(
-        told->loss, partner && !compares ? std::optional(partner->loss) : std::nullopt);
+        told->loss, partner && !compares && !std::isnan(partner->loss) ? std::optional(partner->loss) : std::nullopt);
     if (doubt.empty()) continue;
     notice(concat(compares ? "the difference is far from the latest ones" : doubt,
                   "\n  if that is a slip: dither amend ", arguments.study.string(), " ",
@@ -44,7 +44,7 @@ Exit ask_command(const Arguments& arguments) {
   for (const std::string& text : session.notices) notice(text);
   const Study& study = session.optimiser.study();
   const bool for_a_person = !arguments.json && is_terminal(Stream::output);
-  const Pair* fresh = session.ask();
+  const Pair* fresh = session.ask(context_from(arguments, study));
   if (session.optimiser.done()) {
     const Result result = session.finish(StopReason::request, {});
     if (result.reason == StopReason::interlock) {
@@ -98,7 +98,8 @@ Exit skip_command(const Arguments& arguments) {
 
 Exit status_command(const Arguments& arguments) {
   const Optimiser run = run_so_far(arguments);
-  return conclude(run.result(), run.study(), arguments);
+  const Vector context = context_from(arguments, run.study());
+  return conclude(context.size() > 0 ? run.result(context) : run.result(), run.study(), arguments);
 }
 
 }  // namespace dither::detail::cli
