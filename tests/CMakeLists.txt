@@ -24,7 +24,7 @@ endfunction()
 # Each file's suite is a test of its own, so that they run side by side and can be chosen by folder.
 dither_add_test_program(engine_test dither::engine)
 dither_add_unit(engine_test engine engine/numerics engine/expression engine/problem engine/verdict engine/search engine/optimiser
-  engine/methods engine/methods/auto)
+  engine/methods engine/methods/auto engine/methods/auto/outputs)
 if(NOT DITHER_TRIPLET)
   file(RELATIVE_PATH docs ${PROJECT_BINARY_DIR}/bin ${PROJECT_SOURCE_DIR}/docs)
   target_compile_definitions(engine_test PRIVATE DITHER_DOCS="${docs}")

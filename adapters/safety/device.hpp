@@ -83,9 +83,10 @@ class Device {
   /// `leave_on` it only lets go of its link.
   virtual asio::awaitable<void> shut_down(const Vector* answer, bool leave_on) = 0;
 
-  std::string name;                   ///< For messages.
-  std::vector<Index> parameters;      ///< Those that it sets.
-  std::vector<std::size_t> channels;  ///< The fields that it reads, by their place in a ReadingForm.
+  std::string name;               ///< For messages.
+  std::vector<Index> parameters;  ///< Those that it sets.
+  std::vector<std::size_t>
+      channels;  ///< The fields that it reads, by their place in a ReadingForm.
   /// What it speaks through. Devices that share lines list them in the same order.
   std::vector<std::shared_ptr<Line>> lines;
   Switching switching;

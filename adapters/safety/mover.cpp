@@ -168,7 +168,8 @@ asio::awaitable<void> Mover::verify(Device& device, Reading* reading) {
   verified_at_[&device] = std::chrono::steady_clock::now();
   for (const Index i : reading != nullptr ? device.parameters : std::vector<Index>()) {
     const Parameter& parameter = rig_->study.parameters[static_cast<std::size_t>(i)];
-    if (!is_misapplied(parameter, whereabouts_->position()[i], found.setting[i], found.rounding[i]) ||
+    if (!is_misapplied(parameter, whereabouts_->position()[i], found.setting[i],
+                       found.rounding[i]) ||
         (parameter.scale == Scale::log && found.setting[i] <= 0))
       continue;
     reading->applied.resize(rig_->study.parameters.size(), missing);

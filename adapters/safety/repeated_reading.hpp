@@ -6,7 +6,8 @@
 
 namespace dither::detail {
 
-/// The mean of several readings at one setting. Each value is the mean of those that are not missing.
+/// The mean of several readings at one setting. Each value is the mean of those that are not
+/// missing.
 class RepeatedReading {
  public:
   /// Throws Error ("bad-reading") if an output has another length than before.
@@ -20,7 +21,8 @@ class RepeatedReading {
     take(mean.context, reading.context, list);
     take(mean.applied, reading.applied, list);
     mean.outputs.resize(std::max(mean.outputs.size(), reading.outputs.size()));
-    for (std::size_t k = 0; k < reading.outputs.size(); ++k) take(mean.outputs[k], reading.outputs[k], list);
+    for (std::size_t k = 0; k < reading.outputs.size(); ++k)
+      take(mean.outputs[k], reading.outputs[k], list);
     mean.sd = std::hypot(mean.sd * (count_ - 1), reading.sd) / count_;
     mean.notes = std::move(reading.notes);
   }

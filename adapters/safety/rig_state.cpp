@@ -10,7 +10,8 @@ RigState::RigState(std::vector<std::unique_ptr<Device>> all, Study checked, Safe
     : owned(std::move(all)),
       study(std::move(checked)),
       options(std::move(keys)),
-      channels(channel_names(study).size()), form(study) {
+      channels(channel_names(study).size()),
+      form(study) {
   for (const auto& device : owned) {
     devices.push_back(device.get());
     if (!device->parameters.empty()) movers.push_back(device.get());

@@ -6,8 +6,8 @@
 #include <span>
 #include <vector>
 
-#include "adapters/safety/device.hpp"
 #include "adapters/formats/text/reading_form.hpp"
+#include "adapters/safety/device.hpp"
 
 namespace dither::detail {
 

@@ -14,7 +14,10 @@ namespace {
 class SourceDevice final : public Device {
  public:
   SourceDevice(std::unique_ptr<Source> source, const Study& study, bool must_settle)
-      : source_(std::move(source)), study_(study), step_(0, Side::plus, 0, Vector()), must_settle_(must_settle) {
+      : source_(std::move(source)),
+        study_(study),
+        step_(0, Side::plus, 0, Vector()),
+        must_settle_(must_settle) {
     parameters.resize(study.parameters.size());
     channels.resize(channel_names(study).size());
     std::iota(parameters.begin(), parameters.end(), 0);

@@ -73,7 +73,7 @@ class Expression {
 
   /// Adds `weight` times the gradient, touching only the parameters that appear.
   void add_gradient(const Vector& x, double weight, Vector& sum, std::span<double> scratch,
- std::span<const double> blur = {}) const;
+                    std::span<const double> blur = {}) const;
 
  private:
   std::vector<Node> tape_;
@@ -90,7 +90,8 @@ class Names {
   /// An output. Its values are variables in a row.
   struct List {
     Eigen::Index first = 0;
-    Eigen::Index size = 0;  ///< 0 while it is not known; a formula can then be checked, but not used.
+    Eigen::Index size =
+        0;  ///< 0 while it is not known; a formula can then be checked, but not used.
     std::span<const double> target, scale;
   };
   void add_list(std::string name, List list);

@@ -5,10 +5,10 @@
 #include <range/v3/range/conversion.hpp>
 #include <range/v3/view/transform.hpp>
 
+#include <cmath>
 #include "dither/error.hpp"
 #include "engine/expression/expression.hpp"
 #include "engine/text/text.hpp"
-#include <cmath>
 
 namespace dither::detail {
 namespace {
@@ -205,7 +205,8 @@ class Parser {
       if (as_misses && std::isnan(entry(list.target, k))) continue;
       Index value = push({Op::variable, static_cast<Index>(list.first) + static_cast<Index>(k)});
       if (as_misses) value = push({Op::subtract, value, constant(entry(list.target, k))});
-      values.push_back(as_misses ? push({Op::divide, value, constant(entry(list.scale, k))}) : value);
+      values.push_back(as_misses ? push({Op::divide, value, constant(entry(list.scale, k))})
+                                 : value);
     }
     if (values.empty()) refuse(concat("that value of ", in_quotes(name), " has no target"));
     return values;

@@ -115,6 +115,12 @@ void add_columns(const Columns& given, In weights, double sign, Out sum) {
   }
 }
 
+#ifdef __AVX__
+constexpr int lanes = 4;
+#else
+constexpr int lanes = 2;
+#endif
+
 struct Product {
   Columns left;
   const double* right;
@@ -124,29 +130,36 @@ struct Product {
 // Each entry is summed in the order of the columns of `left`, whatever the size of its tile.
 template <int Rows, int Count>
 void add_tile(const Product& of, std::ptrdiff_t row, std::ptrdiff_t column, Out sum) {
-  constexpr int width = Rows < 4 ? Rows : 4;
-  using Pack [[gnu::vector_size(width * sizeof(double)), gnu::aligned(sizeof(double))]] = double;
+  constexpr int width = Rows < lanes ? Rows : lanes;
+  using Pack
+      [[gnu::vector_size(width * sizeof(double)), gnu::aligned(sizeof(double)), gnu::may_alias]] =
+          double;
   Pack tile[Count][Rows / width] = {};  // NOLINT(*-avoid-c-arrays): std::array has inline functions
   In left = of.left.first + row;
   In right = of.right + column * of.across;
+  // Only if it is unrolled does the tile stay in registers.
   for (std::ptrdiff_t k = 0; k < of.left.count; ++k, left += of.left.stride, right += of.down) {
-    for (std::ptrdiff_t i = 0; i < Rows / width; ++i) {
-      Pack pack;
-      __builtin_memcpy(&pack, left + i * width, sizeof pack);
-      for (std::ptrdiff_t j = 0; j < Count; ++j) tile[j][i] += pack * right[j * of.across];
+#pragma GCC unroll 8
+    for (std::ptrdiff_t j = 0; j < Count; ++j) {
+#pragma GCC unroll 8
+      for (std::ptrdiff_t i = 0; i < Rows / width; ++i)
+        tile[j][i] += reinterpret_cast<const Pack*>(left)[i] * right[j * of.across];
     }
   }
+#pragma GCC unroll 8
   for (std::ptrdiff_t j = 0; j < Count; ++j) {
-    for (std::ptrdiff_t i = 0; i < Rows; ++i)
-      sum[(column + j) * of.stride + row + i] += tile[j][i / width][i % width];
+#pragma GCC unroll 8
+    for (std::ptrdiff_t i = 0; i < Rows / width; ++i)
+      reinterpret_cast<Pack*>(sum + (column + j) * of.stride + row)[i] += tile[j][i];
   }
 }
 
 template <int Count>
 void add_panel(const Product& of, std::ptrdiff_t column, Out sum) {
   std::ptrdiff_t row = 0;
-  for (; row + 8 <= of.left.rows; row += 8) add_tile<8, Count>(of, row, column, sum);
-  for (; row + 4 <= of.left.rows; row += 4) add_tile<4, Count>(of, row, column, sum);
+  for (; row + 2 * lanes <= of.left.rows; row += 2 * lanes)
+    add_tile<2 * lanes, Count>(of, row, column, sum);
+  for (; row + lanes <= of.left.rows; row += lanes) add_tile<lanes, Count>(of, row, column, sum);
   for (; row < of.left.rows; ++row) add_tile<1, Count>(of, row, column, sum);
 }
 
@@ -158,7 +171,10 @@ void add_product(const Columns& left, In right, std::ptrdiff_t down, std::ptrdif
       const Product of{{left.rows - row < height ? left.rows - row : height,
                         left.count - k < depth ? left.count - k : depth, left.stride,
                         left.first + k * left.stride + row},
-                       right + k * down, down, across, stride};
+                       right + k * down,
+                       down,
+                       across,
+                       stride};
       std::ptrdiff_t column = 0;
       for (; column + 4 <= count; column += 4) add_panel<4>(of, column, sum + row);
       for (; column < count; ++column) add_panel<1>(of, column, sum + row);
@@ -181,6 +197,7 @@ void matern(std::ptrdiff_t count, Out distances, Out decay) {
 
 }  // namespace
 
-const ProbeKernels DITHER_PROBE_KERNELS{flip, lay_out, locate, expect, absorb, add_columns, add_product, matern};
+const ProbeKernels DITHER_PROBE_KERNELS{flip,   lay_out,     locate,      expect,
+                                        absorb, add_columns, add_product, matern};
 
 }  // namespace dither::detail

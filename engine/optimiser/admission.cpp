@@ -50,9 +50,10 @@ Reading admitted(const Problem& problem, Objective& objective, const Vector& ask
   take_limits_from_outputs(study, reading);
   if (derives_loss(study)) reading.loss = missing;
   if (!reading.is_finite()) {
-    refuse(subject, is_missing(reading.loss) && std::ranges::all_of(reading.measured, is_missing)
-                        ? " has no value at all"
-                        : " is not finite",
+    refuse(subject,
+           is_missing(reading.loss) && std::ranges::all_of(reading.measured, is_missing)
+               ? " has no value at all"
+               : " is not finite",
            "; fail or skip it instead");
   }
   if (!(reading.sd >= 0 && reading.sd < infinity))

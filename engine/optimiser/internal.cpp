@@ -1,9 +1,9 @@
 #include "engine/optimiser/internal.hpp"
 
+#include "engine/optimiser/admission.hpp"
 #include "engine/optimiser/method_choice.hpp"
 #include "engine/problem/placement.hpp"
 #include "engine/search/run.hpp"
-#include "engine/optimiser/admission.hpp"
 
 namespace dither::detail {
 namespace {

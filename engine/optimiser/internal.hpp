@@ -9,14 +9,14 @@
 #include "dither/optimiser.hpp"
 #include "engine/expression/expression.hpp"  // IWYU pragma: export
 #include "engine/numerics/snapshot.hpp"
-#include "engine/problem/findings.hpp"      // IWYU pragma: export
+#include "engine/problem/findings.hpp"  // IWYU pragma: export
+#include "engine/problem/objective.hpp"
 #include "engine/problem/route.hpp"         // IWYU pragma: export
 #include "engine/problem/sensor_check.hpp"  // IWYU pragma: export
 #include "engine/problem/space.hpp"         // IWYU pragma: export
 #include "engine/problem/study_facts.hpp"   // IWYU pragma: export
 #include "engine/problem/trip.hpp"          // IWYU pragma: export
 #include "engine/problem/turns.hpp"         // IWYU pragma: export
-#include "engine/problem/objective.hpp"
 
 // What the adapters may use of the engine, beyond its public headers, numerics/ and text/text.hpp.
 namespace dither::detail {

@@ -5,15 +5,15 @@
 #include <memory>
 
 #include "engine/methods/auto/auto.hpp"
+#include "engine/methods/auto/outputs/output_loop.hpp"
 #include "engine/methods/spsa/gains.hpp"
 #include "engine/methods/spsa/spsa.hpp"
 #include "engine/numerics/dense.hpp"
 #include "engine/numerics/portable_math.hpp"
+#include "engine/optimiser/admission.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/optimiser/plan.hpp"
 #include "engine/problem/check.hpp"
-#include "engine/optimiser/admission.hpp"
-#include "engine/methods/auto/outputs/output_loop.hpp"
 
 namespace dither {
 namespace detail {
@@ -85,8 +85,10 @@ std::unique_ptr<Run> start_run(Study study, std::span<const Observation> earlier
   const auto make = [&](const SearchSpace& space) -> std::unique_ptr<Algorithm> {
     if (plan.engine() == Engine::custom) return problem->study.custom_method->make(space);
     if (plan.engine() == Engine::spsa) return make_spsa(problem);
-    return (plan.engine() == Engine::outputs ? make_output_loop : plan.engine() == Engine::kriging ? make_kriging : make_secants)(
-        problem, start.value_or(Vector::Zero(problem->size())), earlier);
+    return (plan.engine() == Engine::outputs ? make_output_loop
+            : plan.engine() == Engine::kriging
+                ? make_kriging
+                : make_secants)(problem, start.value_or(Vector::Zero(problem->size())), earlier);
   };
   try {
     auto run =

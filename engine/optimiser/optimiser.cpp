@@ -2,10 +2,10 @@
 
 #include "dither/minimise.hpp"
 #include "engine/numerics/portable_math.hpp"
+#include "engine/optimiser/admission.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/optimiser/method_choice.hpp"
 #include "engine/text/text.hpp"
-#include "engine/optimiser/admission.hpp"
 
 namespace dither {
 namespace detail {
@@ -139,7 +139,9 @@ void Optimiser::tell(PairId id, Side side, const Reading& reading) {
     detail::require_open(slot, side);
     record(*run_, slot, side, reading);
   } else {
-    detail::record_in_detail(*run_, slot, {side == Side::plus ? &reading : nullptr, side == Side::minus ? &reading : nullptr});
+    detail::record_in_detail(
+        *run_, slot,
+        {side == Side::plus ? &reading : nullptr, side == Side::minus ? &reading : nullptr});
   }
   if (slot.has(Side::plus) && slot.has(Side::minus)) run_->complete(slot);
 }

@@ -4,10 +4,10 @@
 #include <array>
 
 #include "engine/methods/auto/auto.hpp"
+#include "engine/methods/auto/outputs/output_loop.hpp"
 #include "engine/numerics/dense.hpp"
 #include "engine/problem/study_facts.hpp"
 #include "engine/text/text.hpp"
-#include "engine/methods/auto/outputs/output_loop.hpp"
 
 namespace dither::detail {
 namespace {
@@ -54,13 +54,13 @@ constexpr Ability no_formula_limit = refused(
     "limit an output with measured = \"NAME\" instead");
 
 constexpr const char* unbounded_work =
- "the work on outputs or a context cannot be bounded; remove realtime";
+    "the work on outputs or a context cannot be bounded; remove realtime";
 
 bool has_contexts(const Study& study) { return !study.contexts.empty(); }
 
 bool has_formula_limits(const Study& study) {
-  return std::ranges::any_of(study.constraints,
-                             [&](const Constraint& one) { return is_formula_of_readings(study, one); });
+  return std::ranges::any_of(
+      study.constraints, [&](const Constraint& one) { return is_formula_of_readings(study, one); });
 }
 
 // In the order of Feature.
@@ -105,8 +105,8 @@ bool is_passed_on(const Study& study, Engine engine) {
   });
 }
 
-// The response model is local, and has few terms for the bends of many parameters. So the optimum of
-// a single loss is better left to the other models, if it is far off or in many dimensions.
+// The response model is local, and has few terms for the bends of many parameters. So the optimum
+// of a single loss is better left to the other models, if it is far off or in many dimensions.
 bool suits_outputs(const Study& study) {
   if (!has_outputs_or_contexts(study) || !has_few_names(study)) return false;
   if (is_loss_nonlinear(study)) return has_targets(study) || !is_global(study);
@@ -118,7 +118,8 @@ Engine engine_for(const Study& study) {
   if (study.custom_method) return Engine::custom;
   if (std::holds_alternative<Spsa>(study.method)) return Engine::spsa;
   if (suits_outputs(study) && !is_passed_on(study, Engine::outputs)) return Engine::outputs;
-  return suits_kriging(study) && !is_passed_on(study, Engine::kriging) ? Engine::kriging : Engine::secants;
+  return suits_kriging(study) && !is_passed_on(study, Engine::kriging) ? Engine::kriging
+                                                                       : Engine::secants;
 }
 
 /// What no method could do.
@@ -201,7 +202,7 @@ std::string ability_table() {
   constexpr std::array words{"yes", "by another model", "warned of", "refused"};
   std::string table =
       "| | `auto`, outputs | `auto`, kriging | `auto`, secants | `spsa` | your own |\n"
-"|---|---|---|---|---|---|\n";
+      "|---|---|---|---|---|---|\n";
   for (const Declaration& one : declarations) {
     table += concat("| ", one.title, " |");
     for (const Ability& ability : one.engines)

@@ -9,8 +9,8 @@
 #include "engine/numerics/portable_math.hpp"
 #include "engine/numerics/random.hpp"
 #include "engine/problem/constraints.hpp"
-#include "engine/text/text.hpp"
 #include "engine/problem/objective.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither {
 namespace detail {
@@ -210,8 +210,9 @@ void check_loss(const Study& study, const Names& names, Findings& found) {
   try {
     const Index first_output = std::ssize(study.parameters) + std::ssize(study.contexts);
     if (!parse_expression(study.loss, names).uses_any_from(first_output)) {
-      found.mistake("loss", "the formula uses no [[output]]; to simulate a loss, put it under "
-                            "[source], with type = \"expression\"");
+      found.mistake("loss",
+                    "the formula uses no [[output]]; to simulate a loss, put it under "
+                    "[source], with type = \"expression\"");
     }
   } catch (const Error& error) {
     found.mistake("loss", error.what());
@@ -356,7 +357,8 @@ bool check_problem(const Study& study, Findings& found) {
   for (const auto& [index, constraint] : ranges::views::enumerate(study.constraints)) {
     found.enter("constraint", index);
     if (constraint.is_measured()) {
-      check_name(constraint.name, "measured", output_of(study, constraint) ? limited : taken, found);
+      check_name(constraint.name, "measured", output_of(study, constraint) ? limited : taken,
+                 found);
       check_measured(constraint, found);
     } else {
       check_known(constraint, names, found);

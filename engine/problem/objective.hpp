@@ -39,8 +39,8 @@ class Objective {
   /// That of one reading, or `missing`.
   [[nodiscard]] double loss_of(const Vector& setting, const Reading& reading) const;
 
-  Vector targets;  ///< NaN for a value that has none.
-  Vector weights;  ///< Of each squared miss in the loss; 0 if it is no term of that.
+  Vector targets;                ///< NaN for a value that has none.
+  Vector weights;                ///< Of each squared miss in the loss; 0 if it is no term of that.
   Expression formula;            ///< Empty unless the study has one.
   std::vector<Relation> limits;  ///< For each of the problem's `formula_limits`.
 

@@ -60,7 +60,7 @@ Problem::Problem(Study checked)
       seed(study.seed.value_or(0)),
       loss_sign(study.goal == Goal::maximise ? -1.0 : 1.0),
       memory(memory_of(study)),
- has_details(has_outputs_or_contexts(study)) {
+      has_details(has_outputs_or_contexts(study)) {
   const Names names = study.constraints.empty() ? Names() : names_with_outputs(study);
   for (const auto& [index, constraint] : ranges::views::enumerate(study.constraints)) {
     Row row;

@@ -67,9 +67,9 @@ Names names_with_outputs(const Study& study, std::span<const Eigen::Index> first
   const Eigen::Index before = std::ssize(list);
   Names names = with_choices(study, std::move(list));
   for (std::size_t k = 0; const Output& output : study.outputs) {
-    names.add_list(output.name, {before + (firsts.empty() ? 0 : firsts[k]),
-                                 sizes.empty() ? stated_size(output) : sizes[k], output.target,
-                                 output.scale});
+    names.add_list(output.name,
+                   {before + (firsts.empty() ? 0 : firsts[k]),
+                    sizes.empty() ? stated_size(output) : sizes[k], output.target, output.scale});
     ++k;
   }
   return names;

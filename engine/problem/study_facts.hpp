@@ -5,10 +5,10 @@
 #include <string>
 #include <vector>
 
-#include "dither/study.hpp"
-#include "engine/expression/expression.hpp"
 #include <optional>
 #include <span>
+#include "dither/study.hpp"
+#include "engine/expression/expression.hpp"
 
 // What follows from a study without running it.
 namespace dither::detail {

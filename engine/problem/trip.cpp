@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engine/numerics/portable_math.hpp"
-#include "engine/text/text.hpp"
-#include "engine/problem/study_facts.hpp"
 #include <tuple>
+#include "engine/numerics/portable_math.hpp"
+#include "engine/problem/study_facts.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 
@@ -85,7 +85,8 @@ bool is_usable(double value) { return std::isfinite(decode_overload(value)); }
 
 bool is_usable(const Reading& reading) {
   const auto is_sound = [](double value) { return is_usable(value) || is_missing(value); };
-  return reading.is_finite() && is_sound(reading.loss) && std::ranges::all_of(reading.measured, is_sound);
+  return reading.is_finite() && is_sound(reading.loss) &&
+         std::ranges::all_of(reading.measured, is_sound);
 }
 
 }  // namespace dither::detail

@@ -6,8 +6,8 @@
 
 #include "dither/study.hpp"
 
-#include "engine/numerics/snapshot.hpp"
 #include <span>
+#include "engine/numerics/snapshot.hpp"
 
 namespace dither::detail {
 

@@ -43,8 +43,8 @@ struct Term {
 /// The polynomial terms of one series.
 ///
 /// Its local coordinates are the first `own` of the coordinates that it `touches`, and then its
-/// index: the offset along its own slope. An output that saturates, or is the square of a sum, bends
-/// along that alone, however many parameters there are.
+/// index: the offset along its own slope. An output that saturates, or is the square of a sum,
+/// bends along that alone, however many parameters there are.
 class Basis {
  public:
   /// Lists as many terms as `room` allows, lowest degree first, and the most `relevant` coordinates

@@ -2,12 +2,10 @@
 
 #include <algorithm>
 
-#include "engine/response/tune.hpp"
-
 namespace dither::detail {
 
 double revise_variance(double variance, double found, double expected, double guess) {
-  static const double width = tune("width", 3);  // Of the prior, in natural logarithms.
+  constexpr double width = 3;      // Of the prior, in natural logarithms.
   constexpr double inertia = 0.3;  // In degrees of freedom: one lucky reading must not end it.
   if (!(guess > 0)) guess = square(tiny);
   if (!(variance > 0)) return guess;

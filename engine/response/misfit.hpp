@@ -24,7 +24,7 @@ struct Misfit {
     second_order,
     third_order,
     strange_context,
-    missing_context,
+    adrift,  ///< The context is missing, or the plant has jumped since.
     wander,  ///< Of the level, as a random walk.
     swerve   ///< Of a steady drift.
   };
@@ -33,7 +33,8 @@ struct Misfit {
   using Variances = Eigen::Matrix<double, causes, 1>;
 
   /// What each cause's variance is multiplied by: a row for each mean, and then for each half
-  /// difference. `middle` and `half` are each pair's mean squares, in steps. Only the `still_causes` are filled in.
+  /// difference. `middle` and `half` are each pair's mean squares, in steps. Only the
+  /// `still_causes` are filled in.
   static Eigen::MatrixXd shapes(const Eigen::ArrayXd& middle, const Eigen::ArrayXd& half,
                                 Eigen::Index columns);
 

@@ -1,21 +1,21 @@
 #include "engine/response/prior.hpp"
 
 #include "engine/response/misfit.hpp"
-#include "engine/response/tune.hpp"
 
 namespace dither::detail {
 namespace {
 
 /// Before the readings say, each degree is taken to make this share of the last one's variance. The
 /// slope then changes by itself over some five steps, or half of a usual range.
-const double share_of_next_degree = tune("next", 0.01);
+constexpr double share_of_next_degree = 0.01;
 
 bool is_of_parameters(Kind kind) { return kind != Kind::level && kind < Kind::ambient; }
 
 }  // namespace
 
 double Prior::guess(Kind kind, double signal) const {
-  static const double mixed = tune("mixed", 0.01);
+  // Before the readings say, a context is taken to move the optimum by some 3% of a step.
+  constexpr double mixed = 0.003;
   const double slopes = std::max(powers_[1], signal);
   const double bends = std::max(powers_[2], share_of_next_degree * slopes);
   switch (kind) {
@@ -82,7 +82,7 @@ Vector Prior::variances(const Basis& basis, const Vector& spread) const {
 
 void Prior::revise(const Basis& basis, const Vector& coefficients, const Vector& doubts,
                    double signal) {
-  static const double freedom = tune("freedom", 0.5);  // Of Student's law for the factors.
+  constexpr double freedom = 0.5;  // Of Student's law for the factors.
   std::array<double, kinds> found{}, expected{};
   powers_ = {};
   Vector variances(basis.size());

@@ -28,8 +28,8 @@ void ResponseLog::note_context(VectorIn told) {
 }
 
 Trial& ResponseLog::add(const std::array<const Vector*, 2>& settings,
-                              const std::array<const Reading*, 2>& readings, double loss_sign,
-                              double time) {
+                        const std::array<const Reading*, 2>& readings, double loss_sign,
+                        double time) {
   constexpr std::size_t opening = 16, most_bytes = 300'000'000;
   constexpr double largest = 1e40;  // Its sixth power, and more, must be a number.
   const Index size = problem_->size(), channels = problem_->channels;
@@ -37,6 +37,7 @@ Trial& ResponseLog::add(const std::array<const Vector*, 2>& settings,
     if (reading != nullptr) objective.admit(*reading, "a reading");
   }
   auto trial = std::make_shared<Trial>();
+  trial->number = trials_.empty() ? 0 : trials_.back()->number + 1;
   trial->time = time;
   trial->is_single = settings[0] == settings[1];
   for (std::size_t side = 0; side < 2; ++side) {
@@ -109,7 +110,7 @@ std::vector<Index> ResponseLog::stuck_series() const {
 }
 
 void ResponseLog::persist(Snapshot& kept) {
-  kept(objective, context, latest, last_setting_);
+  kept(objective, context, changed_at, latest, last_setting_);
   kept.grown(streaks_);
   kept.resize(trials_, nullptr);
   for (std::shared_ptr<const Trial>& shared : trials_) {

@@ -21,13 +21,16 @@ struct Trial {
 
   std::array<Vector, 2> at;      ///< Each side's setting in steps, and then its context.
   std::array<Vector, 2> values;  ///< Of each series. Empty for a side that was not read.
+  std::uint64_t number = 0;      ///< It grows with each trial of a log.
   double time = 0;               ///< In pairs told.
   double stated_variance = 0;    ///< Of the loss; 0 if none was stated.
   bool lacks_context = false;    ///< An earlier value stands in for one that was missing.
   bool is_single = false;
   std::array<bool, 2> has_failed{};  ///< It was not read, and is taken to be at fault.
 
-  void persist(Snapshot& kept) { kept(at, values, time, stated_variance, lacks_context, is_single, has_failed); }
+  void persist(Snapshot& kept) {
+    kept(at, values, number, time, stated_variance, lacks_context, is_single, has_failed);
+  }
 };
 
 /// The readings of a study that has outputs or contexts. Copies of it share them.
@@ -38,8 +41,9 @@ class ResponseLog {
 
   /// The readings have been checked. Either may be null; `loss_sign` turns their loss.
   Trial& add(const std::array<const Vector*, 2>& settings,
-                   const std::array<const Reading*, 2>& readings, double loss_sign, double time);
-  /// The loss of a reading that has just been added, with the latest values for those that it lacks.
+             const std::array<const Reading*, 2>& readings, double loss_sign, double time);
+  /// The loss of a reading that has just been added, with the latest values for those that it
+  /// lacks.
   [[nodiscard]] double loss_with_latest(const Vector& setting, const Reading& reading) const;
   /// Takes the values that are numbers as the latest context.
   void note_context(VectorIn told);
@@ -51,8 +55,9 @@ class ResponseLog {
   [[nodiscard]] std::vector<Index> stuck_series() const;
 
   Objective objective;
-  Vector context;  ///< The latest; NaN until one has been told.
-  Vector latest;   ///< The last value of each series that was not missing.
+  Vector context;         ///< The latest; NaN until one has been told.
+  double changed_at = 0;  ///< The time of the first pair since a tracked plant last jumped.
+  Vector latest;          ///< The last value of each series that was not missing.
 
   // Not kept: problem_, most_, is_told_.
   void persist(Snapshot& kept);

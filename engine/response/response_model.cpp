@@ -3,7 +3,6 @@
 #include "engine/numerics/dense.hpp"
 #include "engine/problem/study_facts.hpp"
 #include "engine/response/screening.hpp"
-#include "engine/response/tune.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
@@ -16,8 +15,9 @@ constexpr Index least_room_for_slopes = 32;
 
 /// The terms that a series may have, so that a row takes about the same work in any study.
 Index room_for_terms(const ResponseLog& log) {
-  static const double work_for_a_row = tune("row_work", 2e5);
-  const auto room = static_cast<Index>(std::sqrt(work_for_a_row / static_cast<double>(log.series())));
+  constexpr double work_for_a_row = 2e5;  // In multiplications.
+  const auto room =
+      static_cast<Index>(std::sqrt(work_for_a_row / static_cast<double>(log.series())));
   return std::min(room, most_terms);
 }
 
@@ -41,13 +41,23 @@ Vector repeat_noise(const ResponseLog& log, const Window& window) {
     }
     if (own.size() < 2) continue;
     const double usual = quantile(own, 0.5);
-    for (Index k = first; k < end; ++k) noise[k] += usual, ++counts[k];
+    for (Index k = first; k < end; ++k) {
+      constexpr double glitch = 100;  // Times the usual variance.
+      if (usual > 0) noise[k] = std::min(noise[k], glitch * usual * counts[k]);
+      noise[k] += usual, ++counts[k];
+    }
   }
   return noise.cwiseQuotient(counts);
 }
 
-/// The screening has one design for all series, so what is missing is taken from the last fit.
+/// The screening has one design for all series, so what is missing or a glitch is taken from the
+/// last fit.
 void fill_gaps(const SeriesFit& fit, const Window& window, const Vector& moved, VectorOut values) {
+  const Eigen::ArrayXd credence = fit.credence_in(window);
+  for (Index k = 0, pairs = window.pairs(); k < pairs; ++k) {
+    if (std::min(credence[k], credence[pairs + k]) < least_credence)
+      values[k] = values[pairs + k] = not_a_number;
+  }
   if (!values.hasNaN()) return;
   Moments seen;
   for (const double value : values) {
@@ -86,7 +96,8 @@ bool ResponseModel::is_explained(Index series, const Window& window) const {
   const SeriesFit& fit = (*this)[series];
   const double half = window.distances.tail(window.pairs()).maxCoeff();
   return fit.has_varied() && fit.slope_doubt == 0 &&
-         fit.misfit.of_one_reading() + fit.misfit.remainder(half) < little * half * fit.prior.power(1);
+         fit.misfit.of_one_reading() + fit.misfit.remainder(half) <
+             little * half * fit.prior.power(1);
 }
 
 void ResponseModel::refit(const ResponseLog& log, VectorIn z, VectorIn context, double now,
@@ -109,7 +120,8 @@ void ResponseModel::refit(const ResponseLog& log, VectorIn z, VectorIn context, 
     screening.emplace(window, usual_misfit(window),
                       std::clamp<Index>(room, least_room_for_slopes, most_dense), allows_ridge);
   }
-  const bool screens_all = screening_work < quick || pairs >= 2 * screened_at_ || pairs < screened_at_;
+  const bool screens_all =
+      screening_work < quick || pairs >= 2 * screened_at_ || pairs < screened_at_;
   if (screens_all) screened_at_ = pairs;
   work = screening ? screening_work : 0;
 
@@ -132,8 +144,10 @@ void ResponseModel::refit(const ResponseLog& log, VectorIn z, VectorIn context, 
     }
     if (screening && !open.empty()) {
       Eigen::MatrixXd whole = values(Eigen::all, open);
-      for (Index j = 0; const Index k : open) fill_gaps((*this)[first + k], window, moved, whole.col(j++));
-      std::vector<Footprint> found = screening->screen(std::move(whole), noise.segment(first, count)(open));
+      for (Index j = 0; const Index k : open)
+        fill_gaps((*this)[first + k], window, moved, whole.col(j++));
+      std::vector<Footprint> found =
+          screening->screen(std::move(whole), noise.segment(first, count)(open));
       for (std::size_t j = 0; j < open.size(); ++j)
         footprints[static_cast<std::size_t>(open[j])] = std::move(found[j]);
     }
@@ -149,12 +163,18 @@ void ResponseModel::refit(const ResponseLog& log, VectorIn z, VectorIn context, 
   origin = window.origin;
 }
 
+double ResponseModel::share_of_glitches() const {
+  double rows = tiny, glitches = 0;
+  for (const SeriesFit& fit : fits) rows += fit.readings, glitches += fit.glitches;
+  return glitches / rows;
+}
+
 Vector ResponseModel::values(const Vector& offset) const {
   return Vector::NullaryExpr(series(), [&](Index k) { return (*this)[k].value(offset); });
 }
 
-std::vector<OutputResult> ResponseModel::describe(const ResponseLog& log, const Vector& offset,
-                                                  double wariness) const {
+std::vector<OutputResult> ResponseModel::describe(const ResponseLog& log,
+                                                  const Vector& offset) const {
   std::vector<OutputResult> all;
   for (std::size_t k = 0; const Output& output : log.problem().study.outputs) {
     OutputResult& result = all.emplace_back(output.name);
@@ -165,7 +185,7 @@ std::vector<OutputResult> ResponseModel::describe(const ResponseLog& log, const 
       const double unread = fit.is_read() ? 0 : not_a_number;
       result.value.push_back(fit.value(offset));
       result.miss.push_back(result.value.back() - log.objective.targets[place]);
-      result.doubt.push_back(unread + wariness * student_95(std::max(fit.readings - 1, 1.0)) *
+      result.doubt.push_back(unread + student_95(std::max(fit.readings - 1, 1.0)) *
                                           std::sqrt(fit.doubt(offset)));
       result.noise_sd.push_back(unread + std::sqrt(fit.misfit.of_one_reading()));
     }
@@ -181,8 +201,9 @@ void warn_of_stuck_outputs(const ResponseLog& log, Result& result) {
       names.push_back(log.objective.name_of(series - log.problem().channels));
   }
   if (names.empty()) return;
-  result.warnings.push_back(concat(listed(names), names.size() == 1 ? " has" : " have",
-                                   " stopped changing, as a sensor does that is stuck or saturated"));
+  result.warnings.push_back(
+      concat(listed(names), names.size() == 1 ? " has" : " have",
+             " stopped changing, as a sensor does that is stuck or saturated"));
 }
 
 void describe_outputs(const ResponseLog& log, double now, Result& result) {

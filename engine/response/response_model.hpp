@@ -16,16 +16,20 @@ class ResponseModel {
   [[nodiscard]] const SeriesFit& operator[](Index k) const {
     return fits[static_cast<std::size_t>(k)];
   }
-  [[nodiscard]] bool has_varied() const { return std::ranges::any_of(fits, &SeriesFit::has_varied); }
+  [[nodiscard]] bool has_varied() const {
+    return std::ranges::any_of(fits, &SeriesFit::has_varied);
+  }
   /// Whether each series must be screened for its parameters, since not all can be fitted to each.
   [[nodiscard]] static bool needs_screening(const ResponseLog& log);
 
+  /// The share of all rows that it has set aside.
+  [[nodiscard]] double share_of_glitches() const;
+
   [[nodiscard]] Vector values(const Vector& offset) const;
 
-  /// What it expects of each output at `offset`, with `start` left empty. The doubts are widened by
-  /// `wariness`.
-  [[nodiscard]] std::vector<OutputResult> describe(const ResponseLog& log, const Vector& offset,
-                                                   double wariness = 1) const;
+  /// What it expects of each output at `offset`, with `start` left empty.
+  [[nodiscard]] std::vector<OutputResult> describe(const ResponseLog& log,
+                                                   const Vector& offset) const;
 
   Origin origin;
   std::vector<SeriesFit> fits;

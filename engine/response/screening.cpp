@@ -1,7 +1,6 @@
 #include "engine/response/screening.hpp"
 
 #include "engine/numerics/dense.hpp"
-#include "engine/response/tune.hpp"
 
 namespace dither::detail {
 namespace {
@@ -26,6 +25,8 @@ Screening::Screening(const Window& window, const Misfit& misfit, Index most, boo
   Eigen::ArrayXd sorted = roots_;
   roots_ = (roots_ / quantile(std::span(sorted.data(), sorted.data() + sorted.size()), 0.5)).min(3);
 
+  constexpr double negligible = 1e-4;
+  roots_.head(window.stale) *= negligible;
   ambient_.setOnes(2 * pairs, 1 + std::ssize(window.ambient));
   for (Index k = 1; const int i : window.ambient) ambient_.col(k++) = window.offsets.col(i);
   to_means_and_differences(ambient_);
@@ -56,17 +57,16 @@ void Screening::remove_level(Eigen::Ref<Eigen::MatrixXd> columns) const {
 
 double Screening::criterion(double left, double squares, Index chosen) const {
   constexpr double rounding = 1e-13;
-  static const double cost = tune("cost", 1);
   const auto count = static_cast<double>(chosen);
   const double ways = static_cast<double>(gram_.rows()) * std::numbers::e / std::max(count, 1.0);
   return (freedom_ - count) * portable_log(std::max(left / squares, rounding)) +
-         cost * count * (2 * portable_log(ways) + portable_log(freedom_));
+         count * (2 * portable_log(ways) + portable_log(freedom_));
 }
 
-// The first of several equal effects explains too little to be told from chance, so the pursuit goes
-// on for a while without reward.
+// The first of several equal effects explains too little to be told from chance, so the pursuit
+// goes on for a while without reward.
 Screening::Selection Screening::pursue(VectorIn products, double squares) {
-  static const Index patience = tune("patience", 6);
+  constexpr Index patience = 6;
   constexpr double rounding = 1e-9;
   const Index size = gram_.rows();
   const Index most = std::min({most_, size, static_cast<Index>(freedom_ / 3)});
@@ -109,7 +109,8 @@ void Screening::prune(Selection& selection, VectorIn products, double squares) c
     Eigen::MatrixXd gram = gram_(chosen, chosen);
     const Eigen::MatrixXd root = inverse_root(gram);
     if (root.size() == 0) return;
-    const Vector slopes = times(root, times(Eigen::MatrixXd(root.transpose()), Vector(products(chosen))));
+    const Vector slopes =
+        times(root, times(Eigen::MatrixXd(root.transpose()), Vector(products(chosen))));
     Index weakest = 0;
     const double loss =
         slopes.cwiseAbs2().cwiseQuotient(root.rowwise().squaredNorm()).minCoeff(&weakest);
@@ -135,14 +136,15 @@ void Screening::prepare_ridge(const Eigen::MatrixXd& values) {
     const Eigen::MatrixXd smoother =
         rows < size ? Eigen::MatrixXd(solve_with_ridge(kernel, ridge, transposed).transpose())
                     : solve_with_ridge(gram_, ridge, design_);
-    const Eigen::ArrayXd leverage =
-        (smoother.cwiseProduct(design_).colwise().sum().transpose() + ambient_.rowwise().squaredNorm())
-            .array()
-            .min(1 - 1e-9);
+    const Eigen::ArrayXd leverage = (smoother.cwiseProduct(design_).colwise().sum().transpose() +
+                                     ambient_.rowwise().squaredNorm())
+                                        .array()
+                                        .min(1 - 1e-9);
     const Eigen::ArrayXXd misses =
         (sample - times(transposed, times(smoother, sample))).array().colwise() / (1 - leverage);
     double error = 0;
-    for (Index k = 0; k < misses.cols(); ++k) error += portable_log(misses.col(k).square().sum() + tiny);
+    for (Index k = 0; k < misses.cols(); ++k)
+      error += portable_log(misses.col(k).square().sum() + tiny);
     if (!(error < least)) break;
     least = error;
     smoother_ = smoother;
@@ -167,7 +169,8 @@ double Screening::fit_ridge(VectorIn values, VectorIn slope, VectorIn fitted,
   } else {
     for (Index k = 0; const int i : window_->varied) sides += slope[k++] * window_->offsets.col(i);
   }
-  const Eigen::ArrayXd own_say = (leverage_ - ambient_.rowwise().squaredNorm().array()) * misses / roots_;
+  const Eigen::ArrayXd own_say =
+      (leverage_ - ambient_.rowwise().squaredNorm().array()) * misses / roots_;
   sides.head(pairs).array() -= own_say.head(pairs) + own_say.tail(pairs);
   sides.tail(pairs).array() -= own_say.head(pairs) - own_say.tail(pairs);
   footprint.held_out = std::move(sides);
@@ -202,8 +205,7 @@ std::vector<Footprint> Screening::screen(Eigen::MatrixXd values, const Vector& n
   if (smoother_.size() == 0) prepare_ridge(rest);
   if (smoother_.size() == 0) return footprints;
   const Eigen::MatrixXd slopes = times(smoother_, rest);
-  const Eigen::MatrixXd fitted =
-      times(Eigen::MatrixXd(slopes.transpose()), design_).transpose();
+  const Eigen::MatrixXd fitted = times(Eigen::MatrixXd(slopes.transpose()), design_).transpose();
   for (Index j = 0; j < rest.cols(); ++j) {
     Footprint dense;
     const auto k = static_cast<std::size_t>(j);

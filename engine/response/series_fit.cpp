@@ -1,9 +1,24 @@
 #include "engine/response/series_fit.hpp"
 
 #include "engine/numerics/dense.hpp"
-#include "engine/response/tune.hpp"
 
 namespace dither::detail {
+
+namespace {
+
+/// The greatest number of which all are whole multiples, by Euclid's algorithm; or else 0.
+double common_divisor(const Eigen::ArrayXd& values) {
+  const double rounding = 1e-7 * values.abs().maxCoeff();
+  double divisor = 0;
+  for (double rest : values) {
+    for (rest = std::abs(rest); rest > rounding;)
+      rest = std::abs(std::remainder(std::exchange(divisor, rest), rest));
+    if (divisor > 0 && divisor < 100 * rounding) return 0;
+  }
+  return divisor;
+}
+
+}  // namespace
 
 struct SeriesFit::Rows {
   Eigen::MatrixXd features, shapes;
@@ -14,6 +29,7 @@ struct SeriesFit::Rows {
   double level = 0;         ///< The reading that is nearest to the origin.
   double signal = 0;        ///< The variance of the readings near it, for each squared step.
   double reach = 0;         ///< The mean square distance of those.
+  double quantum = 0;       ///< Of values that are counts, or are rounded.
   Index ambients = 0;
 };
 
@@ -23,7 +39,7 @@ struct SeriesFit::Solution {
 
 void SeriesFit::choose_basis(const Window& window, const Footprint& footprint, const Vector& moved,
                              Index room) {
-  static const double least_relevance = tune("least_rel", 0.03);
+  constexpr double least_relevance = 0.03;  // Far enough along any coordinate, the fit must fail.
   // What the last fit says of each coordinate's slope at the new origin, and of its bend.
   Vector slopes = Vector::Zero(window.coordinates());
   Vector effects = Vector::Constant(window.coordinates(), not_a_number);
@@ -60,10 +76,10 @@ void SeriesFit::choose_basis(const Window& window, const Footprint& footprint, c
   relevance_.setOnes(basis.own);
   for (Index k = ambients; k < basis.own && usual.mean > 0; ++k) {
     const double effect = effects[basis.touches[static_cast<std::size_t>(k)]];
-    if (effect < usual.mean) relevance_[k] = std::max(std::sqrt(effect / usual.mean), least_relevance);
+    if (effect < usual.mean)
+      relevance_[k] = std::max(std::sqrt(effect / usual.mean), least_relevance);
   }
   basis.choose_terms(ambients, relevance_, room);
-  relevance_.head(ambients).setZero();
   slope_doubt = is_shared ? footprint.slope_doubt : 0;
 }
 
@@ -72,7 +88,8 @@ Eigen::ArrayXd SeriesFit::distances(const Eigen::MatrixXd& locals) const {
   const double total = relevance_.sum();
   if (total == 0) return locals.col(basis.own).array().square();
   Eigen::ArrayXd sum = Eigen::ArrayXd::Zero(locals.rows());
-  for (Index k = 0; k < basis.own; ++k) sum += relevance_[k] / total * locals.col(k).array().square();
+  for (Index k = 0; k < basis.own; ++k)
+    sum += relevance_[k] / total * locals.col(k).array().square();
   return sum;
 }
 
@@ -109,11 +126,14 @@ SeriesFit::Rows SeriesFit::gather(const Window& window, VectorIn values, const F
     rows.presence[pairs + k] = 0;
     loudness[k] *= 2;
   }
+  if (rows.presence.segment(window.stale, pairs - window.stale).any())
+    rows.presence.head(window.stale) = 0;
   rows.features = basis.features(locals);
   to_means_and_differences(rows.features);
   to_means_and_differences(rows.values.matrix());
   to_means_and_differences(locals);
 
+  rows.quantum = 2 * common_divisor(rows.values.tail(pairs));
   const Eigen::ArrayXd apart = relevance_.sum() > 0 ? distances(locals) : window.distances;
   const auto middle = apart.head(pairs), half = apart.tail(pairs);
   const bool has_ambience = window.coordinates() > window.origin.size;
@@ -121,7 +141,7 @@ SeriesFit::Rows SeriesFit::gather(const Window& window, VectorIn values, const F
   rows.shapes.col(Misfit::noise) = 0.5 * loudness.replicate(2, 1);
   if (has_ambience) {
     rows.shapes.col(Misfit::strange_context) = window.strangeness.cube().replicate(2, 1);
-    rows.shapes.col(Misfit::missing_context) = window.lacks_context.replicate(2, 1);
+    rows.shapes.col(Misfit::adrift) = window.is_adrift.replicate(2, 1);
   }
   if (window.origin.has_time) {
     rows.shapes.col(Misfit::wander).head(pairs) = window.age;
@@ -135,9 +155,13 @@ SeriesFit::Rows SeriesFit::gather(const Window& window, VectorIn values, const F
   near.minCoeff(&nearest);
   rows.level = rows.values[nearest];
   rows.values.head(pairs) -= rows.level;
-  const Index count = std::min<Index>((near < infinity).count(), basis.own + 2 + (near == 0).count());
+  // Nearer than this, they show only noise.
+  const double drowned = prior.power(1) > 0 ? misfit.of_one_reading() / prior.power(1) : 0;
+  const Index count =
+      std::min<Index>((near < infinity).count(), basis.own + 2 + (near <= drowned).count());
   std::nth_element(near.begin(), near.begin() + count - 1, near.end());
-  const Eigen::ArrayXd counts = rows.presence * (rows.distance <= 2 * near[count - 1]).cast<double>();
+  const Eigen::ArrayXd counts =
+      rows.presence * (rows.distance <= 2 * near[count - 1]).cast<double>();
   const double total = counts.head(pairs).sum();
   rows.reach = (counts * rows.distance).head(pairs).sum() / total;
   rows.signal = (counts * rows.values.square()).sum() / total / (rows.reach > 0 ? rows.reach : 1);
@@ -152,19 +176,24 @@ SeriesFit::Rows SeriesFit::gather(const Window& window, VectorIn values, const F
 }
 
 Misfit::Variances SeriesFit::guesses(const Rows& rows, double noise_guess) const {
-  static const double g1 = tune("g1", 1e-5), g2 = tune("g2", 1e-3), g3 = tune("g3", 3e-3), gs = tune("gs", 0.01);
+  // Kinks are rare, and the terms of the second order are all in the polynomial if there is room.
+  constexpr double of_slopes = 1e-5, second_of_bends = 1e-3, third_of_bends = 3e-3;
+  // Pairs of one width cannot tell shared noise from a bend, and it is the safer guess.
+  constexpr double shared = 0.3;
   constexpr double slight = 1e-4, rounding = 1e-30;
   const double noise = std::isnan(noise_guess) ? slight * rows.signal * rows.reach : noise_guess;
   Misfit::Variances guess;
-  guess[Misfit::noise] = std::max(noise, rounding * (square(rows.level) + rows.signal * rows.reach));
-  guess[Misfit::shared_noise] = gs * guess[Misfit::noise];
-  guess[Misfit::first_order] = g1 * rows.signal;
-  guess[Misfit::second_order] = g2 * prior.power(2);
-  guess[Misfit::third_order] = g3 * prior.power(2);
+  // Repeats that tie do not show that there is no noise, if the values are rounded.
+  guess[Misfit::noise] = std::max({noise, square(rows.quantum) / 12,
+                                   rounding * (square(rows.level) + rows.signal * rows.reach)});
+  guess[Misfit::shared_noise] = shared * guess[Misfit::noise];
+  guess[Misfit::first_order] = of_slopes * rows.signal;
+  guess[Misfit::second_order] = second_of_bends * prior.power(2);
+  guess[Misfit::third_order] = third_of_bends * prior.power(2);
   guess[Misfit::strange_context] = slight * misfit.of_one_reading();
-  guess[Misfit::missing_context] = misfit.of_one_reading();
+  guess[Misfit::adrift] = misfit.of_one_reading();
   for (Index k = 1; k <= rows.ambients && k < coefficients.size(); ++k)
-    guess[Misfit::missing_context] += square(coefficients[k]);
+    guess[Misfit::adrift] += square(coefficients[k]);
   guess[Misfit::wander] = guess[Misfit::swerve] = 0.1 * misfit.of_one_reading();
   return guess.cwiseMax(square(tiny));
 }
@@ -212,7 +241,7 @@ SeriesFit::Solution SeriesFit::solve(const Rows& rows, const Eigen::ArrayXd& wei
 // A row is doubted by how far it lies from what the others make of it.
 SeriesFit::Solution SeriesFit::solve_robustly(const Rows& rows, Eigen::ArrayXd& credence,
                                               Outliers outliers) {
-  static const double far = tune("far", 20);  // The square of so many standard deviations.
+  constexpr double far = 12;  // The square of so many standard deviations.
   constexpr int most_passes = 4;
   constexpr Index latest = 4;
   const Index pairs = rows.values.size() / 2;
@@ -227,10 +256,14 @@ SeriesFit::Solution SeriesFit::solve_robustly(const Rows& rows, Eigen::ArrayXd& 
     // the plant has changed. But many glitches make the variances too large, and hide behind them.
     Eigen::ArrayXd sorted = surprise;
     const double present = rows.presence.mean();
-    const double scale = quantile(std::span(sorted.data(), sorted.data() + sorted.size()),
-                                  1 - present / 2) / median_square;
-    const double limit = far * std::max(scale, 0.3);
+    const double scale =
+        quantile(std::span(sorted.data(), sorted.data() + sorted.size()), 1 - present / 2) /
+        median_square;
+    constexpr double least_scale = 0.03;
+    const double limit = far * std::max(scale, least_scale);
     Eigen::ArrayXd fresh = (limit / (surprise + tiny)).min(1).square().max(tiny);
+    // A rare count is far from the usual 0, and yet belongs in the mean.
+    fresh = (solution.residuals.abs() < 2 * rows.quantum).select(1, fresh);
     Index changed = 0;
     while (changed < pairs && fresh[pairs - 1 - changed] < 1) ++changed;
     if (changed >= latest) fresh.segment(pairs - changed, changed) = fresh.tail(changed) = 1;
@@ -242,14 +275,15 @@ SeriesFit::Solution SeriesFit::solve_robustly(const Rows& rows, Eigen::ArrayXd& 
 
 void SeriesFit::revise(const Rows& rows, const Solution& solution, const Eigen::ArrayXd& credence,
                        double noise_guess) {
-  static const double doubted = tune("doubted", 2);  // A row that is doubted counts as this many times its variance.
+  constexpr double doubted = 2;  // A row that is doubted counts as this many times its variance.
   prior.revise(basis, coefficients, root.rowwise().squaredNorm(), rows.signal);
   const Misfit::Variances guess = guesses(rows, noise_guess);
   const Index causes = rows.shapes.cols();
   const Eigen::ArrayXd variances = times(rows.shapes, misfit.variances.head(causes));
   const Eigen::ArrayXd free = rows.presence * (1 - solution.leverage);
   const Vector found = (rows.presence * credence * solution.residuals.square() / variances +
-                        doubted * (1 - credence) * free) / variances;
+                        doubted * (1 - credence) * free) /
+                       variances;
   const Vector expected = free / variances;
   for (Index cause = 0; cause < causes; ++cause) {
     double& variance = misfit.variances[cause];
@@ -278,8 +312,10 @@ void SeriesFit::refit(const Window& window, VectorIn values, const Footprint& fo
   const bool is_new = !has_varied();
   const Basis before = basis;
   choose_basis(window, footprint, moved, options.room);
+  const Vector relevance = relevance_;
+  relevance_.head(std::ssize(window.ambient)).setZero();
   const Rows rows = gather(window, values, footprint, options.is_loss);
-  prior.follow(basis, before, relevance_, rows.signal);
+  prior.follow(basis, before, relevance, rows.signal);
   for (int twice = 0; twice < 2 && is_new; ++twice)
     misfit.variances = guesses(rows, options.noise_guess);
 
@@ -287,7 +323,8 @@ void SeriesFit::refit(const Window& window, VectorIn values, const Footprint& fo
   constexpr double cliff = 100;  // In steps squared.
   Eigen::ArrayXd credence =
       1 / (1 + (rows.values.square() / (cliff * rows.signal * std::max(rows.reach, 1.0))).cube());
-  credence = credence.max(tiny);
+  // Many glitches hide each other, and come to light over several fits.
+  credence = credence.min(credence_in(window)).max(tiny);
   Solution solution;
   const int revisions = options.revisions + (is_new || before.touches != basis.touches ? 2 : 0);
   for (int revision = 0; revision < revisions; ++revision) {
@@ -296,21 +333,29 @@ void SeriesFit::refit(const Window& window, VectorIn values, const Footprint& fo
   }
 
   // What the polynomial lacks is alike in readings that lie alike, so it does not average out.
-  static const double inflate = tune("inflate", 1), power = tune("power", 0.5), by_age = tune("by_age", 1);
   const Index pairs = window.pairs();
-  inflation_ = inflate * portable_pow(1 + rows.presence.sum() / static_cast<double>(basis.own + 2), power);
+  inflation_ = std::sqrt(std::sqrt(1 + rows.presence.sum() / static_cast<double>(basis.own + 2)));
   Misfit::Variances inflated = misfit.variances;
   inflated.segment<2>(Misfit::second_order) *= inflation_;
   inflated[Misfit::swerve] *= inflation_;
   Eigen::ArrayXd variances = times(rows.shapes, inflated.head(rows.shapes.cols()));
   if (window.origin.has_time) {
-    variances.head(pairs) += by_age * inflated[Misfit::wander] * window.age *
+    variances.head(pairs) += inflated[Misfit::wander] * window.age *
                              Eigen::ArrayXd::LinSpaced(pairs, static_cast<double>(pairs) - 1, 0);
   }
   const Eigen::ArrayXd misses = solve(rows, rows.presence * credence / variances, false).residuals;
   coefficients[0] += rows.level;
   readings = rows.presence.sum();
-  glitches = (rows.presence * (credence < 0.25).cast<double>()).sum();
+  // Where noise is the lesser part of a row's variance, it is the polynomial that is off.
+  constexpr double mostly_noise = 3, rounding = 1e-12;
+  const auto is_noisy = variances < mostly_noise * misfit.of_one_reading() &&
+                        misses.square() > rounding * prior.power(1);
+  glitches = (rows.presence * (credence < least_credence && is_noisy).cast<double>()).sum();
+  suspects_.clear();
+  for (Index k = 0; k < pairs && options.outliers == Outliers::judge; ++k) {
+    if (std::min(credence[k], credence[pairs + k]) < least_credence)
+      suspects_.push_back({window.trial(k).number, {credence[k], credence[pairs + k]}});
+  }
 
   constexpr Index most_kept = 48;
   const Index kept = std::min(pairs, most_kept);
@@ -318,6 +363,17 @@ void SeriesFit::refit(const Window& window, VectorIn values, const Footprint& fo
       rows.presence * misses * (credence * misfit.of_one_reading() / variances).sqrt();
   residuals.resize(2 * kept);
   residuals << scaled.segment(pairs - kept, kept), scaled.tail(kept);
+}
+
+Eigen::ArrayXd SeriesFit::credence_in(const Window& window) const {
+  Eigen::ArrayXd all = Eigen::ArrayXd::Ones(2 * window.pairs());
+  for (Index k = 0; const Suspect& one : suspects_) {
+    while (k < window.pairs() && window.trial(k).number < one.number) ++k;
+    if (k == window.pairs() || window.trial(k).number > one.number) continue;
+    all[k] = one.credence[0];
+    all[window.pairs() + k] = one.credence[1];
+  }
+  return all;
 }
 
 Vector SeriesFit::row_variances(const Eigen::ArrayXd& middle, const Eigen::ArrayXd& half) const {

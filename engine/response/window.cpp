@@ -44,7 +44,7 @@ Window::Window(const ResponseLog& log, VectorIn z, VectorIn context, double now)
 
   const Index count = pairs();
   offsets.resize(2 * count, size + contexts + (origin.has_time ? 1 : 0));
-  for (Eigen::ArrayXd* column : {&loudness, &lacks_context, &age}) column->resize(count);
+  for (Eigen::ArrayXd* column : {&loudness, &is_adrift, &age}) column->resize(count);
   Moments stated;
   for (Index k = 0; const Trial* trial : trials_) {
     age[k] = (now - trial->time) / pairs_in_a_step;
@@ -56,8 +56,10 @@ Window::Window(const ResponseLog& log, VectorIn z, VectorIn context, double now)
     }
     loudness[k] = trial->stated_variance;
     if (loudness[k] > 0) stated.add(loudness[k]);
-    lacks_context[k] = trial->lacks_context ? 1 : 0;
-    if (trial->at[0].head(size) == trial->at[1].head(size) && trial->is_read(0) && trial->is_read(1))
+    if (trial->time < log.changed_at) ++stale;
+    is_adrift[k] = trial->lacks_context || k < stale ? 1 : 0;
+    if (trial->at[0].head(size) == trial->at[1].head(size) && trial->is_read(0) &&
+        trial->is_read(1))
       checks.push_back(k);
     ++k;
   }
@@ -70,7 +72,8 @@ Window::Window(const ResponseLog& log, VectorIn z, VectorIn context, double now)
   }
   distances.setZero(2 * count);
   for (const int i : varied) {
-    const auto plus = offsets.col(i).head(count).array(), minus = offsets.col(i).tail(count).array();
+    const auto plus = offsets.col(i).head(count).array(),
+               minus = offsets.col(i).tail(count).array();
     distances.head(count) += (plus + minus).square();
     distances.tail(count) += (plus - minus).square();
   }

@@ -42,10 +42,11 @@ class Window {
   /// The mean square, over the parameters, of each pair's middle and then of each pair's half.
   Eigen::ArrayXd distances;
   // For each pair:
-  Eigen::ArrayXd loudness;       ///< Its stated variance, beside the usual one.
-  Eigen::ArrayXd strangeness;    ///< The mean square of its context's offsets.
-  Eigen::ArrayXd lacks_context;  ///< 1 or 0.
+  Eigen::ArrayXd loudness;     ///< Its stated variance, beside the usual one.
+  Eigen::ArrayXd strangeness;  ///< The mean square of its context's offsets.
+  Eigen::ArrayXd is_adrift;    ///< 1 if it lacks a context, or came before a jump; or else 0.
   Eigen::ArrayXd age;
+  Index stale = 0;            ///< So many came before a jump, and say nothing of the levels since.
   std::vector<Index> checks;  ///< The pairs whose sides are one setting.
   /// The parameters that have varied, and the other coordinates that have.
   std::vector<int> varied, ambient;

@@ -53,7 +53,9 @@ struct Slot : MeasuredPair {
   /// is missing.
   std::array<Reading, 2> details;
   std::array<bool, 2> is_detailed{};
-  bool was_check = false;  ///< As it was asked for, though the settings that were applied may differ.
+  double displacement = 0;  ///< Of the settings that were applied from those asked for, in steps.
+  bool was_check =
+      false;  ///< As it was asked for, though the settings that were applied may differ.
 
   void persist(Snapshot& kept) {
     for (Reading& one : details) {
@@ -62,8 +64,8 @@ struct Slot : MeasuredPair {
       kept.resize(one.outputs, std::vector<double>());
       for (std::vector<double>& values : one.outputs) kept.grown(values);
     }
-    kept(is_detailed, pair.id, pair.plus, pair.minus, readings, skipped, status, told, replaceable, ever_asked,
-         is_foreign, is_control, sd, failures, tag);
+    kept(is_detailed, pair.id, pair.plus, pair.minus, readings, skipped, status, told, replaceable,
+         ever_asked, is_foreign, is_control, sd, failures, tag);
   }
 };
 
@@ -94,7 +96,9 @@ class Ledger {
     slot.pair.id = ++proposed_;
     slot.status = Slot::Status::waiting;
     slot.told = slot.replaceable = slot.skipped = slot.is_detailed = {};
-    slot.was_check = slot.ever_asked = slot.is_foreign = slot.is_withdrawn = slot.is_control = false;
+    slot.displacement = 0;
+    slot.was_check = slot.ever_asked = slot.is_foreign = slot.is_withdrawn = slot.is_control =
+        false;
     slot.failures = 0;
     slot.tag = 0;
   }

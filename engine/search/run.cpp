@@ -1,7 +1,7 @@
 #include "engine/search/run.hpp"
 
-#include "engine/text/text.hpp"
 #include "engine/problem/study_facts.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
@@ -23,7 +23,7 @@ std::unique_ptr<Algorithm> copy_of(const Strategy* strategy) {
 
 Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason first_verdict)
     : problem(std::move(shared)),
- objective(problem),
+      objective(problem),
       ledger(problem->study.in_flight, problem->size(), problem->channels),
       budget(budget_of(problem->study)),
       verdict(first_verdict),
@@ -46,7 +46,7 @@ Run::Run(SharedProblem shared, const CustomMethod::Factory& make, StopReason fir
 
 Run::Run(const Run& other)
     : problem(other.problem),
- objective(other.objective),
+      objective(other.objective),
       ledger(other.ledger),
       budget(other.budget),
       failed(other.failed),
@@ -54,7 +54,10 @@ Run::Run(const Run& other)
       withdrawn(other.withdrawn),
       added(other.added),
       foreign(other.foreign),
-      has_seen_sd(other.has_seen_sd), misapplied(other.misapplied), applied(other.applied), applied_warning(other.applied_warning),
+      has_seen_sd(other.has_seen_sd),
+      misapplied(other.misapplied),
+      applied(other.applied),
+      applied_warning(other.applied_warning),
       sd_warning(other.sd_warning),
       caveats(other.caveats),
       verdict(other.verdict),
@@ -69,7 +72,8 @@ Run::Run(const Run& other)
       witness_(other.witness_),
       unrolled_(other.unrolled_),
       constant_means_(other.constant_means_),
-outputs_(other.outputs_), last_values_(other.last_values_),
+      outputs_(other.outputs_),
+      last_values_(other.last_values_),
       standby_(other.standby_),
       broken_(other.broken_) {
   if (can_go_back()) standby_.make_room(learning());
@@ -152,8 +156,8 @@ void Run::complete(Slot& measured) try {
   problem->turns.unwrap(measured.pair.minus, measured.tag != 0 ? own.minus : measured.pair.plus);
 }
 
-// The verdict asks what comes of asking for a setting. So it sees a check as one, if a read-back has
-// put its sides only a little apart.
+// The verdict asks what comes of asking for a setting. So it sees a check as one, if a read-back
+// has put its sides only a little apart.
 [[gnu::noinline]] void Run::take_details(Slot& measured) {
   constexpr double slight = 0.05;  // In steps.
   const Space& space = problem->space;
@@ -182,8 +186,10 @@ void Run::complete(Slot& measured) try {
     for (Index k = 0; k < 2 && derives_loss(problem->study); ++k) {
       const auto side = static_cast<Side>(k);
       if (!std::isnan(measured.reading(side))) continue;
-      const Reading* own = readings[static_cast<std::size_t>(measured.is_skipped(side) ? 1 - k : k)];
-      measured.readings(0, k) = problem->loss_sign * outputs_->loss_with_latest(measured.pair[side], *own);
+      const Reading* own =
+          readings[static_cast<std::size_t>(measured.is_skipped(side) ? 1 - k : k)];
+      measured.readings(0, k) =
+          problem->loss_sign * outputs_->loss_with_latest(measured.pair[side], *own);
     }
   }
   if (is_check(asked) && furthest < slight) {
@@ -193,8 +199,10 @@ void Run::complete(Slot& measured) try {
   } else {
     witness_.observe(measured);
   }
+  measured.displacement = furthest;
   measured.was_check = is_check(asked);
-  if (strategy_ == nullptr || strategy_->reads() == Strategy::Reads::whole_channels) fill_gaps(measured);
+  if (strategy_ == nullptr || strategy_->reads() == Strategy::Reads::whole_channels)
+    fill_gaps(measured);
 }
 
 // The other side's value makes no difference, and so no move. A channel that neither side has keeps

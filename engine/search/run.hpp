@@ -5,13 +5,13 @@
 #include <string>
 #include <vector>
 
+#include "engine/response/response_log.hpp"
 #include "engine/search/constant_means.hpp"
 #include "engine/search/pair_guard.hpp"
 #include "engine/search/sensors.hpp"
 #include "engine/search/standby.hpp"
 #include "engine/search/strategy.hpp"
 #include "engine/search/trip_log.hpp"
-#include "engine/response/response_log.hpp"
 
 namespace dither::detail {
 
@@ -65,13 +65,14 @@ class Run {
   std::uint64_t failed = 0, skipped = 0, withdrawn = 0, added = 0;
   std::uint64_t foreign = 0;  ///< Pairs that a log has had at other settings than were proposed.
   bool has_seen_sd = false;
-  Vector misapplied;  ///< The sum, in steps, of the applied settings less those that were asked for,
-  double applied = 0;  ///< and their number.
+  Vector
+      misapplied;  ///< The sum, in steps, of the applied settings less those that were asked for,
+  double applied = 0;                     ///< and their number.
   const char* applied_warning = nullptr;  ///< If the method credits readings to what it asked for.
-  const char* sd_warning = nullptr;    ///< If the method does not weight readings by it.
-  std::vector<std::string> caveats;    ///< What the study asks for, and the method may ignore.
-  StopReason verdict;                  ///< The mathematics' own end, which is final.
-  StopReason halt = StopReason::none;  ///< An end from outside, which resume() lifts.
+  const char* sd_warning = nullptr;       ///< If the method does not weight readings by it.
+  std::vector<std::string> caveats;       ///< What the study asks for, and the method may ignore.
+  StopReason verdict;                     ///< The mathematics' own end, which is final.
+  StopReason halt = StopReason::none;     ///< An end from outside, which resume() lifts.
   std::string message;
   bool is_concluded = false;  ///< The halt is a request to take the run as finished.
   TripLog trips;
@@ -123,7 +124,8 @@ class Run {
   std::vector<Lane> lanes_;         ///< Their frames refer to the algorithm, so they go first.
   std::vector<Pair> unrolled_;  ///< Each slot's pair as the method has it, if any parameter wraps.
   ConstantMeans constant_means_;
-  std::optional<ResponseLog> outputs_;  ///< If the study has any, and the method does not keep them.
+  std::optional<ResponseLog>
+      outputs_;         ///< If the study has any, and the method does not keep them.
   Vector last_values_;  ///< Of each channel, once any has been missing.
   Standby standby_;
   bool broken_ = false;  ///< User code threw in mid-step, so the state is unknown.

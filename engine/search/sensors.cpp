@@ -75,8 +75,8 @@ bool Sensors::check(const Problem& problem, const Slot& measured) {
 void Sensors::judge_loss(const Problem& problem, const Slot& measured, bool has_leapt) {
   using State = SensorCheck::State;
   SensorCheck& check = checks_[0];
-  // The level of a loss may rightly change at a stroke, if it is tracked or follows a context, and a
-  // model of the outputs may take it down by decades in one move.
+  // The level of a loss may rightly change at a stroke, if it is tracked or follows a context, and
+  // a model of the outputs may take it down by decades in one move.
   if (problem.study.track || problem.has_details) check.accept_level();
   if (check.is_dead()) {
     const bool is_tested = measured.is_control || measured.is_foreign || control_.id == 0;

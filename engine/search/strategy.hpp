@@ -13,7 +13,8 @@ namespace dither::detail {
 inline constexpr double runaway_steps = 1e7;
 
 /// An Algorithm that keeps nothing in its coroutine's frame and answers for the safety of its own
-/// pairs. It can therefore be copied, and unless it models outputs it never allocates after construction.
+/// pairs. It can therefore be copied, and unless it models outputs it never allocates after
+/// construction.
 ///
 /// Its coroutine awaits a Turn, and plans its pair in the Slot that this gives. A slot that is not
 /// blank has its pair already, from before the run was copied or from the verdict.

@@ -4,10 +4,10 @@
 
 #include "engine/numerics/dense.hpp"
 #include "engine/problem/constraints.hpp"
+#include "engine/response/response_model.hpp"
 #include "engine/search/run.hpp"
 #include "engine/text/text.hpp"
 #include "engine/verdict/verdict.hpp"
-#include "engine/response/response_model.hpp"
 
 namespace dither {
 

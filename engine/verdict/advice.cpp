@@ -38,7 +38,9 @@ void give_intervals(const Problem& problem, const Diagnosis& diagnosis, Result& 
     const std::string& name = problem.study.parameters[k].name;
     if (!problem.study.parameters[k].names.empty()) continue;
     const bool is_idle = std::ranges::count(result.no_effect, name) > 0 ||
- std::ranges::any_of(result.indistinct, [&](const Combination& one) { return one.contains(name); });
+                         std::ranges::any_of(result.indistinct, [&](const Combination& one) {
+                           return one.contains(name);
+                         });
     if (!(diagnosis.half_widths[i] < diagnosis.step) && space.high[i] - space.low[i] > 2 &&
         !is_idle)
       vague.push_back(name);

@@ -9,9 +9,9 @@ namespace dither::detail {
 
 /// What a method says of its own answer, beyond the result. The verdict turns it into words.
 struct Diagnosis {
-  bool is_judged = false;    ///< The rest has been filled in.
-  /// The loss, the gain and the limits are the method's own word. A single reading's loss is then not
-  /// what is minimised, since noise in the outputs or a context is in it.
+  bool is_judged = false;  ///< The rest has been filled in.
+  /// The loss, the gain and the limits are the method's own word. A single reading's loss is then
+  /// not what is minimised, since noise in the outputs or a context is in it.
   bool rests_on_model = false;
   bool is_informed = false;  ///< There have been pairs enough to tell the signal from the noise.
   bool has_signal = false;

@@ -13,6 +13,6 @@ double safety_margin(double sd, double steepness);
 void judge_limit(const Problem& problem, Index channel, const Expected& expected, Result& result);
 /// The same for the result's entry `constraint`, which has these limits.
 void judge_limit(std::optional<double> min, std::optional<double> max, const Expected& expected,
- std::size_t constraint, Result& result);
+                 std::size_t constraint, Result& result);
 
 }  // namespace dither::detail

@@ -84,7 +84,9 @@ void give_reading(const Problem& problem, const Sighting& read, Result& result) 
 void pass_verdict(const Problem& problem, const Witness& witness, Forecaster& method,
                   Diagnosis diagnosis, Result& result) {
   const Study& study = problem.study;
-  if (diagnosis.rests_on_model) return advise(problem, diagnosis, witness.start_is_allowed && problem.formula_limits.empty(), result);
+  if (diagnosis.rests_on_model)
+    return advise(problem, diagnosis, witness.start_is_allowed && problem.formula_limits.empty(),
+                  result);
   const std::size_t method_warnings = result.warnings.size();
   const auto answer_with = [&](const Vector& setting) {
     result.estimate = setting;

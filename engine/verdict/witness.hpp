@@ -50,7 +50,8 @@ class Witness {
   void observe(const MeasuredPair& measured) {
     if (lends_ || is_check(measured.pair)) observe_settings(measured);
     if (++pairs_ > 2 * stretch_begin_) open_stretch(measured.pair);
-    if (measured.is_whole() && !std::isnan(measured.mean())) stretches_[0].means.add(measured.mean());
+    if (measured.is_whole() && !std::isnan(measured.mean()))
+      stretches_[0].means.add(measured.mean());
     const double half = std::abs(measured.half_difference());
     is_game &= half == 0 || half == 0.5;
   }

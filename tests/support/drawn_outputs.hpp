@@ -42,8 +42,9 @@ class DrawnOutputs {
       can_be_met = false;
     }
     const auto size = static_cast<double>(size_);
-    pairs = static_cast<std::uint64_t>(plant == "sparse" ? 40 + size * between(0.2, 1)
-                                                         : (4 + size) * between(1.5, size_ > 30 ? 4 : 12));
+    pairs = static_cast<std::uint64_t>(plant == "sparse"
+                                           ? 40 + size * between(0.2, 1)
+                                           : (4 + size) * between(1.5, size_ > 30 ? 4 : 12));
   }
 
   [[nodiscard]] Study study(std::uint64_t seed) const {
@@ -70,7 +71,8 @@ class DrawnOutputs {
     double sum = 0;
     for (Eigen::Index k = 0; k < targets.size(); ++k)
       sum += sd_[k] * sd_[k] * slopes_.row(k).dot(least_squares(Vector::Unit(targets.size(), k)));
-    return std::max(sum / static_cast<double>(2 * pairs) / (loss(Vector::Zero(size_)) - loss(best)), 1e-12);
+    return std::max(sum / static_cast<double>(2 * pairs) / (loss(Vector::Zero(size_)) - loss(best)),
+                    1e-12);
   }
 
   [[nodiscard]] Result run(Study study) {
@@ -95,10 +97,13 @@ class DrawnOutputs {
   double between(double low, double high) { return low * std::pow(high / low, random_.uniform()); }
   Eigen::Index whole(double low, double high) { return std::lround(between(low, high)); }
   Eigen::MatrixXd draw(Eigen::Index rows, Eigen::Index columns, double sd) {
-    return Eigen::MatrixXd::NullaryExpr(rows, columns, [&] { return sd * std::clamp(random_.normal(), -2.5, 2.5); });
+    return Eigen::MatrixXd::NullaryExpr(
+        rows, columns, [&] { return sd * std::clamp(random_.normal(), -2.5, 2.5); });
   }
   /// Each row changes by about `sd` over a step of every parameter.
-  Eigen::MatrixXd mixing(Eigen::Index rows, double sd) { return draw(rows, size_, sd / std::sqrt(size_)); }
+  Eigen::MatrixXd mixing(Eigen::Index rows, double sd) {
+    return draw(rows, size_, sd / std::sqrt(size_));
+  }
 
   [[nodiscard]] Vector least_squares(const Vector& wanted) const {
     Eigen::MatrixXd normal = slopes_.transpose().lazyProduct(slopes_);
@@ -122,19 +127,24 @@ class DrawnOutputs {
 
   void draw_plant() {
     size_ = plant == "sparse" ? whole(70, 200) : plant == "dense" ? whole(20, 90) : whole(2, 10);
-    const Eigen::Index outputs = whole(1.2 * static_cast<double>(size_) + 1, 3.0 * static_cast<double>(size_));
+    const Eigen::Index outputs =
+        whole(1.2 * static_cast<double>(size_) + 1, 3.0 * static_cast<double>(size_));
     if (plant == "linear") {
       Eigen::MatrixXd mix = mixing(outputs, 1);
       for (Eigen::Index i = 0; i < size_; ++i) mix.col(i) *= between(0.1, 3);
       means_ = [=](const Vector& x) -> Vector { return mix.lazyProduct(x); };
-    } else if (plant == "saturating" || plant == "sparse" || plant == "dense" || plant == "too-few") {
-      Eigen::MatrixXd mix = mixing(plant == "too-few" ? size_ / 2 : outputs, between(0.1, plant == "saturating" ? 0.6 : 0.3));
+    } else if (plant == "saturating" || plant == "sparse" || plant == "dense" ||
+               plant == "too-few") {
+      Eigen::MatrixXd mix = mixing(plant == "too-few" ? size_ / 2 : outputs,
+                                   between(0.1, plant == "saturating" ? 0.6 : 0.3));
       const double share = between(2, 5) / static_cast<double>(size_);
       for (double& entry : mix.reshaped()) {
         if (plant == "sparse") entry = random_.uniform() < share ? entry / std::sqrt(share) : 0;
       }
       const Array bias = draw(mix.rows(), 1, 0.4);
-      means_ = [=](const Vector& x) -> Vector { return (mix.lazyProduct(x).array() + bias).tanh(); };
+      means_ = [=](const Vector& x) -> Vector {
+        return (mix.lazyProduct(x).array() + bias).tanh();
+      };
     } else if (plant == "decays" || plant == "resonance") {
       draw_curve();
     } else {
@@ -199,7 +209,8 @@ class DrawnOutputs {
       const Eigen::MatrixXd one = mixing(outputs, bend), other = mixing(outputs, bend);
       const Array first = draw(outputs, 1, 1), second = draw(outputs, 1, 1);
       means_ = [=, is_product = plant == "products"](const Vector& x) -> Vector {
-        const Array a = one.lazyProduct(x).array() + first, b = other.lazyProduct(x).array() + second;
+        const Array a = one.lazyProduct(x).array() + first,
+                    b = other.lazyProduct(x).array() + second;
         return is_product ? Array(a * b) : Array((a.square() + 0.1 * b.square() + 0.01).sqrt());
       };
     }
@@ -233,7 +244,8 @@ struct OutputOutcome {
         outputs_right += 1 / static_cast<double>(means.size());
     }
     // Another optimum may be as good, or nearly.
-    if ((result.estimate - problem.best).cwiseAbs().maxCoeff() > 2 || problem.plant == "too-few") return;
+    if ((result.estimate - problem.best).cwiseAbs().maxCoeff() > 2 || problem.plant == "too-few")
+      return;
     const double share = 1 / static_cast<double>(problem.best.size());
     for (Eigen::Index i = 0; const std::optional<Interval>& interval : result.interval) {
       const double best = problem.best[i++];

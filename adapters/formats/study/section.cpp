@@ -95,7 +95,9 @@ bool Section::read(const std::string& key, std::vector<double>& target) {
   const Json* value = find(key);
   if (value == nullptr) return false;
   const Json list = value->is_array() ? *value : Json::array({*value});
-  const auto is_entry = [&](const Json& one) { return one.is_number() || (one.is_null() && value->is_array()); };
+  const auto is_entry = [&](const Json& one) {
+    return one.is_number() || (one.is_null() && value->is_array());
+  };
   if (list.empty() || !std::ranges::all_of(list, is_entry))
     return wrong(key, "a number, a list of numbers or, in a study file, the path of a table");
   for (const Json& one : list) target.push_back(one.is_null() ? NAN : one.get<double>());

@@ -61,7 +61,9 @@ class Section {
   [[nodiscard]] bool has_text(const std::string& key) const {
     return has(key) && table_->at(key).is_string();
   }
-  [[nodiscard]] bool has_list(const std::string& key) const { return has(key) && table_->at(key).is_array(); }
+  [[nodiscard]] bool has_list(const std::string& key) const {
+    return has(key) && table_->at(key).is_array();
+  }
   [[nodiscard]] std::vector<std::string> keys() const;
   void mistake(const std::string& key, std::string message);
   void finish(std::string_view context = {});

@@ -119,8 +119,10 @@ Output read_output(Section& section) {
 
 Json output_to_json(const Output& output) {
   Json table{{"name", output.name}};
-  for (const auto& [key, values] : {std::pair("target", &output.target), {"scale", &output.scale}}) {
-    for (const double value : *values) table[key].push_back(std::isnan(value) ? Json() : Json(value));
+  for (const auto& [key, values] :
+       {std::pair("target", &output.target), {"scale", &output.scale}}) {
+    for (const double value : *values)
+      table[key].push_back(std::isnan(value) ? Json() : Json(value));
   }
   return table;
 }
@@ -271,9 +273,9 @@ Json to_json(const Study& study) {
   Json constraints = Json::array();
   for (const Constraint& one : study.constraints) constraints.push_back(constraint_to_json(one));
   Json document{{"study", head},
-          {"parameter", parameters},
-          {"constraint", constraints},
-          {"method", method_to_json(study)}};
+                {"parameter", parameters},
+                {"constraint", constraints},
+                {"method", method_to_json(study)}};
   for (const Output& output : study.outputs) document["output"].push_back(output_to_json(output));
   for (const std::string& name : study.contexts) document["context"].push_back({{"name", name}});
   return document;

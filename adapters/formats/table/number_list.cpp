@@ -41,7 +41,8 @@ std::vector<double> read_number_list(const std::filesystem::path& path,
       if (!column) table.refuse("this row has no number");
     }
     if (!numbers.empty() && first_row.size() > 2) {
-      table.refuse(concat("there are ", first_row.size(), " columns of numbers; name the one that is meant ", in_quotes(names[0])));
+      table.refuse(concat("there are ", first_row.size(),
+                          " columns of numbers; name the one that is meant ", in_quotes(names[0])));
     }
     numbers.push_back(number_or_gap(table, *column));
   }

@@ -186,7 +186,8 @@ bool TableReader::take_members(const NumberedLine& line) {
   std::size_t last = 0;
   for (auto& [name, cell] : members) {
     // Lines mostly have their names in one order, and may have thousands.
-    last = last + 1 < layout_.names.size() && layout_.names[last + 1] == name ? last + 1 : column_named(name);
+    last = last + 1 < layout_.names.size() && layout_.names[last + 1] == name ? last + 1
+                                                                              : column_named(name);
     row_.resize(layout_.names.size());
     if (form_ == Form::labelled && !row_[last].empty())
       throw BadLine(place(), concat("the line has ", in_quotes(name), " twice"));

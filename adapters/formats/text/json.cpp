@@ -55,11 +55,12 @@ void add_outputs(const Result& result, const Study& study, Json& object) {
   for (const char* key : {"outputs", "output_details", "context"}) object[key] = Json::object();
   for (std::size_t k = 0; const OutputResult& one : result.outputs) {
     object["outputs"][one.name] = values_json(one.value);
-    object["output_details"][one.name] = {{"doubt", values_json(one.doubt)},
-                                          {"target", values_json(study.outputs[k].target)},
-                                          {"miss", study.outputs[k].target.empty() ? Json() : values_json(one.miss)},
-                                          {"start", values_json(one.start)},
-                                          {"noise_sd", values_json(one.noise_sd)}};
+    object["output_details"][one.name] = {
+        {"doubt", values_json(one.doubt)},
+        {"target", values_json(study.outputs[k].target)},
+        {"miss", study.outputs[k].target.empty() ? Json() : values_json(one.miss)},
+        {"start", values_json(one.start)},
+        {"noise_sd", values_json(one.noise_sd)}};
     ++k;
   }
   for (std::size_t i = 0; const double value : result.context)
@@ -155,33 +156,34 @@ Json to_json(const Result& result, const Study& study) {
   for (const LockLoss& one : result.lock_losses) {
     lock_losses.push_back({{"lost", one.lost}, {"regained", or_null(one.regained)}});
   }
-  Json object{{"state", to_string(result.state)},
-          {"reason", result.reason == StopReason::none ? Json() : Json(to_string(result.reason))},
-          {"message", result.message},
-          {"pairs", result.pairs},
-          {"estimate", named(study, result.estimate)},
-          {"interval", intervals_of(result, study)},
-          {"interval_note", result.interval_note},
-          {"choices", choices_of(result, study)},
-          {"gain", gain_of(result)},
-          {"feasible", result.feasible},
-          {"loss", or_null(result.loss)},
-          {"start_loss", or_null(result.start_loss)},
-          {"measured_loss", or_null(result.measured_loss)},
-          {"noise_sd", or_null(result.noise_sd)},
-          {"constraints", constraints},
-          {"method", method_name(study)},
-          {"gains", result.gains},
-          {"seed", or_null(study.seed)},
-          {"failed", result.failed},
-          {"rejected", result.rejected},
-          {"skipped", result.skipped},
-          {"withdrawn", result.withdrawn},
-          {"at_bound", result.at_bound},
-          {"extrapolated", result.extrapolated},
-          {"lock_losses", lock_losses},
-          {"no_effect", result.no_effect},
-          {"warnings", result.warnings}};
+  Json object{
+      {"state", to_string(result.state)},
+      {"reason", result.reason == StopReason::none ? Json() : Json(to_string(result.reason))},
+      {"message", result.message},
+      {"pairs", result.pairs},
+      {"estimate", named(study, result.estimate)},
+      {"interval", intervals_of(result, study)},
+      {"interval_note", result.interval_note},
+      {"choices", choices_of(result, study)},
+      {"gain", gain_of(result)},
+      {"feasible", result.feasible},
+      {"loss", or_null(result.loss)},
+      {"start_loss", or_null(result.start_loss)},
+      {"measured_loss", or_null(result.measured_loss)},
+      {"noise_sd", or_null(result.noise_sd)},
+      {"constraints", constraints},
+      {"method", method_name(study)},
+      {"gains", result.gains},
+      {"seed", or_null(study.seed)},
+      {"failed", result.failed},
+      {"rejected", result.rejected},
+      {"skipped", result.skipped},
+      {"withdrawn", result.withdrawn},
+      {"at_bound", result.at_bound},
+      {"extrapolated", result.extrapolated},
+      {"lock_losses", lock_losses},
+      {"no_effect", result.no_effect},
+      {"warnings", result.warnings}};
   add_outputs(result, study, object);
   return object;
 }

@@ -44,7 +44,8 @@ class JsonView {
   void for_each_member(const auto& visit) const {
     simdjson::dom::object members;
     if (value_.get(members) != simdjson::SUCCESS) return;
-    for (const auto [key, item] : members) visit(key, JsonView(Value(simdjson::dom::element(item))));
+    for (const auto [key, item] : members)
+      visit(key, JsonView(Value(simdjson::dom::element(item))));
   }
   /// As JSON.
   [[nodiscard]] std::string text() const { return simdjson::minify(value_.value_unsafe()); }
@@ -75,7 +76,8 @@ class JsonView {
   }
   void for_each_member(const auto& visit) const {
     if (!is_object()) return;
-    for (const auto& item : value_->items()) visit(std::string_view(item.key()), JsonView(&item.value()));
+    for (const auto& item : value_->items())
+      visit(std::string_view(item.key()), JsonView(&item.value()));
   }
   [[nodiscard]] std::string text() const { return dump(*value_); }
 #endif

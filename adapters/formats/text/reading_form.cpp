@@ -17,7 +17,8 @@ using Field = ReadingForm::Field;
 constexpr std::size_t most_notes = 200;
 
 /// The parts of `line` between runs of `separators`, but for those in brackets or quotes.
-std::vector<std::string_view> split_outside_brackets(std::string_view line, std::string_view separators) {
+std::vector<std::string_view> split_outside_brackets(std::string_view line,
+                                                     std::string_view separators) {
   std::vector<std::string_view> words;
   std::size_t begin = 0;
   int depth = 0;
@@ -26,9 +27,11 @@ std::vector<std::string_view> split_outside_brackets(std::string_view line, std:
     const char c = at < line.size() ? line[at] : ' ';
     is_quoted ^= c == '"';
     if (!is_quoted) depth += (c == '[' ? 1 : 0) - (c == ']' ? 1 : 0);
-    if (at < line.size() && (is_quoted || depth > 0 || separators.find(c) == separators.npos)) continue;
+    if (at < line.size() && (is_quoted || depth > 0 || separators.find(c) == separators.npos))
+      continue;
     std::string_view word = line.substr(begin, at - begin);
-    if (word.size() > 1 && word.starts_with('"') && word.ends_with('"')) word = word.substr(1, word.size() - 2);
+    if (word.size() > 1 && word.starts_with('"') && word.ends_with('"'))
+      word = word.substr(1, word.size() - 2);
     if (at > begin) words.push_back(word);
     begin = at + 1;
   }
@@ -58,7 +61,8 @@ Json number_json(double value, bool may_fail) {
 std::optional<std::vector<double>> parse_values(std::string_view text) {
   std::vector<double> values;
   text = trimmed(text);
-  if (const std::optional<double> one = parse_number(text)) return std::vector{decode_overload(*one)};
+  if (const std::optional<double> one = parse_number(text))
+    return std::vector{decode_overload(*one)};
   // Between commas, a gap is a value that is missing.
   bool is_owed = false;
   for (std::size_t at = 0; at < text.size();) {
@@ -66,7 +70,8 @@ std::optional<std::vector<double>> parse_values(std::string_view text) {
     const std::string_view word = text.substr(at, end - at);
     if (!word.empty()) {
       std::optional<double> value = parse_value(word);
-      if ((!value || std::isnan(*value)) && (word == "null" || word == "None" || lower_case(word) == "missing"))
+      if ((!value || std::isnan(*value)) &&
+          (word == "null" || word == "None" || lower_case(word) == "missing"))
         value = missing;
       if (!value) return std::nullopt;
       values.push_back(*value);
@@ -88,19 +93,24 @@ bool is_misapplied(const Parameter& parameter, double asked, double told, double
 
 Json note_json(const std::string& text) {
   const std::optional<double> number = parse_number(text);
-  return number && std::isfinite(*number) && number_text(*number) == text ? Json(*number) : Json(text);
+  return number && std::isfinite(*number) && number_text(*number) == text ? Json(*number)
+                                                                          : Json(text);
 }
 
 ReadingForm::ReadingForm(const Study& study) : study_(std::make_shared<const Study>(study)) {
-  fields_.push_back({.name = "loss", .kind = Kind::channel, .place = 0, .is_told = !derives_loss(study)});
+  fields_.push_back(
+      {.name = "loss", .kind = Kind::channel, .place = 0, .is_told = !derives_loss(study)});
   std::vector<Field> outputs;
   const auto is_used = [&](const Output& output) {
-    const auto names_it = [&](const std::string& formula) { return formula.find(output.name) != formula.npos; };
+    const auto names_it = [&](const std::string& formula) {
+      return formula.find(output.name) != formula.npos;
+    };
     return (study.loss.empty() ? !output.target.empty() : names_it(study.loss)) ||
            std::ranges::any_of(study.constraints, names_it, &Constraint::expression);
   };
   for (const Output& output : study.outputs) {
-    outputs.push_back({output.name, Kind::output, outputs.size(), static_cast<std::size_t>(stated_size(output)), true, is_used(output)});
+    outputs.push_back({output.name, Kind::output, outputs.size(),
+                       static_cast<std::size_t>(stated_size(output)), true, is_used(output)});
   }
   for (const Constraint& one : study.constraints) {
     if (!one.is_measured()) continue;
@@ -115,7 +125,8 @@ ReadingForm::ReadingForm(const Study& study) : study_(std::make_shared<const Stu
     fields_.push_back({name, Kind::context, k++, 1, true, false});
   for (const bool is_exact : {true, false}) {
     for (std::size_t k = 0; k < fields_.size(); ++k) {
-      if (fields_[k].is_told) by_name_.emplace(is_exact ? fields_[k].name : lower_case(fields_[k].name), k);
+      if (fields_[k].is_told)
+        by_name_.emplace(is_exact ? fields_[k].name : lower_case(fields_[k].name), k);
     }
     for (std::size_t i = 0; const Parameter& one : study.parameters)
       parameters_.emplace(is_exact ? one.name : lower_case(one.name), i++);
@@ -139,7 +150,8 @@ const Field* ReadingForm::find(std::string_view name) const {
   auto found = by_name_.find(exact);
   if (found == by_name_.end() || fields_[found->second].name != name) {
     const auto parameter = parameters_.find(exact);
-    if (parameter != parameters_.end() && study_->parameters[parameter->second].name == name) return nullptr;
+    if (parameter != parameters_.end() && study_->parameters[parameter->second].name == name)
+      return nullptr;
     found = by_name_.find(lower_case(name));
   }
   return found != by_name_.end() ? &fields_[found->second] : nullptr;
@@ -176,9 +188,11 @@ void ReadingForm::put(Reading& reading, const Field& field, std::span<const doub
 
 std::span<const double> ReadingForm::values(const Reading& reading, const Field& field) {
   if (field.kind == Kind::output)
-    return field.place < reading.outputs.size() ? reading.outputs[field.place] : std::span<const double>();
+    return field.place < reading.outputs.size() ? reading.outputs[field.place]
+                                                : std::span<const double>();
   if (field.kind == Kind::channel && field.place == 0) return {&reading.loss, 1};
-  const std::span<const double> all = field.kind == Kind::context ? reading.context : reading.measured;
+  const std::span<const double> all =
+      field.kind == Kind::context ? reading.context : reading.measured;
   const std::size_t place = field.place - (field.kind == Kind::channel ? 1 : 0);
   return place < all.size() ? all.subspan(place, 1) : std::span<const double>();
 }
@@ -186,7 +200,8 @@ std::span<const double> ReadingForm::values(const Reading& reading, const Field&
 std::string ReadingForm::fault_in(const Reading& reading, const Field& field) {
   const std::span<const double> all = values(reading, field);
   if (field.size > 0 && !all.empty() && all.size() != field.size) {
-    return concat(in_quotes(field.name), " has ", all.size(), all.size() == 1 ? " value" : " values", ", but the study has ", field.size);
+    return concat(in_quotes(field.name), " has ", all.size(),
+                  all.size() == 1 ? " value" : " values", ", but the study has ", field.size);
   }
   if (field.is_guard && (all.empty() || std::ranges::all_of(all, is_missing)))
     return concat(in_quotes(field.name), " is missing, and it guards the rig");
@@ -218,7 +233,8 @@ std::string ReadingForm::take_other(const std::string& name, const std::string& 
   if (!value || std::isinf(*value) || (parameter.scale == Scale::log && *value <= 0))
     return concat(parameter.name, " is ", in_quotes(text), ", which that parameter cannot be");
   const auto i = static_cast<Eigen::Index>(found->second);
-  if (std::isnan(*value) || (asked.size() > 0 && !is_misapplied(parameter, asked[i], *value, last_digit_of(text) / 2)))
+  if (std::isnan(*value) ||
+      (asked.size() > 0 && !is_misapplied(parameter, asked[i], *value, last_digit_of(text) / 2)))
     return {};
   reading.applied.resize(study_->parameters.size(), missing);
   reading.applied[found->second] = *value;
@@ -250,11 +266,14 @@ Reading ReadingForm::pick(const Members& members, Teller teller, const Vector& a
   for (std::size_t k = 0; k < fields_.size(); ++k) {
     const Field& field = fields_[k];
     if (!field.is_told) continue;
-    std::optional<std::vector<double>> values = texts[k] != nullptr ? parse_values(*texts[k]) : std::vector<double>{NAN};
+    std::optional<std::vector<double>> values =
+        texts[k] != nullptr ? parse_values(*texts[k]) : std::vector<double>{NAN};
     const bool is_text = !values || (field.kind != Kind::output && values->size() > 1);
     if (is_text) values = {NAN};
-    const std::string cause = texts[k] == nullptr ? in_quotes(field.name) + " is missing"
-                              : concat(field.name, " is ", in_quotes(*texts[k]), is_text ? ", which is not a number" : ", a failed reading");
+    const std::string cause =
+        texts[k] == nullptr ? in_quotes(field.name) + " is missing"
+                            : concat(field.name, " is ", in_quotes(*texts[k]),
+                                     is_text ? ", which is not a number" : ", a failed reading");
     if (!has_a_value(*values)) {
       // A name that is nearly right is likelier a slip than a gap.
       const bool is_slip = texts[k] == nullptr && !suggestion(field.name, strangers).empty();
@@ -282,7 +301,8 @@ Reading ReadingForm::pick(const Members& members, Teller teller, const Vector& a
 std::vector<std::span<const double>> ReadingForm::share_out(std::span<const double> row) const {
   const std::vector<Field> all = told();
   std::size_t least = 0, open = 0;
-  for (const Field& field : all) least += std::max<std::size_t>(field.size, 1), open += field.size == 0 ? 1 : 0;
+  for (const Field& field : all)
+    least += std::max<std::size_t>(field.size, 1), open += field.size == 0 ? 1 : 0;
   if (row.size() != least && (row.size() < least || open != 1)) return {};
   const std::size_t spare = row.size() - least;
   std::vector<std::span<const double>> parts;
@@ -296,7 +316,8 @@ std::vector<std::span<const double>> ReadingForm::share_out(std::span<const doub
 Reading ReadingForm::from_row(std::span<const double> row) const {
   const std::vector<std::span<const double>> parts = share_out(row);
   if (parts.empty())
-    throw Error("bad-reading", concat(row.size(), " values cannot be shared out among ", listed(told_names())));
+    throw Error("bad-reading",
+                concat(row.size(), " values cannot be shared out among ", listed(told_names())));
   Reading reading = unread();
   for (std::size_t k = 0; const Field& field : told()) put(reading, field, parts[k++]);
   return reading;
@@ -328,7 +349,9 @@ Reading ReadingForm::parse(std::string_view line, Teller teller, const Vector& a
   }
   Reading reading = pick(members, teller, asked);
   for (auto one = members.begin(); one != members.end() && teller == Teller::person; ++one) {
-    const auto is_same = [&](const auto& other) { return lower_case(other.first) == lower_case(one->first); };
+    const auto is_same = [&](const auto& other) {
+      return lower_case(other.first) == lower_case(one->first);
+    };
     if (std::any_of(members.begin(), one, is_same) && !tripped(*study_, reading))
       throw Error("bad-reading", in_quotes(one->first) + " is given twice");
   }
@@ -356,12 +379,14 @@ std::string ReadingForm::read(const JsonView& side, Reading& reading) const {
       values.push_back(value ? decode_overload(*value) : item.is_null() ? missing : NAN);
     };
     values.clear();
-    field.kind == Kind::output && given.is_array() ? given.for_each_item(add) : add(given);
+    field.kind == Kind::output&& given.is_array() ? given.for_each_item(add) : add(given);
     if (values.empty()) values.push_back(missing);
     is_given[static_cast<std::size_t>(&field - fields_.data())] = true;
-    const bool is_code = field.kind == Kind::channel && !std::isfinite(values[0]) && !is_missing(values[0]);
+    const bool is_code =
+        field.kind == Kind::channel && !std::isfinite(values[0]) && !is_missing(values[0]);
     if (has_text || is_code)
-      complain("needs a number for ", in_quotes(field.name), has_text ? "" : R"(, not an overload code; send "fail")");
+      complain("needs a number for ", in_quotes(field.name),
+               has_text ? "" : R"(, not an overload code; send "fail")");
     put(reading, field, values);
   };
   if (!side.is_object()) take(*std::ranges::find_if(fields_, &Field::is_told), side);
@@ -373,14 +398,17 @@ std::string ReadingForm::read(const JsonView& side, Reading& reading) const {
       if (reading.sd < 0) complain("needs an sd that is a number above 0");
       return;
     }
-    const std::string text = given.as<std::string_view>() ? std::string(given.as<std::string_view>().value_or(""))
-                             : given.as<double>() ? number_text(given.as<double>().value_or(0)) : given.text();
+    const std::string text = given.as<std::string_view>()
+                                 ? std::string(given.as<std::string_view>().value_or(""))
+                             : given.as<double>() ? number_text(given.as<double>().value_or(0))
+                                                  : given.text();
     if (const std::string cause = take_other(std::string(name), text, {}, reading); !cause.empty())
       complain("is wrong: ", cause);
   });
   for (std::size_t k = 0; k < fields_.size(); ++k) {
     if (fields_[k].is_told && fields_[k].is_needed && !is_given[k])
-      complain("needs a number for ", in_quotes(fields_[k].name), fields_.size() > 1 && !fields_[k].is_guard ? ", or null if it is missing" : "");
+      complain("needs a number for ", in_quotes(fields_[k].name),
+               fields_.size() > 1 && !fields_[k].is_guard ? ", or null if it is missing" : "");
   }
   if (const std::string cause = fault.empty() ? fault_in(reading) : ""; !cause.empty()) {
     reading.is_finite() ? complain("is wrong: ", cause)
@@ -394,7 +422,8 @@ Json ReadingForm::to_json(const Reading& reading) const {
   for (const auto& [name, text] : reading.notes) side[name] = note_json(text);
   for (const Field& field : told()) {
     Json list = Json::array();
-    for (const double value : values(reading, field)) list.push_back(number_json(value, field.kind == Kind::channel));
+    for (const double value : values(reading, field))
+      list.push_back(number_json(value, field.kind == Kind::channel));
     side[field.name] = list.size() == 1 ? list[0] : list.empty() ? Json() : list;
   }
   if (reading.sd > 0) side["sd"] = reading.sd;
@@ -414,15 +443,19 @@ std::string ReadingForm::to_text(const Reading& reading) const {
     for (const double value : all.first(std::min(all.size(), most_shown)))
       texts.push_back(std::isnan(value) ? "missing" : number_text(value));
     if (all.size() > most_shown) texts.push_back(concat("and ", all.size() - most_shown, " more"));
-    entries.push_back(concat(field.name, " = ", all.size() > 1 ? "[" : "", all.empty() ? "missing" : joined(texts), all.size() > 1 ? "]" : ""));
-    if (field.place == 0 && field.kind == Kind::channel && reading.sd > 0) entries.push_back("sd = " + number_text(reading.sd));
+    entries.push_back(concat(field.name, " = ", all.size() > 1 ? "[" : "",
+                             all.empty() ? "missing" : joined(texts), all.size() > 1 ? "]" : ""));
+    if (field.place == 0 && field.kind == Kind::channel && reading.sd > 0)
+      entries.push_back("sd = " + number_text(reading.sd));
   }
   for (std::size_t i = 0; i < reading.applied.size(); ++i) {
     const Parameter& parameter = study_->parameters[i];
     if (!std::isnan(reading.applied[i]))
-      entries.push_back(concat(parameter.name, " = ", value_text(parameter, reading.applied[i]), " (as applied)"));
+      entries.push_back(concat(parameter.name, " = ", value_text(parameter, reading.applied[i]),
+                               " (as applied)"));
   }
-  for (const auto& [name, text] : reading.notes) entries.push_back(concat(name, " = ", text, " (only kept)"));
+  for (const auto& [name, text] : reading.notes)
+    entries.push_back(concat(name, " = ", text, " (only kept)"));
   return joined(entries);
 }
 

@@ -22,11 +22,11 @@ class ReadingForm {
   struct Field {
     std::string name;
     Kind kind;
-    std::size_t place;       ///< Among those of its kind.
-    std::size_t size = 1;    ///< How many values it has; 0 if the study leaves that open.
-    bool is_told = true;     ///< It is not made from the outputs.
-    bool is_needed = true;   ///< The loss or a limit rests on it.
-    bool is_guard = false;   ///< A cautious limit or a trip does, so it can never be missing.
+    std::size_t place;      ///< Among those of its kind.
+    std::size_t size = 1;   ///< How many values it has; 0 if the study leaves that open.
+    bool is_told = true;    ///< It is not made from the outputs.
+    bool is_needed = true;  ///< The loss or a limit rests on it.
+    bool is_guard = false;  ///< A cautious limit or a trip does, so it can never be missing.
   };
 
   /// Who has given a reading.
@@ -68,10 +68,10 @@ class ReadingForm {
   /// The first such, or that the reading has no value at all.
   [[nodiscard]] std::string fault_in(const Reading& reading) const;
 
-  /// Reads one line: the values in order, or "name=value" for each, or a JSON object. A list goes in
-  /// square brackets. `asked` is the setting, if that is known; a parameter's value that is only that
-  /// one rounded is no news. Throws Error ("bad-reading"), which is a FailedReading if any value was
-  /// found.
+  /// Reads one line: the values in order, or "name=value" for each, or a JSON object. A list goes
+  /// in square brackets. `asked` is the setting, if that is known; a parameter's value that is only
+  /// that one rounded is no news. Throws Error ("bad-reading"), which is a FailedReading if any
+  /// value was found.
   [[nodiscard]] Reading parse(std::string_view line, Teller teller, const Vector& asked = {}) const;
   [[nodiscard]] Reading pick(const Members& members, Teller teller, const Vector& asked = {}) const;
   /// All values in one row, in the order of the fields. One output may have any length.

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
+#include "adapters/formats/text/json_view.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/c/handles.hpp"
 #include "dither/study_file.hpp"
-#include "adapters/formats/text/reading_form.hpp"
-#include "adapters/formats/text/json_view.hpp"
 
 namespace dither::detail::c {
 namespace {
@@ -31,7 +31,8 @@ Eigen::Map<Vector> setting_at(double* values, const char* name, std::int32_t len
 Reading reading_at(const double* values, const char* name, std::int32_t length,
                    const SessionCore& session) {
   if (!session.optimiser.study().outputs.empty())
-    throw Error("bad-argument", "the study has outputs; use dither_tell_values or dither_tell_json");
+    throw Error("bad-argument",
+                "the study has outputs; use dither_tell_values or dither_tell_json");
   require_length(length, channel_names(session.optimiser.study()).size(), "channels");
   const std::span given(required(values, name), static_cast<std::size_t>(length));
   return {given[0], {given.begin() + 1, given.end()}};
@@ -59,8 +60,10 @@ Reading reading_in(const char* json, const SessionCore& session) try {
   const Study& study = session.optimiser.study();
   JsonParser parser;
   Reading reading;
-  const std::string fault = ReadingForm(study).read(parser.parse(required(json, "reading")), reading);
-  if (!fault.empty() && !tripped(study, reading)) throw Error("bad-reading", "the reading " + fault);
+  const std::string fault =
+      ReadingForm(study).read(parser.parse(required(json, "reading")), reading);
+  if (!fault.empty() && !tripped(study, reading))
+    throw Error("bad-reading", "the reading " + fault);
   return reading;
 } catch (const Error& error) {
   if (error.code() != "bad-json") throw;
@@ -191,14 +194,17 @@ int32_t dither_sizes(dither_handle run, int32_t* parameters, int32_t* channels) 
 
 int32_t dither_ask(dither_handle run, int64_t* id, double* plus, double* minus,
                    int32_t parameters) {
-  return with_session(run, [&](SessionCore& session) { return give_pair(session, {}, id, plus, minus, parameters); });
+  return with_session(run, [&](SessionCore& session) {
+    return give_pair(session, {}, id, plus, minus, parameters);
+  });
 }
 
 int32_t dither_ask_in_context(dither_handle run, const double* context, int32_t contexts,
                               int64_t* id, double* plus, double* minus, int32_t parameters) {
   return with_session(run, [&](SessionCore& session) {
     require_length(contexts, session.optimiser.study().contexts.size(), "contexts");
-    return give_pair(session, Eigen::Map<const Vector>(required(context, "context"), contexts), id, plus, minus, parameters);
+    return give_pair(session, Eigen::Map<const Vector>(required(context, "context"), contexts), id,
+                     plus, minus, parameters);
   });
 }
 
@@ -239,11 +245,14 @@ int32_t dither_output(dither_handle run, const char* name, double* values, int32
                       int32_t* needed) {
   return act(run, [&](const SessionCore& session) {
     const Result result = session.optimiser.result();
-    const auto found = std::ranges::find(result.outputs, required(name, "name"), &OutputResult::name);
-    if (found == result.outputs.end()) throw Error("bad-argument", in_quotes(name) + " is not an output");
+    const auto found =
+        std::ranges::find(result.outputs, required(name, "name"), &OutputResult::name);
+    if (found == result.outputs.end())
+      throw Error("bad-argument", in_quotes(name) + " is not an output");
     if (needed != nullptr) *needed = static_cast<int32_t>(found->value.size());
     if (std::ssize(found->value) > size)
-      throw Error("too-short", concat("the output has ", found->value.size(), " values, and size is ", size));
+      throw Error("too-short",
+                  concat("the output has ", found->value.size(), " values, and size is ", size));
     if (!found->value.empty()) std::ranges::copy(found->value, required(values, "values"));
   });
 }

@@ -3,12 +3,12 @@
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/opening.hpp"
 #include "adapters/frontends/cli/summary.hpp"
 #include "engine/optimiser/internal.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail::cli {
 
@@ -133,9 +133,12 @@ Vector context_from(const Arguments& arguments, const Study& study) {
     const std::string_view name = trimmed(entry.substr(0, equals));
     const auto found = std::ranges::find(study.contexts, name);
     if (found == study.contexts.end())
-      throw Error("bad-usage", concat(in_quotes(name), " is not a [[context]] of the study", suggestion(name, study.contexts)));
-    const double value = parse_number(entry.substr(std::min(equals + 1, entry.size()))).value_or(NAN);
-    if (!is_usable(value)) throw Error("bad-usage", concat(in_quotes(entry), ": ", name, " must be a number"));
+      throw Error("bad-usage", concat(in_quotes(name), " is not a [[context]] of the study",
+                                      suggestion(name, study.contexts)));
+    const double value =
+        parse_number(entry.substr(std::min(equals + 1, entry.size()))).value_or(NAN);
+    if (!is_usable(value))
+      throw Error("bad-usage", concat(in_quotes(entry), ": ", name, " must be a number"));
     context[found - study.contexts.begin()] = value;
   }
   return context;

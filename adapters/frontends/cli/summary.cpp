@@ -6,8 +6,8 @@
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/signals.hpp"
-#include "engine/optimiser/internal.hpp"
 #include "engine/numerics/dense.hpp"
+#include "engine/optimiser/internal.hpp"
 
 namespace dither::detail::cli {
 namespace {
@@ -95,11 +95,13 @@ std::string output_table(const Result& result, const Study& study) {
     shown.resize(std::min(shown.size(), most_of_a_list));
     std::ranges::sort(shown);
     for (const std::size_t k : shown) {
-      rows.push_back({keys.size() > 1 ? concat(one.name, "[", k, "]") : one.name, text(one.start, k), text(one.value, k),
-                      text(one.doubt, k, 2), text(output.target, output.target.size() > 1 ? k : 0), text(one.miss, k, 2)});
+      rows.push_back({keys.size() > 1 ? concat(one.name, "[", k, "]") : one.name,
+                      text(one.start, k), text(one.value, k), text(one.doubt, k, 2),
+                      text(output.target, output.target.size() > 1 ? k : 0), text(one.miss, k, 2)});
     }
     if (keys.size() > shown.size())
-      rows.push_back({concat("and ", keys.size() - shown.size(), output.target.empty() ? " more" : " nearer")});
+      rows.push_back({concat("and ", keys.size() - shown.size(),
+                             output.target.empty() ? " more" : " nearer")});
   }
   return rows.size() > 1 ? "\n" + shortened(std::move(rows)) : "";
 }
@@ -144,10 +146,12 @@ Rows facts(const Result& result, const Study& study) {
     const auto names = std::span(*all).first(std::min(all->size(), most_rows));
     if (!names.empty()) rows.push_back({label, joined(names)});
   }
-  for (const Combination& one : std::span(result.indistinct).first(std::min(result.indistinct.size(), most_rows)))
+  for (const Combination& one :
+       std::span(result.indistinct).first(std::min(result.indistinct.size(), most_rows)))
     rows.push_back({"no output shows", combination_text(one)});
   for (std::size_t i = 0; const double value : result.context) {
-    if (std::isfinite(value)) rows.push_back({"for the context", concat(study.contexts[i], " = ", rounded(value, 6))});
+    if (std::isfinite(value))
+      rows.push_back({"for the context", concat(study.contexts[i], " = ", rounded(value, 6))});
     ++i;
   }
   std::string gains;

@@ -14,9 +14,6 @@ namespace py = pybind11;
 
 namespace dither::detail {
 
-/// The loss, and then each measured value.
-using Values = std::vector<double>;
-
 /// What Python gives the driver for a run under the safety layer.
 struct RigRun {
   /// Objects with the methods of a Device. If there are none, `study_file` has the source.

@@ -14,16 +14,19 @@ JournalReader whole_journal(const std::string& path) {
   return reader;
 }
 
-/// The parameters as JSON, the channels, each reading's side, and the values of one after another:
-/// its id, time and sd, its channels, and its setting.
+/// The study as JSON, the channels, each reading's side, and the values of one after another:
+/// its id, time and sd, its channels, its contexts and its setting. Then each output's values, and
+/// the notes, of each reading.
 py::tuple history(const std::string& path) {
   JournalReader reader = whole_journal(path);
   const Study study = study_from_json(reader.header().study);
   const std::vector<std::string> channels = channel_names(study);
   std::vector<std::string> sides;
   std::vector<double> cells;
+  std::vector<std::vector<py::object>> outputs(study.outputs.size());
+  std::vector<decltype(Reading::notes)> notes;
   for (Measurements measurements; reader.next() != nullptr;) {
-    for (const Measurement& one : measurements.take(reader)) {
+    for (Measurement& one : measurements.take(reader)) {
       const bool was_read =
           one.kind == Measurement::Kind::told || one.kind == Measurement::Kind::added;
       if (!was_read || one.is_withdrawn) continue;
@@ -31,11 +34,17 @@ py::tuple history(const std::string& path) {
       cells.insert(cells.end(), {static_cast<double>(one.id), one.time,
                                  one.reading.sd > 0 ? one.reading.sd : NAN, one.reading.loss});
       cells.insert(cells.end(), one.reading.measured.begin(), one.reading.measured.end());
+      one.reading.context.resize(study.contexts.size(), missing);
+      cells.insert(cells.end(), one.reading.context.begin(), one.reading.context.end());
+      one.reading.outputs.resize(outputs.size());
+      for (std::size_t k = 0; const std::vector<double>& values : one.reading.outputs)
+        outputs[k++].push_back(to_array(values.data(), std::ssize(values)));
+      notes.push_back(std::move(one.reading.notes));
       cells.insert(cells.end(), one.setting.begin(), one.setting.end());
     }
   }
-  return py::make_tuple(dump(to_json(study)["parameter"]), channels, sides,
-                        to_array(cells.data(), std::ssize(cells)));
+  return py::make_tuple(dump(to_json(study)), channels, sides,
+                        to_array(cells.data(), std::ssize(cells)), outputs, notes);
 }
 
 Json trace_of(const std::string& path, const std::string& title) {

@@ -5,6 +5,7 @@
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/frontends/python/binding.hpp"
+#include "adapters/frontends/python/told.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/system/waiting.hpp"
@@ -18,22 +19,7 @@ namespace {
 /// Its place among the study's constraints, its name, q, q's gradient, equality, hard.
 using CodedConstraint = std::tuple<std::size_t, std::string, std::function<double(Vector)>,
                                    std::function<Vector(Vector)>, bool, bool>;
-/// With the loss's own sd, or 0.
-using Told = std::pair<Values, double>;
 using Logged = std::vector<std::pair<Vector, Told>>;
-
-Reading reading_of(const Told& told) {
-  const auto& [values, sd] = told;
-  Reading reading(values.at(0), Values(values.begin() + 1, values.end()));
-  reading.sd = sd;
-  return reading;
-}
-
-Told told_of(const Reading& reading) {
-  Values values = reading.measured;
-  values.insert(values.begin(), reading.loss);
-  return {values, reading.sd};
-}
 
 Study study_of(const std::string& document, const std::vector<CodedConstraint>& coded) {
   Study study = study_from_json(parse_json(document));
@@ -56,8 +42,14 @@ class Core {
   Core(const std::string& document, const std::vector<CodedConstraint>& coded,
        const std::string& journal, bool sync, bool mid_study, bool lift_latch, bool accept_changes,
        const Logged& earlier)
-      : session_(study_of(document, coded),
-                 options_of(journal, sync, lift_latch, accept_changes, earlier),
+      : Core(ReadingForm(study_of(document, coded)), journal, sync, mid_study, lift_latch,
+             accept_changes, earlier) {}
+
+  Core(ReadingForm form, const std::string& journal, bool sync, bool mid_study, bool lift_latch,
+       bool accept_changes, const Logged& earlier)
+      : form_(std::move(form)),
+        session_(form_.study(),
+                 options_of(form_, journal, sync, lift_latch, accept_changes, earlier),
                  mid_study ? SessionCore::Reopen::mid_study : SessionCore::Reopen::afresh) {}
 
   /// Runs `action` alone, and commits what it recorded.
@@ -69,6 +61,18 @@ class Core {
     auto outcome = action(session_);
     session_.commit();
     return outcome;
+  }
+
+  [[nodiscard]] Reading reading(const Told& told) const { return reading_of(form_, told); }
+
+  /// Tells or amends one side or both.
+  template <auto record>
+  void take_sides(PairId id, const std::optional<Told>& plus, const std::optional<Told>& minus) {
+    const std::array sides{plus ? reading(*plus) : Reading(), minus ? reading(*minus) : Reading()};
+    with([&](SessionCore& session) {
+      record(session, id, plus ? &sides.front() : nullptr, minus ? &sides.back() : nullptr);
+      return true;
+    });
   }
 
   std::string drive(const RigRun& run) {
@@ -90,18 +94,19 @@ class Core {
   }
 
  private:
-  static SessionOptions options_of(const std::string& journal, bool sync, bool lift_latch,
-                                   bool accept_changes, const Logged& earlier) {
+  static SessionOptions options_of(const ReadingForm& form, const std::string& journal, bool sync,
+                                   bool lift_latch, bool accept_changes, const Logged& earlier) {
     SessionOptions options(journal.c_str());
     options.sync = sync;
     options.lift_latch = lift_latch;
     options.accept_changes = accept_changes;
     for (const auto& [setting, values] : earlier) {
-      options.earlier.emplace_back(setting, reading_of(values));
+      options.earlier.emplace_back(setting, reading_of(form, values));
     }
     return options;
   }
 
+  ReadingForm form_;
   SessionCore session_;
   Remote remote_;
   bool busy_ = false;
@@ -122,25 +127,42 @@ auto method(Outcome (*action)(SessionCore&, Parameters...)) {
   };
 }
 
-py::object ask_pair(SessionCore& session) {
-  const Pair* pair = session.ask();
+py::object ask_pair(SessionCore& session, const std::vector<double>& context) {
+  const Pair* pair = context.empty()
+                         ? session.ask()
+                         : session.ask(Vector::Map(context.data(), std::ssize(context)));
   if (pair == nullptr) return py::none();
   return py::make_tuple(pair->id, Vector(pair->plus), Vector(pair->minus),
                         pair_seed(session.optimiser, pair->id));
 }
 
-void tell_pair(SessionCore& session, PairId id, const std::optional<Told>& plus,
-               const std::optional<Told>& minus) {
-  const std::array sides{plus ? reading_of(*plus) : Reading(),
-                         minus ? reading_of(*minus) : Reading()};
-  session.tell(id, plus ? &sides.front() : nullptr, minus ? &sides.back() : nullptr);
+void tell_pair(SessionCore& session, PairId id, const Reading* plus, const Reading* minus) {
+  session.tell(id, plus, minus);
 }
 
-void amend_pair(SessionCore& session, PairId id, const std::optional<Told>& plus,
-                const std::optional<Told>& minus) {
-  const std::array sides{plus ? reading_of(*plus) : Reading(),
-                         minus ? reading_of(*minus) : Reading()};
-  session.amend(id, plus ? &sides.front() : nullptr, minus ? &sides.back() : nullptr);
+void amend_pair(SessionCore& session, PairId id, const Reading* plus, const Reading* minus) {
+  session.amend(id, plus, minus);
+}
+
+auto add_reading(Core& core, const Vector& setting, const Told& told) {
+  return core.with([&](SessionCore& session) {
+    const Addition addition = session.add(Observation(setting, core.reading(told)));
+    return std::tuple(addition.number, addition.is_used,
+                      bounds_broken(session.optimiser.study(), setting));
+  });
+}
+
+/// Of each that is told: its number, name and size, whether it is an output or a context, and
+/// whether it is needed or guards the rig.
+auto told_fields(const std::string& document) {
+  using Kind = ReadingForm::Kind;
+  const ReadingForm form(study_of(document, {}));
+  std::vector<std::tuple<std::size_t, std::string, std::size_t, bool, bool, bool, bool>> all;
+  for (const ReadingForm::Field& one : form.told()) {
+    all.emplace_back(form.number_of(one.name), one.name, one.size, one.kind == Kind::output,
+                     one.kind == Kind::context, one.is_needed, one.is_guard);
+  }
+  return all;
 }
 
 /// What a journal does not hold: which pairs are with someone, and a stop that was asked for.
@@ -172,11 +194,14 @@ bool drives_hardware(const StudyFile& file) {
   return !std::holds_alternative<ExpressionOptions>(*file.source);
 }
 
-void record_trip(SessionCore& session, const Vector& setting, const Values& values) {
-  std::optional<Trip> fired = tripped(session.optimiser.study(), reading_of({values, 0}));
-  if (!fired) return;
-  fired->setting = setting;
-  session.trip(std::move(*fired));
+void record_trip(Core& core, const Vector& setting, const Told& told) {
+  core.with([&](SessionCore& session) {
+    std::optional<Trip> fired = tripped(session.optimiser.study(), core.reading(told));
+    if (!fired) return false;
+    fired->setting = setting;
+    session.trip(std::move(*fired));
+    return true;
+  });
 }
 
 /// Takes one reading with the source of a study file.
@@ -204,7 +229,7 @@ Told measure_once(const std::string& path, PairId id, bool minus, std::uint32_t 
     const py::gil_scoped_release unlocked;
     loop.run_for(std::chrono::milliseconds(50));
   }
-  return told_of(reading);
+  return told_of(ReadingForm(file.study), reading);
 }
 
 /// With the notices of how the log was read.
@@ -216,10 +241,10 @@ std::pair<Logged, std::vector<std::string>> observations(
   std::vector<std::string> notices;
   const auto note = [&](const std::string& text) { notices.push_back(text); };
   const TableOptions options{delimiter, decimal, columns, assumed, note, skip_bad_lines};
+  const ReadingForm form(study_of(document, {}));
   std::size_t failed = 0;
-  for (const auto& [setting, reading] :
-       load_observations(log, study_of(document, {}), options, &failed)) {
-    logged.emplace_back(setting, told_of(reading));
+  for (const auto& [setting, reading] : load_observations(log, form.study(), options, &failed)) {
+    logged.emplace_back(setting, told_of(form, reading));
   }
   if (failed > 0) note(concat(log, ": ", failed, " failed readings were left out"));
   return {logged, notices};
@@ -243,6 +268,7 @@ void define(py::module_& module) {
     const StudyFile file = load_study(path);
     return std::tuple(dump(to_json(file.study)), file.retry.retries, drives_hardware(file));
   });
+  module.def("fields", told_fields);
   module.def("measure", measure_once);
   module.def("decode_overload", decode_overload);
   module.attr("version") = DITHER_VERSION;
@@ -253,19 +279,15 @@ void define(py::module_& module) {
       .def(py::init<const std::string&, const std::vector<CodedConstraint>&, const std::string&,
                     bool, bool, bool, bool, const Logged&>())
       .def("ask", method(ask_pair))
-      .def("tell", method(tell_pair))
+      .def("tell", &Core::take_sides<tell_pair>)
       .def("tell_difference", method(+[](SessionCore& s, PairId id, double difference) {
              s.tell_difference(id, difference);
            }))
-      .def("amend", method(amend_pair))
+      .def("amend", &Core::take_sides<amend_pair>)
       .def("withdraw", method(+[](SessionCore& s, PairId id, bool added) {
              added ? s.withdraw_addition(id) : s.withdraw(id);
            }))
-      .def("add", method(+[](SessionCore& s, const Vector& setting, const Told& told) {
-             const Addition addition = s.add(Observation(setting, reading_of(told)));
-             return std::tuple(addition.number, addition.is_used,
-                               bounds_broken(s.optimiser.study(), setting));
-           }))
+      .def("add", add_reading)
       .def("resume", method(+[](SessionCore& s, std::uint64_t pairs) { s.resume(pairs); }))
       .def("progress", method(+[](SessionCore& s) {
              const std::uint64_t budget = s.optimiser.budget();
@@ -281,7 +303,7 @@ void define(py::module_& module) {
              return s.resumed && s.optimiser.done() &&
                     Internals::standing_trips(s.optimiser).empty();
            }))
-      .def("trip", method(record_trip))
+      .def("trip", record_trip)
       .def("drive", &Core::drive)
       .def("give", &Core::give)
       .def("is_ready", method(+[](SessionCore& s) { return s.optimiser.ready(); }))
@@ -301,8 +323,12 @@ void define(py::module_& module) {
       .def("done", method(+[](SessionCore& s) { return s.optimiser.done(); }))
       .def("centre", method(+[](SessionCore& s) { return s.optimiser.centre(); }))
       .def("notices", method(+[](SessionCore& s) { return s.notices; }))
-      .def("result", method(+[](SessionCore& s) {
-             return dump(to_json(s.optimiser.result(), s.optimiser.study()));
+      .def("result", method(+[](SessionCore& s, const std::vector<double>& context) {
+             const Result result =
+                 context.empty()
+                     ? s.optimiser.result()
+                     : s.optimiser.result(Vector::Map(context.data(), std::ssize(context)));
+             return dump(to_json(result, s.optimiser.study()));
            }));
 }
 

@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "adapters/formats/text/named_reading.hpp"
+#include "adapters/frontends/python/told.hpp"
 
 namespace dither::detail {
 namespace {
@@ -111,8 +112,10 @@ class PythonCall {
 
 class PythonDevice final : public Device {
  public:
-  PythonDevice(const py::object& device, asio::any_io_executor caller, bool has_trips)
+  PythonDevice(const py::object& device, asio::any_io_executor caller,
+               std::shared_ptr<const ReadingForm> form, bool has_trips)
       : device_(shared_object(device)),
+        form_(std::move(form)),
         caller_(std::move(caller)),
         occasions_(device.attr("occasions")().cast<std::vector<int>>()),
         remembered_(device.attr("remembered").cast<std::map<Index, double>>()),
@@ -165,14 +168,14 @@ class PythonDevice final : public Device {
   }
 
   asio::awaitable<void> read(const Probe& /*probe*/, Reading& reading) override {
-    const auto given = co_await call<std::pair<Values, std::string>>("read", false);
+    const auto given = co_await call<std::pair<std::vector<Part>, std::string>>("read", false);
     take(given.first, reading);
     if (!given.second.empty()) throw Error("bad-reading", given.second);
   }
 
   asio::awaitable<void> watch(Reading& reading) override {
     if (is_tripped_ && std::ranges::find(channels, 0) != channels.end()) co_return;
-    const auto given = co_await call<std::pair<Values, std::string>>("watch", true);
+    const auto given = co_await call<std::pair<std::vector<Part>, std::string>>("watch", true);
     take(given.first, reading);
     if (!given.second.empty()) throw Error("bad-reading", given.second);
   }
@@ -192,9 +195,9 @@ class PythonDevice final : public Device {
   }
 
  private:
-  void take(const Values& values, Reading& reading) const {
+  void take(const std::vector<Part>& parts, Reading& reading) const {
     for (std::size_t k = 0; k < channels.size(); ++k)
-      channel_of(reading, channels[k]) = decode_overload(values.at(k));
+      put_part(*form_, form_->fields()[channels[k]], parts.at(k), reading);
   }
 
   template <typename Outcome, typename... Arguments>
@@ -216,6 +219,7 @@ class PythonDevice final : public Device {
   }
 
   SharedObject device_;
+  std::shared_ptr<const ReadingForm> form_;
   asio::any_io_executor caller_;
   std::vector<int> occasions_;
   std::map<Index, double> remembered_;
@@ -230,9 +234,10 @@ SafeSource::Devices python_devices(const std::vector<py::object>& devices, const
   const bool has_trips = std::ranges::any_of(
       study.constraints, [](const Constraint& one) { return one.trip_min || one.trip_max; });
   std::map<int, std::shared_ptr<Line>> lines;
+  const auto form = std::make_shared<const ReadingForm>(study);
   SafeSource::Devices made;
   for (const py::object& device : devices) {
-    made.push_back(std::make_unique<PythonDevice>(device, caller, has_trips));
+    made.push_back(std::make_unique<PythonDevice>(device, caller, form, has_trips));
     for (const int number : device.attr("line_numbers").cast<std::set<int>>())
       made.back()->lines.push_back(lines.emplace(number, std::make_shared<Line>()).first->second);
   }

@@ -222,6 +222,13 @@ void define_rig(py::module_& module) {
            py::arg("bits") = 0, py::arg("scale") = 1.0, py::arg("offset") = 0.0)
       .def("rounding", &ReplyReader::rounding)
       .def("read", &ReplyReader::read)
+      .def("read_list",
+           [](ReplyReader& reader, std::string_view reply) { return reader.read_list(reply); })
+      .def("usable",
+           [](ReplyReader& reader, std::vector<double> values, const std::string& reply) {
+             reader.mark_unusable(values, reply);
+             return values;
+           })
       .def("require_usable", &ReplyReader::require_usable);
 }
 

@@ -104,11 +104,20 @@ function settingIn(text) {
   }));
 }
 
+// Where a reading has several values, one may be left empty. An output may be a list.
+function valuesIn(text, name, mayBeMissing, mayBeList) {
+  if (mayBeMissing && text.trim() === "") return null;
+  // A comma between digits may be a decimal one, so it parts no values.
+  const parts = text.trim().split(/,?\s+|\s*;\s*/);
+  return mayBeList && parts.length > 1 ? parts.map((part) => numberIn(part, name)) : numberIn(text, name);
+}
+
 // Returns how to read them.
-function addFields(parent, prefix, names) {
+function addFields(parent, prefix, names, lists = []) {
   const fields = names.map((name) => [name, element("input", element("label", byId(parent), `${prefix}${name} `))]);
-  for (const [, field] of fields) field.inputMode = "decimal";
-  return () => Object.fromEntries(fields.map(([name, field]) => [name, numberIn(field.value, prefix + name)]));
+  for (const [name, field] of fields) field.inputMode = lists.includes(name) ? "text" : "decimal";
+  return () => Object.fromEntries(fields.map(([name, field]) =>
+    [name, valuesIn(field.value, prefix + name, names.length > 1, lists.includes(name))]));
 }
 
 async function askForPair() {
@@ -142,7 +151,7 @@ function wireControls(run) {
     return "Sent there. The run is paused.";
   });
 
-  const added = addFields("add-fields", "", run.channels);
+  const added = addFields("add-fields", "", run.channels, run.output_names);
   byId("add-form").onsubmit = handler("add-reply", async () => {
     const typed = byId("add-setting").value.trim();
     // While the rig moves on, nobody can have read it where it now is.
@@ -154,7 +163,7 @@ function wireControls(run) {
   });
 
   const difference = run.compare && addFields("pair-fields", "plus less minus: ", ["difference"]);
-  const sides = run.compare ? [] : ["plus", "minus"].map((side) => [side, addFields("pair-fields", `${side} `, run.channels)]);
+  const sides = run.compare ? [] : ["plus", "minus"].map((side) => [side, addFields("pair-fields", `${side} `, run.channels, run.output_names)]);
   const settle = async (body) => {
     const { id } = desk.pair;
     await request({ id, ...body });

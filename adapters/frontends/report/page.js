@@ -50,6 +50,7 @@ function showHead(run) {
     [`loss by the model (${run.goal})`, figure(run.loss, 6)],
     ["measured near it", figure(run.measured_loss, 4)],
     ["measured at the start", figure(run.start_loss, 4)],
+    ["for the context", Object.entries(run.context).map(([name, value]) => `${name} = ${figure(value)}`).join(", ") || "none"],
     ["noise sd", figure(run.noise_sd, 3)],
     ["constraints hold", run.feasible ? "yes" : "no"],
     ["failed, skipped", `${run.failed}, ${run.skipped}`],
@@ -90,6 +91,50 @@ function showChoices({ choices, parameters }) {
   for (const { name, estimate } of listed) showChoice(name, choices[name], estimate);
 }
 
+function rootMeanSquare(values) {
+  const known = values.filter((value) => value !== null);
+  return known.length ? Math.sqrt(known.reduce((sum, value) => sum + value * value, 0) / known.length) : null;
+}
+
+function showOutputList(name, values, { start, target, doubt }) {
+  const targetAt = (k) => (Array.isArray(target) ? target[k] : target);
+  const known = (of) => values.map((_, k) => [k, of(k) ?? null]).filter(([, value]) => value !== null);
+  const [starts, targets] = [known((k) => start?.[k]), known(targetAt)];
+  const rows = known((k) => values[k]).map(([k, value]) => [k, value - doubt[k], value, value + doubt[k]]);
+  const heights = [...rows.flatMap((row) => [row[1], row[3]]), ...[...starts, ...targets].map(([, value]) => value)];
+  chart(`output ${name}`, "output-charts", rows, {
+    caption: name, across: "place in the list", up: name, ranges: { valueRange: rangeOf(heights) },
+    draw: (pen) => {
+      pen.stroke(colours.reading, starts.map((point) => pen.at(...point)), { dashes: [5, 3], width: 1.5 });
+      for (const point of targets) pen.dot(colours.mean, ...point, targets.length > 200 ? 1.2 : 2.5);
+    },
+  });
+}
+
+function showOutputs({ output_names: names, outputs, output_details: details, indistinct }) {
+  const mostListed = 12;
+  const read = names.filter((name) => Object.hasOwn(outputs, name));
+  byId("outputs").hidden = read.length === 0 && indistinct.length === 0;
+  const rows = read.flatMap((name) => {
+    const [value, own] = [outputs[name], details[name]];
+    const row = (label, at) => [label, figure(at(own.start)), `${figure(at(value))} \u00b1 ${figure(at(own.doubt), 2)}`,
+      figure(at(own.target)), figure(at(own.miss), 2), figure(at(own.noise_sd), 2)];
+    if (!Array.isArray(value)) return [row(name, (one) => one)];
+    if (value.length <= mostListed) {
+      return value.map((_, k) => row(`${name}[${k}]`, (one) => (Array.isArray(one) ? one[k] : one)));
+    }
+    showOutputList(name, value, own);
+    const overall = (list) => (list ? `${figure(rootMeanSquare(list), 2)} (rms)` : "none");
+    return [[`${name}, ${value.length} values`, "see the chart", "", "", overall(own.miss), overall(own.noise_sd)]];
+  });
+  fillTable("output-table", read.length && ["output", "at the start", "at the answer", "target", "miss", "noise sd"], rows);
+  byId("indistinct").replaceChildren();
+  for (const change of indistinct) {
+    const parts = Object.entries(change).map(([name, amount]) => `${name} by ${figure(amount, 2)}`);
+    element("li", byId("indistinct"), `The readings do not show a change of ${parts.join(" with ")}.`);
+  }
+}
+
 function showReadings(run) {
   byId("thinned").textContent = run.stride > 1 ? `Dots are drawn for one pair in ${run.stride}.` : "";
   historyChart("loss", "loss", "", run.compare ? "plus less minus" : "loss", smoothed(run.losses), {}, (pen) => {
@@ -123,6 +168,7 @@ function show(run, topOnly = false) {
   showHead(run);
   if (run.live) showDesk(run);
   if (topOnly) return;
+  showOutputs(run);
   showChoices(run);
   if (run.runs) showOverlay(run);
   byId("events").hidden = run.events.length === 0;

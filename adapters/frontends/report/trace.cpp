@@ -1,9 +1,9 @@
 #include "adapters/frontends/report/trace.hpp"
 
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/frontends/report/advice.hpp"
 #include "adapters/frontends/report/slices.hpp"
 #include "engine/optimiser/internal.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -149,7 +149,10 @@ void Trace::add_pair(const Pair& pair) {
 /// A result costs a refit, so they are taken ever more rarely.
 void Trace::add_constraints() {
   const Result result = playback_.optimiser.result();
-  next_constraints_ = result.pairs + 1 + result.pairs / (paths_.size() <= 12 && !has_outputs_or_contexts(playback_.optimiser.study()) ? 40 : 6);
+  next_constraints_ =
+      result.pairs + 1 +
+      result.pairs /
+          (paths_.size() <= 12 && !has_outputs_or_contexts(playback_.optimiser.study()) ? 40 : 6);
   for (std::size_t k = 0; k < values_.size(); ++k) {
     const auto& [name, value, multiplier, satisfied] = result.constraints[k];
     if (value) values_[k].add(result.pairs, *value, *value, *value);
@@ -196,6 +199,8 @@ Json Trace::to_json(const std::string& title) const {
          {"min", number_or_null(constraint.min)},
          {"max", constraint.is_measured() ? number_or_null(constraint.max) : Json(0)}});
   }
+  std::vector<std::string> output_names;
+  for (const Output& output : study.outputs) output_names.push_back(output.name);
   std::vector<std::string> notes = advice(result, study, paths_);
   if (!playback_.complete) {
     notes.emplace_back(
@@ -213,6 +218,7 @@ Json Trace::to_json(const std::string& title) const {
        {"paused", playback_.is_paused},
        {"setting", latest_.empty() ? Json() : named(study, latest_.back().setting)},
        {"channels", ReadingForm(study).told_names()},
+       {"output_names", output_names},
        {"latest", latest_.empty() ? Json() : Json(latest_.back().reading.measured)},
        {"events", events_},
        {"readings", readings_},

@@ -2,16 +2,16 @@
 
 #include <algorithm>
 
+#include <deque>
+#include <unordered_set>
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/table/cells.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/records/journal/measurements.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/formats/text/reading_form.hpp"
-#include <deque>
-#include <unordered_set>
 
 namespace dither::detail {
 namespace {
@@ -41,7 +41,8 @@ class Sheet {
       width = std::max({width, field.size, ReadingForm::values(one.reading, field).size()});
     }
     for (Index i = 0; i < one.asked.size(); ++i) {
-      if (one.asked[i] != one.setting[i]) extra(asked_, study.parameters[static_cast<std::size_t>(i)].name);
+      if (one.asked[i] != one.setting[i])
+        extra(asked_, study.parameters[static_cast<std::size_t>(i)].name);
     }
     for (const auto& [name, text] : one.reading.notes) extra(notes_, name);
   }
@@ -50,13 +51,15 @@ class Sheet {
     std::vector<std::string> names;
     for (Column& one : columns_) {
       one.first = names.size();
-      for (std::size_t k = 0; k < one.width; ++k) names.push_back(one.width > 1 ? concat(one.name, "[", k, "]") : one.name);
+      for (std::size_t k = 0; k < one.width; ++k)
+        names.push_back(one.width > 1 ? concat(one.name, "[", k, "]") : one.name);
     }
     width_ = names.size();
     std::unordered_set<std::string> keys{"id", "side"};
     for (const Column& one : columns_) keys.insert(column_key(one.name));
     const auto add = [&](std::string name, bool is_wanted = true) {
-      while (!keys.insert(column_key(name)).second) name = name.find_first_of("([") == name.npos ? name + '_' : '_' + name;
+      while (!keys.insert(column_key(name)).second)
+        name = name.find_first_of("([") == name.npos ? name + '_' : '_' + name;
       if (is_wanted) names.push_back(std::move(name));
     };
     add("sd", has_sd_);
@@ -70,7 +73,8 @@ class Sheet {
     return row;
   }
 
-  void append(std::string& out, const Measurement& one, const Study& study, const std::string& reason) {
+  void append(std::string& out, const Measurement& one, const Study& study,
+              const std::string& reason) {
     using Kind = Measurement::Kind;
     cells_.resize(width_);
     for (std::string& cell : cells_) cell.clear();
@@ -79,26 +83,31 @@ class Sheet {
       return name != nullptr ? text_cell(*name) : number_text(value);
     };
     for (Index i = 0; i < one.setting.size(); ++i)
-      cells_[column(study.parameters[static_cast<std::size_t>(i)].name).first] = setting_cell(i, one.setting[i]);
+      cells_[column(study.parameters[static_cast<std::size_t>(i)].name).first] =
+          setting_cell(i, one.setting[i]);
     if (one.kind == Kind::skipped || (one.kind != Kind::failed && one.is_withdrawn)) {
       cells_[column("loss").first] = "skipped";
     } else if (one.kind != Kind::failed) {
       fill_values(one.reading);
     }
-    out += one.kind == Kind::added ? ",added" : concat(one.id, ",", one.side ? to_string(*one.side) : "");
+    out += one.kind == Kind::added ? ",added"
+                                   : concat(one.id, ",", one.side ? to_string(*one.side) : "");
     for (const std::string& cell : cells_) (out += ',') += cell;
     if (has_sd_) out += one.reading.sd > 0 ? "," + number_text(one.reading.sd) : ",";
     append_number(out += ',', one.time);
     if (has_failures_) (out += ',') += text_cell(reason);
     for (const std::string& name : asked_) {
-      const Index i = std::ranges::find(study.parameters, name, &Parameter::name) - study.parameters.begin();
+      const Index i =
+          std::ranges::find(study.parameters, name, &Parameter::name) - study.parameters.begin();
       const Vector& asked = one.asked.size() > 0 ? one.asked : one.setting;
       (out += ',') += i < asked.size() ? setting_cell(i, asked[i]) : "";
     }
     for (const std::string& name : notes_) {
-      const auto note = std::ranges::find(one.reading.notes, name, [](const auto& entry) { return entry.first; });
+      const auto note =
+          std::ranges::find(one.reading.notes, name, [](const auto& entry) { return entry.first; });
       out += ',';
-      if (note != one.reading.notes.end()) out += note_json(note->second).is_number() ? note->second : text_cell(note->second);
+      if (note != one.reading.notes.end())
+        out += note_json(note->second).is_number() ? note->second : text_cell(note->second);
     }
     out += '\n';
   }
@@ -153,7 +162,8 @@ void each_as_taken(const std::filesystem::path& journal, Sheet& sheet, const aut
   sheet.begin_form(forms.back());
   std::unordered_map<PairId, std::size_t> asked_under;
   for (Measurements measurements(false); const Record* record = reader.next();) {
-    if (record->type == Record::Type::change) sheet.begin_form(forms.emplace_back(study_from_json(record->study)));
+    if (record->type == Record::Type::change)
+      sheet.begin_form(forms.emplace_back(study_from_json(record->study)));
     if (record->is_revision()) continue;
     if (record->type == Record::Type::ask) asked_under[record->pair.id] = forms.size() - 1;
     for (const Measurement& one : measurements.take(reader)) {
@@ -199,8 +209,9 @@ std::uint64_t export_csv(JournalReader& reader, bool failures,
       left_out += is_left_out ? 1 : 0;
       if (!failures && (!was_read(one) || one.is_withdrawn)) continue;
       if (is_left_out) {
-        one.reason = concat(is_outdated ? "no longer applies" : "withdrawn",
-                            std::isnan(one.reading.loss) ? "" : concat("; it read ", one.reading.loss));
+        one.reason =
+            concat(is_outdated ? "no longer applies" : "withdrawn",
+                   std::isnan(one.reading.loss) ? "" : concat("; it read ", one.reading.loss));
       }
       sheet.append(out, one, study, one.reason);
     }
@@ -213,7 +224,8 @@ std::uint64_t export_csv(JournalReader& reader, bool failures,
 void export_as_taken(const std::filesystem::path& journal,
                      const std::function<void(std::string_view)>& write) {
   Sheet sheet(false);
-  each_as_taken(journal, sheet, [&](const Measurement& one, const Study& study) { sheet.survey(one, study); });
+  each_as_taken(journal, sheet,
+                [&](const Measurement& one, const Study& study) { sheet.survey(one, study); });
   std::string out = sheet.header();
   each_as_taken(journal, sheet, [&](const Measurement& one, const Study& study) {
     sheet.append(out, one, study, "");

@@ -1,7 +1,7 @@
 #include "adapters/records/journal/measurements.hpp"
 
-#include "engine/text/text.hpp"
 #include "adapters/formats/study/study_codec.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 

@@ -133,14 +133,17 @@ void Playback::apply_to_pair(const JournalReader& reader) {
   if (record.type == Record::Type::fail) return optimiser.fail(id);
   for (const Side side : {Side::plus, Side::minus}) {
     const Reading* reading = record.is_revised ? record.side(side) : nullptr;
-    if (reading != nullptr && !is_acceptable(optimiser, (*Internals::asked(optimiser, id).pair)[side], *reading))
+    if (reading != nullptr &&
+        !is_acceptable(optimiser, (*Internals::asked(optimiser, id).pair)[side], *reading))
       return Internals::withdraw(optimiser, id);
   }
   if (record.told[0] || record.told[1]) {
     tell_sides(optimiser, id, record.side(Side::plus), record.side(Side::minus));
   }
   for (const Side side : {Side::plus, Side::minus}) {
-    if (const Reading* reading = record.side(side); reading != nullptr && std::isfinite(reading->loss)) recent.add(reading->loss);
+    if (const Reading* reading = record.side(side);
+        reading != nullptr && std::isfinite(reading->loss))
+      recent.add(reading->loss);
   }
   if (record.skipped[0] && record.skipped[1]) return optimiser.skip(id);
   if (record.skipped[0] || record.skipped[1]) {

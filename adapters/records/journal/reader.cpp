@@ -14,7 +14,8 @@ double value_or_gap(const Json& value) { return value.is_null() ? missing : valu
 
 std::vector<double> values_or_gaps(const Json& list) {
   std::vector<double> values;
-  for (const Json& value : list.get_ref<const Json::array_t&>()) values.push_back(value_or_gap(value));
+  for (const Json& value : list.get_ref<const Json::array_t&>())
+    values.push_back(value_or_gap(value));
   return values;
 }
 
@@ -70,10 +71,12 @@ void JournalReader::read_header() {
     const std::vector<double> setting = one.at("setting");
     Reading reading(value_or_gap(one.at("loss")), values_or_gaps(one.at("measured")));
     reading.sd = one.value("sd", 0.0);
-    for (const Json& list : one.value("outputs", Json::array())) reading.outputs.push_back(values_or_gaps(list));
+    for (const Json& list : one.value("outputs", Json::array()))
+      reading.outputs.push_back(values_or_gaps(list));
     reading.context = values_or_gaps(one.value("context", Json::array()));
     reading.applied = values_or_gaps(one.value("applied", Json::array()));
-    header.earlier.emplace_back(Eigen::Map<const Vector>(setting.data(), std::ssize(setting)), std::move(reading));
+    header.earlier.emplace_back(Eigen::Map<const Vector>(setting.data(), std::ssize(setting)),
+                                std::move(reading));
   }
   revisions_ = Revisions(std::move(header));
   size_ = revisions_.size();

@@ -68,7 +68,7 @@ struct Record {
   bool bars = false;     ///< On resume: the settings of the trips so far are barred from here on.
   bool latches = false;  ///< On a trip.
   Vector setting;        ///< Of an addition, a trip or an event; empty if it is not known.
-  Vector context;  ///< For which a pair was asked; empty if none was given.
+  Vector context;        ///< For which a pair was asked; empty if none was given.
   Happening happening = Happening::pause;
   StopReason reason = StopReason::none;
   Vector estimate;  ///< At an end, and at a change.

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "engine/text/text.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
@@ -50,12 +50,14 @@ void read_values(const JsonView& list, std::string_view key, std::vector<double>
 }
 
 void read_details(const JsonView& given, std::string_view key, Reading& reading) {
-  given["outputs"].for_each_item([&](const JsonView& list) { read_values(list, key, reading.outputs.emplace_back()); });
+  given["outputs"].for_each_item(
+      [&](const JsonView& list) { read_values(list, key, reading.outputs.emplace_back()); });
   read_values(given["context"], key, reading.context);
   read_values(given["applied"], key, reading.applied);
   given["notes"].for_each_member([&](std::string_view name, const JsonView& value) {
     const std::optional<double> number = value.as<double>();
-    reading.notes.emplace_back(name, number ? number_text(*number) : std::string(required<std::string_view>(value, key)));
+    reading.notes.emplace_back(
+        name, number ? number_text(*number) : std::string(required<std::string_view>(value, key)));
   });
 }
 

@@ -43,13 +43,14 @@ StudyMapping::StudyMapping(std::span<const Study> forms)
     }
     ++i;
   }
-  const Study &first = forms.front(), &latest = *(latest_ = std::make_shared<const Study>(forms.back()));
+  const Study &first = forms.front(),
+              &latest = *(latest_ = std::make_shared<const Study>(forms.back()));
   bool has_loss = !derives_loss(first) && !derives_loss(latest);
   for (const Output& output : latest.outputs) {
     const auto found = std::ranges::find(first.outputs, output.name, &Output::name);
     lengths_.push_back(stated_size(output));
-    const bool fits = found != first.outputs.end() &&
-                      (stated_size(*found) == lengths_.back() || stated_size(*found) * lengths_.back() == 0);
+    const bool fits = found != first.outputs.end() && (stated_size(*found) == lengths_.back() ||
+                                                       stated_size(*found) * lengths_.back() == 0);
     outputs_.push_back(fits ? found - first.outputs.begin() : -1);
     has_loss |= fits && (!latest.loss.empty() || !output.target.empty());
   }
@@ -85,17 +86,21 @@ bool StudyMapping::restate(Vector& setting) const {
 }
 
 bool StudyMapping::restate(Reading& reading) const {
-  const auto picked = [](const std::vector<Index>& places, const auto& from, const auto& otherwise) {
+  const auto picked = [](const std::vector<Index>& places, const auto& from,
+                         const auto& otherwise) {
     std::remove_cvref_t<decltype(from)> restated;
     for (const Index place : places)
-      restated.push_back(place >= 0 && place < std::ssize(from) ? from[static_cast<std::size_t>(place)] : otherwise);
+      restated.push_back(place >= 0 && place < std::ssize(from)
+                             ? from[static_cast<std::size_t>(place)]
+                             : otherwise);
     return restated;
   };
   reading.measured = picked(measured_, reading.measured, missing);
   reading.outputs = picked(outputs_, reading.outputs, std::vector<double>());
   reading.context = picked(contexts_, reading.context, missing);
   for (std::size_t k = 0; k < lengths_.size(); ++k) {
-    if (lengths_[k] > 0 && std::ssize(reading.outputs[k]) != lengths_[k]) reading.outputs[k].clear();
+    if (lengths_[k] > 0 && std::ssize(reading.outputs[k]) != lengths_[k])
+      reading.outputs[k].clear();
   }
   if (!reading.applied.empty()) {
     reading.applied = picked(parameters_, reading.applied, missing);

@@ -3,8 +3,8 @@
 #include <span>
 #include <vector>
 
-#include "dither/study.hpp"
 #include <memory>
+#include "dither/study.hpp"
 
 namespace dither::detail {
 

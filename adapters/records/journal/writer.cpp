@@ -9,9 +9,9 @@
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/line_reader.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -214,7 +214,8 @@ void JournalWriter::append_details(const Reading& reading) {
     append_values(values);
   }
   if (!reading.outputs.empty()) buffer_ += ']';
-  for (const auto& [key, values] : {std::pair("context", &reading.context), {"applied", &reading.applied}}) {
+  for (const auto& [key, values] :
+       {std::pair("context", &reading.context), {"applied", &reading.applied}}) {
     if (values->empty()) continue;
     buffer_.append(",\"").append(key).append("\":");
     append_values(*values);
@@ -224,7 +225,8 @@ void JournalWriter::append_details(const Reading& reading) {
 
 void JournalWriter::add_reading(std::string_view key, const Reading& reading) {
   buffer_.append(",\"").append(key).append("\":");
-  if (!has_details(reading) && reading.measured.empty()) return append_number(buffer_, reading.loss);
+  if (!has_details(reading) && reading.measured.empty())
+    return append_number(buffer_, reading.loss);
   if (has_details(reading)) buffer_ += R"({"channels":)";
   std::vector<double> channels{reading.loss};
   channels.insert(channels.end(), reading.measured.begin(), reading.measured.end());

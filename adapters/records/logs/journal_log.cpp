@@ -1,11 +1,11 @@
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/named_reading.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/records/journal/measurements.hpp"
 #include "adapters/records/logs/log.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -44,7 +44,8 @@ class JournalLog final : public Log {
   void match(const Study& recorded) {
     const ReadingForm& their_form = theirs_.emplace(recorded);
     for (const ReadingForm::Field& field : form_.told()) {
-      const auto found = std::ranges::find(their_form.fields().rbegin(), their_form.fields().rend(), field.name, &ReadingForm::Field::name);
+      const auto found = std::ranges::find(their_form.fields().rbegin(), their_form.fields().rend(),
+                                           field.name, &ReadingForm::Field::name);
       if (found != their_form.fields().rend()) fields_.emplace_back(field, *found);
       if (found == their_form.fields().rend() && field.is_needed)
         reader_.refuse("the journal has nothing named " + in_quotes(field.name));
@@ -113,7 +114,8 @@ class JournalLog final : public Log {
     if (logged.failed || logged.skipped) return logged;
     for (const auto& [ours, theirs] : fields_) {
       const std::span<const double> values = ReadingForm::values(one.reading, theirs);
-      if (values.empty() && theirs.kind == ReadingForm::Kind::channel) reader_.refuse("a measured value is missing");
+      if (values.empty() && theirs.kind == ReadingForm::Kind::channel)
+        reader_.refuse("a measured value is missing");
       form_.put(logged.reading, ours, values.empty() ? std::span(&missing, 1) : values);
     }
     logged.failed = !form_.fault_in(logged.reading).empty();
@@ -124,7 +126,8 @@ class JournalLog final : public Log {
   const Study& study_;
   ReadingForm form_;
   std::optional<ReadingForm> theirs_;
-  std::vector<std::pair<ReadingForm::Field, ReadingForm::Field>> fields_;  ///< Ours, and the journal's.
+  std::vector<std::pair<ReadingForm::Field, ReadingForm::Field>>
+      fields_;  ///< Ours, and the journal's.
   Study recorded_;
   TableOptions options_;
   Measurements measurements_;

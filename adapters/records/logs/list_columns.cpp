@@ -6,8 +6,9 @@
 
 namespace dither::detail {
 
-std::vector<std::optional<std::size_t>> list_columns(const Cells& names, const std::string& stem,
-                                                     const std::function<bool(const std::string&)>& is_taken) {
+std::vector<std::optional<std::size_t>> list_columns(
+    const Cells& names, const std::string& stem,
+    const std::function<bool(const std::string&)>& is_taken) {
   const std::string key = lower_case(stem);
   std::vector<std::optional<std::size_t>> columns;
   for (std::size_t k = 0; k < names.size(); ++k) {
@@ -15,7 +16,8 @@ std::vector<std::optional<std::size_t>> list_columns(const Cells& names, const s
     if (!name.starts_with(key) || name.size() == key.size()) continue;
     std::string_view rest = std::string_view(name).substr(key.size());
     const bool is_bracketed = rest.starts_with('[');
-    if (is_bracketed || rest.starts_with('.') || rest.starts_with('_') || rest.starts_with(' ')) rest.remove_prefix(1);
+    if (is_bracketed || rest.starts_with('.') || rest.starts_with('_') || rest.starts_with(' '))
+      rest.remove_prefix(1);
     std::size_t index = 0;
     const auto [end, error] = std::from_chars(rest.data(), rest.data() + rest.size(), index);
     rest.remove_prefix(static_cast<std::size_t>(end - rest.data()));

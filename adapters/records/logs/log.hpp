@@ -21,9 +21,10 @@ struct Logged {
   Vector tolerance;  ///< Half a unit in each setting's last printed place.
   std::optional<double> time;
   std::string place;
-  bool skipped = false;    ///< The setting could not be measured, and the run went on.
-  bool is_lone = false;    ///< It is of no pair: it was added, or came from a warm start.
-  bool has_gaps = false;  ///< It has failed only in that some cells are empty; the rest can be used.
+  bool skipped = false;  ///< The setting could not be measured, and the run went on.
+  bool is_lone = false;  ///< It is of no pair: it was added, or came from a warm start.
+  bool has_gaps =
+      false;  ///< It has failed only in that some cells are empty; the rest can be used.
   std::string stranger{};  ///< Says so if it has a name that the study lacks. It has then failed.
 };
 
@@ -47,7 +48,8 @@ class Log {
 
 /// `study` must outlive the log. Each says through `options` what it took for what.
 /// With `keeps_notes`, a table's other columns become the readings' notes.
-std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options, bool keeps_notes = false);
+std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options,
+                               bool keeps_notes = false);
 std::unique_ptr<Log> journal_log(LineReader lines, const Study& study, const TableOptions& options);
 
 /// Takes `lines` and returns the right kind of log, or null until its first line has arrived.

@@ -4,12 +4,12 @@
 #include <cmath>
 #include <map>
 
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/records/journal/export.hpp"
 #include "adapters/records/journal/measurements.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -67,7 +67,8 @@ std::string objection_to_setting(const Logged& row, const Well& well, const Stud
     return concat(parameter.name, " is ", value_text(parameter, found), ", but ",
                   value_text(parameter, asked),
                   " was asked; if the rows were sorted, sort all columns together, and if that is "
-                  "what was measured, put it in a column applied_", parameter.name, " instead");
+                  "what was measured, put it in a column applied_",
+                  parameter.name, " instead");
   }
   return {};
 }
@@ -109,12 +110,16 @@ std::string take_row(const Logged& row, const ReadingForm& form, Wells& wells, F
     plate.news.push_back(row);
     return {};
   }
-  const News news = row.skipped || !well.reading ? (row.skipped && well.is_skipped ? News::none : News::differs)
-                                                 : compare_readings(form, *well.reading, row.reading);
+  const News news = row.skipped || !well.reading
+                        ? (row.skipped && well.is_skipped ? News::none : News::differs)
+                        : compare_readings(form, *well.reading, row.reading);
   if (news == News::none) return ++plate.known, "";
   if (fills_gaps) return plate.completions.push_back(row), "";
   return concat("the ", to_string(*row.side), " side of pair ", *row.id, " is already ",
-                !well.reading ? "skipped" : std::isnan(well.reading->loss) ? "told" : "told, with a loss of " + to_text(well.reading->loss),
+                !well.reading ? "skipped"
+                : std::isnan(well.reading->loss)
+                    ? "told"
+                    : "told, with a loss of " + to_text(well.reading->loss),
                 "; to correct it use amend, and for a repeat use add");
 }
 
@@ -167,7 +172,8 @@ FilledPlate read_plate(const std::filesystem::path& table, const TableOptions& o
   } catch (const Error& error) {
     plate.faults.emplace_back(error.what());
   }
-  if (plate.faults.empty() && plate.news.size() + plate.completions.size() + plate.known + plate.gaps == 0)
+  if (plate.faults.empty() &&
+      plate.news.size() + plate.completions.size() + plate.known + plate.gaps == 0)
     plate.faults.push_back(table.string() + ": the table has no rows");
   std::ranges::sort(plate.news, {}, [](const Logged& row) { return std::pair(row.id, row.side); });
   return plate;

@@ -4,14 +4,14 @@
 #include "adapters/formats/table/table_reader.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/formats/text/setting_text.hpp"
+#include "adapters/records/logs/list_columns.hpp"
 #include "adapters/records/logs/log.hpp"
 #include "adapters/records/logs/other_tools.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/formats/text/reading_form.hpp"
-#include "adapters/records/logs/list_columns.hpp"
 
 namespace dither::detail {
 namespace {
@@ -25,14 +25,17 @@ struct Columns {
   std::vector<Column> settings;
   std::vector<Column> applied;  ///< Empty unless some parameter has a second column for that.
   Column skips;                 ///< Where the word "skipped" is looked for.
-  Column made_loss;  ///< An export says so there, if the loss is made from outputs.
+  Column made_loss;             ///< An export says so there, if the loss is made from outputs.
   Column sd;
 };
 
 class TableLog final : public Log {
  public:
   TableLog(LineReader lines, const Study& study, const TableOptions& options, bool keeps_notes)
-      : study_(study), form_(study), fields_(form_.told()), keeps_notes_(keeps_notes),
+      : study_(study),
+        form_(study),
+        fields_(form_.told()),
+        keeps_notes_(keeps_notes),
         parameters_(parameter_names(study)),
         names_(form_.told_names()),
         options_(options),
@@ -67,13 +70,17 @@ class TableLog final : public Log {
   }
 
   /// An output has a column for each value, or one whose cells are lists.
-  [[nodiscard]] std::vector<Column> find_field(const ReadingForm::Field& field, std::optional<Side> side) const {
+  [[nodiscard]] std::vector<Column> find_field(const ReadingForm::Field& field,
+                                               std::optional<Side> side) const {
     if (field.kind == ReadingForm::Kind::output) {
       const auto renamed = options_.columns.find(field.name);
       const std::string& stem = renamed != options_.columns.end() ? renamed->second : field.name;
       const std::string label = side ? to_string(*side) : "";
-      for (const std::string& name : side ? std::vector{concat(label, "_", stem), concat(stem, "_", label)} : std::vector{stem}) {
-        auto list = list_columns(table_.layout().names, name, [&](const std::string& other) { return is_ours(other); });
+      for (const std::string& name :
+           side ? std::vector{concat(label, "_", stem), concat(stem, "_", label)}
+                : std::vector{stem}) {
+        auto list = list_columns(table_.layout().names, name,
+                                 [&](const std::string& other) { return is_ours(other); });
         if (!list.empty()) return list;
       }
     }
@@ -89,7 +96,9 @@ class TableLog final : public Log {
     const bool has_seconds = std::ranges::any_of(table_.layout().names, is_second);
     for (const std::string& name : parameters_) {
       const Column own = find(name, columns.side);
-      const auto second = [&](const char* word) { return has_seconds ? find_own(word + name, columns.side) : Column(); };
+      const auto second = [&](const char* word) {
+        return has_seconds ? find_own(word + name, columns.side) : Column();
+      };
       const Column asked = second("asked_");
       columns.settings.push_back(asked ? asked : own);
       if (has_seconds) columns.applied.push_back(asked ? own : second("applied_"));
@@ -162,7 +171,8 @@ class TableLog final : public Log {
     const std::vector<std::size_t> used = used_columns();
     table_.use_only(used);
     notes_.assign(keeps_notes_ && !bare ? names.size() : 0, true);
-    for (const std::size_t column : notes_.empty() ? std::vector<std::size_t>() : used) notes_[column] = false;
+    for (const std::size_t column : notes_.empty() ? std::vector<std::size_t>() : used)
+      notes_[column] = false;
     const std::string before = std::exchange(description_, describe());
     if (options_.on_notice && description_ != before) options_.on_notice(description_);
   }
@@ -170,7 +180,8 @@ class TableLog final : public Log {
   [[nodiscard]] std::vector<std::size_t> used_columns() const {
     std::vector<Column> all{id_, side_};
     for (const Columns& columns : shapes_) {
-      for (const std::vector<Column>& own : columns.fields) all.insert(all.end(), own.begin(), own.end());
+      for (const std::vector<Column>& own : columns.fields)
+        all.insert(all.end(), own.begin(), own.end());
       all.insert(all.end(), columns.applied.begin(), columns.applied.end());
       all.insert(all.end(), columns.settings.begin(), columns.settings.end());
       all.push_back(columns.sd);
@@ -301,7 +312,8 @@ class TableLog final : public Log {
   [[nodiscard]] double read_value(const Column& column) const {
     if (!column || lower_case(table_.text(*column)) == "missing") return missing;
     const CellValue cell = number_or_truth(*column);
-    return cell.kind == CellValue::Kind::failed ? parse_value(table_.text(*column)).value_or(NAN) : cell.value;
+    return cell.kind == CellValue::Kind::failed ? parse_value(table_.text(*column)).value_or(NAN)
+                                                : cell.value;
   }
 
   void read_values(const Columns& columns, Logged& logged) const {
@@ -311,18 +323,22 @@ class TableLog final : public Log {
       const ReadingForm::Field& field = fields_[k];
       const std::vector<Column>& own = columns.fields[k];
       values.clear();
-      if (field.kind == ReadingForm::Kind::output && own.size() == 1 && own[0] && table_.peek(*own[0]).kind == CellValue::Kind::text)
+      if (field.kind == ReadingForm::Kind::output && own.size() == 1 && own[0] &&
+          table_.peek(*own[0]).kind == CellValue::Kind::text)
         values = parse_values(table_.text(*own[0])).value_or(values);
-      for (const Column& column : values.empty() ? own : std::vector<Column>()) values.push_back(read_value(column));
+      for (const Column& column : values.empty() ? own : std::vector<Column>())
+        values.push_back(read_value(column));
       if (std::ranges::none_of(values, [](double value) { return std::isfinite(value); })) {
         const bool is_said = !values.empty() && std::ranges::all_of(values, is_missing);
-        const bool is_gap = std::ranges::all_of(values, [](double value) { return std::isnan(value); });
+        const bool is_gap =
+            std::ranges::all_of(values, [](double value) { return std::isnan(value); });
         if (is_gap) values = {is_said || !field.is_needed ? missing : NAN};
         logged.failed |= field.is_needed && (!is_said || field.is_guard);
         is_spoilt |= field.is_guard || (field.is_needed && !is_gap);
       }
       form_.put(logged.reading, field, values);
-      if (const std::string fault = ReadingForm::fault_in(logged.reading, field); !fault.empty() && !is_spoilt)
+      if (const std::string fault = ReadingForm::fault_in(logged.reading, field);
+          !fault.empty() && !is_spoilt)
         throw BadLine(table_.place(), fault);
     }
     const bool has_any = form_.fault_in(logged.reading).empty();
@@ -335,13 +351,15 @@ class TableLog final : public Log {
       const Column& column = columns.applied[i];
       if (!column || table_.text(*column).empty()) continue;
       const Parameter& parameter = study_.parameters[i];
-      const double value = parameter.names.empty() ? read_value(column) : read_name(parameter, *column, logged);
+      const double value =
+          parameter.names.empty() ? read_value(column) : read_name(parameter, *column, logged);
       if (!std::isfinite(value) || value == logged.setting[static_cast<Index>(i)]) continue;
       logged.reading.applied.resize(columns.applied.size(), missing);
       logged.reading.applied[i] = value;
     }
     for (std::size_t k = 0; k < notes_.size(); ++k) {
-      if (notes_[k] && !table_.text(k).empty()) logged.reading.notes.emplace_back(table_.layout().names[k], table_.text(k));
+      if (notes_[k] && !table_.text(k).empty())
+        logged.reading.notes.emplace_back(table_.layout().names[k], table_.text(k));
     }
   }
 
@@ -392,7 +410,8 @@ class TableLog final : public Log {
 
 }  // namespace
 
-std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options, bool keeps_notes) {
+std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const TableOptions& options,
+                               bool keeps_notes) {
   return std::make_unique<TableLog>(std::move(lines), study, options, keeps_notes);
 }
 

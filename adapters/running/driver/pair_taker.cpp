@@ -151,7 +151,8 @@ asio::awaitable<void> PairTaker::measure_into(const Probe& probe, Reading& readi
     throw SourceStop(StopReason::error, concat("the source gave ", reading.measured.size(),
                                                " measured values; the study has ", channels_ - 1));
   }
-  if (const std::string fault = form_ && is_usable(reading) ? form_->fault_in(reading) : ""; !fault.empty())
+  if (const std::string fault = form_ && is_usable(reading) ? form_->fault_in(reading) : "";
+      !fault.empty())
     throw FailedReading(fault, reading);
   if (is_usable(reading) && reading.sd >= 0 && std::isfinite(reading.sd)) co_return;
   for (double& value : reading.measured) value = decode_overload(value);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "adapters/running/driver/work_queue.hpp"
 #include "adapters/formats/text/reading_form.hpp"
+#include "adapters/running/driver/work_queue.hpp"
 
 namespace dither::detail {
 
@@ -69,8 +69,8 @@ class PairTaker {
   std::optional<Source::Traits> traits_;
   std::size_t channels_;
   std::optional<ReadingForm> form_;  ///< Unless a reading is just a loss.
-  Vector last_measured_;         ///< The start, until something has been.
-  std::uint32_t last_seed_ = 1;  ///< That with which it was measured.
+  Vector last_measured_;             ///< The start, until something has been.
+  std::uint32_t last_seed_ = 1;      ///< That with which it was measured.
 };
 
 }  // namespace dither::detail

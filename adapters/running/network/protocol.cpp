@@ -6,13 +6,13 @@
 #include "adapters/formats/text/json_view.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/safety/faults.hpp"
 #include "adapters/system/address.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 
@@ -64,7 +64,8 @@ class Protocol::Handler {
     if (op == "status") {
       const Vector context = context_in(request);
       if (caller.may_wait && context.size() == 0) return {Outcome::Kind::wants_status};
-      out += dump(to_json(context.size() > 0 ? optimiser.result(context) : optimiser.result(), optimiser.study()));
+      out += dump(to_json(context.size() > 0 ? optimiser.result(context) : optimiser.result(),
+                          optimiser.study()));
     } else if (op == "rig") {
       if (caller.may_wait) return {Outcome::Kind::wants_rig};
       out += describe_rig(session_, nullptr);
@@ -262,13 +263,15 @@ class Protocol::Handler {
   [[nodiscard]] Vector context_in(const Request& request) const {
     const JsonView given = request["context"];
     if (!given.exists() || given.is_null()) return {};
-    if (!given.is_object()) throw Error("bad-request", R"("context" must be an object, such as {"humidity":41})");
+    if (!given.is_object())
+      throw Error("bad-request", R"("context" must be an object, such as {"humidity":41})");
     const std::vector<std::string>& names = session_.optimiser.study().contexts;
     Vector context = Vector::Constant(std::ssize(names), missing);
     given.for_each_member([&](std::string_view name, const JsonView& value) {
       const auto found = std::ranges::find(names, name);
       if (found == names.end())
-        throw Error("bad-request", concat(in_quotes(name), " is not a [[context]] of the study", suggestion(name, names)));
+        throw Error("bad-request", concat(in_quotes(name), " is not a [[context]] of the study",
+                                          suggestion(name, names)));
       const std::optional<double> number = value.as<double>();
       if (!value.is_null() && !is_usable(number.value_or(NAN)))
         throw Error("bad-request", concat("the context needs a number for ", in_quotes(name)));

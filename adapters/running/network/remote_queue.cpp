@@ -5,6 +5,7 @@
 
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/text/line_reader.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/running/driver/work_queue.hpp"
 #include "adapters/running/network/server_link.hpp"
@@ -12,7 +13,6 @@
 #include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {

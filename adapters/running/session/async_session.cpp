@@ -113,7 +113,8 @@ class SessionStrand : public std::enable_shared_from_this<SessionStrand> {
       if (closed_) {
         asker->finish(aborted());
       } else if (optimiser.ready() || optimiser.done()) {
-        attempt(asker, [&] { record(asker, [&](SessionCore&) { asker->pair = lease(asker->context); }); });
+        attempt(asker,
+                [&] { record(asker, [&](SessionCore&) { asker->pair = lease(asker->context); }); });
       } else {
         return;
       }
@@ -180,11 +181,12 @@ const Reading* if_any(const std::optional<Reading>& reading) {
 
 StarterOf<PairLease> SessionOperations::ask(Vector context) const {
   return [shared = strand, context = std::move(context)](const CompletionOf<PairLease>& done) {
-    return shared->start([context](SessionStrand& self, const OperationPtr& one) {
+    return shared->start(
+        [context](SessionStrand& self, const OperationPtr& one) {
           one->context = context;
           self.ask(one);
         },
-                         [done](Operation& one) { done(one.error, std::move(one.pair)); });
+        [done](Operation& one) { done(one.error, std::move(one.pair)); });
   };
 }
 

@@ -21,7 +21,8 @@ class AsRecorded {
       Reading& own = own_[k].emplace(*given_[k]);
       take_limits_from_outputs(study, own);
       if (!derives_loss(study)) continue;
-      if (std::isfinite(own.loss) && own.loss != 0) own.notes.emplace_back("loss", to_text(own.loss));
+      if (std::isfinite(own.loss) && own.loss != 0)
+        own.notes.emplace_back("loss", to_text(own.loss));
       own.loss = missing;
     }
   }

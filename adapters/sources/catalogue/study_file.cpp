@@ -6,12 +6,12 @@
 
 #include "adapters/formats/study/study_codec.hpp"
 #include "adapters/formats/study/toml_document.hpp"
+#include "adapters/formats/table/number_list.hpp"
 #include "adapters/formats/text/encoding.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/sources/catalogue/catalogue.hpp"
-#include "engine/optimiser/internal.hpp"
-#include "adapters/formats/table/number_list.hpp"
 #include "adapters/system/file.hpp"
+#include "engine/optimiser/internal.hpp"
 
 namespace dither {
 namespace detail {
@@ -61,14 +61,17 @@ void number_names(Json& table, const char* key, const std::string& place, const 
   }
 }
 
-/// Puts the numbers of each table that an output names in place of its path. A journal then has them.
-void read_target_tables(Json& tables, const std::filesystem::path& folder, std::vector<Finding>& findings) {
+/// Puts the numbers of each table that an output names in place of its path. A journal then has
+/// them.
+void read_target_tables(Json& tables, const std::filesystem::path& folder,
+                        std::vector<Finding>& findings) {
   if (!tables.contains("output") || !tables["output"].is_array()) return;
   for (std::size_t k = 0; Json & output : tables["output"]) {
     for (const std::string key : {"target", "scale"}) {
       if (!output.contains(key) || !output[key].is_string()) continue;
       std::vector<std::string> columns{key};
-      if (key == "target" && output.value("name", Json()).is_string()) columns.insert(columns.begin(), output["name"]);
+      if (key == "target" && output.value("name", Json()).is_string())
+        columns.insert(columns.begin(), output["name"]);
       try {
         output[key] = read_number_list(folder / as_path(output[key].get<std::string>()), columns);
       } catch (const Error& error) {

@@ -7,6 +7,7 @@
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/formats/text/placeholders.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/safety/source_device.hpp"
@@ -16,7 +17,6 @@
 #include "adapters/system/waiting.hpp"
 #include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -112,12 +112,14 @@ class CommandSource final : public Source {
   }
 
   /// A program that fails may still have printed a value that is past a trip limit.
-  [[nodiscard]] Reading reading_of(const Finished& finished, const std::string& program, const Vector& asked) const {
+  [[nodiscard]] Reading reading_of(const Finished& finished, const std::string& program,
+                                   const Vector& asked) const {
     const std::string_view output = trimmed(finished.out);
     std::string failure = finished.failure;
     Reading reading = form_.unread();
     try {
-      reading = form_.parse(output.substr(output.find_last_of("\r\n") + 1), ReadingForm::Teller::source, asked);
+      reading = form_.parse(output.substr(output.find_last_of("\r\n") + 1),
+                            ReadingForm::Teller::source, asked);
     } catch (const Error& error) {
       if (const auto* failed = dynamic_cast<const FailedReading*>(&error))
         reading = failed->partial;

@@ -3,6 +3,7 @@
 #include "adapters/formats/text/line_reader.hpp"
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/formats/text/numbers.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/faults.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/safety/source_device.hpp"
@@ -11,7 +12,6 @@
 #include "adapters/system/waiting.hpp"
 #include "adapters/system/whole_files.hpp"
 #include "engine/optimiser/internal.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -73,7 +73,8 @@ class FileSource final : public Source {
   [[nodiscard]] Reading pick(const Answer& answer) const {
     ReadingForm::Members members;
     for (const auto& [name, text] : answer) {
-      const bool is_formality = name == "bad" || name == "request" || name == "id" || name == "side" || name == "params";
+      const bool is_formality =
+          name == "bad" || name == "request" || name == "id" || name == "side" || name == "params";
       if (!is_formality || form_.find(name) != nullptr) members.emplace_back(name, text);
     }
     return form_.pick(members, ReadingForm::Teller::source, asked_);

@@ -22,7 +22,8 @@ Instrument::Instrument(const InstrumentOptions& options, std::shared_ptr<const R
                        const Study& study, const std::shared_ptr<Port>& port)
     : rig_(std::move(rig)),
       options_(options),
-      study_(study), form_(study),
+      study_(study),
+      form_(study),
       talk_(options, *rig_, port),
       commander_(options, talk_) {
   const Names names(parameter_names(study));
@@ -97,9 +98,13 @@ void Instrument::take(Reader& reader, const std::string& reply, Reading& reading
   const ReadingForm::Field& field = form_.fields()[static_cast<std::size_t>(reader.index)];
   if (talk_.is_dry()) {
     const std::size_t channel = form_.channel_for(field);
-    return form_.put(reading, field, std::vector(std::max<std::size_t>(field.size, 1), value_within_trips(study_, channel)));
+    return form_.put(
+        reading, field,
+        std::vector(std::max<std::size_t>(field.size, 1), value_within_trips(study_, channel)));
   }
-  std::vector<double> values = field.kind == ReadingForm::Kind::output ? reader.reply.read_list(reply) : std::vector{reader.reply.read(reply)};
+  std::vector<double> values = field.kind == ReadingForm::Kind::output
+                                   ? reader.reply.read_list(reply)
+                                   : std::vector{reader.reply.read(reply)};
   form_.put(reading, field, values);
   // A value that is out of range may still be past a trip limit.
   if (values.size() > 1 && tripped(study_, reading)) return;
@@ -110,7 +115,8 @@ void Instrument::take(Reader& reader, const std::string& reply, Reading& reading
     values = {missing};
   }
   form_.put(reading, field, values);
-  if (const std::string fault = ReadingForm::fault_in(reading, field); !fault.empty()) throw Error("bad-reading", fault);
+  if (const std::string fault = ReadingForm::fault_in(reading, field); !fault.empty())
+    throw Error("bad-reading", fault);
 }
 
 /// A reply that is too late to be credited may still tell of a trip.

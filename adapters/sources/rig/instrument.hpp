@@ -5,10 +5,10 @@
 #include <vector>
 
 #include "adapters/formats/text/placeholders.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/device.hpp"
 #include "adapters/sources/rig/commander.hpp"
 #include "adapters/sources/rig/reply.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 

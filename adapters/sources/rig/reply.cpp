@@ -115,7 +115,8 @@ std::vector<double> ReplyReader::read_list(std::string_view reply) {
   const bool has_commas = text.find_first_of(",;") != text.npos;
   const std::vector<std::string_view> words = split_words(text, has_commas ? ",;" : " \t");
   // One number may have its unit after a space.
-  if (query_.field > 0 || words.empty() || (!has_commas && words.size() <= 2 && !query_.hex && !parse_value(words.back())))
+  if (query_.field > 0 || words.empty() ||
+      (!has_commas && words.size() <= 2 && !query_.hex && !parse_value(words.back())))
     return {read(reply)};
   if (text.find(",,") != text.npos) throw complaint("bad-reply", reply, "a list with a gap in it");
   Query each = query_;
@@ -132,9 +133,11 @@ std::vector<double> ReplyReader::read_list(std::string_view reply) {
 
 void ReplyReader::mark_unusable(std::vector<double>& values, std::string_view reply) const {
   const auto is_usable = [&](double value) {
-    return std::isfinite(value) && value >= query_.min.value_or(value) && value <= query_.max.value_or(value);
+    return std::isfinite(value) && value >= query_.min.value_or(value) &&
+           value <= query_.max.value_or(value);
   };
-  if (std::ranges::none_of(values, is_usable)) require_usable(values.empty() ? NAN : values[0], reply);
+  if (std::ranges::none_of(values, is_usable))
+    require_usable(values.empty() ? NAN : values[0], reply);
   for (double& value : values) {
     if (!is_usable(value) && !std::isinf(value)) value = NAN;
   }

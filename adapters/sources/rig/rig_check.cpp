@@ -2,13 +2,13 @@
 #include <set>
 
 #include "adapters/formats/text/placeholders.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/rig/commander.hpp"
 #include "adapters/sources/rig/reply.hpp"
 #include "adapters/sources/rig/rig_options.hpp"
 #include "adapters/system/address.hpp"
 #include "engine/optimiser/internal.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -32,7 +32,9 @@ class RigCheck {
     bool limited = false;
     for (const std::string& text : options.set) limited |= check_command(text, index);
     for (const auto& [name, query] : options.read) {
-      require_name("read." + name, name, channels_, has_outputs_or_contexts(study_) ? "a value that the study is told" : "the loss or a measured constraint");
+      require_name("read." + name, name, channels_,
+                   has_outputs_or_contexts(study_) ? "a value that the study is told"
+                                                   : "the loss or a measured constraint");
       if (!read_.insert(name).second)
         found_.mistake("read." + name, in_quotes(name) + " is read twice");
       check_query("read." + name, query);

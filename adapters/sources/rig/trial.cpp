@@ -3,11 +3,11 @@
 #include <algorithm>
 
 #include "adapters/formats/text/named_reading.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/faults.hpp"
 #include "adapters/sources/rig/commander.hpp"
 #include "adapters/sources/rig/reply.hpp"
 #include "adapters/sources/rig/rig.hpp"
-#include "adapters/formats/text/reading_form.hpp"
 
 namespace dither::detail {
 namespace {
@@ -23,7 +23,8 @@ class InstrumentTrial {
   InstrumentTrial(const InstrumentOptions& options, const RigOptions& rig, const Study& study,
                   std::shared_ptr<Port> port, std::vector<QueryTrial>& trials)
       : options_(options),
-        study_(study), form_(study),
+        study_(study),
+        form_(study),
         talk_(options, rig, std::move(port)),
         commander_(options, talk_),
         trials_(trials) {}
@@ -118,7 +119,8 @@ class InstrumentTrial {
       while (values.size() < count) {
         const std::string reply = co_await ask(trial, delays);
         const bool is_output = is_reading && form_.find(name)->kind == ReadingForm::Kind::output;
-        std::vector<double> all = is_output ? reader.read_list(reply) : std::vector{reader.read(reply)};
+        std::vector<double> all =
+            is_output ? reader.read_list(reply) : std::vector{reader.read(reply)};
         // A list is shown by its first value.
         const auto first = std::ranges::find_if(all, [](double one) { return std::isfinite(one); });
         const double value = first != all.end() ? *first : NAN;

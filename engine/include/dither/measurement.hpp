@@ -6,9 +6,9 @@
 #include <utility>
 #include <vector>
 
-#include "dither/abi.hpp"
 #include <bit>
 #include <string>
+#include "dither/abi.hpp"
 
 // Types that cross a co_await have constructors: g++ 12 frees aggregate temporaries there twice.
 namespace dither {

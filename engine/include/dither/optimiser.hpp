@@ -32,8 +32,8 @@ class Optimiser {
   /// The pair stays valid until both of its sides are told.
   [[nodiscard]] const Pair* ask();
 
-  /// The same, for this context: a value for each of the study's, or NaN for its latest. A pair that
-  /// has been asked before stays as it was. Throws Error ("bad-reading") for the wrong size.
+  /// The same, for this context: a value for each of the study's, or NaN for its latest. A pair
+  /// that has been asked before stays as it was. Throws Error ("bad-reading") for the wrong size.
   [[nodiscard]] const Pair* ask(const Vector& context);
 
   /// Whether ask() would give a pair.

@@ -80,8 +80,8 @@ struct Choice {
   std::vector<Level> levels;
 };
 
-/// What is known of an output. Each list has an entry for each of its values, and NaN where there is
-/// nothing to say.
+/// What is known of an output. Each list has an entry for each of its values, and NaN where there
+/// is nothing to say.
 struct OutputResult {
   explicit OutputResult(std::string label) : name(std::move(label)) {}
 

@@ -127,8 +127,9 @@ struct Study {
   /// Stop once readings show that the mean loss at the estimate is this good.
   std::optional<double> good_enough;
   std::vector<Output> outputs;
-  /// A formula of the outputs' means, the parameters and the contexts. Without one, targets make the
-  /// loss the sum of ((mean - target) / scale)². With neither, each reading has a loss of its own.
+  /// A formula of the outputs' means, the parameters and the contexts. Without one, targets make
+  /// the loss the sum of ((mean - target) / scale)². With neither, each reading has a loss of its
+  /// own.
   std::string loss;
   std::vector<std::string> contexts;  ///< Values that are read, but cannot be set.
 };

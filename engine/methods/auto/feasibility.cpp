@@ -38,7 +38,9 @@ Vector best_of(const Problem& problem, std::span<const Observation> earlier) {
   if (earlier.empty()) return z;
   std::vector<double> losses;
   losses.reserve(earlier.size());
-  for (const Observation& one : earlier) losses.push_back(std::isnan(one.reading.loss) ? infinity : problem.loss_sign * one.reading.loss);
+  for (const Observation& one : earlier)
+    losses.push_back(std::isnan(one.reading.loss) ? infinity
+                                                  : problem.loss_sign * one.reading.loss);
   std::vector<std::size_t> ranked = ascending_order(losses);
   ranked.resize(1 + 2 * (ranked.size() / one_in));
   std::vector<double> values(ranked.size());

@@ -2,6 +2,7 @@
 
 #include "adapters/formats/table/inspect.hpp"
 #include "adapters/formats/text/named_reading.hpp"
+#include "adapters/formats/text/reading_form.hpp"
 #include "adapters/running/network/protocol.hpp"
 #include "adapters/sources/file/exchange_format.hpp"
 #include "adapters/sources/rig/reply.hpp"
@@ -72,11 +73,17 @@ BOOST_AUTO_TEST_CASE(studies) {
 }
 
 BOOST_AUTO_TEST_CASE(readings) {
-  const std::vector<std::string> channels{"loss", "heat"};
-  search({"1.5 2", "loss=1, heat=2", R"({"loss":1,"heat":2})"},
-         [&](const std::string& text) { detail::parse_reading_line(text, channels); });
+  Study study = free_study(1, 1);
+  study.constraints.push_back(Constraint::measured("heat", {}, 1));
+  study.outputs.emplace_back("trace");
+  const detail::ReadingForm form(study);
+  search({"1.5 2 3 4", "loss=1, heat=2, trace=[1,,2] x0=3 by=\"a b\"",
+          R"({"loss":1,"heat":null,"trace":[1,2]})"},
+         [&](const std::string& text) {
+           static_cast<void>(form.parse(text, detail::ReadingForm::Teller::person));
+         });
   search({"cost = 1 # c\nheat = 2\n"}, [&](const std::string& text) {
-    detail::pick_reading(detail::parse_answer(text), channels);
+    static_cast<void>(form.pick(detail::parse_answer(text), detail::ReadingForm::Teller::source));
   });
   search({"+1.5E-3 mW"},
          [](const std::string& text) { detail::ReplyReader(Query("P?")).read(text); });

@@ -19,7 +19,7 @@ void require_spent_table(const Arguments& arguments, const Study& study) {
   throw Error("bad-path",
               concat(path.string(),
                      !has_news ? " exists and is not a table that this run is done with"
-                                        : " holds readings that have not been told",
+                               : " holds readings that have not been told",
                      ", so it was left as it is; use tell --table first, or give another name"));
 }
 
@@ -84,12 +84,15 @@ Exit tell_table_command(const Arguments& arguments) {
     }
     for (const Logged& row : plate.completions) {
       const bool is_plus = row.side == Side::plus;
-      session.amend(row.id.value_or(0), is_plus ? &row.reading : nullptr, is_plus ? nullptr : &row.reading);
+      session.amend(row.id.value_or(0), is_plus ? &row.reading : nullptr,
+                    is_plus ? nullptr : &row.reading);
     }
     Rows counts{{"rows recorded", to_text(plate.news.size())}};
     if (const auto gaps = std::ranges::count_if(plate.news, &Logged::has_gaps); gaps > 0)
-      counts.push_back({"with values missing", concat(gaps, " (tell the table again once they are filled in)")});
-    if (!plate.completions.empty()) counts.push_back({"rows completed", to_text(plate.completions.size())});
+      counts.push_back(
+          {"with values missing", concat(gaps, " (tell the table again once they are filled in)")});
+    if (!plate.completions.empty())
+      counts.push_back({"rows completed", to_text(plate.completions.size())});
     if (plate.known > 0) counts.push_back({"told before", to_text(plate.known)});
     if (plate.gaps > 0) {
       counts.push_back(

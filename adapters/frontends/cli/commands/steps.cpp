@@ -28,8 +28,10 @@ void point_out_slips(const SessionCore& session, const Sides& sides, const Argum
     const std::optional<Reading>& told = sides[k];
     const std::optional<Reading>& partner = sides[1 - k];
     if (!told || std::isnan(told->loss)) continue;
-    const std::string doubt = session.recent.doubt_about(
-        told->loss, partner && !compares && !std::isnan(partner->loss) ? std::optional(partner->loss) : std::nullopt);
+    const std::string doubt =
+        session.recent.doubt_about(told->loss, partner && !compares && !std::isnan(partner->loss)
+                                                   ? std::optional(partner->loss)
+                                                   : std::nullopt);
     if (doubt.empty()) continue;
     notice(concat(compares ? "the difference is far from the latest ones" : doubt,
                   "\n  if that is a slip: dither amend ", arguments.study.string(), " ",

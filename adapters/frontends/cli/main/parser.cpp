@@ -253,7 +253,8 @@ class Parser {
       if (sub != &status) add_accept_changes(*sub);
     }
     for (CLI::App* sub : {&ask, &status})
-      sub->add_option("--context", given_.context, "For this context, such as humidity=41, and not the latest");
+      sub->add_option("--context", given_.context,
+                      "For this context, such as humidity=41, and not the latest");
     ask.add_flag("--resume", given_.resume, "Go on after an interlock has tripped");
     add_new_run(ask);
     add_path(ask, "--table", given_.plate, "Write all pairs that may be out as CSV, a row a side")

@@ -12,10 +12,12 @@ from ._errors import Error, InputError
 from ._libraries import as_parameter, only_remembers, raising_logged_errors, set_parameter
 from ._lines import Line, Lines, Wiring, is_resource
 from ._lists import Lists
+from ._readings import Form
 from ._study import Array
 
 # What there is of a reading, and why each value cannot be used, if it cannot.
-Values = tuple[list[float], list[str]]
+# A sensor may give a list in place of a number.
+Values = tuple[list[Any], list[str]]
 
 
 class NothingRead(ValueError):
@@ -49,15 +51,17 @@ class Action:
     is_command: bool
 
 
-def _read(driver: object, get: Callable[[], Any], names: Sequence[str], lists: Lists) -> Values:
+def _read(
+    driver: object, get: Callable[[], Any], names: Sequence[str], parse: Callable[[Any], list[Any]]
+) -> Values:
     with raising_logged_errors(driver):
         given = get()
     complaint = f"expected a number for {list(names)}, but got {given!r}"
     if given is None:
         raise NothingRead(complaint)
     try:
-        return lists.numbers(given, names), [""] * len(names)
-    except ValueError as error:
+        return parse(given), [""] * len(names)
+    except (ValueError, TypeError, OverflowError) as error:
         raise ValueError(f"{complaint}: {error}")
 
 
@@ -96,13 +100,28 @@ def _ask_resource(
     return values, failures
 
 
+def _ask_for_list(resource: Any, wiring: Wiring, query: str, reader: _core.ReplyReader) -> Values:
+    reply = str(wiring.ask(partial(resource.query, query))).strip()
+    values = [math.nan]
+    try:
+        values = reader.read_list(reply)
+        return [reader.usable(values, reply)], [""]
+    except Error as error:
+        if error.code == "bad-reply":
+            wiring.distrust()
+        return [values], [str(error)]
+
+
 class Accessors:
     def __init__(self, study_document: str) -> None:
         self._document = study_document
         self.lines = Lines()
         self.lists = Lists(json.loads(study_document)["parameter"])
 
-    def getter(self, place: str, given: Any, names: Sequence[str]) -> Getter:
+    def getter(
+        self, place: str, given: Any, names: Sequence[str], form: Form | None = None
+    ) -> Getter:
+        """A sensor has a `form`, which has just those names."""
         given, count = as_parameter(given), len(names)
         wiring = self.lines.of(given)
         if _is_pair(given) and self._is_command(given):
@@ -113,9 +132,12 @@ class Accessors:
             readers = [_core.ReplyReader(given[1], **one) for one in each]
             choices = [self.lists.choices(name) for name in names]
             ask = partial(_ask_resource, given[0], wiring, given[1], readers, choices)
+            if form is not None and count == 1 and form.fields[0].is_output:
+                ask = partial(_ask_for_list, given[0], wiring, given[1], readers[0])
             return Getter(ask, wiring.lines, readers, tolerance)
         driver, get = self._reader_of(place, given)
-        read = partial(_read, driver, get, names, self.lists)
+        parse = partial(self.lists.numbers, names=names) if form is None else form.parts
+        read = partial(_read, driver, get, names, parse)
         return Getter(lambda: wiring.ask(read), wiring.lines)
 
     def setter(

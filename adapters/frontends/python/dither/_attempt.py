@@ -8,9 +8,10 @@ from typing import Any
 
 from . import _core
 from ._errors import InputError, describe
-from ._numbers import labels_of, numbers_for
-from ._optimiser import Pair, Reading
-from ._study import Array, Study, channels_of, constraints_of
+from ._numbers import labels_of
+from ._optimiser import Pair
+from ._readings import Form, Part, Reading, Told
+from ._study import Array, Study, constraints_of
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Outcome:
     """What an attempt gave. A side is None if a trip came before it."""
 
     sides: Sequence[Reading | Skipped | None]
-    trip: tuple[Array, list[float]] | None = None
+    trip: tuple[Array, Told] | None = None
     calls: int = 0
 
 
@@ -43,15 +44,15 @@ class Interlocks:
     """The trip limits, for wherever the measuring is done. `fired` reaches only this process."""
 
     def __init__(self, study: Study) -> None:
-        self.channels = channels_of(study)
-        self._limits = [
-            (
+        self.form = Form(study)
+        self._limits = {
+            one.measured: (
                 -math.inf if one.trip_min is None else one.trip_min,
                 math.inf if one.trip_max is None else one.trip_max,
             )
             for one in constraints_of(study)
             if one.measured
-        ]
+        }
         self.fired = Event()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -60,17 +61,20 @@ class Interlocks:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, fired=Event())
 
-    def values(self, reading: Reading) -> list[float]:
-        """With NaN for what is missing, and infinity for an overload. Empty if it is no reading."""
+    def parts(self, reading: Reading) -> list[Part]:
+        """With NaN for what it lacks. Empty if it is no reading."""
         try:
-            return list(map(_core.decode_overload, numbers_for(reading, self.channels, math.nan)))
-        except ValueError:
+            return self.form.parts(reading, is_strict=False)
+        except (ValueError, TypeError, OverflowError):
             return []
 
-    def trips(self, values: list[float]) -> bool:
-        return len(values) == len(self.channels) and any(
-            value < low or value > high for value, (low, high) in zip(values[1:], self._limits)
-        )
+    def trips(self, parts: list[Part]) -> bool:
+        for name, part in zip(self.form.names, parts):
+            low, high = self._limits.get(name, (-math.inf, math.inf))
+            values = (_core.decode_overload(one) for one in part if one is not None)
+            if name in self._limits and any(value < low or value > high for value in values):
+                return True
+        return False
 
 
 class Attempt:
@@ -82,9 +86,8 @@ class Attempt:
 
     def __init__(self, pair: Pair, control: Probe | None, interlocks: Interlocks) -> None:
         self._pair, self._control, self._interlocks = pair, control, interlocks
-        self.channels = interlocks.channels
         self._outcomes: list[Reading | Exception] = []
-        self._trip: tuple[Array, list[float]] | None = None
+        self._trip: tuple[Array, Told] | None = None
         self._setting = pair.plus
         self._calls = 0
 
@@ -115,13 +118,13 @@ class Attempt:
     def take(self, reading: Reading | None) -> None:
         if reading is None:
             raise InputError("bad-reading", "the measurement returned None")
-        values = self._interlocks.values(reading)
-        is_finite = all(map(math.isfinite, values))
-        if self._interlocks.trips(values):
+        parts = self._interlocks.parts(reading)
+        is_finite = not parts or self._interlocks.form.is_sound(parts)
+        if self._interlocks.trips(parts):
             self._interlocks.fired.set()
-            self._trip = self._setting, values
+            self._trip = self._setting, Told(parts, 0.0, {}, [])
         elif not is_finite:
-            lacks = 0 < len(labels_of(reading) or {}) < len(values)
+            lacks = not isinstance(reading, Told) and 0 < len(labels_of(reading) or {}) < len(parts)
             if not lacks:  # Telling it will say what is missing.
                 raise InputError("bad-reading", "the reading is not finite, or is an overload code")
         if is_finite or self._trip is None:

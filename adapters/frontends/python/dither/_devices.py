@@ -10,6 +10,7 @@ from ._accessors import Action, Getter, NothingRead, Setter
 from ._calls import Call, Guard, using
 from ._errors import Error
 from ._lines import Line
+from ._readings import Part, is_number
 from ._study import Array
 
 _LONGEST_ERROR_QUEUE = 32
@@ -231,17 +232,21 @@ class Sensor(Device):
         super().__init__(guard, place, getter)
         self._getter, self._watched = getter, watched
 
-    def read(self) -> tuple[list[float], str]:
+    def read(self) -> tuple[list[Part], str]:
         with self._guard.calling(self.place, reads=True):
             if self._guard.must_stop():
                 raise KeyboardInterrupt
-            values, failures = self._getter.get()
+            values, failures = self._get()
         return values, max(failures)
 
-    def watch(self) -> tuple[list[float], str]:
+    def watch(self) -> tuple[list[Part], str]:
         with self._guard.calling(self.place, reads=True):
-            values, failures = self._getter.get()
-        for value, failure, is_watched in zip(values, failures, self._watched):
-            if is_watched and (failure or not math.isfinite(_core.decode_overload(value))):
-                return values, failure or f"{self.place} gave {value}"
+            values, failures = self._get()
+        for part, failure, is_watched in zip(values, failures, self._watched):
+            if is_watched and (failure or not any(map(is_number, part))):
+                return values, failure or f"{self.place} gave {part[0]}"
         return values, ""
+
+    def _get(self) -> tuple[list[Part], list[str]]:
+        values, failures = self._getter.get()
+        return [one if isinstance(one, list) else [one] for one in values], failures

@@ -15,8 +15,9 @@ import numpy as np
 from . import _core
 from ._attempt import Attempt, Interlocks, Outcome, Probe, Skipped, calls_before
 from ._errors import Error, InputError, describe
-from ._optimiser import Optimiser, Pair, Reading
+from ._optimiser import Optimiser, Pair
 from ._progress import Callback, showing_progress
+from ._readings import Reading, Told
 from ._result import Result
 from ._rig import Rig
 from ._study import Array, Study, lists_of
@@ -31,7 +32,7 @@ class DaskClient(Protocol):
         ...
 
 
-def _reader(measure: Measure | str, pair: Pair, channels: list[str]) -> Callable[[Probe], Reading]:
+def _reader(measure: Measure | str, pair: Pair) -> Callable[[Probe], Reading]:
     if isinstance(measure, str):
         path = measure
 
@@ -39,8 +40,7 @@ def _reader(measure: Measure | str, pair: Pair, channels: list[str]) -> Callable
             setting = probe.setting
             if setting.dtype == object:
                 setting = np.array(lists_of(Study.load(path)).numbers(setting))
-            values, sd = _core.measure(path, pair.id, probe.side == 1, probe.seed, setting)
-            return {"sd": sd} | dict(zip(channels, values))
+            return Told(*_core.measure(path, pair.id, probe.side == 1, probe.seed, setting))
 
         return read
     function = measure
@@ -51,7 +51,7 @@ def _measure_pair(
     measure: Measure | str, pair: Pair, attempt: Attempt, _unique: str = ""
 ) -> Outcome:
     """`_unique` keeps Dask from answering a repeated pair with an earlier result."""
-    read = _reader(measure, pair, attempt.channels)
+    read = _reader(measure, pair)
     for probe in attempt:
         with attempt:
             attempt.take(read(probe))
@@ -109,8 +109,8 @@ class _Recorder:
     def _settle(self, pair: Pair, outcome: Outcome) -> None:
         sides = outcome.sides
         if outcome.trip is not None:
-            setting, values = outcome.trip
-            self._optimiser._run.trip(np.array(self._optimiser._setting(setting)), values)
+            setting, told = outcome.trip
+            self._optimiser._run.trip(np.array(self._optimiser._setting(setting)), told)
         plus, minus = (None if isinstance(one, Skipped) else one for one in sides)
         if plus is not None or minus is not None:
             self._optimiser.tell(pair, plus, minus)

@@ -7,7 +7,7 @@ import json
 import os
 import tempfile
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,13 @@ class Journal:
         return self
 
 
+def _stacked(rows: list[Array]) -> Array:
+    table = np.full((len(rows), max([1, *map(len, rows)])), np.nan)
+    for row, values in zip(table, rows):
+        row[:len(values)] = values
+    return table[:, 0] if table.shape[1] == 1 else table
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
     """Every reading that counts, in the order told. `side` is "plus", "minus" or "added"."""
@@ -59,20 +66,31 @@ class History:
     sd: Array
     measured: dict[str, Array]
     time: Array
+    outputs: dict[str, Array] = field(default_factory=dict)  # A row for each reading, if a list.
+    context: dict[str, Array] = field(default_factory=dict)
+    notes: list[dict[str, str]] = field(default_factory=list)
 
     @classmethod
     def load(cls, journal: PathLike) -> History:
-        parameters, channels, sides, cells = _core.history(os.fspath(journal))
-        lists = Lists(json.loads(parameters))
-        names = lists.names
-        table = cells.reshape(len(sides), len(("id", "time", "sd", *channels, *names)))
+        document, channels, sides, cells, values, notes = _core.history(os.fspath(journal))
+        study = json.loads(document)
+        lists = Lists(study["parameter"])
+        names, contexts = lists.names, [one["name"] for one in study.get("context", ())]
+        table = cells.reshape(len(sides), len(("id", "time", "sd", *channels, *contexts, *names)))
         ids, time, sd, loss, *rest = table.T
         measured = dict(zip(channels[1:], rest))
+        others = (
+            {one["name"]: _stacked(rows) for one, rows in zip(study.get("output", ()), values)},
+            dict(zip(contexts, rest[len(measured):])),
+            [dict(one) for one in notes],
+        )
         first_parameter = table.shape[1] - len(names)
         x = table[:, first_parameter:]
         if any(map(lists.is_named, names)):
             x = np.array([lists.values(row) for row in x], dtype=object).reshape(x.shape)
-        return cls(names, ids.astype(np.int64), np.array(sides, str), x, loss, sd, measured, time)
+        return cls(
+            names, ids.astype(np.int64), np.array(sides, str), x, loss, sd, measured, time, *others
+        )
 
     def __len__(self) -> int:
         return len(self.loss)
@@ -86,7 +104,16 @@ class History:
 
         columns: dict[str, Any] = {"id": self.id, "side": self.side}
         columns |= dict(zip(self.names, self.x.T)) | {"loss": self.loss} | self.measured
-        for name, values in ("sd", self.sd), ("time", pandas.to_datetime(self.time, unit="s")):
+        for name, table in self.outputs.items():
+            lists = {f"{name}[{k}]": one for k, one in enumerate(table.T)} if table.ndim > 1 else {}
+            columns |= lists or {name: table}
+        columns |= self.context
+        noted = dict.fromkeys(name for one in self.notes for name in one)
+        for name, values in (
+            ("sd", self.sd),
+            ("time", pandas.to_datetime(self.time, unit="s")),
+            *((name, [one.get(name) for one in self.notes]) for name in noted),
+        ):
             while name in columns:
                 name += "_"
             columns[name] = values

@@ -52,16 +52,16 @@ def real_numbers(given: Any) -> list[float]:
     return values
 
 
-def numbers_for(given: Any, names: Sequence[str], missing: float | None = None) -> list[float]:
-    """One for each name, or else ValueError. `missing` stands in for a label that is not there."""
+def numbers_for(given: Any, names: Sequence[str]) -> list[float]:
+    """One for each name, or else ValueError."""
     try:
         labelled = labels_of(given)
-        if labelled is not None and _is_by_place(given, list(labelled), names):
+        if labelled is not None and is_by_place(given, list(labelled), names):
             given = list(labelled.values())
         elif labelled is not None:
-            if missing is None and (lacking := [name for name in names if name not in labelled]):
+            if lacking := [name for name in names if name not in labelled]:
                 raise ValueError(f"it has {list(labelled)}, and lacks {lacking}")
-            given = [labelled.get(name, missing) for name in names]
+            given = [labelled[name] for name in names]
         values = real_numbers(given)
     except (TypeError, OverflowError) as error:
         raise ValueError(str(error)) from error
@@ -70,7 +70,7 @@ def numbers_for(given: Any, names: Sequence[str], missing: float | None = None) 
     return values
 
 
-def _is_by_place(given: object, labels: list[Any], names: Sequence[str]) -> bool:
+def is_by_place(given: object, labels: list[Any], names: Sequence[str]) -> bool:
     """Whether the labels say nothing of the names, so that only the order can."""
     if isinstance(given, Mapping) or len(labels) != len(names):
         return False

@@ -4,7 +4,6 @@ import contextlib
 import copy
 import json
 import logging
-import math
 import operator
 import os
 import re
@@ -21,12 +20,11 @@ from . import _core
 from ._calls import is_aside
 from ._errors import Error, InputError
 from ._journal import HasJournal, Journal
-from ._numbers import labels_of, numbers_for
+from ._numbers import numbers_for
+from ._readings import Form, Reading, Told
 from ._result import Result, result_from
 from ._rig import Rig, drive
-from ._study import Array, PathLike, Study, channels_of, encode, lists_of
-
-Reading = ArrayLike | Mapping[str, float]
+from ._study import Array, PathLike, Study, encode, lists_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +168,6 @@ class Optimiser(HasJournal):
         self.study = copy.copy(study)
         self._names = tuple(parameter.name for parameter in study.parameters)
         self._lists = lists_of(study)
-        self._channels = channels_of(study)
         self._journal = journal
         self._trusts_origin = resume
         path = "" if journal is None else journal.path
@@ -179,6 +176,7 @@ class Optimiser(HasJournal):
             self._opened: _core.Core | None = _core.Core(
                 document, coded, path, sync, mid_study, resume, accept_changes, list(earlier)
             )
+        self._form = Form(study)
         for notice in self._run.notices():
             warnings.warn(_in_python(notice), stacklevel=3)
 
@@ -195,9 +193,12 @@ class Optimiser(HasJournal):
             raise Error("closed", "the optimiser has been closed")
         return self._opened
 
-    def ask(self) -> Pair | None:
-        """Return the next pair, or None if the run is over or paused, or all pairs are out."""
-        asked = self._run.ask()
+    def ask(self, context: ArrayLike | Mapping[str, float] | None = None) -> Pair | None:
+        """Return the next pair, or None if the run is over or paused, or all pairs are out.
+
+        It is planned for `context`, or else for the latest that was told.
+        """
+        asked = self._run.ask(self._form.context(context))
         if asked is None:
             return None
         number, plus, minus, seed = asked
@@ -209,7 +210,9 @@ class Optimiser(HasJournal):
         """Record one side or both: a loss, a list with the measured values after it, or a dict.
 
         Anything with labels, such as a Series, is read as a dict is. That may also have "sd", the
-        loss's own standard deviation.
+        loss's own standard deviation; a parameter's name, for the value that was really applied;
+        and other names, which the journal keeps. An output may be an array. None is a value that
+        is missing.
         """
         self._run.tell(_id_of(pair), self._values(plus), self._values(minus))
 
@@ -231,7 +234,7 @@ class Optimiser(HasJournal):
     def add(self, x: ArrayLike | Mapping[str, Any], reading: Reading) -> int:
         """Record a reading at a setting of your own, and return its number."""
         setting = self._setting(x)
-        number, is_used, doubt = self._run.add(setting, self._values(reading) or ([], 0.0))
+        number, is_used, doubt = self._run.add(setting, self._form.told(reading))
         if doubt:
             warnings.warn(
                 f"{doubt}; if that is a slip, withdraw({number}, added=True)", stacklevel=2
@@ -302,8 +305,10 @@ class Optimiser(HasJournal):
         """The point being probed around. Cheap, unlike result()."""
         return self._lists.shown(self._run.centre())
 
-    def result(self) -> Result:
-        return result_from(json.loads(self._run.result()), self._names, self._journal)
+    def result(self, context: ArrayLike | Mapping[str, float] | None = None) -> Result:
+        """What is known so far; for `context`, or else for the latest that was told."""
+        document = self._run.result(self._form.context(context))
+        return result_from(json.loads(document), self._names, self._journal)
 
     @property
     def _position_file(self) -> str:
@@ -357,10 +362,5 @@ class Optimiser(HasJournal):
             needs = f"a setting needs a number, or a name, for each of {list(self._names)}"
             raise InputError("bad-reading", f"{needs}: {error}") from None
 
-    def _values(self, reading: Reading | None) -> tuple[list[float], float] | None:
-        if reading is None:
-            return None
-        values, sd = _numbers(reading, self._channels, "a reading"), 0.0
-        if "sd" not in self._channels and "sd" in (labelled := labels_of(reading) or {}):
-            (sd,) = _numbers(labelled["sd"], ["sd"], "a reading")
-        return values, 0.0 if math.isnan(sd) else sd  # A frame has NaN where there is none.
+    def _values(self, reading: Reading | None) -> Told | None:
+        return None if reading is None else self._form.told(reading)

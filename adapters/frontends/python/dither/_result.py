@@ -66,6 +66,10 @@ class Result(_Base, HasJournal):
     gain: dict[str, Any] | None = field(default_factory=lambda: None)
     interval_note: str = field(default_factory=str)
     choices: dict[str, list[dict[str, Any]]] | None = field(default_factory=lambda: None)
+    outputs: dict[str, Any] | None = field(default_factory=lambda: None)
+    output_details: dict[str, dict[str, Any]] | None = field(default_factory=lambda: None)
+    context: dict[str, float | None] | None = field(default_factory=lambda: None)
+    indistinct: list[dict[str, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         success = self.state == "finished" and self.feasible
@@ -106,14 +110,27 @@ class Result(_Base, HasJournal):
             lines.append(f"  {name:{width}} = {shown}{doubt}")
         if len(estimate) > _MOST_ROWS:
             lines.append(f"  and {len(estimate) - _MOST_ROWS} more")
-        if self.loss is not None and self.noise_sd is not None:
-            lines.append(f"  loss {self.loss:.4g}, noise sd {self.noise_sd:.3g}")
+        lines += [_output_line(name, self) for name in list(self.outputs or ())[:_MOST_ROWS]]
+        if self.loss is not None:
+            noise = "" if self.noise_sd is None else f", noise sd {self.noise_sd:.3g}"
+            lines.append(f"  loss {self.loss:.4g}{noise}")
         if not self.feasible:
             lines.append("  the constraints are not shown to hold")
         return "\n".join(lines + [f"warning: {warning}" for warning in self.warnings])
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         printer.text(repr(self))
+
+
+def _output_line(name: str, result: Result) -> str:
+    value, details = result["outputs"][name], result["output_details"][name]
+    miss = details["miss"]
+    if isinstance(value, np.ndarray):
+        known = [] if miss is None else miss[np.isfinite(miss)]
+        rest = f", with an rms miss of {np.sqrt(np.mean(np.square(known))):.3g}" if len(known) else ""
+        return f"  {name} has {value.size} values{rest}"
+    rest = "" if miss is None else f"  (target {details['target']:.4g})"
+    return f"  {name} has not been read" if value is None else f"  {name} reads {value:.4g}{rest}"
 
 
 def result_from(given: dict[str, Any], names: Sequence[str], journal: Journal | None) -> Result:
@@ -123,7 +140,10 @@ def result_from(given: dict[str, Any], names: Sequence[str], journal: Journal | 
     x = [] if estimate is None else list(estimate.values())
     has_names = any(isinstance(value, str) for value in x)
     # SciPy cannot print a result that holds an empty dictionary.
-    given["choices"] = given.get("choices") or None
+    for key in "choices", "outputs", "output_details", "context":
+        given[key] = given.get(key) or None
+    for table in given["outputs"] or {}, *(given["output_details"] or {}).values():
+        table |= {key: np.array(one, float) for key, one in table.items() if isinstance(one, list)}
     result = Result(x=np.array(x, dtype=object if has_names else float), **given)
     object.__setattr__(result, "_journal", journal)
     return result

@@ -15,7 +15,8 @@ from ._devices import Actuator, Commands, Device, ErrorCheck, Gate, Occasion, Se
 from ._errors import InputError
 from ._lists import Lists
 from ._numbers import real_numbers
-from ._study import Array, Study, channels_of, constraints_of, encode
+from ._readings import Form
+from ._study import Array, Study, constraints_of, encode
 
 if TYPE_CHECKING:
     from ._optimiser import Optimiser
@@ -25,7 +26,7 @@ Key = str | tuple[str, ...]
 
 @dataclass
 class Rig:
-    """Setters by parameter, and getters by "loss" or measured constraint.
+    """Setters by parameter, and getters by "loss", measured constraint, output or context.
 
     Each is a function, a QCoDeS parameter, `(instrument, "attribute")` as for PyMeasure, or
     `(resource, "VOLT {x}")` for PyVISA. A tuple of names is a key for one that handles several.
@@ -187,17 +188,18 @@ class _Builder:
         return actuator
 
     def _sensors(self, switching: _core.Switching) -> Iterator[Sensor]:
-        channels = channels_of(self._study)
+        form = Form(self._study)
         limits = {one.measured: one for one in constraints_of(self._study) if one.measured}
-        for key, place, indices in _entries("read", self._rig.read, channels):
-            names = [channels[k] for k in indices]
-            getter = self._accessors.getter(place, self._rig.read[key], names)
+        for key, place, indices in _entries("read", self._rig.read, form.names):
+            own = form.only(indices)
+            names = own.names
+            getter = self._accessors.getter(place, self._rig.read[key], names, own)
             watched = [
                 name in limits and (limits[name].trip_min, limits[name].trip_max) != (None, None)
                 for name in names
             ]
             sensor = Sensor(self._guard, place, getter, watched)
-            sensor.channels, sensor.switching = indices, switching
+            sensor.channels, sensor.switching = [one.number for one in own.fields], switching
             yield sensor
 
 

@@ -107,7 +107,7 @@ def _parameters(start: Array, step: ArrayLike | None, bounds: Any) -> list[Param
         raise InputError("bad-study", f"x0 has {start.size} entries; bounds and step must match it")
     inside = np.clip(start, *np.transpose(limits)) if limits else start
     if np.any(inside != start):  # As SciPy's own methods do; basinhopping relies on it.
-        warnings.warn("x0 is outside the bounds, and is moved onto them", stacklevel=3)
+        warnings.warn("x0 is outside the bounds, and is moved onto them", stacklevel=4)
     return [
         Parameter(f"x{i}", x, half_width, *limits[i])
         for i, (x, half_width) in enumerate(zip(inside, np.broadcast_to(steps, start.shape)))
@@ -119,6 +119,15 @@ def _listed(constraints: Any) -> list[Any]:
         return []
     is_one = isinstance(constraints, (str, Mapping)) or not isinstance(constraints, Iterable)
     return [constraints] * bool(constraints) if is_one else list(constraints)
+
+
+def study_from(x0: Any, step: Any, bounds: Any, constraints: Any, has_executor: bool) -> Study:
+    start = np.array(x0, dtype=float).ravel()
+    return Study(
+        _parameters(start, _in_order_of(x0, step), _in_order_of(x0, bounds)),
+        [row for one in _listed(constraints) for row in _rows(one, start)],
+        in_flight=8 if has_executor else 1,
+    )
 
 
 def _measure_with(fun: Any, args: Sequence[Any], jac: Any) -> Callable[[Array], Any]:
@@ -184,12 +193,7 @@ def minimize(
     elif x0 is None:
         raise InputError("bad-study", "a function needs a start, x0")
     else:
-        start = np.array(x0, dtype=float).ravel()
-        study = Study(
-            _parameters(start, _in_order_of(x0, step), _in_order_of(x0, bounds)),
-            [row for one in _listed(constraints) for row in _rows(one, start)],
-            in_flight=1 if executor is None else 8,
-        )
+        study = study_from(x0, step, bounds, constraints, executor is not None)
     limits = (pairs, maxiter, maxfev and maxfev / 2)
     budgets = [int(n) for n in limits if n is not None and n != math.inf]
     chosen = {

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._errors import InputError
 from ._lists import Lists
+from ._numbers import real_numbers
 
 Array = NDArray[np.float64]
 PathLike = str | os.PathLike[str]
@@ -75,6 +76,15 @@ class Constraint(_Terse):
 
 
 @dataclass(repr=False)
+class Output(_Terse):
+    """A value or a list that comes with each reading. A miss of `target` is divided by `scale`."""
+
+    name: str
+    target: ArrayLike | None = None
+    scale: ArrayLike | None = None
+
+
+@dataclass(repr=False)
 class Study(_Terse):
     """What to optimise. `method` is a name, or the keys of a study file's [method]."""
 
@@ -94,6 +104,9 @@ class Study(_Terse):
     compare: bool = False
     time_limit: float | str | None = None
     good_enough: float | None = None
+    outputs: Sequence[Output | str] = ()
+    loss: str | None = None
+    contexts: Sequence[str] = ()
     method: Mapping[str, Any] | str = field(default_factory=dict[str, Any])
     path: str | None = None
 
@@ -104,6 +117,8 @@ class Study(_Terse):
         return cls(
             [Parameter(**table) for table in tables["parameter"]],
             [Constraint(**table) for table in tables["constraint"]],
+            outputs=tuple(Output(**table) for table in tables.get("output", ())),
+            contexts=tuple(table["name"] for table in tables.get("context", ())),
             method=tables["method"],
             path=os.path.abspath(path),
             **tables["study"],
@@ -114,10 +129,6 @@ def constraints_of(study: Study) -> list[Constraint]:
     given = study.constraints
     listed = [given] if isinstance(given, (str, Constraint)) else given
     return [Constraint(one) if isinstance(one, str) else one for one in listed]
-
-
-def channels_of(study: Study) -> list[str]:
-    return ["loss", *(one.measured for one in constraints_of(study) if one.measured)]
 
 
 def _table(place: str, entries: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
@@ -138,6 +149,27 @@ def _table(place: str, entries: Mapping[str, Any], *left_out: str) -> dict[str, 
     return table
 
 
+def _each(given: Any) -> list[Any]:
+    return [given] if isinstance(given, (str, Output)) else list(given)
+
+
+def _output_table(place: str, output: Output | str) -> dict[str, Any]:
+    """A NaN or None in a list of targets leaves that value without one."""
+    output = Output(output) if isinstance(output, str) else output
+    table: dict[str, Any] = {"name": output.name}
+    for key, given in ("target", output.target), ("scale", output.scale):
+        if given is None:
+            continue
+        try:
+            values = real_numbers(given)
+        except (TypeError, ValueError) as error:
+            raise InputError("bad-study", f"{place}.{key}: give numbers ({error})") from None
+        if any(map(math.isinf, values)):
+            raise InputError("bad-study", f"{place}.{key}: each must be finite")
+        table[key] = [None if math.isnan(value) else value for value in values]
+    return table
+
+
 def lists_of(study: Study) -> Lists:
     return Lists([_table(f"parameter[{i}]", vars(one)) for i, one in enumerate(study.parameters)])
 
@@ -146,7 +178,8 @@ def encode(study: Study) -> tuple[str, list[Coded]]:
     """Return the study as JSON, and apart from it the constraints that are code."""
     if not all(isinstance(one, Parameter) for one in study.parameters):
         raise InputError("bad-study", "a study's parameters are a list of dither.Parameter")
-    head = _table("study", vars(study), "parameters", "constraints", "method", "path")
+    apart = "parameters", "constraints", "outputs", "contexts", "method", "path"
+    head = _table("study", vars(study), *apart)
     if not study.track and study.time_limit is None:
         head.setdefault("pairs", 1000)
     written, coded = [], []
@@ -161,12 +194,15 @@ def encode(study: Study) -> tuple[str, list[Coded]]:
             )
     method = {"name": study.method} if isinstance(study.method, str) else study.method
     parameters = [_table(f"parameter[{i}]", vars(one)) for i, one in enumerate(study.parameters)]
+    outputs = [_output_table(f"output[{k}]", one) for k, one in enumerate(_each(study.outputs))]
     return (
         json.dumps(
             {
                 "study": head,
                 "parameter": parameters,
                 "constraint": written,
+                "output": outputs,
+                "context": [{"name": name} for name in _each(study.contexts)],
                 "method": _table("method", method),
             }
         ),

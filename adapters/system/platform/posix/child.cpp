@@ -50,8 +50,8 @@ class Tail : public std::enable_shared_from_this<Tail> {
  private:
   /// Returns whether more may come.
   bool drain() {
-    constexpr std::size_t kept = 1 << 16;
-    std::array<char, 1 << 14> chunk;  // NOLINT(*-member-init): filled by the read
+    constexpr std::size_t kept = 1 << 20;  // A line with all the values that outputs may have.
+    std::array<char, 1 << 14> chunk;       // NOLINT(*-member-init): filled by the read
     std::error_code error;
     for (int turn = 0; turn < 64 && !error; ++turn) {
       text_.append(chunk.data(), pipe_.read_some(asio::buffer(chunk), error));

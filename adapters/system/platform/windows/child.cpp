@@ -34,7 +34,7 @@ class Tail {
   }
 
   void drain() {
-    constexpr std::size_t kept = 1 << 16;
+    constexpr std::size_t kept = 1 << 20;  // A line with all the values that outputs may have.
     DWORD count = 0;
     if (!::PeekNamedPipe(read_end_.get(), nullptr, 0, nullptr, &count, nullptr) || count == 0)
       return;

@@ -32,6 +32,7 @@ Sample& Intake::take(Domain& domain, const Slot& slot) {
   sample_.is_single = sample_.is_explained = false;
   sample_.is_foreign = slot.tag == 0;
   sample_.is_check = slot.is_check();
+  sample_.displacement = slot.displacement;
   sample_.precision = stated_noise_.precision_of(slot.sd[0], slot.sd[1]);
   sample_.is_read = sample_.is_allowed = {};
   for (const Index side : {0, 1}) {

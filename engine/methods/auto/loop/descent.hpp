@@ -154,6 +154,7 @@ class Descent {
     if (trust.judge(reading_at_centre(sample, read), region, domain)) restart_round();
     if (trust.is_pending()) return;
     const double confirmed = trust.confirmed_level();
+    if (is_displaced(sample)) return void(footing_ = {});
     std::isnan(confirmed) ? footing_.step_back() : note_level(sample, confirmed);
   }
 
@@ -250,6 +251,12 @@ class Descent {
     domain.to_setting(region.centre, setting);
   }
 
+  /// Whether it was read too far from where it was asked for to say what that place gives.
+  [[nodiscard]] bool is_displaced(const Sample& sample) const {
+    constexpr double telling = 0.25;  // Of the radius.
+    return sample.displacement > telling * region.radius;
+  }
+
   Domain domain;
   Models<Model> models;
   Step step;
@@ -299,7 +306,7 @@ class Descent {
   /// them.
   double reading_at_centre(const Sample& sample, const Response& read) {
     if (!read.has_plus) return infinity;
-    if (study().compare && read.is_whole()) return -infinity;
+    if ((study().compare && read.is_whole()) || is_displaced(sample)) return -infinity;
     if (!sample.is_check || !read.is_whole()) return read.plus;
     if (square(read.difference()) < Tails::far * loss().noise()) return read.mean();
     return std::abs(read.plus - level.value) < std::abs(read.minus - level.value) ? read.plus

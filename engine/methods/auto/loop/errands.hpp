@@ -64,6 +64,7 @@ class Errands {
       return false;
     if (tag.role == Role::census) Census::observe(sample, descent.loss().tails);
     if (tag.role == Role::visit || tag.role == Role::census) return false;
+    if (tag.role == Role::rival && descent.is_displaced(sample)) return rival_.dismiss(), false;
     if (tag.role == Role::rival)
       return yields_to_rival(descent, higher) && (sample.round = descent.round.number, true);
     rival_.offer(descent.domain, sample, tag.role == Role::survey);

@@ -326,7 +326,8 @@ class Loop final : public Strategy {
     if constexpr (has_secants) {
       if (tracking_.takes(descent_, sample, tag)) return;
     }
-    if (!errands_.screen(descent_, sample, tag) || (tag.role == Role::foreign && !admits(sample)))
+    if (!errands_.screen(descent_, sample, tag) ||
+        (tag.role == Role::foreign && !admits(sample, slot.was_check)))
       return;
     if (intake_.fences.observe(sample, descent_.domain))
       descent_.models.explain_failures(sample, descent_.is_busy());
@@ -394,8 +395,8 @@ class Loop final : public Strategy {
 
   /// Of a pair that it did not plan. A check far off, such as a visit to the start, tells of other
   /// noise than the region's.
-  bool admits(Sample& sample) {
-    if (!sample.is_check) return descent_.play(sample), true;
+  bool admits(Sample& sample, bool was_check) {
+    if (!sample.is_check && !was_check) return descent_.play(sample), true;
     return !descent_.is_beyond_region(sample.probe.middle);
   }
 

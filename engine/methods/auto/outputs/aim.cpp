@@ -1,7 +1,6 @@
 #include "engine/methods/auto/outputs/aim.hpp"
 
 #include "engine/numerics/dense.hpp"
-#include "engine/response/tune.hpp"
 #include "engine/verdict/limits.hpp"
 
 namespace dither::detail {
@@ -34,7 +33,8 @@ class Solver {
     prospect_.expand(aim.target);
     for (Condition& one : prospect_.conditions) {
       if (one.stiffness > 0 && !has_converged_)
-        one.multiplier = one.force(prospect_.excess(one, prospect_.values, aim.target) + one.margin);
+        one.multiplier =
+            one.force(prospect_.excess(one, prospect_.values, aim.target) + one.margin);
     }
     if (!domain_.round(aim.target)) aim.target = from_;
     if (domain_.problem->space.any_grid) settle_on_grid(aim.target);
@@ -55,10 +55,12 @@ class Solver {
       const double doubt = prospect_.doubt(one, from_);
       one.margin = one.is_equality ? 0 : safety_margin(std::sqrt(doubt), normal.norm());
       // No one can say which way would mend a limit that shows no slope.
-      bool is_seen = normal.norm() > 0 && std::isfinite(prospect_.excess(one, prospect_.values, from_));
+      bool is_seen =
+          normal.norm() > 0 && std::isfinite(prospect_.excess(one, prospect_.values, from_));
       if (is_seen && one.kind == Condition::Kind::series) {
         const Vector beside = prospect_.offset(from_ + normal / normal.norm() / 10);
-        is_seen = normal.squaredNorm() / 100 > (*prospect_.model)[one.index].doubt(there, beside, 1, 1);
+        is_seen =
+            normal.squaredNorm() / 100 > (*prospect_.model)[one.index].doubt(there, beside, 1, 1);
       }
       if (is_seen) one.stiffness = (is_dense_ ? 100 : 10) * scale / normal.squaredNorm();
     }
@@ -66,7 +68,8 @@ class Solver {
   }
 
   [[nodiscard]] Vector restraint_times(const Vector& v) const {
-    Vector product = is_dense_ ? Vector(doubts_.lazyProduct(v)) : Vector(doubts_.col(0).cwiseProduct(v));
+    Vector product =
+        is_dense_ ? Vector(doubts_.lazyProduct(v)) : Vector(doubts_.col(0).cwiseProduct(v));
     for (Index k = 0; k < blindness_.stiffness.size(); ++k) {
       const auto direction = blindness_.directions.col(k);
       product += blindness_.stiffness[k] * direction.dot(v) * direction;
@@ -78,7 +81,8 @@ class Solver {
     return prospect_.merit(values, z) + (z - from_).dot(restraint_times(z - from_)) / 2;
   }
 
-  /// Solves (curvature + damping) step = -slope in the `free` parameters. Empty if it is not convex.
+  /// Solves (curvature + damping) step = -slope in the `free` parameters. Empty if it is not
+  /// convex.
   Vector newton(const Vector& slope, const Flags& free) {
     const auto masked = [&](const Vector& v) { return Vector(free.select(v, 0)); };
     if (is_dense_) {
@@ -163,7 +167,8 @@ class Solver {
     bool has_changed = false;
     for (Condition& one : prospect_.conditions) {
       if (one.stiffness == 0) continue;
-      const double force = one.force(prospect_.excess(one, prospect_.values, prospect_.point) + one.margin);
+      const double force =
+          one.force(prospect_.excess(one, prospect_.values, prospect_.point) + one.margin);
       has_changed |= std::abs(force - one.multiplier) > slight * std::abs(force);
       one.multiplier = force;
     }
@@ -180,23 +185,26 @@ class Solver {
       const double before = prospect_.excess(one, prospect_.values, prospect_.point) + rest;
       const double after = prospect_.excess(one, values, trial) + rest;
       constexpr double just_past = 1e-3;
-      if (before <= 0 && after > 0) share = std::min(share, (just_past * after - before) / (after - before));
+      if (before <= 0 && after > 0)
+        share = std::min(share, (just_past * after - before) / (after - before));
     }
     return share;
   }
 
   std::vector<Vector> descend(const Vector& start) {
-    static const double easing = tune("easing", 6);
+    constexpr double easing = 6;  // Of the damping, in one turn.
     constexpr double settled = 1e-3;
     const bool is_plain = prospect_.conditions.empty() && !prospect_.has_formulas();
     const int most_turns = is_plain ? (is_dense_ ? 30 : 10) : (is_dense_ ? 80 : 30);
     std::vector<Vector> path{start};
     prospect_.expand(start);
     linearise();
-    const double stride = trust_ * std::sqrt(static_cast<double>(start.size())) / (is_dense_ ? 4 : 1);
+    const double stride =
+        trust_ * std::sqrt(static_cast<double>(start.size())) / (is_dense_ ? 4 : 1);
     damping_ = (low_.array() < high_.array()).select(slope_, 0).norm() / stride;
     has_converged_ = false;
-    for (int turn = 0, raises = 0; turn < most_turns && damping_ > 0 && damping_ < infinity; ++turn) {
+    for (int turn = 0, raises = 0; turn < most_turns && damping_ > 0 && damping_ < infinity;
+         ++turn) {
       Vector step = bounded_step();
       if (step.size() == 0) {
         damping_ *= easing;
@@ -207,7 +215,8 @@ class Solver {
       double share = trusted_share(step);
       bool is_last = share < 1;
       Vector trial = point + share * step, values = prospect_.values_at(trial);
-      if (const double cut = cost(values, trial) < before ? 1 : share_to_first_condition(values, trial);
+      if (const double cut =
+              cost(values, trial) < before ? 1 : share_to_first_condition(values, trial);
           cut < 1) {
         values = prospect_.values_at(trial = point + (share *= cut) * step);
         is_last = false;
@@ -221,7 +230,8 @@ class Solver {
         if (is_last) break;
       }
       // A step that only the damping keeps small has not found the end.
-      if (is_small && (!is_better || damping_ * step.squaredNorm() < step.dot(curvature_times(step)))) {
+      if (is_small &&
+          (!is_better || damping_ * step.squaredNorm() < step.dot(curvature_times(step)))) {
         constexpr int most_raises = 6;
         has_converged_ = !raise_multipliers();
         if (has_converged_ || ++raises == most_raises) break;
@@ -236,7 +246,7 @@ class Solver {
   /// The merit to be expected, where the outputs are in doubt; and a little more for a change in
   /// the loss that is, since the lowest of many errors is not 0.
   double expected_merit(const Vector& z, const Vector& force, const Vector& weight) {
-    static const double wariness = tune("wary", 0.3), by_weight = tune("by_weight", 1);
+    constexpr double wariness = 0.3;  // Standard deviations.
     const Vector here = prospect_.offset(from_), there = prospect_.offset(z);
     double spread = 0, risk = 0;
     for (Index k = 0; const SeriesFit& fit : prospect_.model->fits) {
@@ -244,7 +254,7 @@ class Solver {
       if (force[k] != 0) risk += fit.doubt(here, there, force[k], force[k]);
       ++k;
     }
-    return prospect_.merit(prospect_.values_at(z), z) + by_weight * spread + wariness * std::sqrt(risk);
+    return prospect_.merit(prospect_.values_at(z), z) + spread + wariness * std::sqrt(risk);
   }
 
   Vector choose(std::vector<Vector> path) {
@@ -277,7 +287,8 @@ class Solver {
     for (Index i = 0; i < target.size(); ++i) {
       const double cell = domain_.cell(i, target[i]);
       if (cell > 0 && low_[i] < high_[i] && is_dense_) {
-        for (const double sign : {1, -1}) cells.emplace_back(sign * cell * Vector::Unit(target.size(), i));
+        for (const double sign : {1, -1})
+          cells.emplace_back(sign * cell * Vector::Unit(target.size(), i));
       }
     }
     for (std::size_t a = 0, count = cells.size(); a < count && count <= 2 * few; ++a) {
@@ -303,7 +314,8 @@ class Solver {
         if (move_length(trial - from_, domain_) > reach || !domain_.round(trial) || trial == target)
           continue;
         if (cells.size() <= 2 * few) trial = mended(trial);
-        if (const double merit = rank(trial); merit < least) least = merit, target = trial, ++changes;
+        if (const double merit = rank(trial); merit < least)
+          least = merit, target = trial, ++changes;
       }
     }
   }

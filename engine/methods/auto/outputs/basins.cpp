@@ -5,7 +5,9 @@
 namespace dither::detail {
 namespace {
 
-bool is_global(const Field& field) { return field.domain.problem->study.search == SearchScope::global; }
+bool is_global(const Field& field) {
+  return field.domain.problem->study.search == SearchScope::global;
+}
 
 bool share_names(const Domain& domain, VectorIn one, VectorIn other) {
   for (Index i = 0; i < domain.size(); ++i) {
@@ -29,7 +31,8 @@ bool is_travelling(const Pursuit& one) {
 
 double Basins::combinations(const Study& study) {
   double count = 1;
-  for (const Parameter& one : study.parameters) count *= std::max<double>(static_cast<double>(one.names.size()), 1);
+  for (const Parameter& one : study.parameters)
+    count *= std::max<double>(static_cast<double>(one.names.size()), 1);
   return count;
 }
 
@@ -37,15 +40,16 @@ Basins::Basins(const Domain& domain, const Vector& start) : all_{Pursuit(domain,
 
 std::size_t Basins::leader() const {
   const auto rank = [](const Pursuit& one) {
-    return std::tuple(!(one.level.value < infinity), excess_of(one), one.level.value + one.level.sd());
+    return std::tuple(!(one.level.value < infinity), excess_of(one),
+                      one.level.value + one.level.sd());
   };
   return static_cast<std::size_t>(std::ranges::min_element(all_, {}, rank) - all_.begin());
 }
 
 bool Basins::meets_targets(const Field& field) const {
   const Study& study = field.domain.problem->study;
-  return study.loss.empty() && has_targets(study) && excess_of(best()) == 0 && best().has_settled() &&
-         best().level.value < z95 * best().level.sd();
+  return study.loss.empty() && has_targets(study) && excess_of(best()) == 0 &&
+         best().has_settled() && best().level.value < z95 * best().level.sd();
 }
 
 bool Basins::is_challenger(const Field& field, std::size_t k) const {
@@ -53,13 +57,15 @@ bool Basins::is_challenger(const Field& field, std::size_t k) const {
   const Pursuit& one = all_[k];
   if (k == leader() || (one.model.fits.empty() && one.pairs > 0)) return false;
   for (const Pursuit& other : all_) {
-    if (&other != &one && other.pairs > one.pairs && share_names(field.domain, one.centre, other.centre) &&
+    if (&other != &one && other.pairs > one.pairs &&
+        share_names(field.domain, one.centre, other.centre) &&
         move_length(one.centre - other.centre, field.domain) < same_basin)
       return false;
   }
   if (is_travelling(one)) return true;
   const double doubt = std::sqrt(one.level.variance + best().level.variance);
-  return excess_of(one) <= excess_of(best()) && one.level.value - one.fall - sure_sds * doubt < best().level.value;
+  return excess_of(one) <= excess_of(best()) &&
+         one.level.value - one.fall - sure_sds * doubt < best().level.value;
 }
 
 std::optional<Vector> Basins::next_start(Field& field) const {
@@ -105,14 +111,16 @@ std::optional<Vector> Basins::next_start(Field& field) const {
 void Basins::review(Field& field) {
   constexpr double eager_starts = 12;  // After these, looking takes an ever smaller share.
   if (all_.size() == 1 && !is_global(field) && !has_names(field.domain.problem->study)) return;
-  if (is_travelling(all_[current_]) && (current_ == leader() || is_challenger(field, current_))) return;
+  if (is_travelling(all_[current_]) && (current_ == leader() || is_challenger(field, current_)))
+    return;
   current_ = leader();
   const auto count = static_cast<double>(all_.size());
   const double most_elsewhere = 4 / (1 + (is_global(field) ? square(count / eager_starts) : 0));
   if (!meets_targets(field) && field.told - best().pairs <= most_elsewhere * best().pairs) {
     std::optional<std::size_t> least_read;
     for (std::size_t k = 0; k < all_.size(); ++k) {
-      if (is_challenger(field, k) && all_[k].pairs < best().pairs && (!least_read || all_[k].pairs < all_[*least_read].pairs))
+      if (is_challenger(field, k) && all_[k].pairs < best().pairs &&
+          (!least_read || all_[k].pairs < all_[*least_read].pairs))
         least_read = k;
     }
     // In a global search, new starts take turns with the challengers.
@@ -139,18 +147,21 @@ std::vector<Choice> Basins::choices(const Field& field) const {
     std::pair<double, double> least(infinity, infinity);
     std::size_t winner = 0;
     for (std::size_t k = 0; k < all_.size(); ++k) {
-      const std::pair drawn(excess_of(all_[k]), all_[k].level.value + all_[k].level.sd() * random.normal());
+      const std::pair drawn(excess_of(all_[k]),
+                            all_[k].level.value + all_[k].level.sd() * random.normal());
       if (drawn < least && drawn.second < infinity) least = drawn, winner = k;
     }
     wins[winner] += 1.0 / draws;
   }
   // Names that have not been tried are as likely as any, unless the targets are met.
-  const double tried = std::min(static_cast<double>(all_.size()) / combinations(domain.problem->study), 1.0);
+  const double tried =
+      std::min(static_cast<double>(all_.size()) / combinations(domain.problem->study), 1.0);
   const double share = meets_targets(field) ? 1 : tried;
   std::vector<Choice> all;
   for (Index i = 0; i < domain.size(); ++i) {
     if (!domain.is_name(i)) continue;
-    Choice& choice = all.emplace_back(domain.problem->study.parameters[static_cast<std::size_t>(i)].name);
+    Choice& choice =
+        all.emplace_back(domain.problem->study.parameters[static_cast<std::size_t>(i)].name);
     for (const double value : space.levels(i)->values()) {
       Choice::Level& level = choice.levels.emplace_back(value);
       const auto has_it = [&](double z) { return space.snap(i, space.to_x(i, z)) == value; };

@@ -40,6 +40,26 @@ Eigen::MatrixXd as_columns(const std::vector<Vector>& points) {
   return columns;
 }
 
+constexpr int steps = 300;  // Of a hull's approach.
+
+/// The settings of the latest pairs.
+struct LatestSettings {
+  explicit LatestSettings(const ResponseLog& log) {
+    constexpr std::size_t most_pairs = 96;
+    const auto& trials = log.trials();
+    for (std::size_t k = trials.size() - std::min(trials.size(), most_pairs); k < trials.size();
+         ++k) {
+      for (std::size_t side = 0; side < (trials[k]->is_single ? 1 : 2); ++side) {
+        const auto setting = trials[k]->at[side].head(log.problem().size());
+        if (trials[k]->is_read(side)) reads.emplace_back(setting);
+        if (trials[k]->has_failed[side]) failures.emplace_back(setting);
+      }
+    }
+  }
+
+  std::vector<Vector> reads, failures;
+};
+
 /// The logarithm of the number of ways to choose `few` of `all`.
 double log_ways(double all, double few) {
   double sum = 0;
@@ -49,22 +69,19 @@ double log_ways(double all, double few) {
 
 }  // namespace
 
+Vector Edge::among_readings(const ResponseLog& log, const Vector& z) {
+  Hull inside(as_columns(LatestSettings(log).reads));
+  for (int step = 0; step < 3 * steps; ++step) inside.approach(z);
+  return inside.point;
+}
+
 // A plane can part only so many of the ways in which readings might have failed at random (Cover
 // 1965). Failures that lie among the readings are taken for chance, and left out.
 void Edge::review(const ResponseLog& log) {
-  constexpr std::size_t most_pairs = 96;
-  constexpr int steps = 300;
   constexpr double log_odds = 3;
   const Index size = log.problem().size();
   normal.resize(0);
-  std::vector<Vector> reads, failures;
-  const auto& trials = log.trials();
-  for (std::size_t k = trials.size() - std::min(trials.size(), most_pairs); k < trials.size(); ++k) {
-    for (std::size_t side = 0; side < (trials[k]->is_single ? 1 : 2); ++side) {
-      if (trials[k]->is_read(side)) reads.emplace_back(trials[k]->at[side].head(size));
-      if (trials[k]->has_failed[side]) failures.emplace_back(trials[k]->at[side].head(size));
-    }
-  }
+  auto [reads, failures] = LatestSettings(log);
   if (reads.empty() || size > most_dense) return;
   const auto all = static_cast<double>(reads.size() + failures.size());
   const double planes = log_ways(all, std::min(static_cast<double>(size), all / 2));

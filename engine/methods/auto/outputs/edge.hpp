@@ -11,8 +11,12 @@ struct Edge {
 
   [[nodiscard]] bool stands() const { return normal.size() > 0; }
 
-  Vector normal;                  ///< Of length 1, towards the failures; empty if there is no edge.
-  double read = 0, failed = 0;    ///< How far along it each kind of setting comes to the other.
+  /// The nearest setting to `z` that lies among those that were read. No error in the plane can put
+  /// that beyond the edge.
+  [[nodiscard]] static Vector among_readings(const ResponseLog& log, const Vector& z);
+
+  Vector normal;                ///< Of length 1, towards the failures; empty if there is no edge.
+  double read = 0, failed = 0;  ///< How far along it each kind of setting comes to the other.
 
   void persist(Snapshot& kept) { kept(normal, read, failed); }
 };

@@ -1,7 +1,7 @@
 #include "engine/methods/auto/outputs/informative_design.hpp"
 
+#include "engine/methods/auto/acquisition/exploration.hpp"
 #include "engine/numerics/dense.hpp"
-#include "engine/response/tune.hpp"
 
 namespace dither::detail {
 namespace {
@@ -10,9 +10,8 @@ namespace {
 constexpr double least_width = 1e-9;
 
 Vector random_signs(const Domain& domain, Random& random) {
-  return Vector::NullaryExpr(domain.size(), [&](Index i) {
-    return domain.low[i] < domain.high[i] ? random.sign() : 0;
-  });
+  return Vector::NullaryExpr(
+      domain.size(), [&](Index i) { return domain.low[i] < domain.high[i] ? random.sign() : 0; });
 }
 
 Vector random_normal(Index size, Random& random) {
@@ -20,15 +19,25 @@ Vector random_normal(Index size, Random& random) {
 }
 
 /// Keeps each side within the steps and within `reach` of the centre, where it can be measured.
-Probe fitted(Domain& domain, const Vector& centre, Vector offset, Vector half, double reach) {
+Probe fitted(Domain& domain, const Vector& centre, Vector offset, Vector half, double reach,
+             double roam) {
   const Vector most = (domain.boldness() * domain.widest).cwiseMin(reach);
   half = half.cwiseMin(most).cwiseMax(-most);
-  const Vector room = most - half.cwiseAbs();
+  const Vector room = (most.array() + roam).min(reach) - half.array().abs();
   Probe probe(0);
   probe.middle = centre + offset.cwiseMin(room).cwiseMax(-room);
   probe.half = std::move(half);
   domain.realise(probe);
   return probe;
+}
+
+/// A loss that is read as one number is flat at its optimum, and is best placed from far off. That
+/// is allowed where a search of one loss would probe the whole box.
+double roam_for(const Problem& problem) {
+  constexpr double in_a_box = 2;  // In steps.
+  const bool has_limits = problem.channels > 1 || !problem.formula_limits.empty();
+  return !derives_loss(problem.study) && !has_limits && Exploration::suits(problem.study) ? in_a_box
+                                                                                          : 0;
 }
 
 /// The chance that both sides can be measured.
@@ -39,13 +48,14 @@ double chance_within(const Edge& edge, const Probe& probe) {
 
 }  // namespace
 
-InformativeDesign::InformativeDesign(const Domain& /*domain*/) : width(tune("first_width", 0.5)) {}
+InformativeDesign::InformativeDesign(const Domain& domain) : roam_(roam_for(*domain.problem)) {}
 
 void InformativeDesign::plan_blind(Domain& domain, bool has_probed) {
   constexpr double boldest = 1000;
   clear();
   if (!has_probed) return;
-  if (domain.is_guessed && width >= domain.boldness()) domain.scale = std::min(2 * domain.scale, boldest);
+  if (domain.is_guessed && width >= domain.boldness())
+    domain.scale = std::min(2 * domain.scale, boldest);
   width = std::min(2 * width, domain.boldness() * domain.widest.maxCoeff());
 }
 
@@ -53,13 +63,15 @@ void InformativeDesign::plan(Prospect& prospect, const Precision* precision, Ran
   clear();
   if (precision != nullptr) choose_judges(prospect, *precision, random);
   if (judges_.empty()) set_width_by_noise(prospect);
-  width = std::clamp(width, least_width, prospect.domain->boldness() * prospect.domain->widest.maxCoeff());
+  width = std::clamp(width, least_width,
+                     prospect.domain->boldness() * prospect.domain->widest.maxCoeff());
 }
 
-// Wide enough for the slopes to stand well above the noise, and more where much of the loss is left,
-// since that multiplies their errors. But what the polynomials lack must stay small beside them.
+// Wide enough for the slopes to stand well above the noise, and more where much of the loss is
+// left, since that multiplies their errors. But what the polynomials lack must stay small beside
+// them.
 void InformativeDesign::set_width_by_noise(const Prospect& prospect) {
-  static const double by_noise = tune("by_noise", 64), by_miss = tune("by_miss", 0.1), most_misfit = tune("most_misfit", 0.03);
+  constexpr double by_noise = 64, by_miss = 0.1, most_misfit = 0.03;  // Ratios of variances.
   double signal = 0, noise = 0, miss = 0, misfit = 0;
   for (Index k = 0; const SeriesFit& fit : prospect.model->fits) {
     const double weight = prospect.weight[k], force = prospect.force[k];
@@ -73,39 +85,48 @@ void InformativeDesign::set_width_by_noise(const Prospect& prospect) {
     ++k;
   }
   double wanted = signal > 0 ? std::sqrt((by_noise * noise + by_miss * miss) / signal) : infinity;
-  if (misfit > noise) wanted = std::min(wanted, width * std::sqrt(most_misfit * signal * square(width) / misfit));
+  if (misfit > noise)
+    wanted = std::min(wanted, width * std::sqrt(most_misfit * signal * square(width) / misfit));
   width = std::clamp(wanted, width / 3, 2 * width);
 }
 
-// The slope is judged to either side of the centre, since the optimum is not known to be there. That
-// makes the bends count, in so far as they matter.
+// The slope is judged to either side of the centre, since the optimum is not known to be there.
+// That makes the bends count, in so far as they matter.
 void InformativeDesign::choose_judges(const Prospect& prospect, const Precision& precision,
                                       Random& random) {
-  static const std::size_t most_judges = tune("judges", 12);
-  static const double astray = tune("astray", 1);
+  constexpr std::size_t most_judges = 12;  // A sample, so that a pair costs no more with thousands.
+  constexpr double astray = 0.5;           // Standard deviations.
+  constexpr double unheld = 0.03;          // Of the stiffness with which a blind direction is held.
   const Index size = prospect.size();
   // In a blind direction, the regret is taken to be what the stiffness there makes of it.
   Eigen::MatrixXd root(size, precision.root.cols() + precision.blindness.stiffness.size());
   root.leftCols(precision.root.cols()) = precision.root;
   for (Index k = 0; k < precision.blindness.stiffness.size(); ++k) {
     root.col(precision.root.cols() + k) =
-        precision.blindness.directions.col(k) / std::sqrt(precision.blindness.stiffness[k] * tune("unblind", 0.03) + tiny);
+        precision.blindness.directions.col(k) /
+        std::sqrt(precision.blindness.stiffness[k] * unheld + tiny);
   }
   if (root.cols() == 0) return;
   axes_ = root;
   const Eigen::MatrixXd whitening = root.transpose();
-  const Vector whitened = times(whitening, times(precision.covariance, root)).diagonal().cwiseMax(0).cwiseSqrt();
+  const Vector whitened =
+      times(whitening, times(precision.covariance, root)).diagonal().cwiseMax(0).cwiseSqrt();
   Vector stray = astray * times(root, whitened.cwiseProduct(random_normal(root.cols(), random)));
   stray *= std::min(1.0, 1 / (move_length(stray, *prospect.domain) + tiny));
 
   const Vector there = prospect.offset(prospect.point);
   Vector stakes(prospect.model->series());
   for (Index k = 0; const SeriesFit& fit : prospect.model->fits) {
-    stakes[k] = fit.has_varied() ? (prospect.weight[k] + square(prospect.force[k]) / (precision.regret + tiny) / 100) * fit.doubt(there) : 0;
+    stakes[k] =
+        fit.has_varied()
+            ? (prospect.weight[k] + square(prospect.force[k]) / (precision.regret + tiny) / 100) *
+                  fit.doubt(there)
+            : 0;
     ++k;
   }
   // Systematic sampling, in proportion to the root of each one's stake.
-  const Vector chances = stakes.cwiseSqrt() * (static_cast<double>(most_judges) / (stakes.cwiseSqrt().sum() + tiny));
+  const Vector chances =
+      stakes.cwiseSqrt() * (static_cast<double>(most_judges) / (stakes.cwiseSqrt().sum() + tiny));
   const bool takes_all = std::cmp_less_equal((stakes.array() > 0).count(), most_judges);
   double position = random.uniform();
   for (Index k = 0; k < stakes.size(); ++k) {
@@ -114,8 +135,8 @@ void InformativeDesign::choose_judges(const Prospect& prospect, const Precision&
     position -= 1;
     const SeriesFit& fit = (*prospect.model)[k];
     const Vector pull = precision.pull(k);
-    Judge& judge = judges_.emplace_back(
-        Judge{k, times_transposed(fit.root, fit.root), Eigen::MatrixXd(2 * root.cols(), fit.basis.size())});
+    Judge& judge = judges_.emplace_back(Judge{k, times_transposed(fit.root, fit.root),
+                                              Eigen::MatrixXd(2 * root.cols(), fit.basis.size())});
     for (const Index side : {0, 1}) {
       const Vector shift = (side == 0 ? 1 : -1) * stray;
       const TermVector local = fit.basis.locate(prospect.offset(prospect.point + shift));
@@ -125,7 +146,8 @@ void InformativeDesign::choose_judges(const Prospect& prospect, const Precision&
         if (i < size) error.row(i) += (prospect.force[k] + pull.dot(shift)) * slopes.row(j);
         ++j;
       }
-      judge.stake.middleRows(side * root.cols(), root.cols()) = times(whitening, error) / std::sqrt(chance);
+      judge.stake.middleRows(side * root.cols(), root.cols()) =
+          times(whitening, error) / std::sqrt(chance);
     }
   }
 }
@@ -179,7 +201,8 @@ Vector InformativeDesign::appraise(const ResponseModel& model, std::span<const P
       // The difference counts for what it adds to the mean.
       const Index other = count + k;
       const double overlap = shared.row(k).dot(features.row(other)) / variances[k];
-      const double rest = std::max(variances[other] - square(overlap) * variances[k], 1e-12 * variances[other]);
+      const double rest =
+          std::max(variances[other] - square(overlap) * variances[k], 1e-12 * variances[other]);
       worth[k] += stakes.row(k).squaredNorm() / variances[k] +
                   (stakes.row(other) - overlap * stakes.row(k)).squaredNorm() / rest;
       if (!commit) continue;
@@ -192,27 +215,31 @@ Vector InformativeDesign::appraise(const ResponseModel& model, std::span<const P
 }
 
 Probe InformativeDesign::next(Domain& domain, const ResponseModel& model, const Vector& centre,
-                              const Vector& context, const Edge& edge, double reach, Random& random) {
-  static const int candidates = tune("candidates", 20), variants = tune("variants", 10);
-  static const double range = tune("range", 6), offsets = tune("offsets", 0.4);
+                              const Vector& context, const Edge& edge, double reach,
+                              Random& random) {
+  constexpr int candidates = 20, variants = 10;
+  constexpr double range = 6;  // By which a candidate may be wider or narrower than the last pairs.
+  constexpr double offsets = 0.4;  // The share whose middle is not the centre.
   const Vector none = Vector::Zero(centre.size());
   if (judges_.empty()) {
     // Some are narrower, to tell the level from the bends.
-    static const double narrow = tune("narrow", 0.25);
-    const double own = std::min(width * (random.uniform() < narrow && model.has_varied() ? 1.0 / 3 : 1), reach);
+    constexpr double narrow = 0.25;
+    const double own =
+        std::min(width * (random.uniform() < narrow && model.has_varied() ? 1.0 / 3 : 1), reach);
     const Vector plus = own * random_signs(domain, random);
-    const Vector minus = domain.has_many() ? Vector(own * random_signs(domain, random)) : Vector(-plus);
-    return fitted(domain, centre, (plus + minus) / 2, (plus - minus) / 2, reach);
+    const Vector minus =
+        domain.has_many() ? Vector(own * random_signs(domain, random)) : Vector(-plus);
+    return fitted(domain, centre, (plus + minus) / 2, (plus - minus) / 2, reach, roam_);
   }
   // A long round goes through its pairs again.
   if (std::ssize(planned_) >= 16 + 4 * centre.size()) {
     const Probe& again = planned_[handed_out_++ % planned_.size()];
-    return fitted(domain, centre, again.middle, again.half, reach);
+    return fitted(domain, centre, again.middle, again.half, reach, roam_);
   }
   centre_ = centre;
   // A few go where they like, or the edge could never be found to lie further out.
   const bool minds_edge = edge.stands() && random.uniform() < 0.75;
-  std::vector<Probe> probes{fitted(domain, centre, none, none, reach)};
+  std::vector<Probe> probes{fitted(domain, centre, none, none, reach, roam_)};
   Probe best = probes[0];
   double most = -1;
   const auto choose = [&] {
@@ -225,8 +252,11 @@ Probe InformativeDesign::next(Domain& domain, const ResponseModel& model, const 
   };
   for (int k = 1; k < candidates; ++k) {
     const double size = width * portable_pow(range, random.uniform(-1, 1));
-    const Vector offset = random.uniform() < offsets ? Vector(size * direction(domain, model, random)) : none;
-    probes.push_back(fitted(domain, centre, offset, size * direction(domain, model, random), reach));
+    const Vector offset = random.uniform() < offsets
+                              ? Vector(std::min(size, 1 + roam_) * direction(domain, model, random))
+                              : none;
+    probes.push_back(
+        fitted(domain, centre, offset, size * direction(domain, model, random), reach, roam_));
   }
   choose();
   for (int k = 0; k < variants; ++k) {
@@ -234,7 +264,7 @@ Probe InformativeDesign::next(Domain& domain, const ResponseModel& model, const 
       return portable_exp(0.5 * (all + random.normal()));
     });
     probes.push_back(fitted(domain, centre, stretch.cwiseProduct(best.middle - centre),
-                            stretch.cwiseProduct(best.half), reach));
+                            stretch.cwiseProduct(best.half), reach, roam_));
   }
   choose();
   appraise(model, std::span(&best, 1), context, true);

@@ -8,9 +8,10 @@ namespace dither::detail {
 /// Chooses the pairs of a round, as offsets from its centre.
 ///
 /// Of a few dozen candidates it takes the one that should most lower the regret at the optimum,
-/// which is the A-optimal design for the merit's slope. So pairs narrow where the targets can be met
-/// and only the outputs' levels matter, and stay wide where the slopes or the bends do. With too many
-/// parameters for that, each side has random signs, which suits the search for sparse slopes.
+/// which is the A-optimal design for the merit's slope. So pairs narrow where the targets can be
+/// met and only the outputs' levels matter, and stay wide where the slopes or the bends do. With
+/// too many parameters for that, each side has random signs, which suits the search for sparse
+/// slopes.
 class InformativeDesign {
  public:
   explicit InformativeDesign(const Domain& domain);
@@ -22,12 +23,12 @@ class InformativeDesign {
   void plan(Prospect& prospect, const Precision* precision, Random& random);
 
   /// `reach` may keep the sides nearer to the centre than the steps do.
-  Probe next(Domain& domain, const ResponseModel& model, const Vector& centre, const Vector& context,
-             const Edge& edge, double reach, Random& random);
+  Probe next(Domain& domain, const ResponseModel& model, const Vector& centre,
+             const Vector& context, const Edge& edge, double reach, Random& random);
 
-  double width;  ///< Of the latest pairs, in steps.
+  double width = 0.5;  ///< Of the latest pairs, in steps.
 
-  // Not kept: centre_.
+  // Not kept: centre_, roam_.
   void persist(Snapshot& kept) {
     kept(width, axes_, handed_out_);
     kept.grown(judges_);
@@ -39,15 +40,17 @@ class InformativeDesign {
   /// A series by which candidates are judged.
   struct Judge {
     Index series = 0;
-    Eigen::MatrixXd covariance;  ///< Of its coefficients, as the pairs so far planned will leave it.
-    Eigen::MatrixXd stake;       ///< From an error in those to the root of the regret.
+    Eigen::MatrixXd
+        covariance;         ///< Of its coefficients, as the pairs so far planned will leave it.
+    Eigen::MatrixXd stake;  ///< From an error in those to the root of the regret.
 
     void persist(Snapshot& kept) { kept(series, covariance, stake); }
   };
 
   void choose_judges(const Prospect& prospect, const Precision& precision, Random& random);
   void set_width_by_noise(const Prospect& prospect);
-  [[nodiscard]] Vector direction(const Domain& domain, const ResponseModel& model, Random& random) const;
+  [[nodiscard]] Vector direction(const Domain& domain, const ResponseModel& model,
+                                 Random& random) const;
   /// The worth of each. With `commit`, the judges take the first as read.
   Vector appraise(const ResponseModel& model, std::span<const Probe> probes, const Vector& context,
                   bool commit);
@@ -57,6 +60,7 @@ class InformativeDesign {
   std::vector<Probe> planned_;
   std::size_t handed_out_ = 0;
   Vector centre_;
+  double roam_;  ///< How far beyond its steps a side may lie from the centre.
 };
 
 }  // namespace dither::detail

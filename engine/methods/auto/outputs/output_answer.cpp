@@ -1,42 +1,73 @@
 #include "engine/methods/auto/outputs/output_answer.hpp"
 
+#include "engine/methods/auto/outputs/expected_loss.hpp"
 #include "engine/problem/study_facts.hpp"
+#include "engine/problem/trip.hpp"
 #include "engine/text/text.hpp"
 #include "engine/verdict/limits.hpp"
-#include "engine/problem/trip.hpp"
 
 namespace dither::detail {
 namespace {
 
-/// The loss of the mean of the readings that lie nearest to `z`. No model enters it.
-std::optional<double> loss_read_near(Prospect& prospect, const Vector& z) {
-  constexpr double as_near = 1.5, touching = 0.05;  // Times the least distance; and in steps.
-  const auto each_side = [&](const auto& visit) {
-    for (const auto& trial : prospect.log->trials()) {
-      for (std::size_t side = 0; side < 2; ++side) {
-        if (trial->is_read(side)) visit((trial->at[side].head(z.size()) - z).norm(), trial->values[side]);
+/// The readings that lie nearest to a setting. No model enters them.
+struct Nearest {
+  Nearest(const Prospect& prospect, const Vector& z)
+      : series(static_cast<std::size_t>(prospect.model->series())), means(prospect.values_at(z)) {
+    constexpr double as_near = 1.5, touching = 0.05;  // Times the least distance; and in steps.
+    const auto each_side = [&](const auto& visit) {
+      for (const auto& trial : prospect.log->trials()) {
+        for (std::size_t side = 0; side < 2; ++side) {
+          if (trial->is_read(side))
+            visit((trial->at[side].head(z.size()) - z).norm(), trial->values[side]);
+        }
       }
-    }
-  };
-  double least = infinity;
-  each_side([&](double distance, const Vector& /*values*/) { least = std::min(least, distance); });
-  Eigen::ArrayXd sum = Eigen::ArrayXd::Zero(prospect.model->series()), count = sum;
-  each_side([&](double distance, const Vector& values) {
-    if (distance > std::max(as_near * least, least > 0 ? touching : 0)) return;
-    sum.head(values.size()) += values.array().isNaN().select(0, values.array());
-    count.head(values.size()) += (!values.array().isNaN()).cast<double>();
-  });
-  const double loss = prospect.loss((count > 0).select(sum / count, prospect.values_at(z).array()), z);
-  return least < infinity && std::isfinite(loss) ? std::optional(loss) : std::nullopt;
+    };
+    each_side([&](double own, const Vector& /*values*/) { distance = std::min(distance, own); });
+    each_side([&](double own, const Vector& values) {
+      if (own > std::max(as_near * distance, distance > 0 ? touching : 0)) return;
+      for (Index k = 0; k < values.size(); ++k) {
+        if (std::isnan(values[k])) continue;
+        series[static_cast<std::size_t>(k)].add(values[k]);
+        means[k] = series[static_cast<std::size_t>(k)].mean;
+      }
+    });
+  }
+
+  std::vector<Moments> series;
+  Vector means;  ///< The model's, where they lack a value.
+  double distance = infinity;
+};
+
+std::optional<double> loss_read_near(Prospect& prospect, const Vector& z) {
+  const Nearest nearest(prospect, z);
+  const double loss = prospect.loss(nearest.means, z);
+  return nearest.distance < infinity && std::isfinite(loss) ? std::optional(loss) : std::nullopt;
+}
+
+/// The loss where the prospect has been expanded, by the readings at that very setting. Their own
+/// scatter counts, since noise may be far larger there than where most were taken.
+std::optional<Estimate> loss_read_at(Prospect& prospect, const ResponseModel& at_answer) {
+  const Nearest nearest(prospect, prospect.point);
+  if (nearest.distance > 0 || prospect.context.size() > 0) return std::nullopt;
+  const Vector there = prospect.offset(prospect.point);
+  Vector doubts(nearest.means.size());
+  for (Index k = 0; const Moments& read : nearest.series) {
+    const SeriesFit& fit = (*prospect.model)[k];
+    const Misfit::Variances known = at_answer[k].misfit.variances.cwiseMax(fit.misfit.variances);
+    const double noise = std::max(known[Misfit::noise], read.count > 1 ? read.variance() : 0);
+    doubts[k++] = read.count > 0 ? noise / read.count + known[Misfit::shared_noise]
+                                 : fit.doubt(there) + fit.misfit.of_one_reading();
+  }
+  return expected_loss(prospect, nearest.means, doubts, 0);
 }
 
 /// Each measured limit is judged by the value that comes nearest to breaking it.
-void judge_limits(Prospect& prospect, double unit_multiplier, Result& result) {
+void judge_limits(Prospect& prospect, Result& result) {
   const Study& study = prospect.log->problem().study;
   std::vector<std::pair<double, Expected>> worst(study.constraints.size(), {-infinity, {}});
   for (const Condition& one : prospect.conditions) {
     if (one.kind == Condition::Kind::edge) continue;
-    result.constraints[one.constraint].multiplier += unit_multiplier * one.multiplier;
+    result.constraints[one.constraint].multiplier += one.multiplier;
     if (one.kind == Condition::Kind::known) continue;
     const double excess = prospect.excess(one, prospect.values, prospect.point, false);
     const Estimate level{one.kind == Condition::Kind::series ? prospect.values[one.index] : excess,
@@ -61,8 +92,11 @@ void judge_limits(Prospect& prospect, double unit_multiplier, Result& result) {
     if (constraint.min || constraint.max) continue;
     const Objective& objective = prospect.log->objective;
     const auto output = output_of(study, constraint);
-    const double* first = &prospect.values[0] + (output ? prospect.log->problem().channels + objective.first(*output) : own);
-    const double value = worst_value(constraint, std::span(first, first + (output ? objective.length(*output) : 1)));
+    const double* first =
+        &prospect.values[0] +
+        (output ? prospect.log->problem().channels + objective.first(*output) : own);
+    const double value =
+        worst_value(constraint, std::span(first, first + (output ? objective.length(*output) : 1)));
     if (!std::isnan(value)) judge_limit({}, {}, {{value}}, k, result);
   }
 }
@@ -75,7 +109,8 @@ void name_blind_changes(const Precision& precision, const Problem& problem, Resu
     const double largest = change.cwiseAbs().maxCoeff();
     for (Index i = 0; const Parameter& parameter : problem.study.parameters) {
       if (std::abs(change[i]) > slight * largest)
-        combination[parameter.name] = change[i] / largest * problem.space.slope(i, result.estimate[i]);
+        combination[parameter.name] =
+            change[i] / largest * problem.space.slope(i, result.estimate[i]);
       ++i;
     }
     if (combination.size() == 1) result.no_effect.push_back(combination.begin()->first);
@@ -98,11 +133,13 @@ Estimate direct_gain(Prospect& at_answer, const Estimate& loss) {
   Estimate gain{before.value - loss.value, 0};
   double second = 0;
   for (Index k = 0; const SeriesFit& fit : bare.model->fits) {
-    if (force[k] != 0 || bare.force[k] != 0) gain.variance += fit.doubt(here, there, bare.force[k], force[k]);
+    if (force[k] != 0 || bare.force[k] != 0)
+      gain.variance += fit.doubt(here, there, bare.force[k], force[k]);
     if (bare.weight[k] > 0) second += bare.weight[k] * fit.doubt(here, there, 1, 1) / 2;
     ++k;
   }
-  gain.variance = square(widening_of_sum(*bare.model, bare.force - force)) * gain.variance + square(second);
+  gain.variance =
+      square(widening_of_sum(*bare.model, bare.force - force)) * gain.variance + square(second);
   return gain;
 }
 
@@ -116,9 +153,16 @@ Estimate gain_on_start(Field& field, Prospect& prospect, const Estimate& loss, R
   at_start.expand(start);
   const std::vector<OutputResult> outputs = model.describe(field.log, at_start.offset(start));
   for (std::size_t k = 0; k < outputs.size(); ++k) result.outputs[k].start = outputs[k].value;
-  const Estimate before = expected_loss(at_start, 0);
-  const Estimate apart{before.value - loss.value, before.variance + loss.variance};
   if (model.pairs == 0) return {0, infinity};
+  const auto gain_from = [&](const Estimate& before) {
+    return Estimate{before.value - loss.value, before.variance + loss.variance};
+  };
+  // The readings need no trust in a polynomial, so they are taken if they are precise enough.
+  constexpr double precise = 0.1;  // Of the gain.
+  const std::optional<Estimate> read =
+      study.track ? std::nullopt : loss_read_at(at_start, *prospect.model);
+  if (read && read->sd() < precise * (read->value - loss.value)) return gain_from(*read);
+  const Estimate apart = gain_from(expected_loss(at_start, 0));
   if (model.pairs != prospect.model->pairs) return apart;
   const Estimate direct = direct_gain(prospect, loss);
   const bool agrees = std::abs(direct.value - apart.value) < z95 * apart.sd();
@@ -129,7 +173,7 @@ void warn_of_series(const Field& field, const ResponseModel& model, Result& resu
   const ResponseLog& log = field.log;
   const Problem& problem = log.problem();
   std::vector<std::string> unread;
-  double rows = 0, glitches = 0;
+  double glitches = 0;
   for (Index k = 0; k < log.objective.size(); ++k) {
     if (!model[problem.channels + k].is_read() && log.objective.weights[k] > 0)
       unread.push_back(log.objective.name_of(k));
@@ -139,20 +183,26 @@ void warn_of_series(const Field& field, const ResponseModel& model, Result& resu
   }
   if (!unread.empty())
     result.warnings.push_back(concat("no reading has had a value for ", listed(unread)));
-  for (const SeriesFit& fit : model.fits) rows += fit.readings, glitches += fit.glitches;
+  for (const SeriesFit& fit : model.fits) glitches += fit.glitches;
   // A glitch in one side shows in both rows of its pair.
   result.rejected += static_cast<std::uint64_t>(glitches / 2);
   constexpr double telling_share = 0.02, telling_count = 8;
-  if (glitches > std::max(telling_share * rows, telling_count) && problem.study.outliers == Outliers::judge) {
-    result.warnings.push_back(concat(result.rejected, " far values were set aside as glitches; set outliers = \"keep\" if they are real, and belong in the means"));
+  if (model.share_of_glitches() > telling_share && glitches > telling_count &&
+      problem.study.outliers == Outliers::judge) {
+    result.warnings.push_back(concat(result.rejected,
+                                     " far values were set aside as glitches; set outliers = "
+                                     "\"keep\" if they are real, and belong in the means"));
   }
+  result.rejected += field.cliffs;
   for (Index i = 0; const std::string& name : problem.study.contexts) {
-    const double low = model.origin.lowest[i], high = model.origin.highest[i], now = log.context[i++];
+    const double low = model.origin.lowest[i], high = model.origin.highest[i],
+                 now = log.context[i++];
     if (!(low <= high)) {
       result.warnings.push_back(concat("no reading has had a value for ", in_quotes(name)));
     } else if (std::max(low - now, now - high) > (high - low) / 2) {
       result.warnings.push_back(concat("the estimate is for ", in_quotes(name), " = ", rounded(now),
-                                       ", far outside what has been read, ", rounded(low), " to ", rounded(high)));
+                                       ", far outside what has been read, ", rounded(low), " to ",
+                                       rounded(high)));
     }
   }
 }
@@ -181,23 +231,25 @@ void write_output_answer(Field& field, Pursuit& pursuit, Result& result, Diagnos
   for (const Condition& one : prospect.conditions)
     diagnosis.at_edge |= one.kind == Condition::Kind::edge && one.multiplier > 0;
 
-  double regret = 0, wariness = 1;
+  double regret = 0;
   if (diagnosis.measures_curvature && model.has_varied()) {
     const Precision precision(prospect);
     const Vector widening = precision.widening();
     regret = precision.regret;
-    diagnosis.has_signal = precision.root.cols() > 0 || std::cmp_less(precision.blind_changes.size(), static_cast<Index>(free));
+    diagnosis.has_signal = precision.root.cols() > 0 ||
+                           std::cmp_less(precision.blind_changes.size(), static_cast<Index>(free));
     diagnosis.half_widths = student_95(std::max(2 * model.pairs - free - 1, 2.0)) *
                             precision.variances().cwiseSqrt().cwiseProduct(widening);
-    if (diagnosis.is_informed && diagnosis.has_signal) name_blind_changes(precision, problem, result);
+    if (diagnosis.is_informed && diagnosis.has_signal)
+      name_blind_changes(precision, problem, result);
   }
   const Estimate loss = expected_loss(prospect, regret);
   if (model.pairs == 0) return;
   if (std::isfinite(loss.value)) result.loss = loss.value;
   result.measured_loss = loss_read_near(prospect, pursuit.centre);
-  result.outputs = model.describe(field.log, prospect.offset(pursuit.centre), wariness);
+  result.outputs = model.describe(field.log, prospect.offset(pursuit.centre));
   if (model[0].is_read()) result.noise_sd = std::sqrt(model[0].misfit.of_one_reading());
-  judge_limits(prospect, 1, result);
+  judge_limits(prospect, result);
   const Vector start = Vector::Zero(problem.size());
   if (!problem.study.track) result.start_loss = loss_read_near(prospect, start);
   const Estimate gain = gain_on_start(field, prospect, loss, result);

@@ -21,9 +21,13 @@ struct Note {
 /// `auto` on the response model.
 class OutputLoop final : public Strategy {
  public:
-  OutputLoop(const SharedProblem& problem, const Vector& start, std::span<const Observation> earlier)
-      : field_(problem), basins_(field_.domain, on_grid(field_.domain, start)), fences_(field_.domain),
-        blame_(problem->size()), sample_(problem->size(), 1) {
+  OutputLoop(const SharedProblem& problem, const Vector& start,
+             std::span<const Observation> earlier)
+      : field_(problem),
+        basins_(field_.domain, on_grid(field_.domain, start)),
+        fences_(field_.domain),
+        blame_(problem->size()),
+        sample_(problem->size(), 1) {
     basins_[0].confine(field_.domain);
     for (const auto& [setting, reading] : earlier)
       field_.log.add({&setting, &setting}, {&reading, nullptr}, problem->loss_sign, 0);
@@ -47,7 +51,8 @@ class OutputLoop final : public Strategy {
     const Space& space = field_.domain.problem->space;
     Vector setting;
     space.to_x(basins_.best().centre, setting);
-    for (Index i = 0; i < setting.size() && space.any_grid; ++i) setting[i] = space.snap(i, setting[i]);
+    for (Index i = 0; i < setting.size() && space.any_grid; ++i)
+      setting[i] = space.snap(i, setting[i]);
     return setting;
   }
   [[nodiscard]] std::unique_ptr<Strategy> clone() const override {
@@ -86,11 +91,13 @@ class OutputLoop final : public Strategy {
     }
     result.choices = basins_.choices(field_);
     diagnosis.chance_elsewhere = basins_.chance_elsewhere(field_);
-    diagnosis.is_good_enough = verdict() == StopReason::precision && good_rounds_ >= rounds_to_be_good;
+    diagnosis.is_good_enough =
+        verdict() == StopReason::precision && good_rounds_ >= rounds_to_be_good;
     warn_of_stuck_outputs(field_.log, result);
   }
 
-  std::optional<Estimate> forecast(Index /*channel*/, const Vector& from, const Vector& to) override {
+  std::optional<Estimate> forecast(Index /*channel*/, const Vector& from,
+                                   const Vector& to) override {
     Pursuit& pursuit = basins_[basins_.leader()];
     if (!pursuit.model.has_varied()) return std::nullopt;
     Prospect view(field_.domain, field_.log, pursuit.model, field_.log.context, {}, field_.edge);
@@ -137,12 +144,14 @@ class OutputLoop final : public Strategy {
     } else {
       slot.pair.plus = slot.pair.minus = centre();
     }
-    slot.tag = std::bit_cast<std::uint64_t>(Note{static_cast<std::uint32_t>(pursuit.round),
-                                                 static_cast<std::uint16_t>(basins_.current()), is_check});
+    slot.tag =
+        std::bit_cast<std::uint64_t>(Note{static_cast<std::uint32_t>(pursuit.round),
+                                          static_cast<std::uint16_t>(basins_.current()), is_check});
   }
 
   [[nodiscard]] bool is_check_of_round(const Note& note) {
-    return note.is_own && note.is_check && note.round == static_cast<std::uint32_t>(basins_[note.pursuit].round);
+    return note.is_own && note.is_check &&
+           note.round == static_cast<std::uint32_t>(basins_[note.pursuit].round);
   }
 
   void abandon(const Slot& slot) {
@@ -154,7 +163,9 @@ class OutputLoop final : public Strategy {
   bool learn(const Slot& slot) {
     ++field_.told;
     if (slot.is_withdrawn) return abandon(slot), false;
-    const auto reading = [&](std::size_t side) { return slot.skipped[side] ? nullptr : &slot.details[side]; };
+    const auto reading = [&](std::size_t side) {
+      return slot.skipped[side] ? nullptr : &slot.details[side];
+    };
     Trial& trial = field_.log.add({&slot.pair.plus, &slot.pair.minus}, {reading(0), reading(1)},
                                   field_.domain.problem->loss_sign, field_.told);
     field_.domain.locate(slot.pair, sample_.probe);
@@ -166,8 +177,9 @@ class OutputLoop final : public Strategy {
 
     const auto note = std::bit_cast<Note>(slot.tag);
     const std::size_t owner = note.is_own ? note.pursuit : basins_.current();
-    const bool is_over = note.is_own ? basins_[owner].observe(field_, trial, is_check_of_round(note))
-                                     : basins_[owner].play(field_, trial);
+    const bool is_over = note.is_own
+                             ? basins_[owner].observe(field_, trial, is_check_of_round(note))
+                             : basins_[owner].play(field_, trial);
     return is_over && owner == basins_.current();
   }
 
@@ -177,15 +189,20 @@ class OutputLoop final : public Strategy {
     const auto z = basins_.best().centre.array();
     const double furthest = most_steps * domain.boldness();
     return ((z > furthest && domain.high.array() == infinity) ||
-            (z < -furthest && domain.low.array() == -infinity)).any();
+            (z < -furthest && domain.low.array() == -infinity))
+        .any();
   }
 
   [[nodiscard]] bool is_precise_enough() const {
-    constexpr double margin = 0.8;  // Keeps the intervals within the tolerance after the last refit.
+    constexpr double margin =
+        0.8;  // Keeps the intervals within the tolerance after the last refit.
     const Pursuit& best = basins_.best();
-    if (!study().tolerance || best.half_widths.size() == 0 || !best.has_settled() || !basins_.is_decided(field_)) return false;
+    if (!study().tolerance || best.half_widths.size() == 0 || !best.has_settled() ||
+        !basins_.is_decided(field_))
+      return false;
     for (Index i = 0; const Parameter& parameter : study().parameters) {
-      const double width = 2 * best.half_widths[i] * field_.domain.problem->space.step[i] / nominal_step(parameter);
+      const double width =
+          2 * best.half_widths[i] * field_.domain.problem->space.step[i] / nominal_step(parameter);
       if (!(width < margin * *study().tolerance)) return false;
       ++i;
     }
@@ -196,7 +213,8 @@ class OutputLoop final : public Strategy {
     if (!study().good_enough) return false;
     const Pursuit& best = basins_.best();
     const bool seems_so = basins_.current() == basins_.leader() && best.is_within_limits &&
-                          best.level.value + sure_sds * best.level.sd() <= field_.domain.problem->loss_sign * *study().good_enough;
+                          best.level.value + sure_sds * best.level.sd() <=
+                              field_.domain.problem->loss_sign * *study().good_enough;
     good_rounds_ = seems_so ? good_rounds_ + 1 : 0;
     return good_rounds_ >= rounds_to_be_good;
   }

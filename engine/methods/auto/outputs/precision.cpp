@@ -3,7 +3,6 @@
 #include <numeric>
 
 #include "engine/numerics/dense.hpp"
-#include "engine/response/tune.hpp"
 #include "engine/numerics/random.hpp"
 
 namespace dither::detail {
@@ -40,7 +39,8 @@ Index most_residuals(const ResponseModel& model) {
 
 bool Precision::is_affordable(const Prospect& prospect) {
   constexpr Index most_parameters = 1500, most_work = 200'000'000;
-  const Index by_formulas = prospect.has_formulas() ? prospect.size() * prospect.model->series() : 0;
+  const Index by_formulas =
+      prospect.has_formulas() ? prospect.size() * prospect.model->series() : 0;
   return prospect.size() <= most_parameters &&
          prospect.size() * std::max(prospect.slope_count(), by_formulas) <= most_work;
 }
@@ -79,7 +79,8 @@ void Precision::gather_covariance() {
     if (!fit.has_varied() || (prospect.force[k] == 0 && prospect.weight[k] == 0)) continue;
     const TermVector local = fit.basis.locate(there);
     const Vector level = fit.root.transpose().lazyProduct(fit.basis.features(local));
-    const Eigen::MatrixXd slopes = prospect.force[k] * times(fit.basis.slope_features(local), fit.root);
+    const Eigen::MatrixXd slopes =
+        prospect.force[k] * times(fit.basis.slope_features(local), fit.root);
     Vector pulled = Vector::Zero(padded);
     pulled.head(size) = pull(k);
     const std::vector<int>& rows = pulls_.size() > 0 ? every : fit.basis.touches;
@@ -95,11 +96,11 @@ void Precision::gather_covariance() {
   covariance = sum.topLeftCorner(size, size);
 }
 
-// Gaussian elimination, surest parameter first. Each in turn gives a change in which those before it
-// make up for it as well as they can. That is blind if neither its curvature nor the slope along it
-// is more than noise would give.
+// Gaussian elimination, surest parameter first. Each in turn gives a change in which those before
+// it make up for it as well as they can. That is blind if neither its curvature nor the slope along
+// it is more than noise would give.
 void Precision::eliminate(const Eigen::MatrixXd& stiffness, const Eigen::MatrixXd& curvature) {
-  static const double by_chance = tune("blind", 3);
+  constexpr double by_chance = 3;  // Standard deviations.
   constexpr double rounding = 1e-13;
   const Prospect& prospect = *prospect_;
   const Domain& domain = *prospect.domain;
@@ -116,10 +117,12 @@ void Precision::eliminate(const Eigen::MatrixXd& stiffness, const Eigen::MatrixX
   }
   const double touched = static_cast<double>(prospect.slope_count()) /
                          static_cast<double>(size * prospect.model->series());
-  const double freedom = std::max(std::min(touched, 1.0) * square(total) / (squares + square(tiny)), 1.0);
+  const double freedom =
+      std::max(std::min(touched, 1.0) * square(total) / (squares + square(tiny)), 1.0);
   const double most_ratio = 1 + by_chance * (std::sqrt(2 / freedom) + 1 / freedom);
 
-  const Vector keys = -stiffness.diagonal().cwiseQuotient(own_doubts + Vector::Constant(size, tiny));
+  const Vector keys =
+      -stiffness.diagonal().cwiseQuotient(own_doubts + Vector::Constant(size, tiny));
   root.setZero(size, size);
   Eigen::MatrixXd pushed(size, size);  // The transpose of the curvature times that.
   Vector push(size), spread(size);
@@ -139,12 +142,14 @@ void Precision::eliminate(const Eigen::MatrixXd& stiffness, const Eigen::MatrixX
     const double doubt = is_dense ? form(doubts, spread) : own_doubts.dot(change.cwiseAbs2());
     const double bend = form(curvature, push);
     const double bend_doubt = std::sqrt(bend_variances.dot(change.cwiseAbs2().cwiseAbs2()));
-    const double chance = most_ratio * doubt + rounding * stiffness.diagonal().cwiseAbs().dot(change.cwiseAbs2());
+    const double chance =
+        most_ratio * doubt + rounding * stiffness.diagonal().cwiseAbs().dot(change.cwiseAbs2());
     double sure_bend = bend;
     if (bend <= chance + z95 * bend_doubt) {
       const double straight = form(stiffness, spread);
       const double slope_doubt = std::max(form(covariance, spread), 0.0);
-      if (straight <= chance && square(change.dot(prospect.slope)) <= square(sure_sds) * slope_doubt) {
+      if (straight <= chance &&
+          square(change.dot(prospect.slope)) <= square(sure_sds) * slope_doubt) {
         constexpr double stray = 0.03;  // In steps: how far noise in the slope may then move it.
         blind_changes.push_back(change);
         hold(change, (std::sqrt(slope_doubt) / stray + chance / change.norm()) / change.norm());
@@ -200,7 +205,8 @@ Vector Precision::widening() const {
   const Eigen::MatrixXd moves = times_transposed(times(sums, root), root);
   return Vector::NullaryExpr(size, [&](Index i) {
     return beyond_chance(moves.col(i).head(rows).squaredNorm(),
-                         moves.col(i).tail(draws * rows).squaredNorm() / draws, static_cast<double>(rows));
+                         moves.col(i).tail(draws * rows).squaredNorm() / draws,
+                         static_cast<double>(rows));
   });
 }
 

@@ -1,8 +1,8 @@
 #include "engine/methods/auto/outputs/prospect.hpp"
 
+#include "engine/numerics/dense.hpp"
 #include "engine/numerics/random.hpp"
 #include "engine/problem/study_facts.hpp"
-#include "engine/numerics/dense.hpp"
 
 namespace dither::detail {
 namespace {
@@ -78,7 +78,8 @@ double Prospect::loss(const Vector& values, const Vector& z, bool is_blurred) {
   const Objective& objective = log->objective;
   if (objective.formula.size() > 0) {
     const auto blur = is_blurred ? std::span(formulas_[0].blur) : std::span<double>();
-    return domain->problem->loss_sign * objective.formula.value(variables(values, z), scratch_, blur);
+    return domain->problem->loss_sign *
+           objective.formula.value(variables(values, z), scratch_, blur);
   }
   double sum = or_zero(values[0]);
   for (Index k = 0, series = domain->problem->channels; k < objective.size(); ++k, ++series)
@@ -86,15 +87,17 @@ double Prospect::loss(const Vector& values, const Vector& z, bool is_blurred) {
   return sum;
 }
 
-double Prospect::excess(const Condition& condition, const Vector& values, const Vector& z, bool is_blurred) {
+double Prospect::excess(const Condition& condition, const Vector& values, const Vector& z,
+                        bool is_blurred) {
   switch (condition.kind) {
     case Condition::Kind::known:
       return domain->excess(domain->problem->row(condition.index), z);
     case Condition::Kind::series:
       return condition.sign * (values[condition.index] - condition.limit);
     case Condition::Kind::formula:
-      return formula_of(condition).expression->value(variables(values, z), scratch_,
-  is_blurred ? std::span(formula_of(condition).blur) : std::span<double>());
+      return formula_of(condition).expression->value(
+          variables(values, z), scratch_,
+          is_blurred ? std::span(formula_of(condition).blur) : std::span<double>());
     default:
       return edge_->normal.dot(z) - condition.limit;
   }
@@ -119,7 +122,8 @@ void Prospect::expand(const Vector& z) {
     values[static_cast<Index>(k++)] =
         fit.has_varied() ? fit.basis.expand(fit.basis.locate(there), fit.coefficients, slopes)
                          : fit.value(there);
-    for (Index i = 0; i < slopes.size() && fit.basis.touches[static_cast<std::size_t>(i)] >= size(); ++i)
+    for (Index i = 0; i < slopes.size() && fit.basis.touches[static_cast<std::size_t>(i)] >= size();
+         ++i)
       slopes[i] = 0;
   }
   reweigh();
@@ -177,7 +181,8 @@ Vector Prospect::variables_along(const Vector& v, const Vector& change) const {
   Vector along = Vector::Zero(variables_.size());
   for (Index i = 0; i < size(); ++i)
     along[i] = v[i] * domain->problem->space.slope(i, variables_[i]);
-  along.segment(size() + context.size(), log->objective.size()) = change.tail(log->objective.size());
+  along.segment(size() + context.size(), log->objective.size()) =
+      change.tail(log->objective.size());
   return along;
 }
 
@@ -229,8 +234,8 @@ void Prospect::reweigh() {
   force.setZero(model->series());
   squares_ = force;
   force[0] = std::isnan(values[0]) ? 0 : 1;
-  force.tail(count) =
-      (2 * objective.weights.cwiseProduct(values.tail(count) - objective.targets)).unaryExpr(&or_zero);
+  force.tail(count) = (2 * objective.weights.cwiseProduct(values.tail(count) - objective.targets))
+                          .unaryExpr(&or_zero);
   squares_.tail(count) = 2 * objective.weights;
   if (has_formulas()) variables_ = variables(values, point);
   if (objective.formula.size() > 0) formulas_[0].force = domain->problem->loss_sign;
@@ -270,8 +275,8 @@ void Prospect::weigh_formulas() {
     Vector change = Vector::Zero(model->series());
     for (Index k = first + group; k < change.size(); k += groups)
       change[k] = nudge_ * slopes_of(k).norm();
-    const Vector response =
-        by_series_in(gradient(variables_ + variables_along(Vector::Zero(size()), change)) - gradient_);
+    const Vector response = by_series_in(
+        gradient(variables_ + variables_along(Vector::Zero(size()), change)) - gradient_);
     weight += (change.array() > 0).select(response.cwiseAbs().cwiseQuotient(change), 0);
   }
   for (const Spring& spring : springs_) {
@@ -292,7 +297,8 @@ void Prospect::blur(double stride) {
   std::vector<Vector> moved;
   for (int draw = 0; draw < draws; ++draw) {
     const Vector v = Vector::NullaryExpr(size(), [&](Index i) {
-      return domain->low[i] < domain->high[i] ? (by_stride * stride + 10 * nudge_) * random.normal() : 0;
+      return domain->low[i] < domain->high[i] ? (by_stride * stride + 10 * nudge_) * random.normal()
+                                              : 0;
     });
     const Vector error = doubts.unaryExpr([&](double sd) { return sd * random.normal(); });
     moved.emplace_back(variables_ + variables_along(v, jacobian_times(v) + error));
@@ -320,7 +326,8 @@ Vector Prospect::stiffness_times(const Vector& v, Vector* by_series) {
   Vector product = Vector::Zero(size());
   if (const double length = v.norm(); has_formulas() && length > 0) {
     const double reach = nudge_ / length;
-    const Vector shift = (gradient(variables_ + reach * variables_along(v, change)) - gradient_) / reach;
+    const Vector shift =
+        (gradient(variables_ + reach * variables_along(v, change)) - gradient_) / reach;
     response += by_series_in(shift);
     product = by_steps_in(shift);
   }
@@ -361,7 +368,8 @@ Eigen::MatrixXd Prospect::bends() {
     for (Index i = 0; i < size(); ++i) {
       const double shift = point[i] + nudge <= domain->high[i] ? nudge : -nudge;
       if (point[i] + shift < domain->low[i]) continue;
-      domain->slope(domain->problem->row(one.index), point + shift * Vector::Unit(size(), i), beside);
+      domain->slope(domain->problem->row(one.index), point + shift * Vector::Unit(size(), i),
+                    beside);
       sum.col(i) += one.multiplier / shift * (beside - here);
     }
   }
@@ -375,7 +383,8 @@ Vector Prospect::stiffness_diagonal() const {
     for (Index j = 0; const int i : fit.basis.touches) sum[i] += weight[k] * square(slopes[j++]);
     ++k;
   }
-  for (const Spring& spring : springs_) sum.head(size()) += spring.stiffness * spring.normal.cwiseAbs2();
+  for (const Spring& spring : springs_)
+    sum.head(size()) += spring.stiffness * spring.normal.cwiseAbs2();
   return sum.head(size());
 }
 
@@ -390,7 +399,8 @@ Eigen::MatrixXd Prospect::slope_doubts(bool is_whole) const {
     everywhere += amount * fit.slope_doubt;
     if (fit.slope_doubt > 0) continue;
     const std::vector<int>& touches = fit.basis.touches;
-    const Eigen::MatrixXd spread = times(fit.basis.slope_features(fit.basis.locate(there)), fit.root);
+    const Eigen::MatrixXd spread =
+        times(fit.basis.slope_features(fit.basis.locate(there)), fit.root);
     is_whole ? void(sum(touches, touches) += amount * times_transposed(spread, spread))
              : void(sum(touches, 0) += amount * spread.rowwise().squaredNorm());
   }

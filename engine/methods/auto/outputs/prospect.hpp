@@ -42,7 +42,8 @@ class Prospect {
   /// With these values of the series, whether they are the model's or were read.
   double loss(const Vector& values, const Vector& z, bool is_blurred = false);
   double merit(const Vector& values, const Vector& z);
-  double excess(const Condition& condition, const Vector& values, const Vector& z, bool is_blurred = true);
+  double excess(const Condition& condition, const Vector& values, const Vector& z,
+                bool is_blurred = true);
 
   void expand(const Vector& z);
   /// Works the slopes out again after a change to the conditions or the blur.
@@ -112,8 +113,8 @@ class Prospect {
 
   const Edge* edge_;
   std::vector<Index> firsts_;
-  Vector slopes_;    ///< Of each series in turn, in the coordinates that it touches.
-  Vector squares_;   ///< The part of `weight` that is not from a formula.
+  Vector slopes_;   ///< Of each series in turn, in the coordinates that it touches.
+  Vector squares_;  ///< The part of `weight` that is not from a formula.
   std::vector<Formula> formulas_;
   std::vector<Spring> springs_;
   std::vector<double> scratch_;

@@ -12,9 +12,10 @@ struct Field {
   ResponseLog log;
   Edge edge;
   Random random;
-  double told = 0;  ///< Pairs.
+  double told = 0;           ///< Pairs.
+  std::uint64_t cliffs = 0;  ///< Readings that were too far up one to be used.
 
-  void persist(Snapshot& kept) { kept(domain, log, edge, random, told); }
+  void persist(Snapshot& kept) { kept(domain, log, edge, random, told, cliffs); }
 };
 
 /// One descent on the response model, in rounds: a refit, a move, and pairs around its end.
@@ -28,7 +29,7 @@ class Pursuit {
   /// The next pair, and whether it is a check. With `at_centre`, both of its sides are there.
   std::pair<Probe, bool> plan(Field& field, bool at_centre);
   /// Takes a trial that the log has just had. Returns whether the round is over.
-  bool observe(Field& field, const Trial& trial, bool is_check);
+  bool observe(Field& field, Trial& trial, bool is_check);
   void end_round(Field& field);
   /// The same for a trial that it did not plan, such as one of a log. It follows those.
   bool play(Field& field, const Trial& trial);
@@ -46,7 +47,10 @@ class Pursuit {
   [[nodiscard]] Prospect prospect(Field& field) const;
 
   /// Whether its last move was one that a pair could tell.
-  [[nodiscard]] bool is_moving() const { return calm_rounds_ == 0; }
+  [[nodiscard]] bool is_moving() const {
+    constexpr double negligible = 1e-3;  // In steps. With no noise, a pair can tell any.
+    return calm_rounds_ == 0 && check_.length > negligible;
+  }
   /// Whether its last moves have been too small for a pair to tell.
   [[nodiscard]] bool has_settled() const { return calm_rounds_ >= 2; }
   /// Frees its model, since it will get no more pairs.
@@ -60,31 +64,35 @@ class Pursuit {
   double trust = 1;
   double pairs = 0;
   std::uint64_t round = 1;
-  Estimate level{infinity, 0};  ///< The loss at the centre,
-  double violation = 0;         ///< and by how many steps that surely breaks a limit.
+  Estimate level{infinity, 0};    ///< The loss at the centre,
+  double violation = 0;           ///< and by how many steps that surely breaks a limit.
   bool is_within_limits = false;  ///< Surely.
-  double fall = 0;              ///< In the merit, by the last move.
-  Vector half_widths;           ///< Of the optimum's 95% intervals, if `tolerance` needs them.
+  double fall = 0;                ///< In the merit, by the last move.
+  Vector half_widths;             ///< Of the optimum's 95% intervals, if `tolerance` needs them.
 
   void persist(Snapshot& kept) {
-    kept(centre, model, design, trust, pairs, round, level, violation, is_within_limits, fall, half_widths, anchor_,
-         haven_, aimed_for_, blindness_, check_, in_round_, in_flight_, settled_, calm_rounds_, failures_);
+    kept(centre, model, design, trust, pairs, round, level, violation, is_within_limits, fall,
+         half_widths, anchor_, haven_, aimed_for_, blindness_, check_, widest_, in_round_,
+         in_flight_, settled_, calm_rounds_, failures_);
     kept.grown(conditions_);
   }
 
  private:
   struct Check {
-    bool is_due = false, is_out = false, is_cut_short = false;
+    bool is_due = false, is_out = false;
     double length = 0;
   };
 
   [[nodiscard]] double round_length(const Field& field) const;
   [[nodiscard]] double reach_for_context(const Field& field) const;
+  [[nodiscard]] bool has_context_moved(const Field& field) const;
   [[nodiscard]] bool may_move(const Field& field) const;
   Prospect fresh_prospect(Field& field, bool is_answer) const;
   void move(Field& field, Prospect& prospect, const Vector& from, double reach);
   /// The standard deviation of one pair's merit about what is foretold, and its mean excess.
   [[nodiscard]] Estimate scatter(const Prospect& prospect) const;
+  /// Takes the values from a side whose loss is vastly more than any that was to be expected.
+  void avoid_cliffs(Field& field, Trial& trial);
   void judge(Field& field, const Trial& trial);
   void go_back(const Vector& to, const Domain& domain);
   [[nodiscard]] Vector towards_start(Field& field) const;
@@ -95,13 +103,10 @@ class Pursuit {
   std::vector<Condition> conditions_;
   Blindness blindness_;
   Check check_;
+  double widest_ = infinity;  ///< How far from the centre a side may lie, after a cliff.
   double in_round_ = 0, in_flight_ = 0;
   double settled_ = 0;  ///< Pairs since the last move that needed a check.
   int calm_rounds_ = 0, failures_ = 0;
 };
-
-/// The loss that is expected where the prospect has been expanded, which has been chosen as the
-/// model's best if `regret` is not 0.
-Estimate expected_loss(Prospect& prospect, double regret);
 
 }  // namespace dither::detail

@@ -31,7 +31,8 @@ void BoxSites::add(const Sample& sample, Repeats& repeats) {
     values.row(count).setZero();
     weights.row(count).setConstant(sample.is_read[k] ? sample.precision : 0);
     if (sample.is_read[k]) values.row(count).head(failures()) = sample.values.col(side);
-    weights.row(count).head(failures()) *= (!sample.is_missing.col(side)).cast<double>().transpose();
+    weights.row(count).head(failures()) *=
+        (!sample.is_missing.col(side)).cast<double>().transpose();
     values(count, failures()) = sample.is_read[k] ? 0 : 1;
     weights(count, failures()) = 1;
     stale[count] = sample.is_stale ? 1 : 0;
@@ -75,10 +76,12 @@ void BoxSites::recall(Index plus, Index minus, Sample& sample) const {
   sample.is_check = sample.probe.half.isZero(0);
   sample.is_missing << (weights.row(plus).head(failures()) == 0).transpose(),
       (weights.row(minus).head(failures()) == 0).transpose();
-  sample.is_read = {!sample.is_missing.col(0).all(), !sample.is_single && !sample.is_missing.col(1).all()};
+  sample.is_read = {!sample.is_missing.col(0).all(),
+                    !sample.is_single && !sample.is_missing.col(1).all()};
   sample.has_failed = {!sample.is_read[0], !sample.is_single && !sample.is_read[1]};
   sample.is_stale = stale[plus] > 0;
-  sample.precision = std::max({weights.row(plus).head(failures()).maxCoeff(), weights.row(minus).head(failures()).maxCoeff(), tiny});
+  sample.precision = std::max({weights.row(plus).head(failures()).maxCoeff(),
+                               weights.row(minus).head(failures()).maxCoeff(), tiny});
   sample.time = times[plus];
 }
 
