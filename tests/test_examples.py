@@ -87,6 +87,20 @@ def test_the_circuit_is_tuned_through_ngspice(tmp_path):
     assert mean_loss(found["estimate"].values()) < mean_loss([4.7] * 3) / 20
 
 
+def test_a_whole_frequency_response_is_fitted_through_ngspice(tmp_path):
+    folder = shutil.copytree(ROOT / "examples/circuit", tmp_path / "circuit")
+    found = result("run", folder / "response.toml")
+    kilohms = [str(value) for value in found["estimate"].values()]
+    builds = [
+        json.loads(output_of(folder / "simulate.py", "--response", *kilohms, str(seed)))["gain"]
+        for seed in range(30)
+    ]
+    details = found["output_details"]["gain"]
+    assert max(abs(at - to) for at, to in zip(details["start"], details["target"])) > 10
+    for gains, target, expected in zip(zip(*builds), details["target"], found["outputs"]["gain"]):
+        assert [target, expected] == pytest.approx([sum(gains) / 30] * 2, abs=0.3)
+
+
 def test_the_optical_bench_is_aligned_through_pyvisa(tmp_path):
     optics, sound = Optics(), Faults(0, 0, 0, late_s=0)
     stage, meter = Stage(optics, sound), Meter(optics, sound, tmp_path / "meter")

@@ -212,7 +212,7 @@ void check_loss(const Study& study, const Names& names, Findings& found) {
     if (!parse_expression(study.loss, names).uses_any_from(first_output)) {
       found.mistake("loss",
                     "the formula uses no [[output]]; to simulate a loss, put it under "
-                    "[source], with type = \"expression\"");
+                    "[source], with kind = \"expression\"");
     }
   } catch (const Error& error) {
     found.mistake("loss", error.what());

@@ -59,7 +59,6 @@ class ResponseLog {
   double changed_at = 0;  ///< The time of the first pair since a tracked plant last jumped.
   Vector latest;          ///< The last value of each series that was not missing.
 
-  // Not kept: problem_, most_, is_told_.
   void persist(Snapshot& kept);
 
  private:

@@ -20,6 +20,8 @@ name = "size"
 start = 2
 values = [0.5, 2, 3]
 """
+CONTEXT = '[[context]]\nname = "heat"\n'
+OUTPUTS = '[[output]]\nname = "y"\ntarget = 1.5\n'
 # The size, the pairs, keys of [study], keys of the last parameter, and other tables.
 STUDIES = {
     "spsa": (70, 200, "", "", SPSA),
@@ -39,6 +41,9 @@ STUDIES = {
     "lists": (3, 60, "in_flight = 2", "", LISTS),
     "track": (5, 500, "track = true", "period = 8", ""),
     "realtime": (4, 300, "realtime = true", "", ""),
+    "outputs": (4, 40, "", "", LIMITS + OUTPUTS),
+    "outputs-70": (70, 40, "", "", OUTPUTS),
+    "context": (3, 40, "", "", CONTEXT),
     "compare": (6, 400, "compare = true", "", LIMITS),
 }
 
@@ -56,6 +61,10 @@ def test_each_replays_the_others_journal(tmp_path, name):
     )
     source = f'[source]\nkind = "expression"\nloss = "{loss}"\nnoise_sd = 0.1\n'
     source += 'measured = { heat = "x0 * x1" }\nmeasured_noise_sd = 0.02\n' * (tables == HEAT)
+    source += 'measured = { heat = "0" }\nmeasured_noise_sd = 1\n' * (tables == CONTEXT)
+    if OUTPUTS in tables:
+        outputs = [f"x{i} * sqrt(x{(i + 1) % size})" for i in range(size)]
+        source = f'[source]\nkind = "expression"\nmeasured.y = {outputs}\nmeasured_noise_sd = 0.02\n'
     path = tmp_path / "study.toml"
     path.write_text(
         f"[study]\npairs = {pairs}\nseed = 7\n{head}\n{parameters}{last}\n{tables}{source}"

@@ -50,7 +50,7 @@ class DrawnOutputs {
   [[nodiscard]] Study study(std::uint64_t seed) const {
     Study study;
     for (Eigen::Index i = 0; i < size_; ++i)
-      study.parameters.emplace_back("x" + std::to_string(i), 0, 1, -8, 8);
+      study.parameters.emplace_back('x' + std::to_string(i), 0, 1, -8, 8);
     study.outputs.emplace_back("y", std::vector(targets.begin(), targets.end()));
     study.pairs = pairs;
     study.seed = seed;

@@ -278,7 +278,8 @@ Reading ReadingForm::pick(const Members& members, Teller teller, const Vector& a
       // A name that is nearly right is likelier a slip than a gap.
       const bool is_slip = texts[k] == nullptr && !suggestion(field.name, strangers).empty();
       const bool is_excused = std::ranges::all_of(*values, is_missing) || !field.is_needed ||
-                              (teller == Teller::person && !is_slip && std::isnan(values->front()));
+                              (teller == Teller::person && !is_slip &&
+                               std::isnan(values->front()) && (k > 0 || texts[k] == nullptr));
       if (is_text || !is_excused || field.is_guard) {
         complain(cause);
       } else {
@@ -415,6 +416,11 @@ std::string ReadingForm::read(const JsonView& side, Reading& reading) const {
                         : complain("needs a number for ", in_quotes(told()[0].name));
   }
   return fault;
+}
+
+std::string ReadingForm::read_json(std::string_view side, Reading& reading) const {
+  JsonParser parser;
+  return read(parser.parse(side), reading);
 }
 
 Json ReadingForm::to_json(const Reading& reading) const {

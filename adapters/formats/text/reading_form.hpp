@@ -79,6 +79,8 @@ class ReadingForm {
 
   /// Reads a side of the protocol. Returns what is wrong with it, if anything, as a predicate.
   std::string read(const JsonView& side, Reading& reading) const;
+  /// The same from its text. Throws Error ("bad-json").
+  std::string read_json(std::string_view side, Reading& reading) const;
   [[nodiscard]] Json to_json(const Reading& reading) const;
   /// For a person; a long list is cut short.
   [[nodiscard]] std::string to_text(const Reading& reading) const;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "adapters/formats/text/json_view.hpp"
 #include "adapters/formats/text/reading_form.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/frontends/c/handles.hpp"
@@ -58,10 +57,8 @@ std::array<const Reading*, 2> on_side(std::int32_t side, const Reading& reading)
 
 Reading reading_in(const char* json, const SessionCore& session) try {
   const Study& study = session.optimiser.study();
-  JsonParser parser;
   Reading reading;
-  const std::string fault =
-      ReadingForm(study).read(parser.parse(required(json, "reading")), reading);
+  const std::string fault = ReadingForm(study).read_json(required(json, "reading"), reading);
   if (!fault.empty() && !tripped(study, reading))
     throw Error("bad-reading", "the reading " + fault);
   return reading;

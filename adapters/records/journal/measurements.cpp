@@ -8,7 +8,8 @@ namespace dither::detail {
 void Measurements::complete(const JournalReader& reader, Measurement& one) {
   if (std::ssize(one.reading.applied) == one.setting.size()) {
     const Eigen::Map<const Vector> applied(one.reading.applied.data(), one.setting.size());
-    one.asked = std::exchange(one.setting, applied.array().isNaN().select(one.setting, applied));
+    one.asked = one.setting;
+    one.setting = applied.array().isNaN().select(one.asked, applied);
     if (one.asked == one.setting) one.asked.resize(0);
   }
   if (!std::exchange(has_begun_, true) && reader.header().study.contains("output")) {

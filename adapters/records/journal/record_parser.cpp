@@ -66,16 +66,17 @@ bool read_reading(const JsonView& members, std::string_view key, Reading& readin
   if (!given.exists()) return false;
   std::vector<double> channels = std::move(reading.measured);
   reading = {};
-  if (!given.is_array() && !given.is_object()) {
+  if (const JsonView details = members[std::string(key) + "_details"]; details.exists())
+    read_details(details, key, reading);
+  if (!given.is_array()) {
     reading.loss = required<double>(given, key);
     return true;
   }
-  read_values(given.is_object() ? given["channels"] : given, key, channels);
+  read_values(given, key, channels);
   if (channels.empty()) refuse_member(key);
   reading.loss = channels.front();
   channels.erase(channels.begin());
   reading.measured = std::move(channels);
-  if (given.is_object()) read_details(given, key, reading);
   return true;
 }
 

@@ -225,14 +225,18 @@ void JournalWriter::append_details(const Reading& reading) {
 
 void JournalWriter::add_reading(std::string_view key, const Reading& reading) {
   buffer_.append(",\"").append(key).append("\":");
-  if (!has_details(reading) && reading.measured.empty())
-    return append_number(buffer_, reading.loss);
-  if (has_details(reading)) buffer_ += R"({"channels":)";
-  std::vector<double> channels{reading.loss};
-  channels.insert(channels.end(), reading.measured.begin(), reading.measured.end());
-  append_values(channels);
+  if (reading.measured.empty() && std::isfinite(reading.loss)) {
+    append_number(buffer_, reading.loss);
+  } else {
+    std::vector<double> channels{reading.loss};
+    channels.insert(channels.end(), reading.measured.begin(), reading.measured.end());
+    append_values(channels);
+  }
   if (!has_details(reading)) return;
+  buffer_.append(",\"").append(key).append("_details\":");
+  const std::size_t first_comma = buffer_.size();
   append_details(reading);
+  buffer_[first_comma] = '{';
   buffer_ += '}';
 }
 

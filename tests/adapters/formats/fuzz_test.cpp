@@ -83,7 +83,9 @@ BOOST_AUTO_TEST_CASE(readings) {
            static_cast<void>(form.parse(text, detail::ReadingForm::Teller::person));
          });
   search({"cost = 1 # c\nheat = 2\n"}, [&](const std::string& text) {
-    static_cast<void>(form.pick(detail::parse_answer(text), detail::ReadingForm::Teller::source));
+    const auto answer = detail::parse_answer(text);
+    static_cast<void>(
+        form.pick({answer.begin(), answer.end()}, detail::ReadingForm::Teller::source));
   });
   search({"+1.5E-3 mW"},
          [](const std::string& text) { detail::ReplyReader(Query("P?")).read(text); });

@@ -110,11 +110,38 @@ static void a_trip_ends_the_run(void) {
   EXPECT(dither_close(run) == DITHER_OK);
 }
 
+static void outputs_meet_their_targets_in_any_context(void) {
+  const char* lists =
+      "[study]\npairs = 30\nseed = 1\n[[parameter]]\nname = 'x'\nstart = 0\nstep = 1\n"
+      "[[output]]\nname = 'y'\ntarget = [2, 4]\n[[context]]\nname = 'heat'\n";
+  dither_handle run = 0;
+  int64_t id = 0;
+  int32_t needed = 0;
+  double plus = 0, minus = 0, heat = 0, values[3];
+  EXPECT(dither_open_text(lists, NULL, 0, &run) == DITHER_OK);
+  while (dither_ask_in_context(run, &heat, 1, &id, &plus, &minus, 1) == DITHER_OK) {
+    EXPECT(id < 20 || (plus + minus) / 2 + heat > 0.99);
+    values[0] = plus + heat;
+    values[1] = 2 * values[0];
+    values[2] = heat;
+    EXPECT(dither_tell_values(run, id, DITHER_PLUS, values, 2, NULL, 0) < 0);
+    EXPECT(dither_tell_values(run, id, DITHER_PLUS, values, 3, &plus, 1) == DITHER_OK);
+    (void)snprintf(text, sizeof text, "{\"y\":[%.17g,null],\"heat\":%g}", minus + heat, heat);
+    EXPECT(dither_tell_json(run, id, DITHER_MINUS, text) == DITHER_OK);
+    heat = (double)(id % 3);
+  }
+  EXPECT(dither_output(run, "y", values, 1, &needed) == DITHER_TOO_SHORT && needed == 2);
+  EXPECT(dither_output(run, "y", values, 3, &needed) == DITHER_OK);
+  EXPECT(values[0] > 1.999 && values[0] < 2.001 && values[1] > 3.999 && values[1] < 4.001);
+  EXPECT(dither_close(run) == DITHER_OK);
+}
+
 int main(void) {
   (void)remove(journal);
   refuses_what_is_wrong();
   resumes_and_finds_the_optimum();
   a_trip_ends_the_run();
+  outputs_meet_their_targets_in_any_context();
   EXPECT(remove(journal) == 0);
   return failures;
 }

@@ -47,6 +47,21 @@ def test_the_page_shows_whether_the_readings_bear_the_answer_out(tmp_path, brows
         assert all(low - 0.05 < (x - best) ** 2 < high + 0.05 for x, low, _, high in cut["curve"])
 
 
+def test_outputs_stand_beside_their_targets(tmp_path, browser):
+    curve = [f"x * {k} + y" for k in range(20)]
+    outputs = f'[[output]]\nname = "curve"\ntarget = {[k - 2 for k in range(20)]}\n'
+    outputs += f'[[output]]\nname = "{HOSTILE}"\ntarget = 1\nscale = 1000\n'
+    source = f'[source]\nkind = "expression"\nmeasured.curve = {curve}\n'
+    path = study(tmp_path, f'{outputs}{source}measured."{HOSTILE}" = "3 * x + 4"\n', pairs=12)
+    dither("run", path)
+    text = show(browser, path)
+    rows = browser.find_elements("css selector", "#output-table tr")
+    cells = [[cell.text for cell in row.find_elements("tag name", "td")] for row in rows[1:]]
+    assert cells[0][0] == "curve, 20 values" and "place in the list" in text
+    assert [cell.split(" ")[0] for cell in cells[1][1:5]] == ["4", "7", "1", "6"]
+    assert cells[1][0] == HOSTILE and not browser.find_elements("tag name", "img")
+
+
 def test_users_text_stays_text_in_an_unfinished_run(tmp_path, browser):
     path = study(tmp_path, "")
     path.write_text(path.read_text().replace('"y"', f'"{HOSTILE}"'))

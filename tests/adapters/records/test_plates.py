@@ -110,7 +110,7 @@ def test_a_trip_is_never_lost(tmp_path, fault):
     save(table, rows)
     dither("tell", path, "--table", table, status=None)
     assert result("status", path, status=1)["reason"] == "interlock"
-    assert len(records(path, "tell")) == (0 if "id" in fault else 11 if fault else 12)
+    assert len(records(path, "tell")) == (0 if "id" in fault else 11 if "heat" in fault else 12)
 
 
 def test_no_file_with_anything_to_lose_is_overwritten(tmp_path):

@@ -19,7 +19,7 @@ BOOST_AUTO_TEST_CASE(every_build_gives_the_same_bits_and_keeps_the_bounds) {
       }
       const detail::Space space(study);
       const auto outputs = [&](const detail::ProbeKernels& kernels) {
-        Eigen::MatrixXd out = Eigen::MatrixXd::Zero(size, 12);
+        Eigen::MatrixXd out = Eigen::MatrixXd::Zero(size, 17);
         const auto column = [&](Index k) { return &out(0, k); };
         kernels.lay_out(space.linear_axes(), &in(0, 0), &in(0, 1), column(0), column(1));
         kernels.locate(space.linear_axes(), column(0), column(1), column(2), column(3));
@@ -32,6 +32,9 @@ BOOST_AUTO_TEST_CASE(every_build_gives_the_same_bits_and_keeps_the_bounds) {
         kernels.matern(size, column(8), column(9));
         kernels.flip(size, row.data(), &in(0, 0), column(10));
         out.col(11).setConstant(rise + extent);
+        const Eigen::MatrixXd right = in.row(0).transpose().lazyProduct(in.row(size - 1));
+        kernels.add_product({size, 5, size, in.data()}, right.data(), 1, 5, column(12), 5, size);
+        BOOST_TEST(out.rightCols(5).isApprox(in.lazyProduct(right)));
         return out;
       };
       const Eigen::MatrixXd portable = outputs(detail::portable_probe_kernels);

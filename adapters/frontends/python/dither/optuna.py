@@ -230,7 +230,7 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
         reading = self._reading(trial, loss)
         if reading and all(name in trial.params for name in self._space):
             x = [_number(one, trial.params[name]) for name, one in self._space.items()]
-            optimiser._run.add(x, (reading, 0.0))
+            optimiser._run.add(x, optimiser._form.told(reading))
 
     def _take_up_trials(self, optimiser: Optimiser, study: optuna.Study) -> None:
         """Those that did not pass through this sampler: earlier, added, or another process's."""

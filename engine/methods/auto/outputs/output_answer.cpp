@@ -121,6 +121,22 @@ void name_blind_changes(const Precision& precision, const Problem& problem, Resu
   }
 }
 
+/// Bends that the polynomials cannot follow pass for noise, and hide the effect of other
+/// parameters.
+void warn_of_misfit(const Prospect& prospect, Result& result) {
+  constexpr double far = 100;  // A ratio of variances.
+  double learnt = 0, repeated = 0;
+  for (Index k = 0; k < prospect.model->series(); ++k) {
+    if (!(prospect.model->repeats[k] > 0)) continue;
+    learnt += prospect.weight[k] * (*prospect.model)[k].misfit.of_one_reading();
+    repeated += prospect.weight[k] * prospect.model->repeats[k];
+  }
+  if (learnt <= far * repeated) return;
+  result.warnings.emplace_back(
+      "the readings scatter far more about the model than repeats do, so some step may be far too "
+      "long");
+}
+
 /// The gain by the model about the answer alone, whose errors at the two settings partly cancel.
 Estimate direct_gain(Prospect& at_answer, const Estimate& loss) {
   const Vector start = Vector::Zero(at_answer.size()), answer = at_answer.point;
@@ -236,6 +252,7 @@ void write_output_answer(Field& field, Pursuit& pursuit, Result& result, Diagnos
     const Precision precision(prospect);
     const Vector widening = precision.widening();
     regret = precision.regret;
+    if (!precision.blind_changes.empty()) warn_of_misfit(prospect, result);
     diagnosis.has_signal = precision.root.cols() > 0 ||
                            std::cmp_less(precision.blind_changes.size(), static_cast<Index>(free));
     diagnosis.half_widths = student_95(std::max(2 * model.pairs - free - 1, 2.0)) *

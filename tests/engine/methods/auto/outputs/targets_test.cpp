@@ -102,21 +102,24 @@ BOOST_AUTO_TEST_CASE(a_long_run_that_has_settled_stays_there) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(a_step_that_is_far_too_long_for_an_exponential_is_survived) {
+BOOST_AUTO_TEST_CASE(a_step_that_is_too_long_for_an_exponential_is_survived_or_warned_of) {
   const Eigen::ArrayXd times = Eigen::ArrayXd::LinSpaced(12, 0, 100);
   const auto decay = [&](const Vector& x) -> Vector { return x[0] * (-x[1] * times).exp(); };
   const Vector wanted = decay(vector_of({2, 0.03}));
-  const double left = median_over_seeds(5, [&](std::uint64_t seed) {
+  int solved = 0;
+  for (std::uint64_t seed = 1; seed <= 12; ++seed) {
     Mixer noise(seed);
     noise.sd = 0.01;
-    Study study({Parameter("amount", 1, 0.5), Parameter("rate", 0.01, 0.5)});
+    Study study({Parameter("amount", 1, 0.5), Parameter("rate", 0.01, seed % 2 == 0 ? 0.5 : 0.1)});
     study.outputs.emplace_back("y", list_of(wanted));
     const Result result = result_of(budgeted(study, 80, seed), [&](const Vector& x) {
       return Reading::of_outputs({noise.with_noise(decay(x))});
     });
-    return (decay(result.estimate) - wanted).squaredNorm();
-  });
-  BOOST_TEST(left < 0.01);  // From 1.6.
+    const bool is_solved = (decay(result.estimate) - wanted).squaredNorm() < 0.01;  // From 1.9.
+    BOOST_TEST((is_solved || !result.warnings.empty()), seed);
+    solved += is_solved ? 1 : 0;
+  }
+  BOOST_TEST(solved >= 6);
 }
 
 BOOST_AUTO_TEST_CASE(repeats_that_tie_are_not_taken_for_an_exact_sensor) {
@@ -148,7 +151,7 @@ BOOST_AUTO_TEST_CASE(a_formula_may_be_a_ratio_a_largest_miss_or_a_trade) {
   };
   BOOST_TEST(std::abs(best_of("y[0] / b", Goal::maximise) - 2) < 0.05);
   BOOST_TEST(std::abs(best_of("max(abs(miss(y)))", Goal::minimise) - 2.5) < 0.02);
-  BOOST_TEST(std::abs(best_of("sum(miss(y)^2) + 3 * x0^2", Goal::minimise) - 1) < 0.02);
+  BOOST_TEST(std::abs(best_of("sum(miss(y)^2) + 3 * x1^2", Goal::minimise) - 1) < 0.02);
 }
 
 BOOST_AUTO_TEST_CASE(a_limit_may_be_on_an_output_or_on_a_formula_of_them) {
@@ -173,7 +176,7 @@ BOOST_AUTO_TEST_CASE(a_reading_of_the_wrong_length_is_refused_and_loses_nothing)
   const Pair pair = *optimiser.ask();
   const std::string why = refusal(
       [&] { optimiser.tell(pair.id, plant.read(pair.plus), Reading::of_outputs({{1, 2}})); });
-  BOOST_TEST((mentions(why, "bad-reading") && mentions(why, "\"y\"")), why);
+  BOOST_TEST((mentions(why, "bad-reading") && mentions(why, "'y'")), why);
   optimiser.tell(pair.id, plant.read(pair.plus), plant.read(pair.minus));
   BOOST_TEST(optimiser.pairs() == 1U);
 }

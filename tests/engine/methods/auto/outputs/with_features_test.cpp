@@ -43,7 +43,8 @@ BOOST_AUTO_TEST_CASE(a_drift_and_a_jump_are_tracked) {
   Optimiser optimiser(study);
   double now = 0, worst = 0;
   run_to_the_end(optimiser, [&](const Vector& x) {
-    const Vector shift = Vector::Constant(2, std::sin(++now / 200) + (now > 200 ? 1 : 0));
+    ++now;
+    const Vector shift = Vector::Constant(2, std::sin(now / 200) + (now > 200 ? 1 : 0));
     if (std::fmod(now, 100) > 40) worst = std::max(worst, plant.loss(optimiser.centre() - shift));
     return plant.read(x - shift);
   });
