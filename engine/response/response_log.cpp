@@ -110,7 +110,7 @@ std::vector<Index> ResponseLog::stuck_series() const {
 }
 
 void ResponseLog::persist(Snapshot& kept) {
-  kept(objective, context, changed_at, latest, last_setting_);
+  kept(objective, context, cliffs, changed_at, latest, last_setting_);
   kept.grown(streaks_);
   kept.resize(trials_, nullptr);
   for (std::shared_ptr<const Trial>& shared : trials_) {

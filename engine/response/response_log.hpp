@@ -55,9 +55,10 @@ class ResponseLog {
   [[nodiscard]] std::vector<Index> stuck_series() const;
 
   Objective objective;
-  Vector context;         ///< The latest; NaN until one has been told.
-  double changed_at = 0;  ///< The time of the first pair since a tracked plant last jumped.
-  Vector latest;          ///< The last value of each series that was not missing.
+  Vector context;            ///< The latest; NaN until one has been told.
+  std::uint64_t cliffs = 0;  ///< Readings that were too far up one to be used.
+  double changed_at = 0;     ///< The time of the first pair since a tracked plant last jumped.
+  Vector latest;             ///< The last value of each series that was not missing.
 
   void persist(Snapshot& kept);
 

@@ -110,7 +110,7 @@ void ResponseModel::refit(const ResponseLog& log, VectorIn z, VectorIn context, 
   pairs = static_cast<double>(window.pairs());
   const auto size = static_cast<double>(window.varied.size());
   const double screening_work = 2 * pairs * size * static_cast<double>(series());
-  repeats = repeat_noise(log, window);
+  const Vector repeats = repeat_noise(log, window);
   const Index room = room_for_terms(log);
 
   std::optional<Screening> screening;
@@ -153,9 +153,9 @@ void ResponseModel::refit(const ResponseLog& log, VectorIn z, VectorIn context, 
     }
     for (Index j = 0; const Footprint& footprint : footprints) {
       SeriesFit& fit = fits[static_cast<std::size_t>(first + j)];
-      fit.refit(
-          window, values.col(j), footprint, moved,
-          {room, revisions, log.problem().study.outliers, repeats[first + j], first + j == 0});
+      fit.refit(window, values.col(j), footprint, moved,
+                {room, revisions, log.problem().study.outliers, repeats[first + j], log.cliffs > 1,
+                 first + j == 0});
       const auto terms = static_cast<double>(fit.basis.size());
       work += (2 * pairs + terms) * (square(terms) + 30 * terms + 300);
       ++j;

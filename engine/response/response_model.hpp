@@ -33,12 +33,11 @@ class ResponseModel {
 
   Origin origin;
   std::vector<SeriesFit> fits;
-  Vector repeats;    ///< The variance of each series between the sides of checks, or NaN.
   double pairs = 0;  ///< That the last refit had,
   double work = 0;   ///< and roughly its number of multiplications.
 
   void persist(Snapshot& kept) {
-    kept(origin, repeats, pairs, work, screened_at_);
+    kept(origin, pairs, work, screened_at_);
     kept.grown(fits);
   }
 

@@ -330,6 +330,10 @@ void SeriesFit::refit(const Window& window, VectorIn values, const Footprint& fo
   for (int revision = 0; revision < revisions; ++revision) {
     solution = solve_robustly(rows, credence, options.outliers);
     revise(rows, solution, credence, options.noise_guess);
+    constexpr double most_over_repeats = 10;
+    auto noises = misfit.variances.segment<2>(Misfit::noise);
+    if (options.is_steep && options.noise_guess > 0)
+      noises = noises.cwiseMin(most_over_repeats * options.noise_guess);
   }
 
   // What the polynomial lacks is alike in readings that lie alike, so it does not average out.

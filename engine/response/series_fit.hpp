@@ -27,6 +27,7 @@ class SeriesFit {
     int revisions;  ///< Of its variances.
     Outliers outliers;
     double noise_guess;  ///< A variance, from repeats; NaN if there are none.
+    bool is_steep;       ///< The plant has cliffs, whose feet must not pass for noise.
     bool is_loss;        ///< A stated sd is its own.
   };
 

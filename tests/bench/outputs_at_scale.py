@@ -1,4 +1,4 @@
-"""What 1,000 parameters and 5,000 outputs cost `dither serve`, beside one loss of the same plant."""
+"""What 1,000 parameters and 5,000 outputs cost `dither serve`, beside their one loss."""
 import json
 import os
 import subprocess

@@ -64,7 +64,8 @@ def test_each_replays_the_others_journal(tmp_path, name):
     source += 'measured = { heat = "0" }\nmeasured_noise_sd = 1\n' * (tables == CONTEXT)
     if OUTPUTS in tables:
         outputs = [f"x{i} * sqrt(x{(i + 1) % size})" for i in range(size)]
-        source = f'[source]\nkind = "expression"\nmeasured.y = {outputs}\nmeasured_noise_sd = 0.02\n'
+        source = '[source]\nkind = "expression"\nmeasured_noise_sd = 0.02\n'
+        source += f"measured.y = {outputs}\n"
     path = tmp_path / "study.toml"
     path.write_text(
         f"[study]\npairs = {pairs}\nseed = 7\n{head}\n{parameters}{last}\n{tables}{source}"

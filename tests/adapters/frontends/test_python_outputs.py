@@ -44,7 +44,9 @@ def test_residuals_that_fail_are_skipped_and_a_gap_is_not():
         return np.full(3, np.nan) if x[0] < -0.2 else [x[0] - 1, x[1] + 2, np.nan]
 
     with ThreadPoolExecutor(2) as pool:
-        found = dither.least_squares(residuals, [0, 0], pairs=40, seed=1, executor=pool, in_flight=1)
+        found = dither.least_squares(
+            residuals, [0, 0], pairs=40, seed=1, executor=pool, in_flight=1
+        )
     assert found.x == pytest.approx([1, -2], abs=1e-4) and found.skipped > 0
     assert np.isnan(found.fun[2])
 
@@ -71,7 +73,8 @@ def test_all_that_is_told_comes_back_in_the_history_and_survives_a_pickle():
 
 
 def test_a_study_files_outputs_and_source_are_used(tmp_path):
-    rest = '[[output]]\nname = "r"\n[source]\nkind = "expression"\nmeasured.r = ["x - 1", "y + 2"]\n'
+    rest = '[[output]]\nname = "r"\n[source]\nkind = "expression"\n'
+    rest += 'measured.r = ["x - 1", "y + 2"]\n'
     found = dither.minimize(Study.load(study(tmp_path, rest, head='seed = 1\nloss = "sum(r^2)"')))
     assert found.x == pytest.approx([1, -2], abs=1e-4)
 

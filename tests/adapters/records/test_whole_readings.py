@@ -1,4 +1,4 @@
-"""Outputs, contexts, applied settings and notes, from where they are told to where they are kept."""
+"""Outputs, contexts, applied settings and notes, from the tell to the export."""
 import csv
 import io
 import json
@@ -45,7 +45,8 @@ def test_nothing_that_is_told_is_dropped(tmp_path):
     plus, minus = exported(path)
     assert [plus[key] for key in ("x", "humidity", "by")] == ["0.93", "40", "'=A1 B"]
     assert float(plus["asked_x"]) == asked["plus"]["x"]
-    assert [minus[key] for key in ("loss", "purity", "humidity", "lot")] == ["2", "missing", "", "12"]
+    cells = [minus[key] for key in ("loss", "purity", "humidity", "lot")]
+    assert cells == ["2", "missing", "", "12"]
     assert result("status", path)["context"] == {"humidity": 40}
 
 
@@ -151,7 +152,8 @@ def test_a_log_of_outputs_gives_a_warm_start(tmp_path, columns):
     for k in range(12):
         setting = {"x": k % 4 - 1, "y": k // 4 - 2}
         values = ",".join(map(str, misses(setting)))
-        rows.append(f"{setting['x']},{setting['y']}," + (values if "," in columns else f'"[{values}]"'))
+        cells = values if "," in columns else f'"[{values}]"'
+        rows.append(f"{setting['x']},{setting['y']},{cells}")
     (tmp_path / "log.csv").write_text("\n".join(rows) + "\n")
     path = study(tmp_path, OUTPUTS + SOURCE, pairs=2)
     assert near_best(result("run", path, "--warm-start", tmp_path / "log.csv"))
@@ -176,10 +178,11 @@ def test_a_plate_may_be_told_before_its_last_assay_is_in(tmp_path):
 
 def test_a_programs_long_json_is_read_whole(tmp_path):
     program = "import json, sys; x, y = map(float, sys.argv[1:]); "
-    program += "print(json.dumps(dict(miss=[x - 1 + k / 4999 * (y + 2) for k in range(5000)], host='a')))"
+    program += "miss = [x - 1 + k / 4999 * (y + 2) for k in range(5000)]; "
+    program += "print(json.dumps(dict(miss=miss, host='a')))"
     command = json.dumps(["python3", "-S", "-c", program, "{x}", "{y}"])
-    rest = OUTPUTS.replace("[1, -2, -1]", "0") + f'[source]\nkind = "command"\ncommand = {command}\n'
-    path = study(tmp_path, rest, pairs=8)
+    source = f'[source]\nkind = "command"\ncommand = {command}\n'
+    path = study(tmp_path, OUTPUTS.replace("[1, -2, -1]", "0") + source, pairs=8)
     found = result("run", path)
     assert near_best(found, 1e-3) and len(found["outputs"]["miss"]) == 5000
     assert exported(path)[0]["host"] == "a"

@@ -45,7 +45,7 @@ def analyser(form):
             server.shutdown()
 
 
-@pytest.mark.parametrize("form", [str, lambda text: f"#9{len(text):09} {text}"], ids=["bare", "block"])
+@pytest.mark.parametrize("form", [str, lambda text: f"#9{len(text):09} {text}"])
 def test_a_trace_is_fitted_where_the_stage_really_stood(tmp_path, form):
     with analyser(form) as port:
         targets = [1 - k / 25 for k in POINTS]

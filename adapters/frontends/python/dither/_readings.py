@@ -87,11 +87,12 @@ class Form:
         if isinstance(reading, Told):
             return reading.parts
         fields, labelled = self.fields, self._labels(reading)
+        entries: Any
         if labelled is not None:
             lacking = [name for name in self._needed if name not in labelled]
             if lacking and is_strict:
                 raise ValueError(f"it has {list(labelled)}, and lacks {lacking}")
-            entries = [labelled.get(one.name, math.nan if one.is_needed else None) for one in fields]
+            entries = [math.nan if name in lacking else labelled.get(name) for name in self.names]
         else:
             by_place = labels_of(reading)
             entries = reading if by_place is None else list(by_place.values())

@@ -127,7 +127,7 @@ def _output_line(name: str, result: Result) -> str:
     miss = details["miss"]
     if isinstance(value, np.ndarray):
         known = [] if miss is None else miss[np.isfinite(miss)]
-        rest = f", with an rms miss of {np.sqrt(np.mean(np.square(known))):.3g}" if len(known) else ""
+        rest = f", with an rms miss of {np.mean(np.square(known)) ** 0.5:.3g}" if len(known) else ""
         return f"  {name} has {value.size} values{rest}"
     rest = "" if miss is None else f"  (target {details['target']:.4g})"
     return f"  {name} has not been read" if value is None else f"  {name} reads {value:.4g}{rest}"

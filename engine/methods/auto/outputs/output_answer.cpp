@@ -121,22 +121,6 @@ void name_blind_changes(const Precision& precision, const Problem& problem, Resu
   }
 }
 
-/// Bends that the polynomials cannot follow pass for noise, and hide the effect of other
-/// parameters.
-void warn_of_misfit(const Prospect& prospect, Result& result) {
-  constexpr double far = 100;  // A ratio of variances.
-  double learnt = 0, repeated = 0;
-  for (Index k = 0; k < prospect.model->series(); ++k) {
-    if (!(prospect.model->repeats[k] > 0)) continue;
-    learnt += prospect.weight[k] * (*prospect.model)[k].misfit.of_one_reading();
-    repeated += prospect.weight[k] * prospect.model->repeats[k];
-  }
-  if (learnt <= far * repeated) return;
-  result.warnings.emplace_back(
-      "the readings scatter far more about the model than repeats do, so some step may be far too "
-      "long");
-}
-
 /// The gain by the model about the answer alone, whose errors at the two settings partly cancel.
 Estimate direct_gain(Prospect& at_answer, const Estimate& loss) {
   const Vector start = Vector::Zero(at_answer.size()), answer = at_answer.point;
@@ -209,7 +193,7 @@ void warn_of_series(const Field& field, const ResponseModel& model, Result& resu
                                      " far values were set aside as glitches; set outliers = "
                                      "\"keep\" if they are real, and belong in the means"));
   }
-  result.rejected += field.cliffs;
+  result.rejected += field.log.cliffs;
   for (Index i = 0; const std::string& name : problem.study.contexts) {
     const double low = model.origin.lowest[i], high = model.origin.highest[i],
                  now = log.context[i++];
@@ -252,7 +236,6 @@ void write_output_answer(Field& field, Pursuit& pursuit, Result& result, Diagnos
     const Precision precision(prospect);
     const Vector widening = precision.widening();
     regret = precision.regret;
-    if (!precision.blind_changes.empty()) warn_of_misfit(prospect, result);
     diagnosis.has_signal = precision.root.cols() > 0 ||
                            std::cmp_less(precision.blind_changes.size(), static_cast<Index>(free));
     diagnosis.half_widths = student_95(std::max(2 * model.pairs - free - 1, 2.0)) *
@@ -277,6 +260,14 @@ void write_output_answer(Field& field, Pursuit& pursuit, Result& result, Diagnos
     result.gain = Gain(gain.value, gain.value - reach, gain.value + reach);
   }
   warn_of_series(field, model, result);
+  // The polynomials may then have stalled, and their intervals cannot be believed.
+  constexpr double nearly_met = 0.01;
+  if (field.log.cliffs > 1 && loss.value > nearly_met * gain.value) {
+    diagnosis.half_widths.setConstant(infinity);
+    result.warnings.push_back(concat(field.log.cliffs,
+                                     " readings were vastly worse than foretold, so a step may be "
+                                     "far too long, and the targets may be nearer than they seem"));
+  }
 }
 
 }  // namespace dither::detail

@@ -139,7 +139,7 @@ void Pursuit::avoid_cliffs(Field& field, Trial& trial) {
     if (!(losses[side] > std::max(far * usual, unforeseen * view.loss(view.values_at(z), z))))
       continue;
     trial.values[side].resize(0);
-    ++field.cliffs;
+    ++field.log.cliffs;
     widest_ = std::min(widest_, std::max(narrowing * (z - centre).cwiseAbs().maxCoeff(),
                                          square(narrowing) * design.width));
   }

@@ -12,10 +12,9 @@ struct Field {
   ResponseLog log;
   Edge edge;
   Random random;
-  double told = 0;           ///< Pairs.
-  std::uint64_t cliffs = 0;  ///< Readings that were too far up one to be used.
+  double told = 0;  ///< Pairs.
 
-  void persist(Snapshot& kept) { kept(domain, log, edge, random, told, cliffs); }
+  void persist(Snapshot& kept) { kept(domain, log, edge, random, told); }
 };
 
 /// One descent on the response model, in rounds: a refit, a move, and pairs around its end.
