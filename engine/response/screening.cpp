@@ -132,7 +132,8 @@ void Screening::prepare_ridge(const Eigen::MatrixXd& values) {
   const Eigen::MatrixXd sample = values.leftCols(std::min(values.cols(), most_sampled));
   const double usual = gram_.trace() / static_cast<double>(std::min(size, rows));
   double least = infinity;
-  for (double ridge = 3 * usual; ridge > 1e-6 * usual; ridge /= 10) {
+  for (const double share : {3.0, 0.3, 0.03, 3e-3, 3e-4, 3e-5, 3e-6}) {
+    const double ridge = share * usual;
     const Eigen::MatrixXd smoother =
         rows < size ? Eigen::MatrixXd(solve_with_ridge(kernel, ridge, transposed).transpose())
                     : solve_with_ridge(gram_, ridge, design_);

@@ -212,7 +212,8 @@ SeriesFit::Solution SeriesFit::solve(const Rows& rows, const Eigen::ArrayXd& wei
   precision.diagonal() += prior.variances(basis, rows.spread).cwiseMax(square(tiny)).cwiseInverse();
   // With no noise, the rows may weigh more beside the prior than a double can tell apart.
   root.resize(0, 0);
-  for (double guard = 1e-13; root.size() == 0 && guard < 10; guard *= 1e3) {
+  for (const double guard : {1e-13, 1e-10, 1e-7, 1e-4, 0.1}) {
+    if (root.size() > 0) break;
     Eigen::MatrixXd guarded = precision;
     guarded.diagonal() *= 1 + guard;
     root = inverse_root(guarded);

@@ -108,6 +108,7 @@ ReadingForm::ReadingForm(const Study& study) : study_(std::make_shared<const Stu
     return (study.loss.empty() ? !output.target.empty() : names_it(study.loss)) ||
            std::ranges::any_of(study.constraints, names_it, &Constraint::expression);
   };
+  outputs.reserve(study.outputs.size());
   for (const Output& output : study.outputs) {
     outputs.push_back({output.name, Kind::output, outputs.size(),
                        static_cast<std::size_t>(stated_size(output)), true, is_used(output)});

@@ -199,7 +199,7 @@ Json Trace::to_json(const std::string& title) const {
          {"min", number_or_null(constraint.min)},
          {"max", constraint.is_measured() ? number_or_null(constraint.max) : Json(0)}});
   }
-  std::vector<std::string> output_names;
+  Json output_names = Json::array();
   for (const Output& output : study.outputs) output_names.push_back(output.name);
   std::vector<std::string> notes = advice(result, study, paths_);
   if (!playback_.complete) {

@@ -25,9 +25,9 @@ class Sheet {
 
   /// The study under which the measurements that follow were taken.
   void begin_form(const Study& study) {
-    form_.emplace(study);
+    fields_ = ReadingForm(study).fields();
     for (const Parameter& parameter : study.parameters) column(parameter.name);
-    for (const ReadingForm::Field& field : form_->fields()) {
+    for (const ReadingForm::Field& field : fields_) {
       if (field.is_told || field.place == 0) column(field.name);
     }
   }
@@ -35,7 +35,7 @@ class Sheet {
   /// The first time through, this finds the columns. `study` has the parameters of its setting.
   void survey(const Measurement& one, const Study& study) {
     has_sd_ |= one.reading.sd > 0;
-    for (const ReadingForm::Field& field : form_->fields()) {
+    for (const ReadingForm::Field& field : fields_) {
       if (field.kind != ReadingForm::Kind::output) continue;
       std::size_t& width = column(field.name).width;
       width = std::max({width, field.size, ReadingForm::values(one.reading, field).size()});
@@ -59,7 +59,7 @@ class Sheet {
     for (const Column& one : columns_) keys.insert(column_key(one.name));
     const auto add = [&](std::string name, bool is_wanted = true) {
       while (!keys.insert(column_key(name)).second)
-        name = name.find_first_of("([") == name.npos ? name + '_' : '_' + name;
+        name = name.find_first_of("([") == name.npos ? concat(name, "_") : concat("_", name);
       if (is_wanted) names.push_back(std::move(name));
     };
     add("sd", has_sd_);
@@ -129,7 +129,7 @@ class Sheet {
 
   // An empty cell in a channel would stand for a failed reading.
   void fill_values(const Reading& reading) {
-    for (const ReadingForm::Field& field : form_->fields()) {
+    for (const ReadingForm::Field& field : fields_) {
       if (!field.is_told && field.place > 0) continue;
       const Column& own = column(field.name);
       const std::span<const double> values = ReadingForm::values(reading, field);
@@ -144,7 +144,7 @@ class Sheet {
   }
 
   bool has_failures_, has_sd_ = false;
-  std::optional<ReadingForm> form_;
+  std::vector<ReadingForm::Field> fields_;
   std::vector<Column> columns_;
   std::unordered_map<std::string, std::size_t> places_;
   std::vector<std::string> asked_, notes_, cells_;

@@ -323,9 +323,10 @@ class TableLog final : public Log {
       const ReadingForm::Field& field = fields_[k];
       const std::vector<Column>& own = columns.fields[k];
       values.clear();
-      if (field.kind == ReadingForm::Kind::output && own.size() == 1 && own[0] &&
-          table_.peek(*own[0]).kind == CellValue::Kind::text)
-        values = parse_values(table_.text(*own[0])).value_or(values);
+      const Column only =
+          field.kind == ReadingForm::Kind::output && own.size() == 1 ? own[0] : Column();
+      if (only && table_.peek(*only).kind == CellValue::Kind::text)
+        values = parse_values(table_.text(*only)).value_or(values);
       for (const Column& column : values.empty() ? own : std::vector<Column>())
         values.push_back(read_value(column));
       if (std::ranges::none_of(values, [](double value) { return std::isfinite(value); })) {

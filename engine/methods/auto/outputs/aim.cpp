@@ -157,7 +157,11 @@ class Solver {
     };
     if (fits(1)) return 1;
     double share = 0;
-    for (double part = 0.5; part > 1e-4; part /= 2) share += fits(share + part) ? part : 0;
+    constexpr int halvings = 13;
+    for (int k = 1; k <= halvings; ++k) {
+      const double more = share + std::ldexp(1.0, -k);
+      if (fits(more)) share = more;
+    }
     return share;
   }
 

@@ -63,7 +63,7 @@ struct LatestSettings {
 /// The logarithm of the number of ways to choose `few` of `all`.
 double log_ways(double all, double few) {
   double sum = 0;
-  for (double k = 0; k < few; ++k) sum += portable_log((all - k) / (k + 1));
+  for (int k = 0; k < few; ++k) sum += portable_log((all - k) / (k + 1));
   return sum;
 }
 

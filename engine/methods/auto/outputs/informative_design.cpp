@@ -19,7 +19,7 @@ Vector random_normal(Index size, Random& random) {
 }
 
 /// Keeps each side within the steps and within `reach` of the centre, where it can be measured.
-Probe fitted(Domain& domain, const Vector& centre, Vector offset, Vector half, double reach,
+Probe fitted(Domain& domain, const Vector& centre, const Vector& offset, Vector half, double reach,
              double roam) {
   const Vector most = (domain.boldness() * domain.widest).cwiseMin(reach);
   half = half.cwiseMin(most).cwiseMax(-most);
@@ -131,7 +131,8 @@ void InformativeDesign::choose_judges(const Prospect& prospect, const Precision&
   double position = random.uniform();
   for (Index k = 0; k < stakes.size(); ++k) {
     const double chance = takes_all && stakes[k] > 0 ? 1 : std::min(chances[k], 1.0);
-    if (!(chance > 0) || (position += chance) < 1) continue;
+    position += chance > 0 ? chance : 0;
+    if (position < 1) continue;
     position -= 1;
     const SeriesFit& fit = (*prospect.model)[k];
     const Vector pull = precision.pull(k);

@@ -12,9 +12,9 @@ namespace {
 
 /// The search's note on a pair, which a Slot keeps as bits. 0 is a pair that it did not plan.
 struct Note {
-  std::uint32_t round;
-  std::uint16_t pursuit;
-  bool is_check;
+  std::uint32_t round = 0;
+  std::uint16_t pursuit = 0;
+  bool is_check = false;
   bool is_own = true;
 };
 

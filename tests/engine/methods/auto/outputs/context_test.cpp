@@ -14,7 +14,8 @@ Study boxed_bowl(Index size, std::uint64_t pairs, std::uint64_t seed) {
 
 }  // namespace
 
-BOOST_AUTO_TEST_CASE(a_context_that_adds_to_the_loss_costs_little) {
+BOOST_AUTO_TEST_CASE(a_context_that_adds_to_the_loss_costs_little,
+                     *boost::unit_test::label("slow")) {
   constexpr std::uint64_t seeds = 24;
   const auto mean_error = [](bool is_told) {
     double sum = 0;
@@ -63,7 +64,8 @@ BOOST_AUTO_TEST_CASE(an_optimum_that_moves_with_the_context_is_followed_at_once)
       mentions(warnings_of(optimiser.result(vector_of({9}))), "far outside what has been read"));
 }
 
-BOOST_AUTO_TEST_CASE(a_reading_is_credited_to_the_setting_that_was_applied) {
+BOOST_AUTO_TEST_CASE(a_reading_is_credited_to_the_setting_that_was_applied,
+                     *boost::unit_test::label("slow")) {
   for (std::uint64_t seed = 1; seed <= 12; ++seed) {
     Random random(seed);
     const Result result = result_of(boxed_bowl(3, 80, seed), [&](const Vector& asked) {

@@ -4,7 +4,8 @@
 namespace dither::test {
 BOOST_AUTO_TEST_SUITE(targets)
 
-BOOST_AUTO_TEST_CASE(drawn_plants_end_near_the_floor_with_honest_intervals) {
+BOOST_AUTO_TEST_CASE(drawn_plants_end_near_the_floor_with_honest_intervals,
+                     *boost::unit_test::label("slow")) {
   OutputOutcome noisy, exact, glitchy;
   for (std::uint64_t seed = 960; seed < 960 + 96; ++seed) {
     DrawnOutputs problem(seed);
