@@ -77,8 +77,9 @@ void judge_limits(Prospect& prospect, Result& result) {
       worst[one.constraint] = {rank, {level, prospect.normal(one).norm()}};
   }
   for (const Condition& one : prospect.conditions) {
+    if (one.kind == Condition::Kind::edge) continue;
     auto& [rank, expected] = worst[one.constraint];
-    if (one.kind == Condition::Kind::edge || std::exchange(rank, -infinity) == -infinity) continue;
+    if (std::exchange(rank, -infinity) == -infinity) continue;
     const Constraint& constraint = study.constraints[one.constraint];
     const bool is_formula = one.kind == Condition::Kind::formula;
     judge_limit(is_formula ? (one.is_equality ? std::optional(0.0) : std::nullopt) : constraint.min,
