@@ -100,7 +100,7 @@ def losses_of(case: tuple[int, str, int]) -> list[list[float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--each", action="store_true", help="print each problem's losses too")
     args = parser.parse_args()

@@ -19,10 +19,13 @@ int main(int argc, char** argv) {
   for (const auto& [noise, outcome] : outcomes) by_noise[noise] += outcome;
   fmt::print(
       "| noise | gap left | times the floor | stuck | warned | intervals right | gain right |\n");
+  const auto share = [](double part, double whole) {
+    return whole > 0 ? fmt::format("{:.0f}%", 100 * part / whole) : "";
+  };
   for (const std::string_view noise : DrawnOutputs::noises) {
     const OutputOutcome& all = by_noise[noise];
-    fmt::print("| {} | {:.1g} | {:.2g} | {} of {} | {} | {:.0f}% | {:.0f}% |\n", noise, all.gap(),
+    fmt::print("| {} | {:.1g} | {:.2g} | {} of {} | {} | {} | {} |\n", noise, all.gap(),
                all.excess(), all.stuck, all.runs, all.warned,
-               100 * all.intervals_right / all.intervals, 100 * all.gain_right / all.noisy);
+               share(all.intervals_right, all.intervals), share(all.gain_right, all.noisy));
   }
 }
