@@ -20,7 +20,8 @@ Screening::Screening(const Window& window, const Misfit& misfit, Index most, boo
   const Index pairs = window.pairs(), size = std::ssize(window.varied);
   const Eigen::MatrixXd shapes = Misfit::shapes(window.distances.head(pairs),
                                                 window.distances.tail(pairs), Misfit::still_causes);
-  roots_ = (times(shapes, misfit.variances.head(shapes.cols())).array() + tiny).rsqrt();
+  // Not rsqrt, which is only an estimate on ARM.
+  roots_ = (times(shapes, misfit.variances.head(shapes.cols())).array() + tiny).sqrt().inverse();
   // A row at the origin holds the level, and must not outweigh all others in the sums of squares.
   Eigen::ArrayXd sorted = roots_;
   roots_ = (roots_ / quantile(std::span(sorted.data(), sorted.data() + sorted.size()), 0.5)).min(3);

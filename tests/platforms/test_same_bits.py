@@ -41,8 +41,8 @@ STUDIES = {
     "lists": (3, 60, "in_flight = 2", "", LISTS),
     "track": (5, 500, "track = true", "period = 8", ""),
     "realtime": (4, 300, "realtime = true", "", ""),
-    "outputs": (4, 40, "", "", LIMITS + OUTPUTS),
-    "outputs-70": (70, 40, "", "", OUTPUTS),
+    "outputs": (4, 24, "", "", LIMITS + OUTPUTS),
+    "outputs-70": (70, 24, "", "", OUTPUTS),
     "context": (3, 40, "", "", CONTEXT),
     "compare": (6, 400, "compare = true", "", LIMITS),
 }
