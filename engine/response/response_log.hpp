@@ -4,6 +4,7 @@
 #include <deque>
 #include <memory>
 
+#include "engine/numerics/portable_math.hpp"
 #include "engine/problem/objective.hpp"
 
 namespace dither::detail {
