@@ -5,6 +5,7 @@ project(dither VERSION 0.1.0 LANGUAGES CXX
 option(DITHER_ADAPTERS "Build dither::adapters" ON)
 option(DITHER_CLI "Build the dither program" ${PROJECT_IS_TOP_LEVEL})
 option(DITHER_C_API "Build the shared library of the C API" ${PROJECT_IS_TOP_LEVEL})
+option(DITHER_MQTT "Speak MQTT, if libmosquitto's header is found" ON)
 option(DITHER_PYTHON "Build the Python module" OFF)
 option(DITHER_EXAMPLES "Build the examples" OFF)
 option(DITHER_TESTS "Build the tests" OFF)

@@ -39,9 +39,11 @@ dither_optimise(dither_adapters)
 # Each folder of sources/ is found by itself. The catalogue uses their definitions of source_kind(),
 # so it cannot share their unit.
 file(GLOB source_folders CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} sources/*)
+list(APPEND source_folders sources/rig/replies sources/rig/modbus sources/rig/stream)
 list(REMOVE_ITEM source_folders sources/catalogue)
 dither_add_unit(dither_adapters files formats/text formats/study formats/table records/journal records/logs sources/catalogue)
 dither_add_unit(dither_adapters sources system system/${dither_platform} safety ${source_folders})
+dither_add_unit(dither_adapters timing timing)
 dither_add_unit(dither_adapters running running/driver running/session running/network)
 # This way simdjson is parsed once.
 set_source_files_properties(running/network/protocol.cpp PROPERTIES UNITY_GROUP files)
@@ -54,6 +56,16 @@ target_include_directories(dither_adapters SYSTEM PRIVATE
 target_link_libraries(dither_adapters
   PUBLIC dither::engine dither::asio Threads::Threads
   PRIVATE $<BUILD_INTERFACE:dither_internals> ${compiled_libraries})
+
+# Only its header is needed here. The library is loaded when a study first speaks MQTT.
+if(DITHER_MQTT AND UNIX AND NOT DITHER_TRIPLET)
+  find_path(MOSQUITTO_INCLUDE_DIR mosquitto.h)
+endif()
+if(DITHER_MQTT AND MOSQUITTO_INCLUDE_DIR)
+  target_compile_definitions(dither_adapters PRIVATE DITHER_MQTT)
+  target_include_directories(dither_adapters SYSTEM PRIVATE ${MOSQUITTO_INCLUDE_DIR})
+  target_link_libraries(dither_adapters PRIVATE ${CMAKE_DL_LIBS})
+endif()
 
 include(package/embed.cmake)
 if(DITHER_CLI OR DITHER_PYTHON)

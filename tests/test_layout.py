@@ -12,7 +12,9 @@ ROLES = {
         "text", "numerics", "expression", "problem", "response", "verdict", "search", "methods",
         "optimiser",
     ],
-    "adapters": ["system", "formats", "records", "safety", "sources", "running", "frontends"],
+    "adapters": [
+        "system", "formats", "timing", "records", "safety", "sources", "running", "frontends",
+    ],
 }
 DECLARED_INTERNALS = {"engine/text/text.hpp", "engine/optimiser/internal.hpp"}
 

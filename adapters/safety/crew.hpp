@@ -13,7 +13,12 @@ struct Crew {
         whereabouts(rig, ramp),
         watch(rig, whereabouts.position(), std::move(alarm)),
         mover(rig, ramp, whereabouts, watch),
-        last_probe(0, Side::plus, 1, whereabouts.position()) {}
+        last_probe(0, Side::plus, 1, whereabouts.position()) {
+    for (Device* device : rig.streams) {
+      device->listen({[this](auto... sample) { if (rig.dwell) rig.dwell->add(sample...); },
+                      [this, device](const Reading& seen, double earliest) { watch.overhear(*device, seen, earliest); }});
+    }
+  }
 
   /// The last probe, at another setting.
   [[nodiscard]] Probe probe_at(const Vector& setting) const {
@@ -40,8 +45,17 @@ asio::awaitable<void> bring_up(Crew& crew);
 /// Moves, settles and reads. A reading that trips is given as it is, whatever else has failed.
 asio::awaitable<void> take_reading(Crew& crew, const Probe& probe, Reading& mean);
 
+/// Asks each reader once. One failed reading must not hide a trip in another, so all are tried until
+/// one trips.
+asio::awaitable<void> read_once(Crew& crew, const Probe& probe, Reading& reading);
+
 /// Sends the device its `after_read` commands, if it is owed them.
 asio::awaitable<void> finish_reading(Device& device);
+
+// dwelling.cpp
+
+/// Gathers samples for the visit that `dwell` has begun, until it has enough. Throws Tripped.
+asio::awaitable<void> dwell_on(Crew& crew, Dwell& dwell, const Probe& probe, Reading& mean);
 
 // parking.cpp
 

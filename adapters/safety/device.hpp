@@ -5,6 +5,8 @@
 #include "adapters/safety/switching.hpp"
 #include "adapters/system/tasks.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "adapters/timing/tape.hpp"
+#include <functional>
 
 namespace dither::detail {
 
@@ -34,6 +36,13 @@ class Device {
     after_read,
     trip,
     switch_off  ///< The part of its shutdown that cuts an output.
+  };
+
+  /// Where a stream's samples go as they arrive. Times are those of steady_seconds().
+  struct Hearing {
+    std::function<void(std::size_t field, SampleTime, std::span<const double>)> on_sample;
+    /// For one that is past a trip limit, with when it was taken at the earliest.
+    std::function<void(const Reading&, double earliest)> on_excess;
   };
 
   Device() = default;
@@ -66,6 +75,11 @@ class Device {
   /// The same for those that have trip limits, where the rig now is.
   virtual asio::awaitable<void> watch(Reading& reading) = 0;
 
+  // For one that `streams`. Its watch() waits for samples that are new, and does so without its lines.
+  virtual void listen(const Hearing& /*hearing*/) {}
+  /// Throws if the samples that a reading has awaited since then are not coming.
+  virtual void require_samples(double /*since*/) {}
+
   /// Throws if the moves since its last answer may not have arrived.
   virtual void require_present() {}
 
@@ -91,6 +105,7 @@ class Device {
   std::vector<std::shared_ptr<Line>> lines;
   Switching switching;
   Duration move_timeout = std::chrono::minutes(1);
+  bool streams = false;  ///< It sends its channels unasked.
   bool reads_back = false;
   bool reports_motion = false;
   bool has_gate = false;

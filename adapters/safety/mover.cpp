@@ -91,7 +91,7 @@ std::vector<Vector> Mover::plan(const Vector& target, Devices devices, bool appr
 asio::awaitable<void> Mover::go_to(Probe target, Devices devices, Then then) {
   const bool approaches = then != Then::switching_on && !rig_->is_retreating();
   const std::vector<Vector> legs = plan(target.setting, devices, approaches);
-  const Duration delay = rig_->options.ramp_delay.value_or(rig_->options.settle);
+  const Duration delay = rig_->ramp_delay();
   for (const Vector& end : legs) {
     target.setting = end;
     co_await ramp_to(target, devices, then, &end == &legs.back());
@@ -101,7 +101,7 @@ asio::awaitable<void> Mover::go_to(Probe target, Devices devices, Then then) {
 }
 
 asio::awaitable<void> Mover::ramp_to(Probe target, Devices devices, Then then, bool is_last_leg) {
-  const Duration delay = rig_->options.ramp_delay.value_or(rig_->options.settle);
+  const Duration delay = rig_->ramp_delay();
   bool must_resend = false;
   for (const Device* device : devices) {
     for (const Index i : device->parameters) {
@@ -140,8 +140,10 @@ asio::awaitable<void> Mover::step_to(const Probe& step, Devices devices, Then th
   try {
     for (Device* device : devices) co_await in_turn(*device, device->set(step));
     for (Device* device : devices) {
-      const bool insist = needs_confirming(*device) ? !is_read_next || device->channels.empty()
-                                                    : is_last && !is_read_next;
+      // A reading that is timed from the move has to know when that was made.
+      const bool is_timed = rig_->dwell && is_last && (device->channels.empty() || !rig_->streams.empty());
+      const bool insist = is_timed || (needs_confirming(*device) ? !is_read_next || device->channels.empty()
+                                                      : is_last && !is_read_next);
       const SteadyTime began = std::chrono::steady_clock::now();
       Reading seen = unread_reading(rig_->channels);
       co_await in_turn(*device, device->confirm(insist, seen));
@@ -156,7 +158,7 @@ asio::awaitable<void> Mover::step_to(const Probe& step, Devices devices, Then th
     throw;
   }
   // With nothing to settle, the reading that follows is the quicker look.
-  const bool looks = !is_read_next || rig_->options.settle > Duration();
+  const bool looks = !is_read_next || (rig_->options.settle > Duration() && !rig_->dwell);
   if (looks && then != Then::switching_on && !rig_->is_retreating()) co_await watch_->look();
 }
 

@@ -6,6 +6,31 @@
 
 namespace dither::detail {
 
+namespace {
+
+/// A guard such as a temperature may lag by minutes, which the method allows for by itself. So it is
+/// followed only if the loss rests on nothing else.
+std::vector<Dwell::Field> fields_to_dwell_on(const ReadingForm& form, Devices polled) {
+  constexpr int most_followed = 8;  // Each costs up to a millisecond a reading.
+  std::vector<Dwell::Field> fields;
+  const bool has_own_loss = std::ranges::any_of(form.fields(), [&](const ReadingForm::Field& one) {
+    return one.is_told && one.is_needed && !one.is_guard &&
+           (one.kind == ReadingForm::Kind::output || &one == form.fields().data());
+  });
+  for (int followed = 0; const ReadingForm::Field& field : form.fields()) {
+    const bool is_polled = field.is_told && std::ranges::any_of(polled, [&](const Device* device) {
+      return std::ranges::count(device->channels, fields.size()) > 0;
+    });
+    const bool is_context = field.kind == ReadingForm::Kind::context;
+    const bool is_needed = field.is_told && field.is_needed && !is_context;
+    const bool is_aim = !field.is_guard || (!has_own_loss && field.kind == ReadingForm::Kind::output);
+    fields.push_back({field.name, is_needed, is_needed && is_aim && followed++ < most_followed, is_polled});
+  }
+  return fields;
+}
+
+}  // namespace
+
 RigState::RigState(std::vector<std::unique_ptr<Device>> all, Study checked, SafetyOptions keys)
     : owned(std::move(all)),
       study(std::move(checked)),
@@ -15,11 +40,22 @@ RigState::RigState(std::vector<std::unique_ptr<Device>> all, Study checked, Safe
   for (const auto& device : owned) {
     devices.push_back(device.get());
     if (!device->parameters.empty()) movers.push_back(device.get());
-    if (!device->channels.empty()) readers.push_back(device.get());
+    if (!device->channels.empty()) (device->streams ? streams : readers).push_back(device.get());
   }
   std::ranges::stable_sort(readers, {},
                            [this](const Device* device) { return is_interlocked(study, *device); });
   set_safe_point(Space(study).start);
+  if (streams.empty() && !options.auto_settle && !options.auto_repeat) return;
+  Dwell::Options wishes{.time_limit = study.time_limit, .parameters = static_cast<double>(study.parameters.size())};
+  if (!options.auto_settle) wishes.settle = in_seconds(options.settle);
+  if (!options.auto_repeat) wishes.repeat = options.repeat;
+  dwell.emplace(wishes, fields_to_dwell_on(form, readers));
+}
+
+Duration RigState::ramp_delay() const {
+  constexpr double until_it_is_learnt = 0.1;
+  return options.ramp_delay.value_or(
+      dwell ? from_seconds(dwell->settle().value_or(until_it_is_learnt)) : options.settle);
 }
 
 void RigState::set_safe_point(const Vector& start) {

@@ -8,6 +8,7 @@
 
 #include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/device.hpp"
+#include "adapters/timing/dwell.hpp"
 
 namespace dither::detail {
 
@@ -30,16 +31,21 @@ struct RigState {
   [[nodiscard]] bool is_retreating() const { return phase >= Phase::retreating; }
   /// Keeps the first warning on each subject, for the result.
   void warn(const std::string& subject, const std::string& text);
+  /// The wait between the steps of a ramp.
+  [[nodiscard]] Duration ramp_delay() const;
   /// Sleeps, but throws Held as soon as the run is to hold.
   asio::awaitable<void> wait(Duration duration) const;
 
   std::vector<std::unique_ptr<Device>> owned;
   std::vector<Device*> devices, movers;
-  std::vector<Device*> readers;  ///< Those with a trip channel come last.
+  std::vector<Device*> readers;  ///< Those that are asked. Any with a trip channel come last.
+  std::vector<Device*> streams;
   Study study;
   SafetyOptions options;
   std::size_t channels;
   ReadingForm form;
+  /// Unless each reading is simply so many queries, after so long a wait.
+  std::optional<Dwell> dwell;
   Vector safe;
   Phase phase = Phase::running;
   bool is_dry = false;

@@ -6,7 +6,7 @@
 #include <future>
 #include <mutex>
 
-#include "adapters/safety/backlash.hpp"
+#include "adapters/safety/carry_over.hpp"
 #include "adapters/safety/crew.hpp"
 #include "adapters/safety/faults.hpp"
 #include "dither/async.hpp"
@@ -23,7 +23,7 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
   Layer(Devices devices, const Study& study, SafetyOptions options, Thread thread)
       : crew(std::move(devices), study, std::move(options),
              [this](Trip fired) { raise(std::move(fired)); }),
-        backlash(crew.rig.study) {
+        carry_over(crew.rig.study) {
     if (thread == Thread::own) thread_.emplace(1);
     crew.rig.is_dry = thread == Thread::callers_for_a_dry_run;
   }
@@ -90,14 +90,14 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
     crew.last_probe = probe;
     crew.rig.is_measuring = true;
     co_await take_reading(crew, probe, mean);
-    std::isnan(mean.loss) ? backlash.interrupt() : backlash.observe(probe.setting, mean.loss);
+    std::isnan(mean.loss) ? carry_over.interrupt() : carry_over.observe(probe.setting, mean.loss);
   }
 
   asio::awaitable<void> go_to(const Vector& setting) {
     crew.rig.is_measuring = false;
     co_await bring_up(crew);
     const Probe target = crew.probe_at(setting);
-    backlash.interrupt();
+    interrupt_readings();
     co_await crew.mover.go_to(target, crew.rig.movers, Mover::Then::nothing);
   }
 
@@ -120,9 +120,7 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
     is_acknowledged_ = true;
     co_await emergency_->join();
     is_winding_down_ = false;
-    if (!crew.rig.is_dry && crew.rig.options.approach.empty()) {
-      if (const std::string text = backlash.warning(); !text.empty()) crew.rig.warn("play", text);
-    }
+    if (!crew.rig.is_dry) judge_readings();
     if (alarm_ && !is_delivered_) throw Tripped(*alarm_, problems_.empty() ? "" : "; " + problems_);
     if (!problems_.empty()) throw Error("unsafe", problems_);
   }
@@ -139,11 +137,22 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
   }
 
   Crew crew;
-  Backlash backlash;
+  CarryOver carry_over;
   std::function<void(const Trip&)> listener;
   bool is_closed = false;
 
  private:
+  void interrupt_readings() {
+    carry_over.interrupt();
+    if (crew.rig.dwell) crew.rig.dwell->interrupt();
+  }
+
+  void judge_readings() {
+    std::string text = crew.rig.dwell ? crew.rig.dwell->warning() : "";
+    if (text.empty()) text = carry_over.warning(crew.rig.options);
+    if (!text.empty()) crew.rig.warn("carry-over", text);
+  }
+
   /// The source may outlast the caller's loop, so nothing here may still hold its executor.
   void let_go_of_caller() {
     if (thread_) asio::post(*thread_, std::packaged_task<void()>([] {})).wait();
@@ -167,7 +176,7 @@ class SafeSource::Layer : public std::enable_shared_from_this<Layer> {
     if (alarm_) return done(deliver(*alarm_));
     calls_->spawn(std::move(work), [this, done](const std::exception_ptr& error) {
       publish();
-      if (error) backlash.interrupt();
+      if (error) interrupt_readings();
       done(error ? translate(error) : nullptr);
       tell_listener();
     });
@@ -300,6 +309,11 @@ SafeSource::Glimpse SafeSource::glimpse() const { return layer_->glimpse(); }
 Vector SafeSource::safe_point() const { return layer_->crew.rig.safe; }
 void SafeSource::accept_new_origin() { layer_->crew.rig.accepts_new_origin = true; }
 void SafeSource::end_with(Ending ending) { layer_->crew.rig.options.end = ending; }
+
+std::optional<Dwell::Report> SafeSource::timing() const {
+  const std::optional<Dwell>& dwell = layer_->crew.rig.dwell;
+  return dwell ? std::optional(dwell->report()) : std::nullopt;
+}
 
 std::vector<std::string> SafeSource::warnings() const {
   std::vector<std::string> texts;

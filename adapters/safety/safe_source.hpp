@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "adapters/safety/device.hpp"
+#include "adapters/timing/dwell.hpp"
 
 namespace dither::detail {
 
@@ -58,6 +59,8 @@ class SafeSource final : public Source {
   void end_with(Ending ending);
   /// Once it is closed.
   [[nodiscard]] std::vector<std::string> warnings() const;
+  /// The same. Unset if nothing was learnt of the rig's timing.
+  [[nodiscard]] std::optional<Dwell::Report> timing() const;
 
  private:
   class Layer;

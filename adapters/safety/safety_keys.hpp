@@ -13,9 +13,11 @@ inline constexpr RetryPolicy rig_retries{
 
 /// `options` is a SafetyOptions, or has its members.
 void read_safety(Section& section, auto& options) {
-  section.read("settle", options.settle);
+  options.auto_settle = section.says("settle", "auto");
+  if (!options.auto_settle) section.read("settle", options.settle);
   section.read("ramp_delay", options.ramp_delay);
-  section.read("repeat", options.repeat);
+  options.auto_repeat = section.says("repeat", "auto");
+  if (!options.auto_repeat) section.read("repeat", options.repeat);
   section.read("safe", options.safe);
   section.read("watch", options.watch);
   section.read("silence", options.silence);
@@ -26,6 +28,8 @@ void read_safety(Section& section, auto& options) {
 }
 
 void check_safety(const SafetyOptions& options, const Study& study, Findings& found);
+/// The same for a source that sets and reads in one go.
+void check_one_go_safety(const SafetyOptions& options, const Study& study, Findings& found);
 
 /// Why switching a device that sets `parameters` may break `max_move`; empty if it cannot.
 std::string doubt_about_switching(const Switching& switching, std::span<const Index> parameters,

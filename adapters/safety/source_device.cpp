@@ -120,7 +120,7 @@ std::unique_ptr<SafeSource> under_safety(std::unique_ptr<Source> source, const S
                                          const SafetyOptions& options, SafeSource::Thread thread) {
   Findings found("source");
   found.list = check(study);
-  check_safety(options, study, found);
+  check_one_go_safety(options, study, found);
   if (any_mistake(found.list)) throw StudyError(std::move(found.list));
   SafeSource::Devices devices;
   devices.push_back(

@@ -24,8 +24,10 @@ Watch::Watch(RigState& rig, const Vector& position, Alarm alarm)
       checks_(rig.channels),
       latest_(unread_reading(rig.channels)),
       step_(Space(rig.study).step) {
-  for (Device* device : rig.readers) {
-    if (is_interlocked(rig.study, *device)) posts_.emplace_back(*device);
+  for (const Devices readers : {Devices(rig.readers), Devices(rig.streams)}) {
+    for (Device* device : readers) {
+      if (is_interlocked(rig.study, *device)) posts_.emplace_back(*device);
+    }
   }
 }
 
@@ -45,6 +47,7 @@ void Watch::interrupt() {
 }
 
 asio::awaitable<void> Watch::end() {
+  switched_on_at_ = HUGE_VAL;
   interrupt();
   if (tasks_) co_await tasks_->join();
   tasks_.reset();
@@ -94,12 +97,14 @@ asio::awaitable<void> Watch::listen_for_silence() {
 }
 
 asio::awaitable<void> Watch::look() {
+  switched_on_at_ = std::min(switched_on_at_, steady_seconds());
   for (Post& post : posts_) {
     if (!post.device->measures_to_move) co_await ask(post, false, true);
   }
 }
 
 asio::awaitable<void> Watch::look_before_switching_on() {
+  switched_on_at_ = HUGE_VAL;
   for (Post& post : posts_) {
     const Device& device = *post.device;
     if (!device.measures_to_move && !device.switching.switches_on) co_await ask(post, false, false);
@@ -107,8 +112,8 @@ asio::awaitable<void> Watch::look_before_switching_on() {
 }
 
 asio::awaitable<void> Watch::ask(Post& post, bool only_if_due, bool is_switched_on) {
-  Line::Turn turn;
-  co_await take_lines(*post.device, turn);
+  std::optional<Line::Turn> turn(std::in_place);
+  co_await take_lines(*post.device, *turn);
   const SteadyTime began = time_now();
   if (post.device->progress.is_shut_down) {
     post.asked_at = began;
@@ -121,7 +126,7 @@ asio::awaitable<void> Watch::ask(Post& post, bool only_if_due, bool is_switched_
   std::exception_ptr failure;
   std::optional<Trip> fired;
   try {
-    co_await read(post, seen);
+    co_await read(post, turn, seen);
     post.unanswered_since.reset();
   } catch (const Tripped& late) {
     fired = late.trip;
@@ -139,16 +144,26 @@ asio::awaitable<void> Watch::ask(Post& post, bool only_if_due, bool is_switched_
     failure = std::current_exception();
   }
   post.asked_at = time_now();
-  for (std::size_t k = 1; k < rig_->channels && !is_switched_on; ++k) {
-    double& value = channel_of(seen, k);
-    if (!(value > constraint_of(rig_->study, k)->trip_max.value_or(HUGE_VAL))) value = NAN;
-  }
+  if (!is_switched_on) keep_only_high(seen);
   if (!fired) fired = take(*post.device, seen, began);
   if (fired) throw Tripped(*fired);
   if (failure) std::rethrow_exception(failure);
 }
 
-asio::awaitable<void> Watch::read(Post& post, Reading& seen) {
+void Watch::keep_only_high(Reading& seen) const {
+  for (std::size_t k = 1; k < rig_->channels; ++k) {
+    double& value = channel_of(seen, k);
+    if (!(value > constraint_of(rig_->study, k)->trip_max.value_or(HUGE_VAL))) value = NAN;
+  }
+  seen.outputs.clear();  // Each limit on one has its worst value.
+}
+
+void Watch::overhear(const Device& device, Reading seen, double earliest) {
+  if (earliest < switched_on_at_ || rig_->is_retreating()) keep_only_high(seen);
+  take(device, seen, time_now());
+}
+
+asio::awaitable<void> Watch::read(Post& post, std::optional<Line::Turn>& turn, Reading& seen) {
   Device& device = *post.device;
   co_await device.connect();
   const std::uint64_t restarts = device.restarts();
@@ -158,6 +173,7 @@ asio::awaitable<void> Watch::read(Post& post, Reading& seen) {
     co_await device.send(Device::Occasion::configure);
     device.progress.configured = restarts;
   }
+  if (device.streams) turn.reset();
   co_await device.watch(seen);
 }
 

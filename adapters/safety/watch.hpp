@@ -31,6 +31,9 @@ class Watch {
   /// Takes in values that were read for any reason. Returns the trip, if there is one.
   std::optional<Trip> take(const Device& device, const Reading& seen, SteadyTime asked_at);
 
+  /// For a sample of a stream, which was taken after `earliest`.
+  void overhear(const Device& device, Reading seen, double earliest);
+
   /// The latest value of each channel; NaN if there has been none.
   [[nodiscard]] const Reading& latest() const { return latest_; }
 
@@ -49,7 +52,8 @@ class Watch {
   asio::awaitable<void> keep(Post& post);
   asio::awaitable<void> listen_for_silence();
   asio::awaitable<void> ask(Post& post, bool only_if_due, bool is_switched_on);
-  asio::awaitable<void> read(Post& post, Reading& seen);
+  asio::awaitable<void> read(Post& post, std::optional<Line::Turn>& turn, Reading& seen);
+  void keep_only_high(Reading& seen) const;
   std::optional<Trip> check_sensors(Post& post, const Reading& seen);
   [[nodiscard]] Duration interval(const Post& post) const;
 
@@ -62,6 +66,7 @@ class Watch {
   Vector step_;
   std::unique_ptr<Tasks> tasks_;
   bool is_on_ = false;
+  double switched_on_at_ = HUGE_VAL;
 };
 
 }  // namespace dither::detail

@@ -48,7 +48,13 @@ void Link::adopt(asio::serial_port port) {
   serial_.emplace(std::move(port));
 }
 
+void Link::adopt(std::shared_ptr<Gateway> gateway) {
+  close();
+  gateway_ = std::move(gateway);
+}
+
 void Link::close() {
+  if (gateway_) std::exchange(gateway_, nullptr)->close();
   socket_.reset();
   serial_.reset();
   unread_.clear();
@@ -67,6 +73,7 @@ void Link::check(const std::error_code& error) {
 
 asio::awaitable<void> Link::write(const std::string& bytes) {
   require_open();
+  if (const std::shared_ptr<Gateway> held = gateway_) co_return co_await held->write(bytes);
   std::error_code error;
   auto token = asio::redirect_error(asio::use_awaitable, error);
   if (socket_) co_await asio::async_write(*socket_, asio::buffer(bytes), token);
@@ -76,6 +83,7 @@ asio::awaitable<void> Link::write(const std::string& bytes) {
 
 asio::awaitable<void> Link::read_more() {
   require_open();
+  if (const std::shared_ptr<Gateway> held = gateway_) co_return co_await held->read_more(unread_);
   std::error_code error;
   auto token = asio::redirect_error(asio::use_awaitable, error);
   std::size_t count = 0;
@@ -101,10 +109,14 @@ asio::awaitable<void> Link::read_until(const std::string& end, std::size_t longe
   unread_.erase(0, at + end.size());
 }
 
+bool Link::has_more() {
+  return (socket_ && has_input(*socket_)) || (serial_ && has_input(*serial_));
+}
+
 std::string Link::take_unread() {
   require_open();
-  for (int turn = 0; turn < 16 && is_open(); ++turn) {
-    if (!(socket_ && has_input(*socket_)) && !(serial_ && has_input(*serial_))) break;
+  if (gateway_) gateway_->take_answers(unread_);
+  for (int turn = 0; turn < 16 && has_more(); ++turn) {
     std::error_code error;
     if (socket_) unread_.append(chunk_.data(), socket_->read_some(asio::buffer(chunk_), error));
     if (serial_) unread_.append(chunk_.data(), serial_->read_some(asio::buffer(chunk_), error));

@@ -12,6 +12,14 @@
 
 namespace dither::detail {
 
+inline double in_seconds(Duration duration) { return std::chrono::duration<double>(duration).count(); }
+inline Duration from_seconds(double seconds) {
+  return std::chrono::ceil<Duration>(std::chrono::duration<double>(seconds));
+}
+inline double steady_seconds() {
+  return in_seconds(std::chrono::steady_clock::now().time_since_epoch());
+}
+
 asio::awaitable<void> sleep_for(Duration duration);
 
 /// Runs `work`, cancelling it after `limit`. Returns whether it finished; its exceptions pass on.

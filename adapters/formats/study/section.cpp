@@ -131,6 +131,12 @@ std::optional<std::size_t> Section::choice(const std::string& key,
   return std::nullopt;
 }
 
+bool Section::says(const std::string& key, std::string_view word) {
+  const bool does = has_text(key) && lower_case(trimmed(table_->at(key).get<std::string>())) == word;
+  if (does) known_.push_back(key);
+  return does;
+}
+
 Section Section::table(const std::string& key) {
   const Json* value = find(key);
   if (value != nullptr && !value->is_object()) wrong(key, "one table, in single brackets");

@@ -52,6 +52,9 @@ class Section {
   /// The index in `words` of the key's value, in any letter case.
   std::optional<std::size_t> choice(const std::string& key, const std::vector<std::string>& words);
 
+  /// Whether the key's value is that word. If it is, the key counts as read.
+  bool says(const std::string& key, std::string_view word);
+
   /// An absent table reads as an empty one.
   Section table(const std::string& key);
   std::vector<Section> tables(const std::string& key);

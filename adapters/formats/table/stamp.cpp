@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "adapters/formats/text/numbers.hpp"
+#include <chrono>
+#include <cmath>
 
 namespace dither::detail {
 namespace {
@@ -45,6 +47,32 @@ std::optional<double> take_stamp(std::string_view& line) {
     }
   }
   return std::nullopt;
+}
+
+std::optional<double> parse_time(std::string_view text) {
+  constexpr double hour = 3600;
+  double seconds = 0, clock = NAN;
+  for (std::string_view word : split_words(text, " T")) {
+    const auto date = split_words(word, "-/");
+    if (word.find(':') == word.npos && date.size() == 3 && date[0].size() == 4) {
+      const auto part = [&](std::size_t k) {
+        return static_cast<unsigned>(std::clamp(parse_number(date[k]).value_or(0), 0.0, 9999.0));
+      };
+      const std::chrono::sys_days day(std::chrono::year(static_cast<int>(part(0))) /
+                                      std::chrono::month(part(1)) / std::chrono::day(part(2)));
+      seconds += 24 * hour * static_cast<double>(day.time_since_epoch().count());
+    } else if ((word == "AM" || word == "PM") && !std::isnan(clock)) {
+      clock = std::fmod(clock, 12 * hour) + (word == "PM" ? 12 * hour : 0);
+    } else if (word.find(':') != word.npos && std::isnan(clock)) {
+      const std::string_view zone = word.substr(std::min(word.find_first_of("Z+-"), word.size()));
+      clock = seconds_of_clock(word.substr(0, word.size() - zone.size())).value_or(NAN);
+      if (zone.size() < 3) continue;
+      const double ahead = parse_number(zone.substr(1, 2)).value_or(0) * hour +
+                           (zone.size() > 4 ? parse_number(zone.substr(zone.size() - 2)).value_or(0) * 60 : 0);
+      seconds -= zone[0] == '+' ? ahead : -ahead;
+    }
+  }
+  return std::isnan(clock) ? std::nullopt : std::optional(seconds + clock);
 }
 
 }  // namespace dither::detail

@@ -40,6 +40,8 @@ class LineReader {
   }
   [[nodiscard]] std::uint64_t number() const { return number_; }
   [[nodiscard]] bool terminated() const { return terminated_; }
+  /// After a wait: whether part of a line has come.
+  [[nodiscard]] bool is_in_mid_line() const { return begin_ < buffer_.size(); }
   [[nodiscard]] bool is_wide() const { return decoder_.is_wide(); }
   /// Whether path() can be opened again, to the same bytes.
   [[nodiscard]] bool can_be_read_again() const { return file_.is_regular() && path_ != "-"; }

@@ -22,7 +22,7 @@ struct Arguments {
   bool no_journal = false, no_sync = false;
   std::optional<std::uint64_t> seed;
 
-  bool set_up = false;
+  bool set_up = false, moves = false;
   std::optional<unsigned> count;
 
   bool dry_run = false, dashboard = false;
@@ -62,6 +62,7 @@ using Command = Exit (*)(const Arguments&);
 Exit init_command(const Arguments& arguments);
 Exit check_command(const Arguments& arguments);
 Exit try_command(const Arguments& arguments);
+Exit try_moves_command(const Arguments& arguments);
 Exit run_command(const Arguments& arguments);
 Exit serve_command(const Arguments& arguments);
 Exit worker_command(const Arguments& arguments);

@@ -97,6 +97,8 @@ SessionOptions session_options(const Arguments& arguments, const Study& study,
   options.lift_latch = arguments.resume;
   options.accept_changes = arguments.accept_changes;
   options.sync = !arguments.no_sync && !arguments.no_journal;
+  if (arguments.warm_start.empty() && !arguments.table.settings.empty())
+    throw Error("bad-usage", "--settings goes with a log of samples, which --warm-start names");
   if (arguments.warm_start.empty() || recorded_study(journal)) return options;
   std::size_t failed = 0;
   options.earlier =

@@ -10,7 +10,7 @@
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/catalogue/catalogue.hpp"
 #include "adapters/sources/rig/acknowledgement.hpp"
-#include "adapters/sources/rig/reply.hpp"
+#include "adapters/sources/rig/replies/reply.hpp"
 #include "adapters/sources/rig/status.hpp"
 
 namespace dither::detail {

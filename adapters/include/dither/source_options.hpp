@@ -45,6 +45,7 @@ struct SafetyOptions {
   std::map<std::string, double> approach{};  ///< The offset from which each setting is reached.
   Ending end = Ending::answer;
   Duration gate_timeout = std::chrono::minutes(10);
+  bool auto_settle = false, auto_repeat = false;  ///< They are learnt, in place of those above.
 };
 
 struct CommandOptions {
@@ -80,6 +81,7 @@ struct Query {
   unsigned bits = 0;                 ///< With `hex`: it is a two's complement of so many bits.
   double scale = 1.0, offset = 0.0;  ///< The value is the number read times one, plus the other.
   std::optional<double> tolerance;   ///< How far a read-back may be from what was sent.
+  std::string label;  ///< Of the value, in a JSON object or in text such as "power=1.5".
 };
 
 /// A query, and the answer to it that means that all is well: `reply` whole, or `pattern`, or a
@@ -90,7 +92,7 @@ struct StatusQuery {
 };
 
 struct InstrumentOptions {
-  std::string address;  ///< "tcp://HOST:PORT" or "serial:PATH".
+  std::string address;  ///< Such as "tcp://HOST:PORT" or "serial:PATH".
   unsigned baud = 9600;
   std::string framing = "8N1";
   bool rtscts = false;
@@ -124,6 +126,13 @@ struct InstrumentOptions {
   // If these are left out, they are told from its commands.
   std::optional<bool> output{};    ///< `setup` switches its settings on, and `shutdown` cuts them.
   std::optional<bool> absolute{};  ///< Its read-back is right even after a restart.
+  bool stream = false;             ///< It sends its samples unasked.
+  std::optional<Query> time{};     ///< Where a sample has its timestamp; `unit` is "s" or "ms", say.
+  std::optional<unsigned> modbus{};  ///< Its unit number, if it speaks Modbus.
+  std::string word_order = "ABCD";   ///< Of a value's bytes in its registers; A is the highest.
+  bool rtu = false;                  ///< It is behind a bridge that passes serial frames over TCP.
+  std::string user{};                ///< For an MQTT broker.
+  std::filesystem::path password_file{};
 };
 
 struct RigOptions {
@@ -143,6 +152,7 @@ struct RigOptions {
   std::map<std::string, double> approach{};  ///< The offset from which each setting is reached.
   Ending end = Ending::answer;
   Duration gate_timeout = std::chrono::minutes(10);
+  bool auto_settle = false, auto_repeat = false;  ///< They are learnt, in place of those above.
 };
 
 /// How a table is read where the file itself leaves that open.
@@ -153,6 +163,9 @@ struct TableOptions {
   std::map<std::string, double> assumed{};     ///< The values of parameters that it does not hold.
   std::function<void(const std::string&)> on_notice{};  ///< Is told what was taken and left out.
   bool skip_bad_lines = false;  ///< Leaves out and counts lines that are no rows, such as chatter.
+  /// A log of when each setting was made. The table is then one of samples, with its own clock.
+  std::filesystem::path settings{};
+  std::optional<double> delay{};  ///< The samples' time less the settings', in seconds; or learnt.
 };
 
 struct ReplayOptions {

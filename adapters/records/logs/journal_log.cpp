@@ -151,6 +151,9 @@ std::unique_ptr<Log> open_log(LineReader& lines, const Study& study, const Table
     throw Error("bad-table", concat("the study has no parameter ", in_quotes(name),
                                     suggestion(name, names.list())));
   }
+  if (!options.settings.empty() && is_journal)
+    throw Error("bad-table", lines.name() + " is a journal, which has its own settings");
+  if (!options.settings.empty()) return two_logs(std::move(lines), study, options);
   return is_journal ? journal_log(std::move(lines), study, options)
                     : table_log(std::move(lines), study, options);
 }

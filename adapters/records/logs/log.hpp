@@ -52,6 +52,10 @@ std::unique_ptr<Log> table_log(LineReader lines, const Study& study, const Table
                                bool keeps_notes = false);
 std::unique_ptr<Log> journal_log(LineReader lines, const Study& study, const TableOptions& options);
 
+/// A reading for each move of the options' log of settings, made of the samples that follow it. A
+/// move that has none has failed.
+std::unique_ptr<Log> two_logs(LineReader samples, const Study& study, const TableOptions& options);
+
 /// Takes `lines` and returns the right kind of log, or null until its first line has arrived.
 std::unique_ptr<Log> open_log(LineReader& lines, const Study& study, const TableOptions& options);
 

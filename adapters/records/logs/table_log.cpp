@@ -12,6 +12,7 @@
 #include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
+#include "adapters/records/logs/time_column.hpp"
 
 namespace dither::detail {
 namespace {
@@ -51,6 +52,7 @@ class TableLog final : public Log {
     const std::size_t before = out.size();
     try {
       for (const Columns& columns : shapes_) out.push_back(read(columns));
+      if (clock_) out.back().time = clock_->read(table_);
     } catch (const BadLine& fault) {
       out.resize(before);
       table_.pass_over(fault);
@@ -138,13 +140,17 @@ class TableLog final : public Log {
     trials_.emplace(table_, ours);
     id_ = table_.find_column("id");
     side_ = table_.find_column("side");
-    time_ = find_own("unix_time");
-    if (!time_ && !is_ours("time")) time_ = find_time();
+    if (options_.settings.empty()) {
+      time_ = find_own("unix_time");
+      if (!time_ && !is_ours("time")) time_ = find_time();
+    } else {
+      time_ = clock_.emplace(table_, options_).column();
+    }
     if (compares_) difference_ = find_own("difference");
     const Cells& names = table_.layout().names;
     const bool bare = table_.layout().header_line == 0 && names[0] == "column1";
     const bool by_place = bare && !find("loss", {}) && !find("loss", Side::plus) && !difference_;
-    const std::size_t first = by_place && table_.layout().has_clock ? 1 : 0;
+    const std::size_t first = by_place && (table_.layout().has_clock || (clock_ && time_ == 0)) ? 1 : 0;
     if (first == 1 && !time_) time_ = 0;
     const std::size_t width = names.size() - first;
     if (compares_ && by_place && width == 1) difference_ = first;
@@ -156,7 +162,8 @@ class TableLog final : public Log {
     for (std::size_t s = 0; s < shapes_.size(); ++s) {
       Columns& columns = shapes_[s];
       if (by_pair) columns.side = static_cast<Side>(s);
-      find_settings(columns);
+      if (clock_) columns.settings.resize(parameters_.size());
+      if (!clock_) find_settings(columns);
       for (const ReadingForm::Field& field : fields_) {
         std::vector<Column> own = find_field(field, columns.side);
         if (own.empty() && positional) own = {first + s * names_.size() + columns.fields.size()};
@@ -227,6 +234,7 @@ class TableLog final : public Log {
       note(side + "sd", columns.sd);
     }
     note("time", time_);
+    if (clock_) return concat(lines().name(), ": took ", listed(taken), "; each row is one sample");
     const std::size_t readings = taken.size();
     for (const Columns& columns : shapes_) {
       const std::string side = columns.side ? concat(to_string(*columns.side), " ") : "";
@@ -403,6 +411,7 @@ class TableLog final : public Log {
   bool compares_;
   TableReader table_;
   std::optional<TrialTable> trials_;
+  std::optional<TimeColumn> clock_;  ///< For samples that go with a log of settings.
   std::vector<Columns> shapes_;  ///< One for a row a measurement, two for a row a pair.
   Column id_, side_, time_, difference_;
   std::optional<std::uint64_t> revision_;  ///< Of the table, when its columns were last found.

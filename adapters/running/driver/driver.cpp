@@ -209,6 +209,7 @@ class Driver final : public Course, public Controls, public std::enable_shared_f
   }
 
   void listen_to_rig() {
+    taker_.keep_travel_short();
     rig_->hold(is_held);
     rig_->on_alarm([strand = strand_, weak = weak_from_this()](const Trip& fired) {
       asio::post(strand, [weak, fired] {

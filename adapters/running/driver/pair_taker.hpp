@@ -2,6 +2,7 @@
 
 #include "adapters/formats/text/reading_form.hpp"
 #include "adapters/running/driver/work_queue.hpp"
+#include "adapters/timing/side_order.hpp"
 
 namespace dither::detail {
 
@@ -40,6 +41,9 @@ class PairTaker {
   /// other side, or else one that it has measured before. Returns whether the pair was settled.
   asio::awaitable<bool> skip_if_alive(const Job& job, const Failure& failure);
 
+  /// For a source that has to travel to its settings.
+  void keep_travel_short() { order_.emplace(queue_->study()); }
+
   Vector last_sent;  ///< Empty until something has been.
 
  private:
@@ -67,6 +71,7 @@ class PairTaker {
   Course* course_;
   std::optional<Duration> timeout_;
   std::optional<Source::Traits> traits_;
+  std::optional<SideOrder> order_;
   std::size_t channels_;
   std::optional<ReadingForm> form_;  ///< Unless a reading is just a loss.
   Vector last_measured_;             ///< The start, until something has been.

@@ -38,7 +38,7 @@ void read_source(Section section, const std::filesystem::path& folder, StudyFile
     auto options = kind.read(section, folder);
     file.retry = kind.retry;
     read_retries(section, !kind.reads_timeout, file.retry);
-    if (kind.adapt != nullptr) kind.adapt(options, file);
+    if (kind.adapt != nullptr) kind.adapt(section, options, file);
     file.source = std::move(options);
   });
   section.finish();

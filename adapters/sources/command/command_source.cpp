@@ -194,7 +194,7 @@ void check_command(const CommandOptions& options, const Study& study, Findings& 
     found.doubt("command", concat("the program is never given {", names.list()[missing], "}"));
   }
   check_program(options, found);
-  check_safety(options.safety, study, found);
+  check_one_go_safety(options.safety, study, found);
   if (study.in_flight > 1 && asks_for_safety(options.safety, study)) {
     found.doubt("command",
                 "with max_move, safe, settle or repeat the program drives one rig, so only one "
@@ -223,7 +223,7 @@ SourceKind<CommandOptions> source_kind() {
           },
           .reads_timeout = true,
           .adapt =
-              [](CommandOptions& options, StudyFile& file) {
+              [](const Section& /*section*/, CommandOptions& options, StudyFile& file) {
                 fit_resolutions(options.command, placeholder_names(file.study), file.study);
                 // With no ramp, one run of the program is one measurement, which the driver times.
                 if (!asks_for_safety(options.safety, file.study))

@@ -197,7 +197,7 @@ FileOptions read_file_exchange(Section& section, const std::filesystem::path& fo
 }
 
 void check_file_exchange(const FileOptions& options, const Study& study, Findings& found) {
-  check_safety(options.safety, study, found);
+  check_one_go_safety(options.safety, study, found);
   if (options.request.lexically_normal() == options.answer.lexically_normal()) {
     found.mistake("answer", "the request and the answer need different files");
   }

@@ -27,7 +27,7 @@ struct SourceKind {
   RetryPolicy retry{};         ///< Where the study file gives none.
   bool reads_timeout = false;  ///< True if `timeout` is its own key, and not the driver's.
   /// Gives the rest of a study file what the options imply, before either is checked.
-  void (*adapt)(Options& options, StudyFile& file) = nullptr;
+  void (*adapt)(const Section& section, Options& options, StudyFile& file) = nullptr;
 };
 
 inline void read_timeout(Section& section, std::optional<Duration>& timeout) {

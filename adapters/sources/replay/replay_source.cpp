@@ -20,6 +20,8 @@ class ReplaySource final : public Source {
  public:
   ReplaySource(ReplayOptions options, Study study, LineReader lines)
       : options_(std::move(options)), study_(std::move(study)), lines_(std::move(lines)) {
+    if (!options_.table.settings.empty())
+      throw Error("bad-table", "a source cannot replay two logs; load_observations() reads them");
     if (!options_.table.on_notice) options_.table.on_notice = options_.on_notice;
   }
 

@@ -9,6 +9,7 @@
 namespace dither::detail {
 
 std::string full_address(const InstrumentOptions& options) {
+  if (options.modbus) return concat(options.address, ", unit ", *options.modbus);
   return options.gpib ? concat(options.address, ", GPIB ", *options.gpib) : options.address;
 }
 

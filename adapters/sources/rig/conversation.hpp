@@ -6,7 +6,7 @@
 
 namespace dither::detail {
 
-/// How messages name an instrument. Those behind one GPIB bridge share the bridge's address.
+/// How messages name an instrument. Those on one bus share its address.
 std::string full_address(const InstrumentOptions& options);
 
 /// The exchanges with one instrument. Its one promise: a reply is never taken for the answer to a
@@ -34,6 +34,9 @@ class Conversation {
 
   /// Writes a command though replies may be owed, and waits for none. The link must be open.
   asio::awaitable<void> blurt(std::string text);
+  /// Waits until a serial port has had the time to send what was written.
+  asio::awaitable<void> await_sent() const { return port_->pace(Duration(1)); }
+
   [[nodiscard]] bool is_open() const { return port_->link.is_open(); }
   [[nodiscard]] bool is_in_step() const {
     return is_dry() || (is_open() && port_->backlog.is_clear());

@@ -4,19 +4,10 @@
 
 #include "adapters/formats/text/named_reading.hpp"
 #include "adapters/safety/faults.hpp"
+#include "adapters/sources/rig/protocols.hpp"
 #include "adapters/sources/rig/rig_options.hpp"
 
 namespace dither::detail {
-namespace {
-
-/// What a dry run reads: 0, unless that would trip.
-double value_within_trips(const Study& study, std::size_t channel) {
-  const Constraint* limits = constraint_of(study, channel);
-  if (limits == nullptr) return 0;
-  return std::min(std::max(0.0, limits->trip_min.value_or(0)), limits->trip_max.value_or(HUGE_VAL));
-}
-
-}  // namespace
 
 Instrument::Instrument(const InstrumentOptions& options, std::shared_ptr<const RigOptions> rig,
                        const Study& study, const std::shared_ptr<Port>& port)
@@ -33,11 +24,12 @@ Instrument::Instrument(const InstrumentOptions& options, std::shared_ptr<const R
   for (const auto& [name, query] : options.get)
     getters_.push_back({names.find(name), ReplyReader(query)});
   for (const auto& [name, query] : options.read) {
+    const std::size_t field = channels.emplace_back(form_.number_of(name));
+    if (const std::size_t limit = form_.limit_on(form_.fields()[field])) channels.push_back(limit);
+    if (options.stream) continue;
     auto shared = std::ranges::find(measurements_, query.query, &Measurement::query);
     if (shared == measurements_.end()) shared = measurements_.insert(shared, {query.query, {}});
-    const std::size_t field = channels.emplace_back(form_.number_of(name));
     shared->readers.push_back({static_cast<Index>(field), ReplyReader(query)});
-    if (const std::size_t limit = form_.limit_on(form_.fields()[field])) channels.push_back(limit);
     shared->is_interlocked |= is_interlocked(study, channels.back());
     shared->has_loss |= field == 0;
   }
@@ -69,13 +61,14 @@ void Instrument::add_setter(const std::string& text, const Names& names) {
     });
   };
   const bool is_overridden = std::ranges::any_of(options_.on_trip, [&](const std::string& urgent) {
+    if (has_targets(options_)) return share_a_target(options_, urgent, command, study_);
     return lower_case(urgent).find("*rst") != std::string::npos ||
            (is_of_any(urgent) ? command.could_give(urgent)
                               : keyword_of(urgent) == keyword_of(text));
   });
   const bool has_values = !command.uses().empty();
   setters_.push_back({command, AcknowledgementJudge(options_.ack_text),
-                      has_values ? is_overridden : switches_output_on(text)});
+                      has_values || has_targets(options_) ? is_overridden : switches_output_on(text)});
   for (const Index i : command.uses()) {
     parameters.push_back(i);
     if (is_overridden) set_on_trip.push_back(i);
@@ -94,14 +87,16 @@ asio::awaitable<void> Instrument::connect() {
   }
 }
 
+void Instrument::pretend(const ReadingForm::Field& field, Reading& reading) const {
+  double value = 0;
+  if (const Constraint* limits = constraint_of(study_, form_.channel_for(field)))
+    value = std::min(std::max(0.0, limits->trip_min.value_or(0)), limits->trip_max.value_or(HUGE_VAL));
+  form_.put(reading, field, std::vector(std::max<std::size_t>(field.size, 1), value));
+}
+
 void Instrument::take(Reader& reader, const std::string& reply, Reading& reading) {
   const ReadingForm::Field& field = form_.fields()[static_cast<std::size_t>(reader.index)];
-  if (talk_.is_dry()) {
-    const std::size_t channel = form_.channel_for(field);
-    return form_.put(
-        reading, field,
-        std::vector(std::max<std::size_t>(field.size, 1), value_within_trips(study_, channel)));
-  }
+  if (talk_.is_dry()) return pretend(field, reading);
   std::vector<double> values = field.kind == ReadingForm::Kind::output
                                    ? reader.reply.read_list(reply)
                                    : std::vector{reader.reply.read(reply)};
@@ -240,6 +235,7 @@ asio::awaitable<void> Instrument::confirm(bool insist, Reading& seen) {
   if (!insist || hears_back(options_) || reads_back || talk_.is_mute()) co_return;
   const std::string question = harmless_query();
   if (question.empty()) {
+    co_await talk_.await_sent();
     unconfirmed_moves_ += may_measure_ || measurements_.empty() ? 0 : 1;
   } else if (measurements_.empty() || question != measurements_.back().query) {
     co_await talk_.exchange(question, true);

@@ -8,12 +8,12 @@
 #include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/device.hpp"
 #include "adapters/sources/rig/commander.hpp"
-#include "adapters/sources/rig/reply.hpp"
+#include "adapters/sources/rig/replies/reply.hpp"
 
 namespace dither::detail {
 
 /// One [[source.instrument]], as a device of the safety layer.
-class Instrument final : public Device {
+class Instrument : public Device {
  public:
   /// `options` is one of `rig`'s instruments.
   Instrument(const InstrumentOptions& options, std::shared_ptr<const RigOptions> rig,
@@ -37,6 +37,11 @@ class Instrument final : public Device {
   }
   asio::awaitable<bool> stop_listening() override;
   asio::awaitable<void> shut_down(const Vector* answer, bool leave_on) override;
+
+ protected:
+  [[nodiscard]] const ReadingForm& form() const { return form_; }
+  /// What a dry run reads: 0, unless that would trip.
+  void pretend(const ReadingForm::Field& field, Reading& reading) const;
 
  private:
   struct Setter {

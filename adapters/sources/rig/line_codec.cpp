@@ -29,6 +29,7 @@ asio::awaitable<void> LineCodec::write(const std::string& text, bool wants_reply
     if (asks_instrument_) bytes += prologix::read;
     port_->addressed = gpib;
   }
+  port_->speaker = options_;
   co_await port_->write(bytes);
 }
 

@@ -3,6 +3,12 @@
 #include "adapters/system/ports.hpp"
 #include "adapters/system/waiting.hpp"
 #include "engine/text/text.hpp"
+#include "adapters/formats/text/encoding.hpp"
+#include "adapters/formats/text/line_reader.hpp"
+#include "adapters/sources/rig/acknowledgement.hpp"
+#include "adapters/sources/rig/modbus/gateway.hpp"
+#include "adapters/sources/rig/protocols.hpp"
+#include "adapters/sources/rig/stream/mqtt.hpp"
 
 namespace dither::detail {
 namespace {
@@ -30,15 +36,69 @@ asio::serial_port open_serial(const asio::any_io_executor& executor,
   return port;
 }
 
+std::string after_scheme(const std::string& address) { return address.substr(address.find("://") + 3); }
+
+MqttOptions mqtt_options(const InstrumentOptions& options, Duration timeout) {
+  MqttOptions mqtt{after_scheme(options.address), options.user, "",
+                   {options.done.query, options.gate.query, options.error_status.query}, timeout / 2};
+  if (!options.password_file.empty()) mqtt.password = trimmed(read_text(options.password_file, 1 << 20));
+  for (const auto* queries : {&options.read, &options.get}) {
+    for (const auto& [name, query] : *queries) mqtt.topics.insert(query.query);
+  }
+  mqtt.topics.erase("");
+  return mqtt;
+}
+
+StreamDialect dialect_of(const InstrumentOptions& options) {
+  StreamDialect dialect{options.read_end, options.banner, {}};
+  if (options.ack_text.empty()) return dialect;
+  dialect.answers_a_command = [stated = options.ack_text](std::string_view line) {
+    return is_acknowledgement(stated, line) || looks_like_refusal("", line);
+  };
+  return dialect;
+}
+
 }  // namespace
 
-asio::awaitable<void> Port::open() {
+asio::awaitable<void> Port::open_wire(Link& wire) {
   const asio::any_io_executor executor = co_await asio::this_coro::executor;
-  if (is_serial()) {
-    link.adopt(open_serial(executor, options_));
+  if (is_serial()) co_return wire.adopt(open_serial(executor, options_));
+  auto connecting = wire.connect(after_scheme(options_.address));
+  co_await std::move(connecting);
+}
+
+asio::awaitable<void> Port::open_stream() {
+  const asio::any_io_executor strand = co_await asio::this_coro::executor;
+  const std::string& address = options_.address;
+  std::shared_ptr<Feed> feed;
+  if (speaks_mqtt(options_)) {
+    const MqttOptions mqtt = mqtt_options(options_, timeout_);
+    feed = co_await mqtt_feed(*listener, mqtt);
+  } else if (address.starts_with("udp://")) {
+    feed = datagram_feed(strand, *listener, after_scheme(address), options_.read_end);
+  } else if (address.starts_with("file:")) {
+    feed = file_feed(strand, *listener, as_path(address.substr(address.find(':') + 1)));
   } else {
-    auto connecting = link.connect(options_.address.substr(std::string_view("tcp://").size()));
-    co_await std::move(connecting);
+    auto wire = std::make_unique<Link>();
+    co_await open_wire(*wire);
+    feed = wire_feed(strand, *listener, std::move(wire), dialect_of(options_));
+  }
+  link.adopt(feed);
+  feed->start();
+}
+
+asio::awaitable<void> Port::open() {
+  if (options_.stream) {
+    co_await open_stream();
+  } else if (options_.modbus) {
+    auto wire = std::make_unique<Link>();
+    co_await open_wire(*wire);
+    link.adopt(modbus_gateway(
+        std::move(wire), is_serial() || options_.rtu, is_serial() ? options_.baud : 0, [this] {
+          return ModbusAddressee{speaker->modbus.value_or(0), speaker->word_order, backlog.replies};
+        }));
+  } else {
+    co_await open_wire(link);
   }
   ++openings;
   addressed.reset();

@@ -8,6 +8,8 @@
 
 namespace dither::detail {
 
+class Listener;
+
 /// The replies that a port may still be owed, after exchanges that were left unfinished.
 struct Backlog {
   [[nodiscard]] bool is_clear() const { return replies == 0 && is_counted; }
@@ -17,12 +19,15 @@ struct Backlog {
   bool is_counted = true;  ///< False once something has come that no request accounts for.
 };
 
-/// The link to one address, which instruments behind a GPIB bridge share.
+/// The link to one address, which instruments behind a GPIB bridge or on a Modbus share.
 class Port {
  public:
-  explicit Port(InstrumentOptions options) : options_(std::move(options)) {}
+  Port(InstrumentOptions options, Duration timeout) : options_(std::move(options)), timeout_(timeout) {}
 
   [[nodiscard]] bool is_serial() const { return options_.address.starts_with("serial:"); }
+  [[nodiscard]] bool is_connection() const {
+    return options_.address.starts_with("tcp://") || options_.address.starts_with("mqtt://");
+  }
   asio::awaitable<void> open();
 
   /// Waits until `gap` has passed since the last traffic.
@@ -38,9 +43,15 @@ class Port {
   int lines_since_marker = 0;         ///< Those read while it was awaited in vain.
   std::optional<unsigned> addressed;  ///< The instrument that a GPIB bridge is talking to.
   std::string marker;                 ///< What the sync query answers; empty until that is known.
+  const InstrumentOptions* speaker = nullptr;  ///< The instrument that is writing.
+  Listener* listener = nullptr;                ///< For a stream. It has to outlast the link.
 
  private:
+  asio::awaitable<void> open_wire(Link& wire);
+  asio::awaitable<void> open_stream();
+
   InstrumentOptions options_;
+  Duration timeout_;
   std::chrono::steady_clock::time_point idle_from_;
 };
 

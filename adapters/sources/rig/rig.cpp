@@ -3,26 +3,31 @@
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/rig/instrument.hpp"
 #include "adapters/sources/rig/rig_options.hpp"
+#include "adapters/sources/rig/protocols.hpp"
+#include "adapters/sources/rig/stream_instrument.hpp"
 
 namespace dither::detail {
 
 std::map<std::string, std::shared_ptr<Port>> ports_of(const RigOptions& options) {
   std::map<std::string, std::shared_ptr<Port>> ports;
   for (const InstrumentOptions& one : options.instruments)
-    ports.emplace(one.address, std::make_shared<Port>(one));
+    ports.emplace(one.address, std::make_shared<Port>(one, options.timeout));
   return ports;
 }
 
 std::unique_ptr<SafeSource> make_rig(const RigOptions& options, const Study& study) {
-  const auto shared = std::make_shared<const RigOptions>(options);
-  const auto ports = ports_of(options);
+  const auto shared = std::make_shared<const RigOptions>(with_implied_keys(options));
+  const auto ports = ports_of(*shared);
   SafeSource::Devices devices;
   for (const InstrumentOptions& one : shared->instruments) {
-    devices.push_back(std::make_unique<Instrument>(one, shared, study, ports.at(one.address)));
+    const std::shared_ptr<Port>& port = ports.at(one.address);
+    devices.push_back(one.stream ? std::make_unique<StreamInstrument>(one, shared, study, port)
+                                 : std::make_unique<Instrument>(one, shared, study, port));
   }
   SafetyOptions safety = safety_of(options);
   if (options.dry_run) {
     safety.ramp_delay = safety.settle = Duration();
+    safety.auto_settle = safety.auto_repeat = false;
     safety.position_file.clear();
   }
   return std::make_unique<SafeSource>(
@@ -42,7 +47,8 @@ SourceKind<RigOptions> source_kind() {
           // It is for each reply, since a ramp may take any time.
           .reads_timeout = true,
           .adapt =
-              [](RigOptions& options, StudyFile& file) {
+              [](const Section& section, RigOptions& options, StudyFile& file) {
+ prefer_auto_for_streams(section, options, file.study);
                 const Names names(parameter_names(file.study));
                 for (const InstrumentOptions& one : options.instruments)
                   fit_resolutions(one.set, names, file.study);

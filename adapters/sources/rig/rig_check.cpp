@@ -5,10 +5,11 @@
 #include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/rig/commander.hpp"
-#include "adapters/sources/rig/reply.hpp"
+#include "adapters/sources/rig/replies/reply.hpp"
 #include "adapters/sources/rig/rig_options.hpp"
 #include "adapters/system/address.hpp"
 #include "engine/optimiser/internal.hpp"
+#include "adapters/sources/rig/protocols.hpp"
 
 namespace dither::detail {
 namespace {
@@ -22,8 +23,10 @@ class RigCheck {
         channels_(ReadingForm(study).told_names()),
         setters_(study.parameters.size(), -1) {}
 
-  void instrument(const InstrumentOptions& options, int index, const SafetyOptions& safety) {
+  void instrument(const InstrumentOptions& given, int index, const SafetyOptions& safety) {
     found_.enter("source.instrument", static_cast<std::size_t>(index));
+    check_protocol(given, study_, safety.safe, found_);
+    const InstrumentOptions options = with_implied_keys(given);
     check_link(options);
     if (options.set.empty() && options.read.empty() && options.on_trip.empty() &&
         options.before_read.empty() && options.after_read.empty() && options.gate.query.empty())
@@ -37,7 +40,7 @@ class RigCheck {
                                                    : "the loss or a measured constraint");
       if (!read_.insert(name).second)
         found_.mistake("read." + name, in_quotes(name) + " is read twice");
-      check_query("read." + name, query);
+      check_query("read." + name, query, options.stream);
       if (query.tolerance) found_.mistake("read." + name, "tolerance is for a query in get");
     }
     for (const auto& [name, query] : options.get) {
@@ -48,6 +51,7 @@ class RigCheck {
       require_own("power_on." + name, name, index);
       found_.finite("power_on", value);
     }
+    if (options.time) check_query("time", *options.time, true);
     any_get_ |= !options.get.empty();
     check_dialect(options);
     std::vector<Index> own;
@@ -62,7 +66,7 @@ class RigCheck {
         std::ranges::any_of(study_.constraints, &Constraint::hard)) {
       found_.doubt("set",
                    "this instrument never answers, so its moves cannot be kept in the order that "
-                   "the hard constraints need; add opc, sync or get");
+                   "the hard constraints need; add " + ways_to_answer(options));
     }
   }
 
@@ -91,20 +95,23 @@ class RigCheck {
     const std::string& address = options.address;
     constexpr unsigned last_gpib_address = 30;
     std::set<std::optional<unsigned>>& sharers = addresses_[address];
-    if (!sharers.insert(options.gpib).second ||
+    const bool is_same_bus = is_modbus_.emplace(address, options.modbus.has_value()).first->second == options.modbus.has_value();
+    if (!sharers.insert(options.modbus ? options.modbus : options.gpib).second || !is_same_bus ||
         (sharers.size() > 1 && sharers.contains(std::nullopt))) {
-      found_.mistake("address",
-                     "two instruments share this address; merge them, or give each its own gpib");
+      found_.mistake("address", "two instruments share this address; merge them, or give each its own gpib or modbus");
     }
     if (options.gpib > last_gpib_address) found_.mistake("gpib", "a GPIB address is from 0 to 30");
     if (options.rtscts && options.xonxoff)
       found_.mistake("xonxoff", "a port has either rtscts or xonxoff");
     try {
-      if (address.starts_with("tcp://") && address.find(':', 6) != address.npos) {
-        split_address(address.substr(6));
-      } else if (!address.starts_with("serial:") || address.size() == 7) {
-        found_.mistake("address",
-                       in_quotes(address) + " is neither tcp://HOST:PORT nor serial:PATH");
+      const auto is_of = [&](std::string_view scheme) {
+        return address.starts_with(scheme) && address.size() > scheme.size();
+      };
+      const std::size_t host = address.find("://") + 3;
+      if ((is_of("tcp://") || is_of("udp://") || is_of("mqtt://")) && address.find(':', host) != address.npos) {
+        split_address(address.substr(host));
+      } else if (!is_of("serial:") && !is_of("file:")) {
+        found_.mistake("address", in_quotes(address) + " is neither tcp://HOST:PORT nor serial:PATH, nor for a stream udp://HOST:PORT, mqtt://HOST:PORT or file:PATH");
       }
     } catch (const Error& error) {
       found_.mistake("address", error.what());
@@ -154,9 +161,15 @@ class RigCheck {
     }
   }
 
+  static std::string ways_to_answer(const InstrumentOptions& options) {
+    return speaks_mqtt(options) ? "get" : options.stream ? "ack" : "opc, sync or get";
+  }
+
   static bool answers(const InstrumentOptions& options) {
+    // A broker answers for a device that may not be there.
+    if (speaks_mqtt(options)) return !options.get.empty();
     return hears_back(options) || !options.sync.empty() || !options.get.empty() ||
-           !options.read.empty();
+           (!options.read.empty() && !options.stream);
   }
 
   /// For an instrument that sets a parameter with a `max_move`.
@@ -164,7 +177,7 @@ class RigCheck {
     if (!answers(options)) {
       found_.doubt("set",
                    "this instrument never answers, so moves lost in a hang-up go unnoticed "
-                   "and max_move cannot be guaranteed; add opc, sync or get");
+                   "and max_move cannot be guaranteed; add " + ways_to_answer(options));
     }
     const bool resets_in_setup = std::ranges::any_of(options.setup, [](const std::string& text) {
       return lower_case(text).find("*rst") != std::string::npos;
@@ -177,8 +190,12 @@ class RigCheck {
     }
   }
 
-  void check_query(const std::string& key, const Query& query) {
-    if (query.query.empty()) found_.mistake(key, "the query is empty");
+  void check_query(const std::string& key, const Query& query, bool is_unasked = false) {
+    if (query.query.empty() && !is_unasked) {
+      found_.mistake(key, "the query is missing or empty; give one, as in query = \"MEAS?\", or stream = true if it talks unasked");
+    }
+    if (!query.label.empty() && !query.pattern.empty() && is_unasked)
+      found_.mistake(key, "a stream's value has either a label or a pattern");
     found_.ordered(query.min, query.max);
     attempt(key, [&] { static_cast<void>(ReplyReader(query)); });
   }
@@ -231,6 +248,7 @@ class RigCheck {
   std::vector<int> setters_;
   std::set<std::string> read_;
   std::map<std::string, std::set<std::optional<unsigned>>> addresses_;
+  std::map<std::string, bool> is_modbus_;
   bool any_get_ = false;
 };
 

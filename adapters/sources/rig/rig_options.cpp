@@ -2,40 +2,47 @@
 
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/system/ports.hpp"
+#include "adapters/sources/rig/protocols.hpp"
+#include "adapters/system/file.hpp"
 
 namespace dither::detail {
 namespace {
 
+Query read_query(Section details) {
+  Query query;
+  details.read(details.has("topic") ? "topic" : "query", query.query);
+  if (details.read("field", query.field) && query.field == 0) {
+    details.mistake("field", "fields count from 1");
+  }
+  details.read("label", query.label);
+  details.read("pattern", query.pattern);
+  details.read("unit", query.unit);
+  details.read("min", query.min);
+  details.read("max", query.max);
+  details.read("hex", query.hex);
+  details.read("bits", query.bits);
+  details.read("scale", query.scale);
+  details.read("offset", query.offset);
+  details.read("tolerance", query.tolerance);
+  details.finish();
+  return query;
+}
+
 std::map<std::string, Query> read_queries(Section section) {
   std::map<std::string, Query> queries;
   for (const std::string& name : section.keys()) {
-    Query& query = queries[name];
-    if (!section.has_table(name)) {
-      section.read(name, query.query);
-      continue;
+    if (section.has_table(name)) {
+      queries[name] = read_query(section.table(name));
+    } else {
+      section.read(name, queries[name].query);
     }
-    Section details = section.table(name);
-    details.require("query", query.query, "\"MEAS?\"");
-    if (details.read("field", query.field) && query.field == 0) {
-      details.mistake("field", "fields count from 1");
-    }
-    details.read("pattern", query.pattern);
-    details.read("unit", query.unit);
-    details.read("min", query.min);
-    details.read("max", query.max);
-    details.read("hex", query.hex);
-    details.read("bits", query.bits);
-    details.read("scale", query.scale);
-    details.read("offset", query.offset);
-    details.read("tolerance", query.tolerance);
-    details.finish();
   }
   return queries;
 }
 
 StatusQuery read_status(Section section) {
   StatusQuery status;
-  section.require("query", status.query, "\"1MD?\"");
+  section.require(section.has("topic") ? "topic" : "query", status.query, "\"1MD?\"");
   section.read("reply", status.reply);
   section.read("pattern", status.pattern);
   section.read("min", status.min);
@@ -50,6 +57,16 @@ InstrumentOptions read_instrument(Section& section, const std::filesystem::path&
   if (options.address.starts_with("serial:") && options.address.size() > 7) {
     options.address = "serial:" + port_name(options.address.substr(7), folder);
   }
+  if (options.address.starts_with("file:") && options.address.size() > 5) {
+    options.address = "file:" + (folder / as_path(options.address.substr(5))).string();
+  }
+  section.read("stream", options.stream);
+  if (const Section time = section.table("time"); section.has_table("time")) options.time = read_query(time);
+  section.read("modbus", options.modbus);
+  section.read("word_order", options.word_order);
+  section.read("rtu", options.rtu);
+  section.read("user", options.user);
+  if (std::string path; section.read("password_file", path)) options.password_file = folder / as_path(path);
   section.read("baud", options.baud);
   section.read("framing", options.framing);
   section.read("rtscts", options.rtscts);
@@ -108,6 +125,18 @@ RigOptions read_rig(Section& section, const std::filesystem::path& folder) {
   return options;
 }
 
+void prefer_auto_for_streams(const Section& section, RigOptions& options, const Study& study) {
+  const auto streams_an_aim = [&](const InstrumentOptions& one) {
+    return with_implied_keys(one).stream && std::ranges::any_of(one.read, [&](const auto& entry) {
+      return derives_loss(study) ? std::ranges::count(study.outputs, entry.first, &Output::name) > 0
+                                 : entry.first == "loss";
+    });
+  };
+  if (std::ranges::none_of(options.instruments, streams_an_aim)) return;
+  options.auto_settle |= !section.has("settle");
+  options.auto_repeat |= !section.has("repeat");
+}
+
 SafetyOptions safety_of(const RigOptions& options) {
   // One reply that is lost costs three timeouts to be sure of, and is no reason to stop.
   constexpr int timeouts_of_silence = 5;
@@ -122,12 +151,17 @@ SafetyOptions safety_of(const RigOptions& options) {
           options.silence.value_or(silence),
           options.approach,
           options.end,
-          options.gate_timeout};
+          options.gate_timeout,
+ options.auto_settle, options.auto_repeat};
 }
 
 Switching switching_of(const InstrumentOptions& options) {
   const bool knows_its_reset = !options.power_on.empty();
-  return {{options.setup, options.shutdown, options.set},
+  // The names of registers and topics say nothing of what they do.
+  const auto telling = [&](const std::vector<std::string>& commands) {
+    return has_targets(options) ? std::vector<std::string>(commands.size()) : commands;
+  };
+  return {{telling(options.setup), telling(options.shutdown), telling(options.set)},
           options.output,
           knows_its_reset ? options.absolute.value_or(true) : options.absolute};
 }

@@ -6,8 +6,11 @@
 #include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/faults.hpp"
 #include "adapters/sources/rig/commander.hpp"
-#include "adapters/sources/rig/reply.hpp"
+#include "adapters/sources/rig/replies/reply.hpp"
 #include "adapters/sources/rig/rig.hpp"
+#include "adapters/sources/rig/protocols.hpp"
+#include "adapters/sources/rig/stream/sample_flow.hpp"
+#include "engine/numerics/statistics.hpp"
 
 namespace dither::detail {
 namespace {
@@ -25,9 +28,17 @@ class InstrumentTrial {
       : options_(options),
         study_(study),
         form_(study),
-        talk_(options, rig, std::move(port)),
+        talk_(options, rig, port),
         commander_(options, talk_),
-        trials_(trials) {}
+        trials_(trials),
+        port_(std::move(port)) {
+    if (options.stream) port_->listener = &flow_.emplace(options, form_, rig.timeout);
+  }
+  InstrumentTrial(const InstrumentTrial&) = delete;
+  InstrumentTrial& operator=(const InstrumentTrial&) = delete;
+  ~InstrumentTrial() {
+    if (flow_) port_->link.close();
+  }
 
   /// Returns false if the instrument cannot be reached.
   asio::awaitable<bool> connect() {
@@ -66,8 +77,9 @@ class InstrumentTrial {
       if (!has_tripped) co_await ask_value(false, name, query, count);
     }
     for (const auto& [name, query] : options_.read) {
-      if (!has_tripped) co_await ask_value(true, name, query, count);
+      if (!has_tripped && !flow_) co_await ask_value(true, name, query, count);
     }
+    if (flow_ && !has_tripped) co_await listen(*flow_, count);
     const StatusQuery& errors = options_.errors && options_.error_status.query.empty()
                                     ? scpi_errors
                                     : options_.error_status;
@@ -135,6 +147,48 @@ class InstrumentTrial {
     if (values.size() > 1) trial.noise = standard_deviation(values);
   }
 
+  /// A stream's delay is the time from one sample to the next.
+  asio::awaitable<void> listen(SampleFlow& flow, unsigned count) {
+    constexpr Duration poll = std::chrono::milliseconds(10);
+    constexpr double least_time = 1;  // To see how fast its clock runs.
+    std::vector<Moments> seen(form_.fields().size());
+    std::optional<Trip> fired;
+    flow.keeps_lines = true;
+    flow.on_sample = [&](std::size_t field, SampleTime /*time*/, std::span<const double> values) {
+      if (std::isfinite(values[0])) seen[field].add(values[0]);
+    };
+    flow.on_excess = [&](const Reading& reading, double /*earliest*/) { fired = tripped(study_, reading); };
+    const double since = steady_seconds();
+    for (const SampleFlow::Value& value : flow.values()) {
+      const std::string& name = form_.fields()[value.field].name;
+      std::string problem;
+      try {
+        while (!fired && (seen[value.field].count < count || value.dated < since || steady_seconds() < since + least_time)) {
+          flow.require(value, since);
+          co_await sleep_for(poll);
+        }
+      } catch (const Error& error) {
+        problem = error.what();
+      }
+      const std::string& topic = options_.read.at(name).query;
+      QueryTrial& trial = add("read." + name, topic.empty() ? "(nothing)" : topic);
+      trial.problem = fired ? fired->message : problem;
+      const Moments& samples = seen[value.field];
+      if (samples.count == 0) continue;
+      trial.reply = flow.line_of(value);
+      trial.value = value.latest[0];
+      trial.noise = std::sqrt(samples.variance());
+      trial.delay = from_seconds((steady_seconds() - since) / samples.count);
+    }
+    flow.on_sample = nullptr;
+    flow.on_excess = nullptr;
+    has_tripped = fired.has_value();
+    // A logger that writes in blocks makes it rough, but a wrong unit makes it a thousand.
+    if (std::abs(std::log10(flow.clock_rate())) > 1) {
+      add("time", "").problem = concat("its timestamps advance by ", rounded(flow.clock_rate(), 2), " s in a second; check their field and unit");
+    }
+  }
+
   void require_sound(const std::string& name, std::span<const double> values) {
     Reading reading = form_.unread();
     if (!values.empty()) form_.put(reading, *form_.find(name), values);
@@ -151,13 +205,16 @@ class InstrumentTrial {
   Conversation talk_;
   Commander commander_;
   std::vector<QueryTrial>& trials_;
+  std::shared_ptr<Port> port_;
+  std::optional<SampleFlow> flow_;
 };
 
 }  // namespace
 
-asio::awaitable<void> try_instruments(const RigOptions& rig, const Study& study,
+asio::awaitable<void> try_instruments(const RigOptions& given, const Study& study,
                                       const TrialOptions& options,
                                       std::vector<QueryTrial>& trials) {
+  const RigOptions rig = with_implied_keys(given);
   const auto ports = ports_of(rig);
   bool has_tripped = false;
   for (const InstrumentOptions& one : rig.instruments) {

@@ -29,7 +29,7 @@ struct TrialOptions {
 };
 
 /// Asks each instrument all of its queries, and moves nothing. A trip ends the asking.
-asio::awaitable<void> try_instruments(const RigOptions& rig, const Study& study,
+asio::awaitable<void> try_instruments(const RigOptions& given, const Study& study,
                                       const TrialOptions& options, std::vector<QueryTrial>& trials);
 
 }  // namespace dither::detail

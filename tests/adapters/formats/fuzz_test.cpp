@@ -5,7 +5,7 @@
 #include "adapters/formats/text/reading_form.hpp"
 #include "adapters/running/network/protocol.hpp"
 #include "adapters/sources/file/exchange_format.hpp"
-#include "adapters/sources/rig/reply.hpp"
+#include "adapters/sources/rig/replies/reply.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/problems.hpp"
 

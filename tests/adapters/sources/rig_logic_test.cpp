@@ -1,7 +1,7 @@
 #include "adapters/formats/text/number_format.hpp"
 #include "adapters/sources/file/exchange_format.hpp"
 #include "adapters/sources/rig/acknowledgement.hpp"
-#include "adapters/sources/rig/reply.hpp"
+#include "adapters/sources/rig/replies/reply.hpp"
 #include "tests/support/problems.hpp"
 
 namespace dither::test {

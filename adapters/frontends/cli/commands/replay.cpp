@@ -6,6 +6,8 @@
 #include "adapters/records/logs/verify.hpp"
 #include "adapters/sources/replay/replay_source.hpp"
 #include "dither/driver.hpp"
+#include "adapters/records/logs/followed_log.hpp"
+#include "adapters/running/session/session_core.hpp"
 
 namespace dither::detail::cli {
 namespace {
@@ -39,9 +41,27 @@ Exit replay_readings(const Arguments& arguments, Study study, const ReplayOption
   return conclude(result, seeded, arguments);
 }
 
+Exit replay_two_logs(const Arguments& arguments) {
+  if (!arguments.journal.empty() || arguments.pace || arguments.follow || !arguments.warm_start.empty()) {
+    throw Error("bad-usage", "--settings cannot be used with --journal, --pace, --follow or --warm-start; to go on from two logs, give them to run as a warm start");
+  }
+  const auto origin = std::filesystem::path(arguments.study).replace_extension(".journal");
+  Study study = open_study(arguments, origin).study;
+  if (arguments.seed) study.seed = arguments.seed;
+  if (const std::optional<Study> recorded = recorded_study(origin); recorded && !study.seed) study.seed = recorded->seed;
+  study.seed = study.seed.value_or(0);
+  LineReader lines(arguments.log);
+  std::unique_ptr<Log> log;
+  while (!(log = open_log(lines, study, table_options(arguments, study)))) lines.wait();
+  Session session(study);
+  follow_log(SessionCore::of(session).optimiser, *log, arguments.until);
+  return conclude(session.finish(StopReason::request, "the replay ends before the budget"), study, arguments);
+}
+
 }  // namespace
 
 Exit replay_command(const Arguments& arguments) {
+  if (!arguments.table.settings.empty()) return replay_two_logs(arguments);
   ReplayOptions options{.log = arguments.log,
                         .table = {},
                         .until = arguments.until,

@@ -10,6 +10,7 @@
 #include "adapters/sources/command/command_source.hpp"
 #include "adapters/sources/rig/rig.hpp"
 #include "dither/driver.hpp"
+#include "adapters/frontends/cli/timing_text.hpp"
 
 namespace dither::detail::cli {
 namespace {
@@ -77,7 +78,11 @@ Exit run_study(GuardedLoop& loop, const Arguments& arguments, StudyFile& file, S
   trust_origin_if_asked(*source, arguments);
   const Attendant desk =
       arguments.address.empty() ? run.attendant() : run.attendant(address_of(arguments));
-  return conclude(drive(loop, run.session(), *source, driver, desk), run.study(), arguments);
+  const Result result = drive(loop, run.session(), *source, driver, desk);
+  const auto* rig = dynamic_cast<const SafeSource*>(source);
+  const std::optional<Dwell::Report> timing = rig != nullptr ? rig->timing() : std::nullopt;
+  if (timing && timing->period > 0) notice(timing_text(*timing));
+  return conclude(result, run.study(), arguments);
 }
 
 /// The rig has to be set up before the study is whole, so much can go wrong between its setup and

@@ -58,6 +58,7 @@ std::string trials_to_text(const std::vector<QueryTrial>& trials) {
 
 Exit try_command(const Arguments& arguments) {
   constexpr unsigned most_readings = 1000;
+  if (arguments.moves) return try_moves_command(arguments);
   StudyFile file = open_study(arguments, {});
   const auto* rig = std::get_if<RigOptions>(&source_of(file, arguments));
   if (rig == nullptr)

@@ -18,6 +18,8 @@ def observations(
     delimiter: str,
     decimal: str,
     skip_bad_lines: bool,
+    settings: str,
+    delay: float | None,
 ) -> tuple[_Logged, list[str]]: ...
 def history(
     journal: str,

@@ -106,6 +106,8 @@ class Optimiser(HasJournal):
     be pickled; `journal=False` keeps nothing. `warm_start` is an earlier experiment's table or
     journal, `columns` maps the study's names to that table's, and `assume` gives the values of
     parameters that it lacks; `delimiter`, `decimal` and `skip_bad_lines` say how to read it.
+    If it is a log of samples, `settings` is the log of when each setting was made, and `delay` the
+    samples' time less the settings', which is learnt if it is left out.
     `resume` lifts a latched trip, and believes where a rig says that it is. `accept_changes` goes
     on in a journal though the study has been edited.
     """
@@ -124,10 +126,14 @@ class Optimiser(HasJournal):
         delimiter: str | None = None,
         decimal: str | None = None,
         skip_bad_lines: bool = False,
+        settings: PathLike | None = None,
+        delay: float | None = None,
     ) -> None:
         if not isinstance(study, Study):
             raise InputError("bad-study", f"the study is a {type(study).__name__}, not a Study")
         earlier: list[Any] = []
+        if (settings and not warm_start) or (delay is not None and not settings):
+            raise InputError("bad-request", "delay needs settings, and settings needs a warm_start")
         if warm_start:
             if decimal not in (None, ".", ",") or len((delimiter or " ").encode()) != 1:
                 raise InputError(
@@ -142,6 +148,8 @@ class Optimiser(HasJournal):
                     delimiter or "\0",
                     decimal or "\0",
                     skip_bad_lines,
+                    os.fspath(settings or ""),
+                    delay,
                 )
             for notice in notices:
                 logging.getLogger("dither").warning(notice)

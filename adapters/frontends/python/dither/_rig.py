@@ -44,9 +44,9 @@ class Rig:
     shutdown: Any = None
     check: Any = None
     safe: Mapping[str, float | str] = field(default_factory=dict)
-    settle: float = 0.0
+    settle: float | str = 0.0
     ramp_delay: float | None = None
-    repeat: int = 1
+    repeat: int | str = 1
     on_trip: Any = None
     before_read: Any = None
     after_read: Any = None
@@ -217,11 +217,12 @@ def _keys_of(rig: Rig, lists: Lists) -> dict[str, Any]:
         safe = {name: float(lists.number(name, value)) for name, value in rig.safe.items()}
     except ValueError as error:
         raise InputError("bad-study", f"rig.safe: {error}") from None
-    times = ("settle", "ramp_delay", "watch", "silence", "backoff", "gate_timeout")
+    times = ("ramp_delay", "watch", "silence", "backoff", "gate_timeout")
     return {name: float(value) for name in times if (value := getattr(rig, name)) is not None} | {
         "safe": safe,
         "approach": {name: float(value) for name, value in rig.approach.items()},
-        "repeat": int(rig.repeat),
+        "settle": rig.settle if isinstance(rig.settle, str) else float(rig.settle),
+        "repeat": rig.repeat if isinstance(rig.repeat, str) else int(rig.repeat),
         "end": rig.end,
     }
 

@@ -37,9 +37,11 @@ class ReplyReader {
   double read_name(std::string_view reply, const std::vector<std::string>& names);
   /// Half a unit of the finest last digit that it has read.
   [[nodiscard]] double rounding() const { return rounding_; }
+  /// What its label, pattern and field pick out. It lasts until the next call.
+  std::string_view text_of_value(std::string_view reply);
 
  private:
-  [[nodiscard]] std::string_view text_of_value(std::string_view reply) const;
+  std::string_view labelled_value(std::string_view reply);
   [[nodiscard]] Error complaint(const char* code, std::string_view reply,
                                 std::string_view what) const;
   double read_hexadecimal(std::string_view text, std::string_view reply) const;
@@ -48,6 +50,7 @@ class ReplyReader {
   Query query_;
   std::optional<Pattern> pattern_;
   std::optional<std::string> first_unit_;
+  std::string labelled_;
   double rounding_ = HUGE_VAL;
 };
 

@@ -1,4 +1,4 @@
-#include "adapters/sources/rig/units.hpp"
+#include "adapters/sources/rig/replies/units.hpp"
 
 #include <algorithm>
 #include <array>

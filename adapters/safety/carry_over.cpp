@@ -1,4 +1,4 @@
-#include "adapters/safety/backlash.hpp"
+#include "adapters/safety/carry_over.hpp"
 
 #include <algorithm>
 
@@ -24,7 +24,7 @@ Vector terms_at(const Vector& z) {
 
 }  // namespace
 
-Backlash::Backlash(const Study& study)
+CarryOver::CarryOver(const Study& study)
     : names_(parameter_names(study)),
       space_(study),
       is_judged_(study.parameters.size() <= most_screws && !study.track &&
@@ -32,7 +32,7 @@ Backlash::Backlash(const Study& study)
                    return one.period.has_value() || is_listed(one);
                  })) {}
 
-void Backlash::observe(const Vector& setting, double loss) {
+void CarryOver::observe(const Vector& setting, double loss) {
   constexpr std::size_t most_kept = 1000;
   if (!is_judged_ || !std::isfinite(loss)) return;
   Vector z = setting;
@@ -41,10 +41,11 @@ void Backlash::observe(const Vector& setting, double loss) {
   if (stops_.size() > most_kept) stops_.pop_front();
 }
 
-void Backlash::interrupt() { follows_ = false; }
+void CarryOver::interrupt() { follows_ = false; }
 
-/// The sum of squares that the fit leaves, from stop `first` on. `play` is half the dead band.
-double Backlash::unexplained(const Vector& play, std::size_t first) const {
+/// The sum of squares that the fit leaves, from stop `first` on. `play` is half the dead band,
+/// and `lag` the share of a reading that is of the setting before.
+double CarryOver::unexplained(double play, double lag, std::size_t first) const {
   const Vector& origin = stops_.back().z;
   const Index count = terms_at(origin).size();
   Eigen::MatrixXd products = Eigen::MatrixXd::Zero(count + 1, count + 1);
@@ -52,9 +53,10 @@ double Backlash::unexplained(const Vector& play, std::size_t first) const {
   Vector row(count + 1);
   for (std::size_t k = 0; k < stops_.size(); ++k) {
     const Stop& stop = stops_[k];
-    held = held.cwiseMax(stop.z - play).cwiseMin(stop.z + play);
+    const Vector before = held;
+    held = held.array().max(stop.z.array() - play).min(stop.z.array() + play);
     if (k < first || !stop.follows) continue;
-    row << terms_at(held - origin), stop.loss - stops_.back().loss;
+    row << (1 - lag) * terms_at(held - origin) + lag * terms_at(before - origin), stop.loss - stops_.back().loss;
     for (Index j = 0; j <= count; ++j) products.col(j) += row[j] * row;
   }
   constexpr double ridge = 1e-10;  // A design need not tell all of the terms apart.
@@ -62,28 +64,33 @@ double Backlash::unexplained(const Vector& play, std::size_t first) const {
   return unexplained_squares(products, ridge, row.data());
 }
 
-std::string Backlash::warning() const {
+std::string CarryOver::warning(const SafetyOptions& options) const {
   constexpr double least_evidence = 15;  // A chi-square that chance gives once in 10,000 runs.
   constexpr double least_play = 0.02;    // In steps. Less costs nothing that could be measured.
+  constexpr double least_lag = 0.05;     // A settle that is learnt may leave more, on purpose.
   constexpr int rungs = 10;              // Of plays that are tried, up to two thirds of a step.
   constexpr Index readings_per_term = 5;
   const std::size_t first = stops_.size() / 8;  // The way from the start is no polynomial.
   const auto count = static_cast<Index>(stops_.size() - first);
-  Vector play = Vector::Zero(space_.size());
-  const Index terms = terms_at(play).size();
+  const Index terms = terms_at(Vector::Zero(space_.size())).size();
   if (count < readings_per_term * terms) return {};
-  const double without = unexplained(play, first);
+  const double without = unexplained(0, 0, first);
   if (std::isinf(without)) return {};
   double least = without;
-  double best = 0;
+  double best = 0, lag = 0;
   for (int rung = 0; rung <= rungs; ++rung) {
-    const double trial = least_play * std::exp2(rung / 2.0);
-    const double left = unexplained(play.setConstant(trial), first);
-    if (left < least) std::tie(least, best) = std::tie(left, trial);
+    const double play = least_play * std::exp2(rung / 2.0), share = std::exp2(-rung / 2.0);
+    const double with_play = options.approach.empty() ? unexplained(play, 0, first) : HUGE_VAL;
+    if (with_play < least) least = with_play, best = play, lag = 0;
+    const double with_lag = unexplained(0, share, first);
+    if (with_lag < least) least = with_lag, best = 0, lag = share;
   }
-  if (!((without - least) * static_cast<double>(count - terms) > least_evidence * least) ||
-      best <= least_play)
-    return {};
+  if (!((without - least) * static_cast<double>(count - terms) > least_evidence * least)) return {};
+  if (lag > (options.auto_settle ? 4 : 1) * least_lag) {
+    return concat("about ", rounded(100 * lag, 1), "% of each reading is of the setting before, so settle is too short; ",
+                  options.auto_settle ? "state a longer one than was learnt" : "lengthen it, or for a rig make it \"auto\"");
+  }
+  if (best <= least_play) return {};
   std::vector<std::string> offsets;
   for (Index i = 0; const std::string& name : names_) {
     offsets.push_back(

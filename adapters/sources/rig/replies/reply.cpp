@@ -1,4 +1,4 @@
-#include "adapters/sources/rig/reply.hpp"
+#include "adapters/sources/rig/replies/reply.hpp"
 
 #include <algorithm>
 #include <cctype>
@@ -8,8 +8,10 @@
 #include "adapters/formats/text/encoding.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/formats/text/setting_text.hpp"
-#include "adapters/sources/rig/units.hpp"
+#include "adapters/sources/rig/replies/units.hpp"
 #include "engine/text/text.hpp"
+#include "adapters/formats/table/members.hpp"
+#include "adapters/formats/table/cells.hpp"
 
 namespace dither::detail {
 namespace {
@@ -59,13 +61,37 @@ ReplyReader::ReplyReader(Query query) : query_(std::move(query)) {
   }
 }
 
-std::string_view ReplyReader::text_of_value(std::string_view reply) const {
-  std::string_view text = reply;
+std::string_view ReplyReader::labelled_value(std::string_view reply) {
+  Members members;
+  try {
+    members = reply.starts_with('{') ? json_members(reply) : labelled_members(reply);
+  } catch (const Error&) {
+    throw complaint("bad-reply", reply, "which is not whole JSON");
+  }
+  labelled_.clear();
+  const std::string key = column_key(query_.label);
+  std::vector<std::string> labels;
+  for (const auto& [label, value] : members) {
+    const std::string own = labels.emplace_back(column_key(label));
+    const bool is_item = own.starts_with(key + ".") &&
+                         own.find_first_not_of("0123456789", key.size() + 1) == own.npos;
+    if (own != key && !is_item) continue;
+    labelled_ += concat(labelled_.empty() ? "" : ",", value);
+    // A unit has gone into the label, and may change from one reply to the next.
+    if (const std::size_t at = label.rfind(" ("); at != label.npos && label.ends_with(')'))
+      labelled_ += label.substr(at + 2, label.size() - at - 3);
+  }
+  if (!labelled_.empty()) return labelled_;
+  throw complaint("bad-reply", reply, concat("which has no label ", in_quotes(query_.label), suggestion(key, labels)));
+}
+
+std::string_view ReplyReader::text_of_value(std::string_view reply) {
+  std::string_view text = query_.label.empty() ? reply : labelled_value(reply);
   if (pattern_) {
-    const std::optional<std::string_view> group = pattern_->first_group(reply);
+    const std::optional<std::string_view> group = pattern_->first_group(text);
     if (!group) throw complaint("bad-reply", reply, "which does not match the pattern");
     text = *group;
-  } else if (query_.field == 0 && !parse_value(reply)) {
+  } else if (query_.field == 0 && query_.label.empty() && !parse_value(reply)) {
     text = without_query(reply, query_.query);
   }
   text = trimmed(field_of(text, query_.field));
@@ -121,6 +147,7 @@ std::vector<double> ReplyReader::read_list(std::string_view reply) {
   if (text.find(",,") != text.npos) throw complaint("bad-reply", reply, "a list with a gap in it");
   Query each = query_;
   each.pattern.clear();
+  each.label.clear();
   ReplyReader reader(std::move(each));
   reader.first_unit_ = first_unit_;
   std::vector<double> values;
@@ -184,7 +211,7 @@ double ReplyReader::read_usable(std::string_view reply) {
 
 Error ReplyReader::complaint(const char* code, std::string_view reply,
                              std::string_view what) const {
-  return {code, concat(in_quotes(query_.query), " gave ", in_quotes(reply), ", ", what)};
+  return {code, concat(query_.query.empty() ? "it" : in_quotes(query_.query), " gave ", in_quotes(reply), ", ", what)};
 }
 
 }  // namespace dither::detail

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <deque>
+#include <string>
+
+#include "engine/optimiser/internal.hpp"
+#include "dither/source_options.hpp"
+
+namespace dither::detail {
+
+/// Finds out from a run's own readings whether they depend on where the rig was before. It fits the
+/// loss near the end of the search to the settings that were sent, to where those would have taken
+/// a screw with some play, and to a blend of each setting with the one before.
+class CarryOver {
+ public:
+  explicit CarryOver(const Study& study);
+
+  void observe(const Vector& setting, double loss);
+  /// The rig has been somewhere that gave no reading.
+  void interrupt();
+
+  /// Empty unless play or a lag explains the readings far better.
+  [[nodiscard]] std::string warning(const SafetyOptions& options) const;
+
+ private:
+  struct Stop {
+    Vector z;  ///< In steps.
+    double loss;
+    bool follows;  ///< The rig came straight from the stop before.
+  };
+
+  [[nodiscard]] double unexplained(double play, double lag, std::size_t first) const;
+
+  std::vector<std::string> names_;
+  Space space_;
+  std::deque<Stop> stops_;
+  bool is_judged_, follows_ = false;
+};
+
+}  // namespace dither::detail

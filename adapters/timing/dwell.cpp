@@ -1,0 +1,344 @@
+#include "adapters/timing/dwell.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "dither/error.hpp"
+#include "engine/text/text.hpp"
+
+namespace dither::detail {
+namespace {
+
+/// So many samples show the noise, roughly.
+constexpr double few_samples = 8;
+/// After so many moves that change nothing, each twice as long as the last, no more are waited out.
+constexpr int most_unanswered = 3;
+/// An audit stays so many times as long. It shows the noise over longer times, and a response that
+/// has grown slower than a whole visit.
+constexpr double audit_length = 2.5;
+
+bool is_audit(std::uint64_t visits, std::uint64_t answered) {
+  constexpr std::uint64_t first_few = 2, every = 16;
+  return visits < first_few || answered == 1 || visits == every / 2 || visits % every == 0;
+}
+
+std::string seconds_text(double seconds) { return rounded(seconds, 2) + " s"; }
+
+}  // namespace
+
+Dwell::Dwell(Options options, std::span<const Field> fields)
+    : options_(options), channels_(fields.begin(), fields.end()) {
+  for (Channel& channel : channels_) {
+    if (channel.is_followed) channel.settling.emplace();
+    channel.count = options.repeat.value_or(1);
+  }
+}
+
+/// Whether its samples are seen from the move on. Nothing is asked for during a stated settle.
+bool Dwell::is_watched(const Channel& channel) const {
+  return channel.settling && !(channel.is_polled && options_.settle);
+}
+
+bool Dwell::is_response_known() const {
+  return std::ranges::any_of(channels_, [](const Channel& one) {
+    return one.settling && one.settling->response().is_known();
+  });
+}
+
+/// About the longest delay that is expected, before any has been seen.
+double Dwell::patience() const {
+  constexpr double usual = 2, samples = 5;
+  constexpr double share_of_limit = 0.02;
+  double patience = std::min(usual, share_of_limit * options_.time_limit.value_or(HUGE_VAL));
+  for (const Channel& channel : channels_) {
+    if (channel.settling) patience = std::max(patience, samples * channel.settling->period());
+  }
+  return std::ldexp(patience, first_travel_ ? std::min(unanswered_, most_unanswered - 1) : -1);
+}
+
+bool Dwell::wants_rest() const {
+  return !is_response_known() && unanswered_ < most_unanswered &&
+         std::ranges::any_of(channels_, [this](const Channel& one) {
+           return one.settling && is_watched(one) && !one.settling->has_level();
+         });
+}
+
+void Dwell::start(Visit visit, double now) {
+  if (visit_ != Visit::none) interrupt();
+  visit_ = visit;
+  origin_ = now;
+  began_ = began_.value_or(now);
+  cut_ = least_stay_ = 0;
+  is_audited_ = false;
+  for (Channel& channel : channels_) {
+    channel.tape.clear();
+    channel.overloads = channel.blanks = 0;
+  }
+}
+
+void Dwell::begin_rest(double now) { start(Visit::rest, now); }
+
+void Dwell::begin(Travel travel, double move_began, double move_ended) {
+  if (travel == Travel::some) first_travel_ = first_travel_.value_or(move_ended);
+  if (travel == Travel::none && visit_ == Visit::none && last_end_) {
+    start(Visit::again, move_ended);
+    cut_ = options_.settle.value_or(0);
+    return;
+  }
+  const bool learns = !options_.repeat || std::ranges::any_of(channels_, [this](const Channel& one) {
+    return is_watched(one);
+  });
+  start(learns && is_audit(visits_, answered_) ? Visit::audit : Visit::usual, move_ended);
+  move_ = {move_ended - move_began, move_ended - last_end_.value_or(move_began)};
+  plan(false, move_ended);
+}
+
+void Dwell::count_from(double now) {
+  if (options_.settle) cut_ = std::max(cut_, now - origin_);
+}
+
+void Dwell::add(std::size_t field, SampleTime time, std::span<const double> values) {
+  Channel& channel = channels_[field];
+  if (visit_ == Visit::none || time.earliest < origin_) return;
+  // A learnt settle is judged by the same times that it is learnt from.
+  const double cut = (options_.settle ? time.earliest : time.likely) - origin_;
+  if (values.size() == 1 && std::isinf(values[0]) && cut >= cut_) ++channel.overloads;
+  if (channel.is_polled && cut >= cut_ && std::ranges::none_of(values, [](double one) { return std::isfinite(one); }))
+    ++channel.blanks;
+  channel.tape.add(cut, time.likely - origin_, values);
+}
+
+void Dwell::plan(bool with_samples, double now) {
+  constexpr double sure = 0.95, even = 0.5;
+  constexpr std::uint64_t thorough_every = 4;
+  // A search needs about so many readings to find its optimum.
+  const double readings_needed = 10 * (options_.parameters + 2);
+  const double run_time = options_.time_limit.value_or(2 * (now - began_.value_or(now)));
+  const Settling::Budget budget{overheads_.size() > 0 ? overheads_.median() : move_.duration,
+                                std::max(run_time, 1e-6) / readings_needed};
+  const bool waits_out = is_response_known() || unanswered_ < most_unanswered;
+  double settle = 0, likely_end = 0;
+  for (Channel& channel : channels_) {
+    if (!channel.settling) continue;
+    Settling& settling = *channel.settling;
+    if (is_watched(channel) || !with_samples) {
+      settling.consider(with_samples ? &channel.tape : nullptr, move_, patience(),
+                        visits_ % thorough_every == 0 || visit_ == Visit::audit);
+    }
+    // One that no move changes must not hold up those that are known.
+    const bool counts =
+        is_watched(channel) && (settling.response().is_known() || !is_response_known());
+    const double likely = counts ? settling.settle(channel.count, even) : 0;
+    if (options_.repeat || !with_samples || visits_ == 0)
+      channel.count = options_.repeat.value_or(settling.repeat(budget, options_.settle.value_or(likely)));
+    channel.settle = counts ? settling.settle(channel.count, waits_out ? sure : even) : 0;
+    settle = std::max(settle, channel.settle);
+    likely_end = std::max(likely_end, 2 * likely + (channel.count + 1) * settling.period());
+  }
+  cut_ = options_.settle ? std::max(cut_, *options_.settle) : settle;
+  if (!with_samples) next_look_ = likely_end;
+}
+
+double Dwell::wanted_of(const Channel& channel) const {
+  if (!channel.is_needed) return 0;
+  if (!channel.settling) return channel.is_polled ? options_.repeat.value_or(1) : 1;
+  const bool may_take_more = is_watched(channel) || !options_.repeat;
+  const bool is_learning = visit_ == Visit::audit || (visit_ == Visit::again && visits_ == 0);
+  return is_learning && may_take_more ? std::max(channel.count, few_samples) : channel.count;
+}
+
+bool Dwell::has_enough(double share) const {
+  return std::ranges::all_of(channels_, [&](const Channel& one) {
+    const double wanted = one.settling && !options_.repeat ? share * wanted_of(one) : wanted_of(one);
+    return one.samples_from(cut_) >= wanted;
+  });
+}
+
+double Dwell::next_poll(double now) const {
+  double next = HUGE_VAL;
+  for (const Channel& channel : channels_) {
+    if (!channel.is_polled) continue;
+    const bool is_due = channel.samples_from(cut_) < std::max(wanted_of(channel), 1.0);
+    if (!channel.settling || !is_watched(channel)) {
+      const bool is_audited = channel.settling && !options_.repeat && now < origin_ + least_stay_;
+      if (visit_ != Visit::rest && (is_due || is_audited)) next = std::min(next, origin_ + cut_);
+      continue;
+    }
+    // A slow meter that is asked too soon is still busy when the rig has settled. But it has to be
+    // asked at such times now and then, or a settle shorter than its reading could not be learnt.
+    const double period = channel.settling->period();
+    if (visit_ == Visit::audit && visits_ > 1 && cut_ < 2 * period) {
+      next = std::min(next, origin_ + cut_ / 2);
+    } else {
+      const bool is_in_time = now + period <= origin_ + cut_ || visit_ != Visit::usual;
+      next = std::min(next, is_in_time ? now : origin_ + cut_);
+    }
+  }
+  return next;
+}
+
+bool Dwell::has_rested(double elapsed) const {
+  constexpr double share_of_patience = 0.025, enough = 64;
+  return std::ranges::all_of(channels_, [&](const Channel& one) {
+    const double count = one.samples_from(0);
+    return !is_watched(one) || (count >= few_samples && elapsed >= share_of_patience * patience() &&
+                                (count >= enough || elapsed >= patience() / 4));
+  });
+}
+
+bool Dwell::is_done(double now) {
+  constexpr double between_looks = 1.3;
+  constexpr double nearly = 0.8;  // Or each look would ask for a sample more.
+  constexpr double most_overloads = 0.1;
+  const double elapsed = now - origin_;
+  for (const Channel& channel : channels_) {
+    if (channel.is_needed && channel.overloads >= few_samples &&
+        channel.overloads > most_overloads * channel.tape.window(0).count)
+      throw Error("bad-reading", concat(in_quotes(channel.name), " keeps reading an overload"));
+  }
+  if (visit_ == Visit::rest) return has_rested(elapsed);
+  if (visit_ == Visit::again) return has_enough(1);
+  if (elapsed < least_stay_ || (elapsed < next_look_ && !has_enough(1))) return false;
+  plan(true, now);
+  next_look_ = between_looks * elapsed;
+  if (elapsed > longest_stay() && cut_ > elapsed / 2 && !options_.settle) {
+    cut_ = elapsed / 2;
+    has_given_up_ = true;
+  }
+  if (!has_enough(nearly)) return false;
+  least_stay_ = further_stay(elapsed);
+  return elapsed >= least_stay_;
+}
+
+double Dwell::longest_stay() const {
+  constexpr double hour = 3600, share_of_limit = 0.15;
+  return std::min(hour, share_of_limit * options_.time_limit.value_or(HUGE_VAL));
+}
+
+/// How long a visit that has its reading has to last, for what can be learnt from it.
+double Dwell::further_stay(double elapsed) {
+  const Channel* last = slowest();
+  if (last == nullptr || elapsed > longest_stay()) return 0;
+  if (options_.settle && is_watched(*last) && answered_ == 0 && unanswered_ < most_unanswered &&
+      last->tape.window(last->settle).count == 0)
+    return next_look_;  // A stated settle is tried against a move that is followed to its end.
+  if (std::exchange(is_audited_, true) || (!options_.settle && !is_response_known())) return 0;
+  // The first answer may be to any move so far, and the answers to the rest are then on their way.
+  const double unanswered = answered_ == 0 && is_response_known() ? origin_ - first_travel_.value_or(origin_) : 0;
+  const double audit = cut_ + audit_length * (elapsed - cut_) + (options_.settle ? 0 : cut_);
+  return std::min(std::max(visit_ == Visit::audit ? audit : 0, elapsed + unanswered), longest_stay());
+}
+
+void Dwell::finish(double now) {
+  double sampling = 0;
+  for (Channel& channel : channels_) {
+    const std::span<const Tape::Bin> bins = channel.tape.bins();
+    if (!channel.settling || bins.empty()) continue;
+    // At rest the rig may only just have been switched on.
+    const double from = visit_ == Visit::rest ? bins[bins.size() / 4].cut : cut_;
+    // What is left of a transient would pass for coloured noise, and that would excuse the next.
+    const double steady = std::min(2 * channel.settle, (from + bins.back().cut) / 2);
+    const bool is_waited_out = !is_response_known() && !options_.settle;
+    channel.settling->keep(channel.tape, from,
+                           is_waited_out ? std::min(from, bins.back().cut / 4) : std::max({from, channel.settle, steady}),
+ visit_ != Visit::usual || !is_watched(channel) || !is_response_known());
+    sampling = std::max(sampling, channel.tape.window(from).count * channel.settling->period());
+  }
+  if (visit_ == Visit::usual || visit_ == Visit::audit) {
+    if (last_end_) overheads_.add(std::max(now - *last_end_ - cut_ - sampling, 0.0));
+    review();
+  }
+  last_end_ = now;
+  visit_ = Visit::none;
+}
+
+void Dwell::review() {
+  ++visits_;
+  answered_ += is_response_known() ? 1 : 0;
+  unanswered_ = is_response_known() || !first_travel_ ? 0 : unanswered_ + 1;
+  shortest_cut_ = std::min(shortest_cut_, cut_);
+  const Channel* last = slowest();
+  if (last == nullptr || !last->settling || !is_watched(*last)) return;
+  const double needed = last->settling->least_settle(last->count);
+  if (options_.settle && too_short_.empty() && needed > last->tape.window(cut_).first) {
+    too_short_ = concat("settle is ", seconds_text(*options_.settle), ", but ",
+                        in_quotes(last->name), " takes about ", seconds_text(last->settle),
+                        " to settle after a move, so each reading is partly of the setting before; "
+                        "lengthen settle, or make it \"auto\"");
+  }
+  const std::span<const Tape::Bin> bins = last->tape.bins();
+  if (bins.empty() || last->settling->excursion() <= largest_step_) return;
+  largest_step_ = last->settling->excursion();
+  clearest_.clear();
+  for (const Tape::Bin& bin : bins) clearest_.emplace_back((bin.first + bin.last) / 2, bin.signal());
+}
+
+void Dwell::interrupt() {
+  visit_ = Visit::none;
+  last_end_.reset();
+  for (Channel& channel : channels_) {
+    if (channel.settling) channel.settling->interrupt();
+  }
+}
+
+std::vector<double> Dwell::means(std::size_t field) const {
+  return channels_[field].tape.means(cut_);
+}
+
+double Dwell::sd(std::size_t field) const {
+  const Channel& channel = channels_[field];
+  const double count = channel.tape.window(cut_).count;
+  return channel.settling && count > 0 ? std::sqrt(channel.settling->noise().of_mean(count)) : 0;
+}
+
+std::optional<double> Dwell::settle() const {
+  if (options_.settle || !is_response_known()) return options_.settle;
+  return slowest()->settle;
+}
+
+const Dwell::Channel* Dwell::slowest() const {
+  const Channel* slowest = nullptr;
+  for (const Channel& channel : channels_) {
+    if (channel.settling && (slowest == nullptr || channel.settle > slowest->settle))
+      slowest = &channel;
+  }
+  return slowest;
+}
+
+Dwell::Report Dwell::report() const {
+  const Channel* last = slowest();
+  if (last == nullptr || !last->settling) return {};
+  const StepResponse& response = last->settling->response();
+  std::optional<Delay> delay;
+  if (response.is_known())
+    delay = Delay{response.quantile(0.5, &Delay::dead_time), response.quantile(0.5, &Delay::lag)};
+  return {last->name,
+          delay,
+          options_.settle.value_or(last->settle),
+          last->settling->least_settle(last->count),
+          last->count,
+          last->settling->period(),
+          std::sqrt(last->settling->noise().of_mean(1)),
+          clearest_};
+}
+
+std::string Dwell::warning() const {
+  const Channel* last = slowest();
+  if (options_.settle || last == nullptr || !last->settling || visits_ == 0) return too_short_;
+  if (!is_response_known()) {
+    return concat("no move was seen to change ", in_quotes(last->name),
+                  ", so settle could not be learnt, and readings may be of earlier settings; "
+                  "state settle, or widen the steps");
+  }
+  if (has_given_up_) {
+    return concat(in_quotes(last->name), " had not always settled after ", seconds_text(longest_stay() / 2),
+                  ", and was read all the same; give the run more time, or state settle");
+  }
+  const double dead_time = last->settling->response().quantile(0.01, &Delay::dead_time);
+  if (dead_time <= 2 * (shortest_cut_ + last->settling->period())) return {};
+  return concat(in_quotes(last->name), " has a dead time of about ", seconds_text(dead_time),
+                ", but some readings were taken after ", seconds_text(shortest_cut_),
+                ", before that was known; if it is always so slow, state settle");
+}
+
+}  // namespace dither::detail
