@@ -40,7 +40,7 @@ foreach(source ${sources})
 endforeach()
 
 dither_add_test(adapters_test dither::adapters dither_internals)
-dither_add_unit(adapters_test adapters adapters/formats adapters/records adapters/safety adapters/sources)
+dither_add_unit(adapters_test adapters adapters/formats adapters/timing adapters/records adapters/safety adapters/sources)
 add_executable(c_api_test adapters/frontends/c_api_test.c)
 set_target_properties(c_api_test PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
 target_compile_options(c_api_test PRIVATE -Wall -Wextra -Wpedantic)

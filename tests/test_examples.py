@@ -101,6 +101,14 @@ def test_a_whole_frequency_response_is_fitted_through_ngspice(tmp_path):
         assert [target, expected] == pytest.approx([sum(gains) / 30] * 2, abs=0.3)
 
 
+def test_a_beam_is_steered_from_a_board_that_prints_in_a_loop(tmp_path):
+    folder = shutil.copytree(ROOT / "examples/free_running", tmp_path / "board")
+    found = json.loads(
+        output_of(folder / "board.py", folder, PROGRAM, "run", folder / "study.toml", "--json")
+    )
+    assert found["estimate"] == pytest.approx({"x": 3.1, "y": 1.9}, abs=0.03)
+
+
 def test_the_optical_bench_is_aligned_through_pyvisa(tmp_path):
     optics, sound = Optics(), Faults(0, 0, 0, late_s=0)
     stage, meter = Stage(optics, sound), Meter(optics, sound, tmp_path / "meter")

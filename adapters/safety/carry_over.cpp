@@ -56,7 +56,8 @@ double CarryOver::unexplained(double play, double lag, std::size_t first) const 
     const Vector before = held;
     held = held.array().max(stop.z.array() - play).min(stop.z.array() + play);
     if (k < first || !stop.follows) continue;
-    row << (1 - lag) * terms_at(held - origin) + lag * terms_at(before - origin), stop.loss - stops_.back().loss;
+    row << (1 - lag) * terms_at(held - origin) + lag * terms_at(before - origin),
+        stop.loss - stops_.back().loss;
     for (Index j = 0; j <= count; ++j) products.col(j) += row[j] * row;
   }
   constexpr double ridge = 1e-10;  // A design need not tell all of the terms apart.
@@ -87,8 +88,10 @@ std::string CarryOver::warning(const SafetyOptions& options) const {
   }
   if (!((without - least) * static_cast<double>(count - terms) > least_evidence * least)) return {};
   if (lag > (options.auto_settle ? 4 : 1) * least_lag) {
-    return concat("about ", rounded(100 * lag, 1), "% of each reading is of the setting before, so settle is too short; ",
-                  options.auto_settle ? "state a longer one than was learnt" : "lengthen it, or for a rig make it \"auto\"");
+    return concat("about ", rounded(100 * lag, 1),
+                  "% of each reading is of the setting before, so settle is too short; ",
+                  options.auto_settle ? "state a longer one than was learnt"
+                                      : "lengthen it, or for a rig make it \"auto\"");
   }
   if (best <= least_play) return {};
   std::vector<std::string> offsets;

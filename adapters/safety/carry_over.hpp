@@ -3,8 +3,8 @@
 #include <deque>
 #include <string>
 
-#include "engine/optimiser/internal.hpp"
 #include "dither/source_options.hpp"
+#include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
 

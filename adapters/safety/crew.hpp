@@ -15,8 +15,12 @@ struct Crew {
         mover(rig, ramp, whereabouts, watch),
         last_probe(0, Side::plus, 1, whereabouts.position()) {
     for (Device* device : rig.streams) {
-      device->listen({[this](auto... sample) { if (rig.dwell) rig.dwell->add(sample...); },
-                      [this, device](const Reading& seen, double earliest) { watch.overhear(*device, seen, earliest); }});
+      device->listen({[this](auto... sample) {
+                        if (rig.dwell) rig.dwell->add(sample...);
+                      },
+                      [this, device](const Reading& seen, double earliest) {
+                        watch.overhear(*device, seen, earliest);
+                      }});
     }
   }
 
@@ -45,8 +49,8 @@ asio::awaitable<void> bring_up(Crew& crew);
 /// Moves, settles and reads. A reading that trips is given as it is, whatever else has failed.
 asio::awaitable<void> take_reading(Crew& crew, const Probe& probe, Reading& mean);
 
-/// Asks each reader once. One failed reading must not hide a trip in another, so all are tried until
-/// one trips.
+/// Asks each reader once. One failed reading must not hide a trip in another, so all are tried
+/// until one trips.
 asio::awaitable<void> read_once(Crew& crew, const Probe& probe, Reading& reading);
 
 /// Sends the device its `after_read` commands, if it is owed them.

@@ -2,11 +2,11 @@
 
 #include <vector>
 
+#include <functional>
 #include "adapters/safety/switching.hpp"
 #include "adapters/system/tasks.hpp"
-#include "engine/optimiser/internal.hpp"
 #include "adapters/timing/tape.hpp"
-#include <functional>
+#include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
 
@@ -75,7 +75,8 @@ class Device {
   /// The same for those that have trip limits, where the rig now is.
   virtual asio::awaitable<void> watch(Reading& reading) = 0;
 
-  // For one that `streams`. Its watch() waits for samples that are new, and does so without its lines.
+  // For one that `streams`. Its watch() waits for samples that are new, and does so without its
+  // lines.
   virtual void listen(const Hearing& /*hearing*/) {}
   /// Throws if the samples that a reading has awaited since then are not coming.
   virtual void require_samples(double /*since*/) {}

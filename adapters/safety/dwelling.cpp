@@ -31,7 +31,8 @@ asio::awaitable<void> poll(Crew& crew, Dwell& dwell, const Probe& probe) {
 }
 
 asio::awaitable<void> gather(Crew& crew, Dwell& dwell, const Probe& probe) {
-  // Of the hundreds of queries in one reading, one may well fail, as when a meter changes its range.
+  // Of the hundreds of queries in one reading, one may well fail, as when a meter changes its
+  // range.
   constexpr int most_failures = 3;
   constexpr double shortest_nap = 1e-3, share_of_stay = 0.01;
   const double since = steady_seconds();

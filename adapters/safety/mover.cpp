@@ -141,9 +141,11 @@ asio::awaitable<void> Mover::step_to(const Probe& step, Devices devices, Then th
     for (Device* device : devices) co_await in_turn(*device, device->set(step));
     for (Device* device : devices) {
       // A reading that is timed from the move has to know when that was made.
-      const bool is_timed = rig_->dwell && is_last && (device->channels.empty() || !rig_->streams.empty());
-      const bool insist = is_timed || (needs_confirming(*device) ? !is_read_next || device->channels.empty()
-                                                      : is_last && !is_read_next);
+      const bool is_timed =
+          rig_->dwell && is_last && (device->channels.empty() || !rig_->streams.empty());
+      const bool insist =
+          is_timed || (needs_confirming(*device) ? !is_read_next || device->channels.empty()
+                                                 : is_last && !is_read_next);
       const SteadyTime began = std::chrono::steady_clock::now();
       Reading seen = unread_reading(rig_->channels);
       co_await in_turn(*device, device->confirm(insist, seen));

@@ -42,13 +42,15 @@ asio::awaitable<void> await_gates(const RigState& rig, SteadyTime give_up, bool 
 struct Arrival {
   Dwell::Travel travel = Dwell::Travel::none;
   double began = 0;
-  bool is_rest = false;  ///< There has been none, and the reading is only to show the level before it.
+  bool is_rest =
+      false;  ///< There has been none, and the reading is only to show the level before it.
 };
 
 Dwell::Travel travel_to(const Crew& crew, const Vector& setting) {
   bool is_sure = true;
   for (Index i = 0; i < setting.size(); ++i) {
-    if (crew.whereabouts.position()[i] != crew.ramp.space().snap(i, setting[i])) return Dwell::Travel::some;
+    if (crew.whereabouts.position()[i] != crew.ramp.space().snap(i, setting[i]))
+      return Dwell::Travel::some;
     is_sure &= crew.whereabouts.has_moved() || crew.whereabouts.rests_at(i, setting[i]);
   }
   return is_sure ? Dwell::Travel::none : Dwell::Travel::perhaps;
@@ -63,7 +65,8 @@ void begin_sampling(const RigState& rig, Dwell& dwell, const Arrival& arrival) {
   dwell.count_from(now);
 }
 
-asio::awaitable<void> read_repeatedly(Crew& crew, const Probe& probe, const Arrival& arrival, Reading& mean) {
+asio::awaitable<void> read_repeatedly(Crew& crew, const Probe& probe, const Arrival& arrival,
+                                      Reading& mean) {
   RigState& rig = crew.rig;
   for (Device* device : rig.devices) {
     device->progress.owes_after_read = true;
@@ -87,7 +90,8 @@ asio::awaitable<void> read_repeatedly(Crew& crew, const Probe& probe, const Arri
 }
 
 /// A shutter is closed again whatever has become of the reading. After a trip, the retreat does it.
-asio::awaitable<void> read_between_commands(Crew& crew, const Probe& probe, const Arrival& arrival, Reading& mean) {
+asio::awaitable<void> read_between_commands(Crew& crew, const Probe& probe, const Arrival& arrival,
+                                            Reading& mean) {
   std::exception_ptr failure;
   try {
     co_await read_repeatedly(crew, probe, arrival, mean);
@@ -112,7 +116,8 @@ asio::awaitable<void> read_at_rest(Crew& crew) {
   const Probe here = crew.probe_at(crew.whereabouts.position());
   const Arrival none{.is_rest = true};
   Reading level;
-  co_await await_gates(crew.rig, std::chrono::steady_clock::now() + crew.rig.options.gate_timeout, false);
+  co_await await_gates(crew.rig, std::chrono::steady_clock::now() + crew.rig.options.gate_timeout,
+                       false);
   try {
     co_await read_between_commands(crew, here, none, level);
   } catch (const Error& error) {
@@ -171,7 +176,8 @@ asio::awaitable<void> take_reading(Crew& crew, const Probe& probe, Reading& mean
     rig.dwell->begin(arrival.travel, arrival.began, steady_seconds());
     if (rig.options.settle > Duration()) co_await crew.watch.look();
   }
-  if (rig.options.settle > Duration()) co_await rig.wait(settled - std::chrono::steady_clock::now());
+  if (rig.options.settle > Duration())
+    co_await rig.wait(settled - std::chrono::steady_clock::now());
   const SteadyTime give_up = std::chrono::steady_clock::now() + rig.options.gate_timeout;
   // A reading counts only if the gates were open both before and after it.
   for (bool was_closed = false;; was_closed = true) {
@@ -192,7 +198,8 @@ asio::awaitable<void> take_reading(Crew& crew, const Probe& probe, Reading& mean
   }
   for (Device* device : rig.movers) {
     // Commands sent to a device that had hung up were lost, and the reading is of another point.
-    if (device->channels.empty() || device->streams) co_await in_turn(*device, require_presence(*device));
+    if (device->channels.empty() || device->streams)
+      co_await in_turn(*device, require_presence(*device));
     co_await crew.mover.verify(*device, &mean);
   }
 }

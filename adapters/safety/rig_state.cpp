@@ -8,8 +8,8 @@ namespace dither::detail {
 
 namespace {
 
-/// A guard such as a temperature may lag by minutes, which the method allows for by itself. So it is
-/// followed only if the loss rests on nothing else.
+/// A guard such as a temperature may lag by minutes, which the method allows for by itself. So it
+/// is followed only if the loss rests on nothing else.
 std::vector<Dwell::Field> fields_to_dwell_on(const ReadingForm& form, Devices polled) {
   constexpr int most_followed = 8;  // Each costs up to a millisecond a reading.
   std::vector<Dwell::Field> fields;
@@ -19,12 +19,14 @@ std::vector<Dwell::Field> fields_to_dwell_on(const ReadingForm& form, Devices po
   });
   for (int followed = 0; const ReadingForm::Field& field : form.fields()) {
     const bool is_polled = field.is_told && std::ranges::any_of(polled, [&](const Device* device) {
-      return std::ranges::count(device->channels, fields.size()) > 0;
-    });
+                             return std::ranges::count(device->channels, fields.size()) > 0;
+                           });
     const bool is_context = field.kind == ReadingForm::Kind::context;
     const bool is_needed = field.is_told && field.is_needed && !is_context;
-    const bool is_aim = !field.is_guard || (!has_own_loss && field.kind == ReadingForm::Kind::output);
-    fields.push_back({field.name, is_needed, is_needed && is_aim && followed++ < most_followed, is_polled});
+    const bool is_aim =
+        !field.is_guard || (!has_own_loss && field.kind == ReadingForm::Kind::output);
+    fields.push_back(
+        {field.name, is_needed, is_needed && is_aim && followed++ < most_followed, is_polled});
   }
   return fields;
 }
@@ -46,7 +48,8 @@ RigState::RigState(std::vector<std::unique_ptr<Device>> all, Study checked, Safe
                            [this](const Device* device) { return is_interlocked(study, *device); });
   set_safe_point(Space(study).start);
   if (streams.empty() && !options.auto_settle && !options.auto_repeat) return;
-  Dwell::Options wishes{.time_limit = study.time_limit, .parameters = static_cast<double>(study.parameters.size())};
+  Dwell::Options wishes{.time_limit = study.time_limit,
+                        .parameters = static_cast<double>(study.parameters.size())};
   if (!options.auto_settle) wishes.settle = in_seconds(options.settle);
   if (!options.auto_repeat) wishes.repeat = options.repeat;
   dwell.emplace(wishes, fields_to_dwell_on(form, readers));

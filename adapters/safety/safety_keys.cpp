@@ -73,9 +73,12 @@ void check_safety(const SafetyOptions& options, const Study& study, Findings& fo
 
 void check_one_go_safety(const SafetyOptions& options, const Study& study, Findings& found) {
   check_safety(options, study, found);
-  for (const auto& [key, is_auto] : {std::pair("settle", options.auto_settle), {"repeat", options.auto_repeat}}) {
+  for (const auto& [key, is_auto] :
+       {std::pair("settle", options.auto_settle), {"repeat", options.auto_repeat}}) {
     if (!is_auto) continue;
-    found.mistake(key, concat(key, " = \"auto\" is for a rig. This source sets and reads in one go, so the time of a move cannot be told from that of a reading"));
+    found.mistake(key, concat(key,
+                              " = \"auto\" is for a rig. This source sets and reads in one go, so "
+                              "the time of a move cannot be told from that of a reading"));
   }
 }
 

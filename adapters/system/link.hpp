@@ -7,8 +7,8 @@
 #include <optional>
 #include <string>
 
-#include "dither/source.hpp"
 #include <memory>
+#include "dither/source.hpp"
 
 namespace dither::detail {
 
@@ -30,7 +30,8 @@ class Gateway {
   [[nodiscard]] virtual bool is_open() const = 0;
 };
 
-/// A byte stream to a peer, over a socket, a serial port or a gateway. If it fails, it closes and throws.
+/// A byte stream to a peer, over a socket, a serial port or a gateway. If it fails, it closes and
+/// throws.
 class Link {
  public:
   Link() = default;

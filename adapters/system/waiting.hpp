@@ -12,7 +12,9 @@
 
 namespace dither::detail {
 
-inline double in_seconds(Duration duration) { return std::chrono::duration<double>(duration).count(); }
+inline double in_seconds(Duration duration) {
+  return std::chrono::duration<double>(duration).count();
+}
 inline Duration from_seconds(double seconds) {
   return std::chrono::ceil<Duration>(std::chrono::duration<double>(seconds));
 }

@@ -87,7 +87,8 @@ class Aligner {
     const auto move_to = [&](std::size_t k) {
       found_.offset = signal_.first() - half + step * static_cast<double>(k);
     };
-    for (std::size_t k = 0; k < sharpness.size(); ++k) move_to(k), sharpness[k] = edge_evidence(count);
+    for (std::size_t k = 0; k < sharpness.size(); ++k)
+      move_to(k), sharpness[k] = edge_evidence(count);
     const double sharpest = std::ranges::max(sharpness);
     struct Peak {
       double offset, by_edges, by_settings;
@@ -95,20 +96,27 @@ class Aligner {
     std::vector<Peak> peaks;
     constexpr auto reach = static_cast<std::size_t>(looks_per_dwell / 2);
     for (std::size_t k = 0; k < sharpness.size(); ++k) {
-      const auto near = std::span(sharpness).first(std::min(k + reach + 1, sharpness.size())).subspan(k - std::min(k, reach));
-      if (&*std::ranges::max_element(near) != &sharpness[k] || sharpness[k] < sharpest / 2 - decisive) continue;
+      const auto near = std::span(sharpness)
+                            .first(std::min(k + reach + 1, sharpness.size()))
+                            .subspan(k - std::min(k, reach));
+      if (&*std::ranges::max_element(near) != &sharpness[k] ||
+          sharpness[k] < sharpest / 2 - decisive)
+        continue;
       move_to(k);
       peaks.push_back({found_.offset, sharpness[k], fit.evidence(changes(count))});
     }
     // Two logs of one clock need less proof.
     for (Peak& peak : peaks) {
-      if (found_.rate == 1 && std::abs(peak.offset - moves_[0].time) < dwell_) peak.by_settings += decisive;
+      if (found_.rate == 1 && std::abs(peak.offset - moves_[0].time) < dwell_)
+        peak.by_settings += decisive;
     }
     for (const auto evidence : {&Peak::by_settings, &Peak::by_edges}) {
       std::ranges::sort(peaks, std::greater(), evidence);
       const double next = peaks.size() > 1 ? peaks[1].*evidence : 0;
       found_.offset = peaks[0].offset;
-      if (peaks[0].*evidence >= next + decisive / 2 + next / 2 && peaks[0].by_edges + peaks[0].by_settings > 2 * decisive) return true;
+      if (peaks[0].*evidence >= next + decisive / 2 + next / 2 &&
+          peaks[0].by_edges + peaks[0].by_settings > 2 * decisive)
+        return true;
     }
     return false;
   }
@@ -153,9 +161,13 @@ class Aligner {
       for (const Estimate& one : *side) all.push_back(one.value);
     }
     const double noise = quantile(all, 0.25);
-    const auto strays = [&](const Estimate& one) { return one.value > noise * (1.5 + 5 * one.sd()); };
+    const auto strays = [&](const Estimate& one) {
+      return one.value > noise * (1.5 + 5 * one.sd());
+    };
     const auto unsettled = early.rend() - std::find_if(early.rbegin(), early.rend(), strays);
-    found_.has_settled = unsettled < std::ssize(early);
+    constexpr double telling = 0.02;
+    const Estimate creeping = creep();
+    found_.has_settled = creeping.value < telling + 3 * creeping.sd();
     // One more cell, for what is lost in the noise.
     found_.lead = width * static_cast<double>(std::min(unsettled + 1, std::ssize(early)));
     found_.trail = width * static_cast<double>(late.end() - std::ranges::find_if(late, strays) + 1);
@@ -165,7 +177,8 @@ class Aligner {
  private:
   [[nodiscard]] std::size_t first_moves() const {
     constexpr std::size_t least = 48, per_term = 3;
-    return std::min(moves_.size(), std::max(least, per_term * SettingsFit::terms_at(moves_[0].setting).size()));
+    return std::min(moves_.size(),
+                    std::max(least, per_term * SettingsFit::terms_at(moves_[0].setting).size()));
   }
 
   /// The last move is taken to have lasted as long as is usual.
@@ -179,7 +192,9 @@ class Aligner {
     return signal_.mean(begin + from * length, begin + to * length);
   }
 
-  [[nodiscard]] double change_at(std::size_t k) const { return part(k, 0, 0.5) - part(k - 1, 0.5, 1); }
+  [[nodiscard]] double change_at(std::size_t k) const {
+    return part(k, 0, 0.5) - part(k - 1, 0.5, 1);
+  }
 
   /// A log likelihood ratio: that the signal changes more across the moves than between them.
   [[nodiscard]] double edge_evidence(std::size_t count) const {
@@ -203,13 +218,26 @@ class Aligner {
   [[nodiscard]] double contrast(std::size_t count) const {
     constexpr std::size_t most_edges = 1024;
     double sum = 0;
-    for (std::size_t k = 1; k < count; k += 1 + count / most_edges) sum += std::fmax(std::abs(change_at(k)), 0);
+    for (std::size_t k = 1; k < count; k += 1 + count / most_edges)
+      sum += std::fmax(std::abs(change_at(k)), 0);
     return sum;
   }
 
+  /// The share of a step that the signal still makes between the middle and the end of a dwell.
+  [[nodiscard]] Estimate creep() const {
+    double along = 0, steps = 0, squares = 0, count = 0;
+    for (std::size_t k = 1; k < moves_.size(); ++k) {
+      const double step = part(k, 0.25, 0.4) - part(k - 1, 0.5, 0.75);
+      const double change = part(k, 0.6, 0.75) - part(k, 0.4, 0.55);
+      if (!std::isnan(step + change))
+        along += step * change, steps += step * step, squares += change * change, ++count;
+    }
+    return steps > 0 ? Estimate{along / steps, squares / steps / count} : Estimate();
+  }
+
   /// The mean square by which a cell differs from the settled level, and the relative variance of
-  /// that. The cell begins so long after a move or, if that is negative, before the next. Large steps
-  /// count for most.
+  /// that. The cell begins so long after a move or, if that is negative, before the next. Large
+  /// steps count for most.
   [[nodiscard]] Estimate straying(double from, double width) const {
     constexpr double negligible = 1e-5;  // Of a step's square.
     double sum = 0, weights = 0, squares = 0;
@@ -219,7 +247,8 @@ class Aligner {
       const double begin = found_.edge(since(from < 0 ? k + 1 : k)) + from;
       const double off = signal_.mean(begin, begin + width) - level;
       if (std::isnan(weight + off) || since(k + 1) - since(k) < 0.8 * dwell_) continue;
-      sum += weight * (off * off + negligible * weight), weights += weight, squares += weight * weight;
+      sum += weight * (off * off + negligible * weight), weights += weight,
+          squares += weight * weight;
     }
     return weights > 0 ? Estimate{sum / weights, 2 * squares / (weights * weights)} : Estimate();
   }
@@ -236,12 +265,15 @@ void SignalLog::add(double time, double signal) {
   constexpr std::size_t most_bins = 1 << 20;
   constexpr double established = 100, garbled = 1e3;  // Samples, and times the span so far.
   if (count_ == 0) first_ = last_ = time, origin_ = signal;
-  if (time < first_ || (count_ > established && width_ > 0 && time - first_ > garbled * (last_ - first_))) return;
+  if (time < first_ ||
+      (count_ > established && width_ > 0 && time - first_ > garbled * (last_ - first_)))
+    return;
   if (width_ == 0) width_ = (time - first_) / 4;
   while (width_ > 0 && (time - first_) / width_ >= most_bins) {
     bins_.resize(bins_.size() + bins_.size() % 2);
     for (std::size_t k = 0; k < bins_.size() / 2; ++k)
-      bins_[k] = {bins_[2 * k].sum + bins_[2 * k + 1].sum, bins_[2 * k].count + bins_[2 * k + 1].count};
+      bins_[k] = {bins_[2 * k].sum + bins_[2 * k + 1].sum,
+                  bins_[2 * k].count + bins_[2 * k + 1].count};
     bins_.resize(bins_.size() / 2);
     width_ *= 2;
   }
@@ -264,7 +296,8 @@ void SignalLog::close() {
 double SignalLog::mean(double from, double to) const {
   const auto until = [&](double time) {
     const double place = std::round((time - first_) / width_);
-    return bins_[static_cast<std::size_t>(std::clamp(place, 0.0, static_cast<double>(bins_.size() - 1)))];
+    return bins_[static_cast<std::size_t>(
+        std::clamp(place, 0.0, static_cast<double>(bins_.size() - 1)))];
   };
   const Bin begin = until(from), end = until(to);
   return end.count > begin.count ? (end.sum - begin.sum) / (end.count - begin.count) : NAN;
@@ -272,7 +305,8 @@ double SignalLog::mean(double from, double to) const {
 
 double usual_dwell(std::span<const LoggedMove> moves) {
   std::vector<double> dwells;
-  for (std::size_t k = 1; k < moves.size(); ++k) dwells.push_back(moves[k].time - moves[k - 1].time);
+  for (std::size_t k = 1; k < moves.size(); ++k)
+    dwells.push_back(moves[k].time - moves[k - 1].time);
   return quantile(dwells, 0.5);
 }
 
@@ -283,7 +317,8 @@ std::optional<Alignment> align(std::span<const LoggedMove> moves, const SignalLo
     aligner.place_at(moves[0].time + *delay);
     return aligner.trim();
   }
-  // Either clock may count in thousandths, or finer. The likeliest units make the logs equally long.
+  // Either clock may count in thousandths, or finer. The likeliest units make the logs equally
+  // long.
   const double ratio = (signal.last() - signal.first()) / (moves.back().time - moves[0].time);
   std::array rates{1.0, 1e3, 1e-3, 1e6, 1e-6, 1e9, 1e-9};
   std::ranges::sort(rates, {}, [&](double rate) { return std::abs(std::log(rate / ratio)); });

@@ -39,7 +39,9 @@ struct LoggedMove {
 /// Which samples belong to each move.
 struct Alignment {
   /// The time on the samples' clock at which they are about halfway to a move's new level.
-  [[nodiscard]] double edge(double since_first_move) const { return offset + rate * since_first_move; }
+  [[nodiscard]] double edge(double since_first_move) const {
+    return offset + rate * since_first_move;
+  }
 
   double offset = 0, rate = 1;
   double lead = 0;   ///< Samples have settled so long after an edge,
@@ -51,8 +53,8 @@ struct Alignment {
 double usual_dwell(std::span<const LoggedMove> moves);
 
 /// Finds where the steps in `signal` fall as the moves do. Where moves are evenly spaced, that is
-/// so at many delays, and it takes the one at which the settings best explain the steps. Unset if no
-/// delay stands out. A `delay` that is given is believed, and both clocks then count seconds.
+/// so at many delays, and it takes the one at which the settings best explain the steps. Unset if
+/// no delay stands out. A `delay` that is given is believed, and both clocks then count seconds.
 std::optional<Alignment> align(std::span<const LoggedMove> moves, const SignalLog& signal,
                                std::optional<double> delay);
 

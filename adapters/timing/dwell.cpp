@@ -58,9 +58,11 @@ double Dwell::patience() const {
 
 bool Dwell::wants_rest() const {
   return !is_response_known() && unanswered_ < most_unanswered &&
-         std::ranges::any_of(channels_, [this](const Channel& one) {
-           return one.settling && is_watched(one) && !one.settling->has_level();
-         });
+         std::ranges::any_of(
+             channels_,
+             [this](const Channel& one) {
+               return one.settling && is_watched(one) && !one.settling->has_level();
+             });
 }
 
 void Dwell::start(Visit visit, double now) {
@@ -69,7 +71,7 @@ void Dwell::start(Visit visit, double now) {
   origin_ = now;
   began_ = began_.value_or(now);
   cut_ = least_stay_ = 0;
-  is_audited_ = false;
+  is_audited_ = awaits_the_rest_ = false;
   for (Channel& channel : channels_) {
     channel.tape.clear();
     channel.overloads = channel.blanks = 0;
@@ -85,9 +87,9 @@ void Dwell::begin(Travel travel, double move_began, double move_ended) {
     cut_ = options_.settle.value_or(0);
     return;
   }
-  const bool learns = !options_.repeat || std::ranges::any_of(channels_, [this](const Channel& one) {
-    return is_watched(one);
-  });
+  const bool learns =
+      !options_.repeat ||
+      std::ranges::any_of(channels_, [this](const Channel& one) { return is_watched(one); });
   start(learns && is_audit(visits_, answered_) ? Visit::audit : Visit::usual, move_ended);
   move_ = {move_ended - move_began, move_ended - last_end_.value_or(move_began)};
   plan(false, move_ended);
@@ -103,7 +105,8 @@ void Dwell::add(std::size_t field, SampleTime time, std::span<const double> valu
   // A learnt settle is judged by the same times that it is learnt from.
   const double cut = (options_.settle ? time.earliest : time.likely) - origin_;
   if (values.size() == 1 && std::isinf(values[0]) && cut >= cut_) ++channel.overloads;
-  if (channel.is_polled && cut >= cut_ && std::ranges::none_of(values, [](double one) { return std::isfinite(one); }))
+  if (channel.is_polled && cut >= cut_ &&
+      std::ranges::none_of(values, [](double one) { return std::isfinite(one); }))
     ++channel.blanks;
   channel.tape.add(cut, time.likely - origin_, values);
 }
@@ -130,7 +133,8 @@ void Dwell::plan(bool with_samples, double now) {
         is_watched(channel) && (settling.response().is_known() || !is_response_known());
     const double likely = counts ? settling.settle(channel.count, even) : 0;
     if (options_.repeat || !with_samples || visits_ == 0)
-      channel.count = options_.repeat.value_or(settling.repeat(budget, options_.settle.value_or(likely)));
+      channel.count =
+          options_.repeat.value_or(settling.repeat(budget, options_.settle.value_or(likely)));
     channel.settle = counts ? settling.settle(channel.count, waits_out ? sure : even) : 0;
     settle = std::max(settle, channel.settle);
     likely_end = std::max(likely_end, 2 * likely + (channel.count + 1) * settling.period());
@@ -149,7 +153,8 @@ double Dwell::wanted_of(const Channel& channel) const {
 
 bool Dwell::has_enough(double share) const {
   return std::ranges::all_of(channels_, [&](const Channel& one) {
-    const double wanted = one.settling && !options_.repeat ? share * wanted_of(one) : wanted_of(one);
+    const double wanted =
+        one.settling && !options_.repeat ? share * wanted_of(one) : wanted_of(one);
     return one.samples_from(cut_) >= wanted;
   });
 }
@@ -219,14 +224,24 @@ double Dwell::longest_stay() const {
 double Dwell::further_stay(double elapsed) {
   const Channel* last = slowest();
   if (last == nullptr || elapsed > longest_stay()) return 0;
-  if (options_.settle && is_watched(*last) && answered_ == 0 && unanswered_ < most_unanswered &&
-      last->tape.window(last->settle).count == 0)
-    return next_look_;  // A stated settle is tried against a move that is followed to its end.
-  if (std::exchange(is_audited_, true) || (!options_.settle && !is_response_known())) return 0;
-  // The first answer may be to any move so far, and the answers to the rest are then on their way.
-  const double unanswered = answered_ == 0 && is_response_known() ? origin_ - first_travel_.value_or(origin_) : 0;
-  const double audit = cut_ + audit_length * (elapsed - cut_) + (options_.settle ? 0 : cut_);
-  return std::min(std::max(visit_ == Visit::audit ? audit : 0, elapsed + unanswered), longest_stay());
+  double stay = 0;
+  // An answer that comes at a new time may be to an earlier move.
+  if (!options_.settle && last->settling && last->settling->response().is_surprised())
+    visit_ = Visit::audit;
+  if (visit_ == Visit::audit && (options_.settle || is_response_known()) &&
+      !std::exchange(is_audited_, true))
+    stay = cut_ + audit_length * (elapsed - cut_) + (options_.settle ? 0 : cut_);
+  if (is_watched(*last) && answered_ == 0 && first_travel_) {
+    // A stated settle is tried against a move that is followed to its end.
+    const bool is_cut_short = options_.settle && unanswered_ < most_unanswered &&
+                              last->tape.window(last->settle).count == 0;
+    if (is_cut_short) stay = std::max(stay, next_look_);
+    // The first answer may be to any move so far, and the answers to the rest are then on their
+    // way.
+    if (is_response_known() && !is_cut_short && !std::exchange(awaits_the_rest_, true))
+      stay = std::max(stay, elapsed + origin_ - *first_travel_);
+  }
+  return std::min(stay, longest_stay());
 }
 
 void Dwell::finish(double now) {
@@ -237,11 +252,16 @@ void Dwell::finish(double now) {
     // At rest the rig may only just have been switched on.
     const double from = visit_ == Visit::rest ? bins[bins.size() / 4].cut : cut_;
     // What is left of a transient would pass for coloured noise, and that would excuse the next.
-    const double steady = std::min(2 * channel.settle, (from + bins.back().cut) / 2);
-    const bool is_waited_out = !is_response_known() && !options_.settle;
-    channel.settling->keep(channel.tape, from,
-                           is_waited_out ? std::min(from, bins.back().cut / 4) : std::max({from, channel.settle, steady}),
- visit_ != Visit::usual || !is_watched(channel) || !is_response_known());
+    const double end = bins.back().cut;
+    const bool is_timed = is_watched(channel) && is_response_known();
+    const double settled = std::max(from, channel.settle);
+    double steady = is_watched(channel) ? end / 4 : from;
+    if (is_timed) {
+      steady = std::max(settled, std::min(2 * channel.settle, (settled + end) / 2));
+    } else if (is_watched(channel) && channel.settling->excursion() > 0) {
+      steady = std::max(steady, channel.settling->settle(channel.count, 0.5));
+    }
+    channel.settling->keep(channel.tape, from, steady, visit_ != Visit::usual || !is_timed);
     sampling = std::max(sampling, channel.tape.window(from).count * channel.settling->period());
   }
   if (visit_ == Visit::usual || visit_ == Visit::audit) {
@@ -270,7 +290,8 @@ void Dwell::review() {
   if (bins.empty() || last->settling->excursion() <= largest_step_) return;
   largest_step_ = last->settling->excursion();
   clearest_.clear();
-  for (const Tape::Bin& bin : bins) clearest_.emplace_back((bin.first + bin.last) / 2, bin.signal());
+  for (const Tape::Bin& bin : bins)
+    clearest_.emplace_back((bin.first + bin.last) / 2, bin.signal());
 }
 
 void Dwell::interrupt() {
@@ -331,14 +352,15 @@ std::string Dwell::warning() const {
                   "state settle, or widen the steps");
   }
   if (has_given_up_) {
-    return concat(in_quotes(last->name), " had not always settled after ", seconds_text(longest_stay() / 2),
+    return concat(in_quotes(last->name), " had not always settled after ",
+                  seconds_text(longest_stay() / 2),
                   ", and was read all the same; give the run more time, or state settle");
   }
-  const double dead_time = last->settling->response().quantile(0.01, &Delay::dead_time);
-  if (dead_time <= 2 * (shortest_cut_ + last->settling->period())) return {};
-  return concat(in_quotes(last->name), " has a dead time of about ", seconds_text(dead_time),
-                ", but some readings were taken after ", seconds_text(shortest_cut_),
-                ", before that was known; if it is always so slow, state settle");
+  const double needed = last->settling->least_settle(last->count);
+  if (needed <= 2 * (shortest_cut_ + last->settling->period())) return {};
+  return concat(in_quotes(last->name), " takes at least ", seconds_text(needed),
+                " to settle, but some readings were taken after ", seconds_text(shortest_cut_),
+                ", before that was known; if it is often so slow, state settle");
 }
 
 }  // namespace dither::detail

@@ -111,7 +111,7 @@ class Dwell {
   std::uint64_t visits_ = 0, answered_ = 0;
   int unanswered_ = 0;  ///< Moves so far that have changed nothing, while none has.
   std::optional<double> began_, last_end_, first_travel_;
-  bool is_audited_ = false, has_given_up_ = false;
+  bool is_audited_ = false, awaits_the_rest_ = false, has_given_up_ = false;
   Latest<16> overheads_;
   double shortest_cut_ = HUGE_VAL, largest_step_ = 0;
   std::vector<std::pair<double, double>> clearest_;

@@ -103,12 +103,13 @@ double NoiseLearner::loudness(std::span<const double> series, double bin_size,
   const double slope = (series.back() - series.front()) / changes;
   double squares = 0;
   for (std::size_t j = 1; j < series.size(); ++j)
-    squares += std::min(std::pow(series[j] - series[j - 1] - slope, 2) / (2 * expected), most_square);
+    squares +=
+        std::min(std::pow(series[j] - series[j - 1] - slope, 2) / (2 * expected), most_square);
   return (squares + prior_freedom) / (changes - 1 / changes + prior_freedom);
 }
 
 void NoiseLearner::learn(std::span<const double> series, double bin_size, bool is_at_rest) {
-  constexpr double keep = 0.9;         // Of the past, for each series.
+  constexpr double keep = 0.9;          // Of the past, for each series.
   constexpr double steadiness = 32;     // A louder or quieter setting shows in about so many bins.
   constexpr double most_surprise = 10;  // Beyond this a glitch would be remembered for long.
   const Octaves own = octaves_of(series, bin_size);
@@ -127,7 +128,12 @@ void NoiseLearner::learn(std::span<const double> series, double bin_size, bool i
 }
 
 NoiseLaw NoiseLearner::law_beside(std::span<const double> series, double bin_size) const {
-  const Octaves own = octaves_of(series, bin_size);
+  // A step that comes late lies in only one half of it. The lesser of two is low by chance.
+  constexpr double for_the_lesser = 1.5;
+  Octaves own = octaves_of(series.first(series.size() / 2), bin_size);
+  const Octaves later = octaves_of(series.last(series.size() / 2), bin_size);
+  for (std::size_t k = 0; k < own.size(); ++k)
+    own[k].variance = for_the_lesser * std::min(own[k].variance, later[k].variance);
   const double change = std::max(loudness(series, bin_size, telling_freedom), 1.0);
   Octaves both = known_;
   for (std::size_t k = 0; k < both.size(); ++k) {

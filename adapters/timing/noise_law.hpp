@@ -23,7 +23,8 @@ struct NoiseLaw {
 /// A `series` is the means of successive bins of `bin_size` samples, which is a power of 2.
 class NoiseLearner {
  public:
-  /// Slow changes may be late answers to earlier moves, so they are believed only if it `is_at_rest`.
+  /// Slow changes may be late answers to earlier moves, so they are believed only if it
+  /// `is_at_rest`.
   void learn(std::span<const double> series, double bin_size, bool is_at_rest);
   [[nodiscard]] const NoiseLaw& law() const { return law_; }
   /// The law for a series that may not have settled. It is believed where it is the louder, and at
@@ -38,7 +39,8 @@ class NoiseLearner {
 
   static Octaves octaves_of(std::span<const double> series, double bin_size);
   static NoiseLaw fit(const Octaves& octaves);
-  [[nodiscard]] double loudness(std::span<const double> series, double bin_size, double prior_freedom) const;
+  [[nodiscard]] double loudness(std::span<const double> series, double bin_size,
+                                double prior_freedom) const;
 
   Octaves known_{};
   NoiseLaw law_;

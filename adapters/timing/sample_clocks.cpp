@@ -11,27 +11,38 @@ constexpr double most_skew = 0.01;
 }  // namespace
 
 void ArrivalClock::arrive(double now, std::size_t samples, bool is_drained) {
-  constexpr double warm_up = 0.1;  // A bridge first hands over all that it has stored.
-  constexpr double least_memory = 2, pauses_remembered = 8;
-  constexpr double too_fast = 0.8;       // Of the usual time for so many samples.
+  constexpr double warm_up = 0.1;         // A bridge first hands over all that it has stored.
+  constexpr double too_fast = 0.8;        // Of the usual time for so many samples.
   constexpr double least_stretch = 5e-3;  // Over less, the scheduler's jitter hides the rate.
   before_ = latest_;
   latest_ = {now, before_.samples + static_cast<double>(samples)};
   first_ = first_.value_or(now);
-  if (now - *first_ > warm_up) {
-    const double pause = now - before_.time;
-    const double keep =
-        std::exp(-pause / std::max(least_memory, pauses_remembered * std::max(longest_pause_, pause)));
-    longest_pause_ = std::max(keep * keep * longest_pause_, pause);
-    span_ = keep * span_ + pause;
-    count_ = keep * count_ + static_cast<double>(samples);
-  }
+  if (now - *first_ > warm_up) learn_period(now - before_.time, static_cast<double>(samples));
   const double stretch = now - candidate_.time;
   const bool is_usual =
       count_ > 0 && stretch >= too_fast * (latest_.samples - candidate_.samples) * period();
   if (is_usual && stretch < least_stretch) return;
   if (is_usual && std::isfinite(stretch)) caught_up_ = candidate_;
+  if (is_usual && candidate_.time >= stalled_until_) unexplained_ = 0;
   candidate_ = is_drained ? latest_ : Mark();
+}
+
+// A pause of a new length may be a stall or a gap. Its time is counted only as samples come to fill
+// it.
+void ArrivalClock::learn_period(double pause, double samples) {
+  constexpr double least_memory = 2, pauses_remembered = 8;
+  const double expected = samples * period();
+  double counted = pause + std::clamp(expected - pause, 0.0, unexplained_);
+  if (count_ > 0 && pause > 2 * std::max(longest_pause_, expected)) {
+    counted = expected;
+    stalled_until_ = latest_.time;
+  }
+  unexplained_ = std::max(unexplained_ + pause - counted, 0.0);
+  const double keep = std::exp(
+      -pause / std::max(least_memory, pauses_remembered * std::max(longest_pause_, pause)));
+  longest_pause_ = std::max(keep * keep * longest_pause_, pause);
+  span_ = keep * span_ + counted;
+  count_ = keep * count_ + samples;
 }
 
 SampleTime ArrivalClock::time_of(std::size_t sample) const {

@@ -33,9 +33,12 @@ class ArrivalClock {
     double samples = 0;  ///< That had come by then.
   };
 
+  void learn_period(double pause, double samples);
+
   std::optional<double> first_;
   Mark before_, latest_, candidate_, caught_up_;
   double span_ = 0, count_ = 0, longest_pause_ = 0;
+  double unexplained_ = 0, stalled_until_ = 0;
 };
 
 /// Dates samples by their own timestamps. The sample that took least time to arrive shows how far

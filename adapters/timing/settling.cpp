@@ -46,7 +46,7 @@ void Settling::weigh_drift(const Tape& tape, double steady) {
   constexpr double keep = 0.8;
   const Tape::Window all = tape.window(steady), late = tape.window((all.first + all.last) / 2);
   const double early = all.count - late.count;
-  if (early == 0 || late.count == 0) return;
+  if (early <= 0 || late.count == 0) return;
   const double span = (all.last - all.first) * all.count / (2 * (all.count - 1));
   const double slope = (late.signal - all.signal) * all.count / early / span;
   const double variance = noise().white * (1 / early + 1 / late.count) / (span * span);
@@ -112,7 +112,8 @@ double Settling::settle(double count, double confidence) const {
   constexpr double least_share = 0.003, most_share = 0.1;
   const double allowed = of_the_noise * std::sqrt(noise_.allan(count));
   const double share =
-      (step() > 0 ? std::clamp(allowed / step(), least_share, most_share) : most_share) / unevenness();
+      (step() > 0 ? std::clamp(allowed / step(), least_share, most_share) : most_share) /
+      unevenness();
   return response_.quantile(confidence,
                             [&](const Delay& delay) { return wait_for(delay, count, share); });
 }
@@ -121,8 +122,9 @@ double Settling::least_settle(double count) const {
   constexpr double telling_share = 0.1, beyond_chance = 1e-3;
   constexpr double onset = 0.8;  // The grid rounds a dead time up.
   if (!response_.is_known()) return 0;
-  return response_.quantile(
-      beyond_chance, [&](const Delay& delay) { return wait_for({onset * delay.dead_time, delay.lag}, count, telling_share / unevenness()); });
+  return response_.quantile(beyond_chance, [&](const Delay& delay) {
+    return wait_for({onset * delay.dead_time, delay.lag}, count, telling_share / unevenness());
+  });
 }
 
 // As in two-stage sampling (Cochran, Sampling Techniques, chapter 10), it minimises a reading's
@@ -130,19 +132,22 @@ double Settling::least_settle(double count) const {
 // removes; and the fewer the readings, the larger the share that goes on finding the optimum.
 double Settling::repeat(const Budget& budget, double settle) const {
   constexpr double misfit_share = 0.005;  // Of a step.
-  constexpr double longest = 8;          // Overheads. No more than a ninth is left to gain then.
+  constexpr double longest = 8;           // Overheads. No more than a ninth is left to gain then.
   constexpr double finer = 1.2;
   if (period_ == 0) return 1;
   const double overhead = budget.overhead + settle;
   const double misfit = std::pow(misfit_share * step(), 2);
   // The end of a decay cannot be seen in less than about its time constant.
-  double count = 1 + std::floor(response_.is_known() ? response_.quantile(0.5, &Delay::lag) / period_ : 0);
+  double count =
+      1 + std::floor(response_.is_known() ? response_.quantile(0.5, &Delay::lag) / period_ : 0);
   double best = count, least = HUGE_VAL;
   while (count <= 1 + longest * overhead / period_) {
     const double time = overhead + count * period_;
     // Readings that come quicker than the noise's memory only repeat each other.
-    const double shared = noise_.white / count + 2 * noise_.coloured * noise_.memory * period_ / time;
-    const double cost = (std::max(noise_.of_mean(count), shared) + misfit) * time * (1 + std::pow(time / budget.leisure, 3));
+    const double shared =
+        noise_.white / count + 2 * noise_.coloured * noise_.memory * period_ / time;
+    const double cost = (std::max(noise_.of_mean(count), shared) + misfit) * time *
+                        (1 + std::pow(time / budget.leisure, 3));
     if (cost < least) least = cost, best = count;
     count = std::ceil(count * finer);
   }

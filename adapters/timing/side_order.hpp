@@ -39,7 +39,8 @@ class SideOrder {
     }
     if (!(width > 0)) return turn;
     const double nearer = std::min(to_plus, to_minus), further = std::max(to_plus, to_minus);
-    const bool is_plus = nearer < worth_it * worth_it * further ? to_plus < to_minus : turn == Side::plus;
+    const bool is_plus =
+        nearer < worth_it * worth_it * further ? to_plus < to_minus : turn == Side::plus;
     double sign = is_plus ? 1 : -1;
     const double slack = least_slack + static_cast<double>(way.size());
     if (sign * along > 0 && summed + 2 * sign * along / std::sqrt(width) + 1 > slack) sign = -sign;

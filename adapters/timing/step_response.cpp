@@ -35,6 +35,13 @@ const std::vector<Delay>& grid_of_delays() {
   return grid;
 }
 
+/// The time that the likeliest delay takes to settle, roughly.
+double slowness_of(const std::vector<double>& evidence) {
+  const Delay& best = grid_of_delays()[static_cast<std::size_t>(std::ranges::max_element(evidence) -
+                                                                evidence.begin())];
+  return best.dead_time + 3 * best.lag;
+}
+
 double cell_of(double time) {
   if (time < shortest_delay) return -1;
   return std::floor(dead_times_per_octave * std::log2(time / shortest_delay));
@@ -69,7 +76,7 @@ Transient::Transient(const Tape& tape, const NoiseLaw& noise, const Estimate& dr
     cell.noise = white + (1 - walking) * coloured;
     cell.wander = 2 * walking * coloured;
     const double doubt = noise.of_mean(count) + noise.of_mean(late.count) +
- drift.variance * apart * apart + rounding * late.signal * late.signal;
+                         drift.variance * apart * apart + rounding * late.signal * late.signal;
     step_ = std::max(step_, cell.signal * cell.signal - by_chance * doubt);
   };
   for (std::size_t k = 0; k < cells_.size(); ++k) {
@@ -77,18 +84,19 @@ Transient::Transient(const Tape& tape, const NoiseLaw& noise, const Estimate& dr
     set_noise(cells_[k], counts[k], of_any_cell);
   }
   if (before) {
-    set_noise(before_.emplace(Cell{before->time, before->time, before->signal}), before->count, of_the_step);
+    set_noise(before_.emplace(Cell{before->time, before->time, before->signal}), before->count,
+              of_the_step);
     before_->noise = noise.of_mean(before->count);
     move_time_ = before->move_time;
   }
   if (step_ > 0) clarity_ = step_ / (noise.of_mean(1) + negligible * step_);
 }
 
-// A Kalman filter of three states: the settled level, the size of the step, and the drift. Only a linear lag
-// decays exactly so. A plant that rings, or a stage that passes over the optimum, is taken to stray
-// from that at random, within the same envelope.
+// A Kalman filter of three states: the settled level, the size of the step, and the drift. Only a
+// linear lag decays exactly so. A plant that rings, or a stage that passes over the optimum, is
+// taken to stray from that at random, within the same envelope.
 Transient::Fit Transient::fit(double onset, const Delay& delay) const {
-  constexpr double straying = 0.25;   // Its variance, as a share of the step's square.
+  constexpr double straying = 0.25;  // Its variance, as a share of the step's square.
   constexpr double unknown = 1e3;
   constexpr double spent = 12;  // Time constants.
   double level = 0, size = 0, drift = 0;
@@ -160,7 +168,8 @@ void StepResponse::consider(const Transient* transient, double patience, bool th
   if (is_surprised_ && !thorough) weigh(*transient, true);
   // In a small step the tail is lost in the noise, which must not pass for a quicker response.
   const double weight = is_surprised_ || clarity_ >= best_clarity_ ? 1 : clarity_ / best_clarity_;
-  for (double& evidence : fresh_) evidence = weight > 0 ? weight * std::max(evidence, is_surprised_ ? -1e9 : ruled_out) : 0;
+  for (double& evidence : fresh_)
+    evidence = weight > 0 ? weight * std::max(evidence, is_surprised_ ? -1e9 : ruled_out) : 0;
   const std::vector<Delay>& grid = grid_of_delays();
   const auto log_posterior = [&](std::size_t k) {
     const auto& [dead_time, lag] = grid[k];
@@ -180,6 +189,11 @@ void StepResponse::keep() {
   constexpr double fading = 0.99;
   constexpr double nearly_as_clear = 0.25;
   is_known_ = is_known();
+  // To wait too long costs little, so one move is enough to show that the rig has grown slower.
+  if (is_surprised_ && slowness_of(fresh_) > 2 * slowness_of(kept_)) {
+    std::ranges::fill(kept_, 0);
+    best_clarity_ = 0;
+  }
   best_clarity_ = std::max(fading * best_clarity_, nearly_as_clear * clarity_);
   for (std::size_t k = 0; k < kept_.size(); ++k) kept_[k] += std::max(fresh_[k], -most_of_one_move);
   const double best = std::ranges::max(kept_);

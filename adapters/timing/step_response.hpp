@@ -22,7 +22,7 @@ class Transient {
   /// The reading before the move.
   struct Before {
     double signal, count;
-    double time;  ///< Of its middle.
+    double time;       ///< Of its middle.
     double move_time;  ///< With a shorter dead time, the step has begun before the move is over.
   };
 
@@ -73,6 +73,8 @@ class StepResponse {
   [[nodiscard]] double quantile(double share, const std::function<double(const Delay&)>& of) const;
   /// Whether the readings have been seen to answer a move at all.
   [[nodiscard]] bool is_known() const;
+  /// Whether nothing that was believed fits the move that is under way.
+  [[nodiscard]] bool is_surprised() const { return is_surprised_; }
 
  private:
   /// Returns the least misfit of those that earlier moves have left plausible.

@@ -10,7 +10,8 @@ namespace dither::detail {
 double signal_of(std::span<const double> values) {
   double sum = 0;
   for (std::size_t k = 0; k < values.size(); ++k) {
-    if (std::isfinite(values[k])) sum += values[k] * static_cast<double>(1 + 3 * k) / static_cast<double>(values.size());
+    if (std::isfinite(values[k]))
+      sum += values[k] * static_cast<double>(1 + 3 * k) / static_cast<double>(values.size());
   }
   return sum;
 }

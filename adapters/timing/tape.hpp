@@ -53,7 +53,7 @@ class Tape {
   void merge_in_twos();
 
   std::vector<Bin> bins_;
-  std::vector<Sum> sums_;      ///< `origin_.size()` for each bin.
+  std::vector<Sum> sums_;       ///< `origin_.size()` for each bin.
   std::vector<double> origin_;  ///< Sums are about the first sample, so a constant stays exact.
   double bin_size_ = 1;
 };

@@ -43,6 +43,13 @@ WIRING = {
 }
 
 
+def recipe(title, placeholder, address):
+    """The manual's block under that heading, with a simulated device's address."""
+    text = re.search(rf"^### {title}\n.*?^```toml\n(.*?)^```", MANUAL, re.DOTALL | re.MULTILINE)[1]
+    assert placeholder in text
+    return text.replace(placeholder, address)
+
+
 @contextlib.contextmanager
 def wired(name, folder, plant, faults=None, changes=(), pairs=8, interlock=False):
     """Yield the study's path, and the wires by the class of their device."""

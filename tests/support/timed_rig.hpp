@@ -18,11 +18,11 @@ namespace dither::test {
 struct Dynamics {
   double period = 0.005;  ///< Of the meter.
   double dead_time = 0;
-  double lag = 0;          ///< Of the meter.
-  double stage_lag = 0;    ///< Of the settings.
-  double ringing = 0;      ///< The period at which those ring, as they decay.
+  double lag = 0;           ///< Of the meter.
+  double stage_lag = 0;     ///< Of the settings.
+  double ringing = 0;       ///< The period at which those ring, as they decay.
   double speed = HUGE_VAL;  ///< Of the stage, which says when it has arrived.
-  double noise = 0;        ///< Of one sample.
+  double noise = 0;         ///< Of one sample.
   double noise_memory = 0;  ///< Its correlation time.
   double drift = 0;
 };
@@ -32,7 +32,8 @@ class TimedRig {
   static constexpr std::array<std::string_view, 4> kinds{"dead time", "lag", "ringing",
                                                          "slow stage"};
 
-  /// A turned and skewed bowl, which rises by about 1 over a step, and whose optimum is three steps away.
+  /// A turned and skewed bowl, which rises by about 1 over a step, and whose optimum is three steps
+  /// away.
   TimedRig(const Dynamics& how, Eigen::Index size, std::uint64_t seed)
       : dynamics(how), random_(seed, 1), best_(size), axis_(size), sent_(Vector::Zero(size)) {
     detail::Random draw(seed, 2);
@@ -152,7 +153,7 @@ class TimedRig {
  private:
   void stay(detail::Dwell& dwell) {
     while (!dwell.is_done(now)) {
-      wait(std::clamp(dwell.next_poll(now) - now, 0.0, 1e4));
+      if (const double due = dwell.next_poll(now); due > now && due < HUGE_VAL) wait(due - now);
       const double asked = now;
       const double value = sample();
       dwell.add(0, {asked, asked}, {&value, 1});

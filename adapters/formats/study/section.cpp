@@ -132,7 +132,8 @@ std::optional<std::size_t> Section::choice(const std::string& key,
 }
 
 bool Section::says(const std::string& key, std::string_view word) {
-  const bool does = has_text(key) && lower_case(trimmed(table_->at(key).get<std::string>())) == word;
+  const bool does =
+      has_text(key) && lower_case(trimmed(table_->at(key).get<std::string>())) == word;
   if (does) known_.push_back(key);
   return does;
 }

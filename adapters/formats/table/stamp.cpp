@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "adapters/formats/text/numbers.hpp"
 #include <chrono>
 #include <cmath>
+#include "adapters/formats/text/numbers.hpp"
 
 namespace dither::detail {
 namespace {
@@ -67,8 +67,9 @@ std::optional<double> parse_time(std::string_view text) {
       const std::string_view zone = word.substr(std::min(word.find_first_of("Z+-"), word.size()));
       clock = seconds_of_clock(word.substr(0, word.size() - zone.size())).value_or(NAN);
       if (zone.size() < 3) continue;
-      const double ahead = parse_number(zone.substr(1, 2)).value_or(0) * hour +
-                           (zone.size() > 4 ? parse_number(zone.substr(zone.size() - 2)).value_or(0) * 60 : 0);
+      const double ahead =
+          parse_number(zone.substr(1, 2)).value_or(0) * hour +
+          (zone.size() > 4 ? parse_number(zone.substr(zone.size() - 2)).value_or(0) * 60 : 0);
       seconds -= zone[0] == '+' ? ahead : -ahead;
     }
   }

@@ -236,11 +236,13 @@ Told measure_once(const std::string& path, PairId id, bool minus, std::uint32_t 
 std::pair<Logged, std::vector<std::string>> observations(
     const std::string& log, const std::string& document,
     const std::map<std::string, std::string>& columns, const std::map<std::string, double>& assumed,
-    char delimiter, char decimal, bool skip_bad_lines, const std::string& settings, std::optional<double> delay) {
+    char delimiter, char decimal, bool skip_bad_lines, const std::string& settings,
+    std::optional<double> delay) {
   Logged logged;
   std::vector<std::string> notices;
   const auto note = [&](const std::string& text) { notices.push_back(text); };
-  const TableOptions options{delimiter, decimal, columns, assumed, note, skip_bad_lines, settings, delay};
+  const TableOptions options{delimiter, decimal,        columns,  assumed,
+                             note,      skip_bad_lines, settings, delay};
   const ReadingForm form(study_of(document, {}));
   std::size_t failed = 0;
   for (const auto& [setting, reading] : load_observations(log, form.study(), options, &failed)) {

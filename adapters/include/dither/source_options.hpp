@@ -127,7 +127,7 @@ struct InstrumentOptions {
   std::optional<bool> output{};    ///< `setup` switches its settings on, and `shutdown` cuts them.
   std::optional<bool> absolute{};  ///< Its read-back is right even after a restart.
   bool stream = false;             ///< It sends its samples unasked.
-  std::optional<Query> time{};     ///< Where a sample has its timestamp; `unit` is "s" or "ms", say.
+  std::optional<Query> time{};  ///< Where a sample has its timestamp; `unit` is "s" or "ms", say.
   std::optional<unsigned> modbus{};  ///< Its unit number, if it speaks Modbus.
   std::string word_order = "ABCD";   ///< Of a value's bytes in its registers; A is the highest.
   bool rtu = false;                  ///< It is behind a bridge that passes serial frames over TCP.

@@ -9,10 +9,10 @@
 #include "adapters/records/logs/list_columns.hpp"
 #include "adapters/records/logs/log.hpp"
 #include "adapters/records/logs/other_tools.hpp"
+#include "adapters/records/logs/time_column.hpp"
 #include "engine/numerics/portable_math.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/records/logs/time_column.hpp"
 
 namespace dither::detail {
 namespace {
@@ -150,7 +150,8 @@ class TableLog final : public Log {
     const Cells& names = table_.layout().names;
     const bool bare = table_.layout().header_line == 0 && names[0] == "column1";
     const bool by_place = bare && !find("loss", {}) && !find("loss", Side::plus) && !difference_;
-    const std::size_t first = by_place && (table_.layout().has_clock || (clock_ && time_ == 0)) ? 1 : 0;
+    const std::size_t first =
+        by_place && (table_.layout().has_clock || (clock_ && time_ == 0)) ? 1 : 0;
     if (first == 1 && !time_) time_ = 0;
     const std::size_t width = names.size() - first;
     if (compares_ && by_place && width == 1) difference_ = first;
@@ -412,7 +413,7 @@ class TableLog final : public Log {
   TableReader table_;
   std::optional<TrialTable> trials_;
   std::optional<TimeColumn> clock_;  ///< For samples that go with a log of settings.
-  std::vector<Columns> shapes_;  ///< One for a row a measurement, two for a row a pair.
+  std::vector<Columns> shapes_;      ///< One for a row a measurement, two for a row a pair.
   Column id_, side_, time_, difference_;
   std::optional<std::uint64_t> revision_;  ///< Of the table, when its columns were last found.
   std::string description_;

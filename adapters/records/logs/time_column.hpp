@@ -4,7 +4,8 @@
 
 namespace dither::detail {
 
-/// When each row of a log was written, in the log's own unit; a date or a time of day gives seconds.
+/// When each row of a log was written, in the log's own unit; a date or a time of day gives
+/// seconds.
 class TimeColumn {
  public:
   /// The options' column for "time" may be that of the other of two logs. Throws if it has none.

@@ -17,9 +17,12 @@ void read_setting(const TableReader& table, const Study& study, Logged& move) {
     const std::optional<std::size_t> column = table.find_column(parameter.name);
     if (!column || table.text(*column).empty()) continue;
     const CellValue cell = parameter.names.empty() ? table.number(*column) : CellValue();
-    const std::optional<double> value = cell.kind == CellValue::Kind::number ? cell.value : parse_setting(parameter, table.text(*column));
+    const std::optional<double> value = cell.kind == CellValue::Kind::number
+                                            ? cell.value
+                                            : parse_setting(parameter, table.text(*column));
     if (!value || !std::isfinite(*value) || (parameter.scale == Scale::log && *value <= 0)) {
-      throw BadLine(table.place(), concat(parameter.name, " is ", in_quotes(table.text(*column)), ", which is not ", wanted_of(parameter)));
+      throw BadLine(table.place(), concat(parameter.name, " is ", in_quotes(table.text(*column)),
+                                          ", which is not ", wanted_of(parameter)));
     }
     move.setting[i] = *value;
     move.tolerance[i] = cell.last_digit / 2;
@@ -39,32 +42,38 @@ std::vector<Logged> read_moves(const Study& study, const TableOptions& options) 
     if (assumed != options.assumed.end()) move.setting[i] = assumed->second;
   }
   for (std::optional<std::uint64_t> revision; table.next();) {
-    if (std::exchange(revision, table.revision()) != table.revision() || !clock) clock.emplace(table, options);
+    if (std::exchange(revision, table.revision()) != table.revision() || !clock)
+      clock.emplace(table, options);
     move.time = clock->read(table);
     move.place = table.place();
     try {
-      if (!move.time || table.is_short()) throw BadLine(table.place(), "the row lacks its time, or a cell");
+      if (!move.time || table.is_short())
+        throw BadLine(table.place(), "the row lacks its time, or a cell");
       read_setting(table, study, move);
     } catch (const BadLine& fault) {
       table.pass_over(fault);
       continue;
     }
-    if (!moves.empty() && *move.time < moves.back().time) table.refuse("its time is before that of the row above");
+    if (!moves.empty() && *move.time < moves.back().time)
+      table.refuse("its time is before that of the row above");
     if (!moves.empty() && move.time == moves.back().time) moves.pop_back();
     if (!move.setting.hasNaN()) moves.push_back(move);
     if (moves.size() * (study.parameters.size() + 32) > most_values)
-      table.refuse(concat("the log has over ", moves.size() - 1, " rows, which is the limit for this study"));
+      table.refuse(concat("the log has over ", moves.size() - 1,
+                          " rows, which is the limit for this study"));
   }
   for (Index i = 0; i < move.setting.size(); ++i) {
     const std::string& name = study.parameters[static_cast<std::size_t>(i)].name;
     if (std::isnan(move.setting[i]))
-      throw Error("bad-table", concat(table.lines().name(), ": no column holds ", in_quotes(name), "; name it with --column ", name, "=NAME"));
+      throw Error("bad-table", concat(table.lines().name(), ": no column holds ", in_quotes(name),
+                                      "; name it with --column ", name, "=NAME"));
   }
   // A log that mostly repeats itself was written by the clock, and not at each move.
   std::vector<Logged> changes = moves;
   changes.erase(std::ranges::unique(changes, {}, &Logged::setting).begin(), changes.end());
   if (3 * changes.size() < 2 * moves.size()) moves = std::move(changes);
-  if (moves.size() < 4) throw Error("bad-table", table.lines().name() + " holds fewer than four moves");
+  if (moves.size() < 4)
+    throw Error("bad-table", table.lines().name() + " holds fewer than four moves");
   return moves;
 }
 
@@ -115,18 +124,22 @@ class TwoLogs final : public Log {
       signal.add(time, sum);
     });
     signal.close();
-    if (!(signal.last() > signal.first())) throw Error("bad-table", lines_.name() + " holds no samples at two different times");
+    if (!(signal.last() > signal.first()))
+      throw Error("bad-table", lines_.name() + " holds no samples at two different times");
     const Space space(study_);
     std::vector<LoggedMove> moves;
     for (const Logged& move : readings_) {
       std::vector<double> z(study_.parameters.size());
-      for (Index i = 0; i < space.size(); ++i) z[static_cast<std::size_t>(i)] = space.to_z(i, move.setting[i]);
+      for (Index i = 0; i < space.size(); ++i)
+        z[static_cast<std::size_t>(i)] = space.to_z(i, move.setting[i]);
       moves.push_back({move.time.value_or(0), std::move(z)});
     }
     const std::optional<Alignment> found = align(moves, signal, options_.delay);
     if (!found) {
-      throw Error("bad-table", concat("no delay stands out at which the samples of ", lines_.name(), " step as the settings of ",
-                                      options_.settings.string(), " do. If they are of one run, give the samples' time less the settings' with --delay"));
+      throw Error("bad-table", concat("no delay stands out at which the samples of ", lines_.name(),
+                                      " step as the settings of ", options_.settings.string(),
+                                      " do. If they are of one run, give the samples' time less "
+                                      "the settings' with --delay"));
     }
     for (const LoggedMove& move : moves) edges_.push_back(found->edge(move.time - moves[0].time));
     edges_.push_back(edges_.back() + found->rate * usual_dwell(moves));
@@ -149,12 +162,14 @@ class TwoLogs final : public Log {
     TableOptions quiet = options_;
     quiet.on_notice = nullptr;
     for_each_sample(quiet, [&](double time, const Reading& reading) {
-      const auto after = static_cast<std::size_t>(std::ranges::upper_bound(edges_, time) - edges_.begin());
+      const auto after =
+          static_cast<std::size_t>(std::ranges::upper_bound(edges_, time) - edges_.begin());
       if (after <= current || after == edges_.size() || time < edges_[after - 1] + alignment.lead ||
           time > edges_[after] - alignment.trail)
         return;
       if (after - 1 > current) conclude_move(), current = after - 1;
-      for (std::size_t k = 0; k < tapes.size(); ++k) tapes[k].add(0, time, ReadingForm::values(reading, form_.fields()[k]));
+      for (std::size_t k = 0; k < tapes.size(); ++k)
+        tapes[k].add(0, time, ReadingForm::values(reading, form_.fields()[k]));
     });
     conclude_move();
     for (std::size_t k = 0; k < counts.size(); ++k) {
@@ -179,12 +194,17 @@ class TwoLogs final : public Log {
     const auto empty = std::ranges::count_if(readings_, &Logged::failed);
     options_.on_notice(concat(
         lines_.name(), ": ",
-        is_one_unit ? concat("the delay is ", rounded(onset - first, 3 + static_cast<int>(std::log10(1 + std::abs(onset - first)))))
-                    : concat("the first move is at ", rounded(onset, 7), " by its clock, which runs ", rounded(alignment.rate), " times as fast"),
+        is_one_unit
+            ? concat("the delay is ", rounded(onset - first, 3 + static_cast<int>(std::log10(
+                                                                     1 + std::abs(onset - first)))))
+            : concat("the first move is at ", rounded(onset, 7), " by its clock, which runs ",
+                     rounded(alignment.rate), " times as fast"),
         "; samples count from ", rounded(alignment.lead + alignment.trail, 2), " after that",
         empty > 0 ? concat("; ", empty, " of the ", readings_.size(), " moves have none") : ""));
     if (!alignment.has_settled) {
-      options_.on_notice("warning: the samples are still changing halfway to the next move, so each reading is partly of the setting before");
+      options_.on_notice(
+          "warning: the samples are still changing halfway to the next move, so each reading is "
+          "partly of the setting before");
     }
   }
 

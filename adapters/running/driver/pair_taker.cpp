@@ -28,7 +28,8 @@ asio::awaitable<std::optional<PairTaker::Failure>> PairTaker::take(Job& job) {
 asio::awaitable<std::optional<PairTaker::Failure>> PairTaker::measure_pair(Job& job) {
   const bool together = !job.is_single && (traits().drifts || !traits().costly);
   const auto first = static_cast<std::size_t>(!together || !traits().drifts ? Side::plus
-                                              : order_ ? order_->first_of(job.pair, last_sent) : side_in_turn(job.pair.id));
+                                              : order_ ? order_->first_of(job.pair, last_sent)
+                                                       : side_in_turn(job.pair.id));
   std::array<Attempt, 2> attempts;
   std::array<const Reading*, 2> untold{};
   if (together) job.told = {};

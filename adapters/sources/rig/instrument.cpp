@@ -67,8 +67,9 @@ void Instrument::add_setter(const std::string& text, const Names& names) {
                               : keyword_of(urgent) == keyword_of(text));
   });
   const bool has_values = !command.uses().empty();
-  setters_.push_back({command, AcknowledgementJudge(options_.ack_text),
-                      has_values || has_targets(options_) ? is_overridden : switches_output_on(text)});
+  setters_.push_back(
+      {command, AcknowledgementJudge(options_.ack_text),
+       has_values || has_targets(options_) ? is_overridden : switches_output_on(text)});
   for (const Index i : command.uses()) {
     parameters.push_back(i);
     if (is_overridden) set_on_trip.push_back(i);
@@ -90,7 +91,8 @@ asio::awaitable<void> Instrument::connect() {
 void Instrument::pretend(const ReadingForm::Field& field, Reading& reading) const {
   double value = 0;
   if (const Constraint* limits = constraint_of(study_, form_.channel_for(field)))
-    value = std::min(std::max(0.0, limits->trip_min.value_or(0)), limits->trip_max.value_or(HUGE_VAL));
+    value =
+        std::min(std::max(0.0, limits->trip_min.value_or(0)), limits->trip_max.value_or(HUGE_VAL));
   form_.put(reading, field, std::vector(std::max<std::size_t>(field.size, 1), value));
 }
 

@@ -1,14 +1,14 @@
 #include "adapters/sources/rig/port.hpp"
 
-#include "adapters/system/ports.hpp"
-#include "adapters/system/waiting.hpp"
-#include "engine/text/text.hpp"
 #include "adapters/formats/text/encoding.hpp"
 #include "adapters/formats/text/line_reader.hpp"
 #include "adapters/sources/rig/acknowledgement.hpp"
 #include "adapters/sources/rig/modbus/gateway.hpp"
 #include "adapters/sources/rig/protocols.hpp"
 #include "adapters/sources/rig/stream/mqtt.hpp"
+#include "adapters/system/ports.hpp"
+#include "adapters/system/waiting.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
@@ -36,12 +36,18 @@ asio::serial_port open_serial(const asio::any_io_executor& executor,
   return port;
 }
 
-std::string after_scheme(const std::string& address) { return address.substr(address.find("://") + 3); }
+std::string after_scheme(const std::string& address) {
+  return address.substr(address.find("://") + 3);
+}
 
 MqttOptions mqtt_options(const InstrumentOptions& options, Duration timeout) {
-  MqttOptions mqtt{after_scheme(options.address), options.user, "",
-                   {options.done.query, options.gate.query, options.error_status.query}, timeout / 2};
-  if (!options.password_file.empty()) mqtt.password = trimmed(read_text(options.password_file, 1 << 20));
+  MqttOptions mqtt{after_scheme(options.address),
+                   options.user,
+                   "",
+                   {options.done.query, options.gate.query, options.error_status.query},
+                   timeout / 2};
+  if (!options.password_file.empty())
+    mqtt.password = trimmed(read_text(options.password_file, 1 << 20));
   for (const auto* queries : {&options.read, &options.get}) {
     for (const auto& [name, query] : *queries) mqtt.topics.insert(query.query);
   }

@@ -22,7 +22,8 @@ struct Backlog {
 /// The link to one address, which instruments behind a GPIB bridge or on a Modbus share.
 class Port {
  public:
-  Port(InstrumentOptions options, Duration timeout) : options_(std::move(options)), timeout_(timeout) {}
+  Port(InstrumentOptions options, Duration timeout)
+      : options_(std::move(options)), timeout_(timeout) {}
 
   [[nodiscard]] bool is_serial() const { return options_.address.starts_with("serial:"); }
   [[nodiscard]] bool is_connection() const {

@@ -1,11 +1,11 @@
 #include "adapters/sources/rig/protocols.hpp"
 
+#include <numbers>
+#include "adapters/formats/text/number_format.hpp"
 #include "adapters/sources/rig/acknowledgement.hpp"
 #include "adapters/sources/rig/modbus/request.hpp"
 #include "adapters/sources/rig/stream/mqtt.hpp"
 #include "adapters/sources/rig/stream/sample_reader.hpp"
-#include <numbers>
-#include "adapters/formats/text/number_format.hpp"
 
 namespace dither::detail {
 namespace {
@@ -19,7 +19,8 @@ std::string filled(const Template& command, const Study& study, const Vector& se
 }
 
 /// Settings that show whether a register can hold them all: the ends, and some between.
-std::vector<Vector> telling_settings(const Study& study, const std::map<std::string, double>& safe) {
+std::vector<Vector> telling_settings(const Study& study,
+                                     const std::map<std::string, double>& safe) {
   const Space space(study);
   std::vector<Vector> settings(6, space.start);
   for (Index i = 0; const Parameter& parameter : study.parameters) {
@@ -60,8 +61,10 @@ Texts commands_of(const InstrumentOptions& options, const Study& study,
 }
 
 Texts queries_of(const InstrumentOptions& options) {
-  Texts all{{"done", options.done.query}, {"gate", options.gate.query},
-            {"errors", options.error_status.query}, {"sync", options.sync}};
+  Texts all{{"done", options.done.query},
+            {"gate", options.gate.query},
+            {"errors", options.error_status.query},
+            {"sync", options.sync}};
   for (const auto& [name, query] : options.get) all.emplace_back("get." + name, query.query);
   for (const auto& [name, query] : options.read) all.emplace_back("read." + name, query.query);
   std::erase_if(all, [](const auto& one) { return one.second.empty(); });
@@ -93,13 +96,15 @@ void check_modbus(const InstrumentOptions& options, const Texts& commands, Findi
   if (is_rtu ? unit < 1 || unit > 247 : unit > 255)
     found.mistake("modbus", "a unit's number is from 1 to 247, or over TCP from 0 to 255");
   if (!is_word_order(options.word_order))
-    found.mistake("word_order", "word_order is ABCD, CDAB, BADC or DCBA, where A is the highest byte");
+    found.mistake("word_order",
+                  "word_order is ABCD, CDAB, BADC or DCBA, where A is the highest byte");
   if (is_rtu && (options.xonxoff || !options.framing.starts_with('8')))
     found.mistake("framing", "Modbus RTU needs 8 data bits, and no xonxoff");
   if (with_implied_keys(options).stream)
     found.mistake("modbus", "Modbus has to be asked, over tcp:// or serial:, and is no stream");
   check_texts(commands, found, [](const std::string& text) {
-    if (!ModbusRequest(text, "").is_write()) throw Error("bad-template", "a command needs = and a value");
+    if (!ModbusRequest(text, "").is_write())
+      throw Error("bad-template", "a command needs = and a value");
   });
   check_texts(queries_of(options), found, [](const std::string& text) {
     if (ModbusRequest(text, "").is_write()) throw Error("bad-template", "a query has no =");
@@ -115,7 +120,8 @@ void check_mqtt(const InstrumentOptions& options, const Texts& commands, Finding
     check_texts(is_command ? commands : queries_of(options), found, [&](const std::string& text) {
       const MqttLine line(text);
       if (line.payload.has_value() != is_command)
-        throw Error("bad-template", is_command ? "a command is 'TOPIC = PAYLOAD'" : "a query is just a topic");
+        throw Error("bad-template",
+                    is_command ? "a command is 'TOPIC = PAYLOAD'" : "a query is just a topic");
       if (line.topic.empty() || line.topic.find_first_of("+#") != line.topic.npos)
         throw Error("bad-template", "it needs one topic, with no + or #");
     });
@@ -127,8 +133,9 @@ void check_mqtt(const InstrumentOptions& options, const Texts& commands, Finding
 
 void check_line_stream(const InstrumentOptions& options, const Texts& commands, Findings& found) {
   check_texts(queries_of(options), found, [](const std::string& /*text*/) {
-    throw Error("bad-template", "a stream is asked nothing, since a reply could not be told from a "
-                                "sample; read.loss = {} takes a line's number");
+    throw Error("bad-template",
+                "a stream is asked nothing, since a reply could not be told from a "
+                "sample; read.loss = {} takes a line's number");
   });
   check_texts(commands, found, [&](const std::string& text) {
     if (is_one_way(options)) throw Error("bad-template", "this stream can only be listened to");
@@ -166,21 +173,30 @@ bool share_a_target(const InstrumentOptions& options, const std::string& command
 void check_protocol(const InstrumentOptions& options, const Study& study,
                     const std::map<std::string, double>& safe, Findings& found) {
   const bool streams = with_implied_keys(options).stream;
-  if (!options.modbus) refuse_keys({{"rtu", options.rtu}, {"word_order", options.word_order != "ABCD"}}, "without modbus", found);
+  if (!options.modbus)
+    refuse_keys({{"rtu", options.rtu}, {"word_order", options.word_order != "ABCD"}},
+                "without modbus", found);
   if (!speaks_mqtt(options))
-    refuse_keys({{"user", !options.user.empty()}, {"password_file", !options.password_file.empty()}}, "without mqtt://", found);
+    refuse_keys(
+        {{"user", !options.user.empty()}, {"password_file", !options.password_file.empty()}},
+        "without mqtt://", found);
   if (!streams) refuse_keys({{"time", options.time.has_value()}}, "without stream = true", found);
   if (!streams && !options.modbus) return;
   if (options.time && !seconds_in(options.time->unit))
     found.mistake("time", "the unit of time is s, ms, us or ns");
-  refuse_keys({{"opc", options.opc}, {"errors", options.errors}, {"echo", options.echo},
-               {"prompt", !options.prompt.empty()}, {"gpib", options.gpib.has_value()},
+  refuse_keys({{"opc", options.opc},
+               {"errors", options.errors},
+               {"echo", options.echo},
+               {"prompt", !options.prompt.empty()},
+               {"gpib", options.gpib.has_value()},
                {"ack_queries", options.ack_queries}},
               options.modbus ? "with Modbus" : "with a stream", found);
   const Texts commands = commands_of(options, study, safe);
   if (!has_targets(options)) return check_line_stream(options, commands, found);
-  refuse_keys({{"ack", options.ack || !options.ack_text.empty()}, {"banner", !options.banner.empty()},
-               {"read_end", options.read_end != "\n"}, {"write_end", options.write_end != "\n"}},
+  refuse_keys({{"ack", options.ack || !options.ack_text.empty()},
+               {"banner", !options.banner.empty()},
+               {"read_end", options.read_end != "\n"},
+               {"write_end", options.write_end != "\n"}},
               options.modbus ? "with Modbus" : "with MQTT", found);
   options.modbus ? check_modbus(options, commands, found) : check_mqtt(options, commands, found);
 }

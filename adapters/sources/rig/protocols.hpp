@@ -3,8 +3,8 @@
 // What is particular to an instrument that streams, or speaks Modbus or MQTT.
 
 #include "adapters/formats/text/placeholders.hpp"
-#include "engine/optimiser/internal.hpp"
 #include "dither/source_options.hpp"
+#include "engine/optimiser/internal.hpp"
 
 namespace dither::detail {
 

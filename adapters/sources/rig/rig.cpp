@@ -2,8 +2,8 @@
 
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/rig/instrument.hpp"
-#include "adapters/sources/rig/rig_options.hpp"
 #include "adapters/sources/rig/protocols.hpp"
+#include "adapters/sources/rig/rig_options.hpp"
 #include "adapters/sources/rig/stream_instrument.hpp"
 
 namespace dither::detail {
@@ -48,7 +48,7 @@ SourceKind<RigOptions> source_kind() {
           .reads_timeout = true,
           .adapt =
               [](const Section& section, RigOptions& options, StudyFile& file) {
- prefer_auto_for_streams(section, options, file.study);
+                prefer_auto_for_streams(section, options, file.study);
                 const Names names(parameter_names(file.study));
                 for (const InstrumentOptions& one : options.instruments)
                   fit_resolutions(one.set, names, file.study);

@@ -5,11 +5,11 @@
 #include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/safety_keys.hpp"
 #include "adapters/sources/rig/commander.hpp"
+#include "adapters/sources/rig/protocols.hpp"
 #include "adapters/sources/rig/replies/reply.hpp"
 #include "adapters/sources/rig/rig_options.hpp"
 #include "adapters/system/address.hpp"
 #include "engine/optimiser/internal.hpp"
-#include "adapters/sources/rig/protocols.hpp"
 
 namespace dither::detail {
 namespace {
@@ -66,7 +66,8 @@ class RigCheck {
         std::ranges::any_of(study_.constraints, &Constraint::hard)) {
       found_.doubt("set",
                    "this instrument never answers, so its moves cannot be kept in the order that "
-                   "the hard constraints need; add " + ways_to_answer(options));
+                   "the hard constraints need; add " +
+                       ways_to_answer(options));
     }
   }
 
@@ -95,10 +96,14 @@ class RigCheck {
     const std::string& address = options.address;
     constexpr unsigned last_gpib_address = 30;
     std::set<std::optional<unsigned>>& sharers = addresses_[address];
-    const bool is_same_bus = is_modbus_.emplace(address, options.modbus.has_value()).first->second == options.modbus.has_value();
+    const bool is_same_bus =
+        is_modbus_.emplace(address, options.modbus.has_value()).first->second ==
+        options.modbus.has_value();
     if (!sharers.insert(options.modbus ? options.modbus : options.gpib).second || !is_same_bus ||
         (sharers.size() > 1 && sharers.contains(std::nullopt))) {
-      found_.mistake("address", "two instruments share this address; merge them, or give each its own gpib or modbus");
+      found_.mistake(
+          "address",
+          "two instruments share this address; merge them, or give each its own gpib or modbus");
     }
     if (options.gpib > last_gpib_address) found_.mistake("gpib", "a GPIB address is from 0 to 30");
     if (options.rtscts && options.xonxoff)
@@ -108,10 +113,13 @@ class RigCheck {
         return address.starts_with(scheme) && address.size() > scheme.size();
       };
       const std::size_t host = address.find("://") + 3;
-      if ((is_of("tcp://") || is_of("udp://") || is_of("mqtt://")) && address.find(':', host) != address.npos) {
+      if ((is_of("tcp://") || is_of("udp://") || is_of("mqtt://")) &&
+          address.find(':', host) != address.npos) {
         split_address(address.substr(host));
       } else if (!is_of("serial:") && !is_of("file:")) {
-        found_.mistake("address", in_quotes(address) + " is neither tcp://HOST:PORT nor serial:PATH, nor for a stream udp://HOST:PORT, mqtt://HOST:PORT or file:PATH");
+        found_.mistake("address", in_quotes(address) +
+                                      " is neither tcp://HOST:PORT nor serial:PATH, nor for a "
+                                      "stream udp://HOST:PORT, mqtt://HOST:PORT or file:PATH");
       }
     } catch (const Error& error) {
       found_.mistake("address", error.what());
@@ -177,7 +185,8 @@ class RigCheck {
     if (!answers(options)) {
       found_.doubt("set",
                    "this instrument never answers, so moves lost in a hang-up go unnoticed "
-                   "and max_move cannot be guaranteed; add " + ways_to_answer(options));
+                   "and max_move cannot be guaranteed; add " +
+                       ways_to_answer(options));
     }
     const bool resets_in_setup = std::ranges::any_of(options.setup, [](const std::string& text) {
       return lower_case(text).find("*rst") != std::string::npos;
@@ -192,7 +201,9 @@ class RigCheck {
 
   void check_query(const std::string& key, const Query& query, bool is_unasked = false) {
     if (query.query.empty() && !is_unasked) {
-      found_.mistake(key, "the query is missing or empty; give one, as in query = \"MEAS?\", or stream = true if it talks unasked");
+      found_.mistake(key,
+                     "the query is missing or empty; give one, as in query = \"MEAS?\", or stream "
+                     "= true if it talks unasked");
     }
     if (!query.label.empty() && !query.pattern.empty() && is_unasked)
       found_.mistake(key, "a stream's value has either a label or a pattern");

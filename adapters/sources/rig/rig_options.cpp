@@ -1,9 +1,9 @@
 #include "adapters/sources/rig/rig_options.hpp"
 
 #include "adapters/safety/safety_keys.hpp"
-#include "adapters/system/ports.hpp"
 #include "adapters/sources/rig/protocols.hpp"
 #include "adapters/system/file.hpp"
+#include "adapters/system/ports.hpp"
 
 namespace dither::detail {
 namespace {
@@ -61,12 +61,14 @@ InstrumentOptions read_instrument(Section& section, const std::filesystem::path&
     options.address = "file:" + (folder / as_path(options.address.substr(5))).string();
   }
   section.read("stream", options.stream);
-  if (const Section time = section.table("time"); section.has_table("time")) options.time = read_query(time);
+  if (const Section time = section.table("time"); section.has_table("time"))
+    options.time = read_query(time);
   section.read("modbus", options.modbus);
   section.read("word_order", options.word_order);
   section.read("rtu", options.rtu);
   section.read("user", options.user);
-  if (std::string path; section.read("password_file", path)) options.password_file = folder / as_path(path);
+  if (std::string path; section.read("password_file", path))
+    options.password_file = folder / as_path(path);
   section.read("baud", options.baud);
   section.read("framing", options.framing);
   section.read("rtscts", options.rtscts);
@@ -128,9 +130,10 @@ RigOptions read_rig(Section& section, const std::filesystem::path& folder) {
 void prefer_auto_for_streams(const Section& section, RigOptions& options, const Study& study) {
   const auto streams_an_aim = [&](const InstrumentOptions& one) {
     return with_implied_keys(one).stream && std::ranges::any_of(one.read, [&](const auto& entry) {
-      return derives_loss(study) ? std::ranges::count(study.outputs, entry.first, &Output::name) > 0
-                                 : entry.first == "loss";
-    });
+             return derives_loss(study)
+                        ? std::ranges::count(study.outputs, entry.first, &Output::name) > 0
+                        : entry.first == "loss";
+           });
   };
   if (std::ranges::none_of(options.instruments, streams_an_aim)) return;
   options.auto_settle |= !section.has("settle");
@@ -152,7 +155,8 @@ SafetyOptions safety_of(const RigOptions& options) {
           options.approach,
           options.end,
           options.gate_timeout,
- options.auto_settle, options.auto_repeat};
+          options.auto_settle,
+          options.auto_repeat};
 }
 
 Switching switching_of(const InstrumentOptions& options) {

@@ -6,9 +6,9 @@
 #include "adapters/formats/text/reading_form.hpp"
 #include "adapters/safety/faults.hpp"
 #include "adapters/sources/rig/commander.hpp"
+#include "adapters/sources/rig/protocols.hpp"
 #include "adapters/sources/rig/replies/reply.hpp"
 #include "adapters/sources/rig/rig.hpp"
-#include "adapters/sources/rig/protocols.hpp"
 #include "adapters/sources/rig/stream/sample_flow.hpp"
 #include "engine/numerics/statistics.hpp"
 
@@ -157,13 +157,16 @@ class InstrumentTrial {
     flow.on_sample = [&](std::size_t field, SampleTime /*time*/, std::span<const double> values) {
       if (std::isfinite(values[0])) seen[field].add(values[0]);
     };
-    flow.on_excess = [&](const Reading& reading, double /*earliest*/) { fired = tripped(study_, reading); };
+    flow.on_excess = [&](const Reading& reading, double /*earliest*/) {
+      fired = tripped(study_, reading);
+    };
     const double since = steady_seconds();
     for (const SampleFlow::Value& value : flow.values()) {
       const std::string& name = form_.fields()[value.field].name;
       std::string problem;
       try {
-        while (!fired && (seen[value.field].count < count || value.dated < since || steady_seconds() < since + least_time)) {
+        while (!fired && (seen[value.field].count < count || value.dated < since ||
+                          steady_seconds() < since + least_time)) {
           flow.require(value, since);
           co_await sleep_for(poll);
         }
@@ -185,7 +188,8 @@ class InstrumentTrial {
     has_tripped = fired.has_value();
     // A logger that writes in blocks makes it rough, but a wrong unit makes it a thousand.
     if (std::abs(std::log10(flow.clock_rate())) > 1) {
-      add("time", "").problem = concat("its timestamps advance by ", rounded(flow.clock_rate(), 2), " s in a second; check their field and unit");
+      add("time", "").problem = concat("its timestamps advance by ", rounded(flow.clock_rate(), 2),
+                                       " s in a second; check their field and unit");
     }
   }
 

@@ -3,11 +3,10 @@
 #include "adapters/frontends/cli/progress.hpp"
 #include "adapters/frontends/cli/signals.hpp"
 #include "adapters/frontends/cli/summary.hpp"
+#include "adapters/records/logs/followed_log.hpp"
 #include "adapters/records/logs/verify.hpp"
 #include "adapters/sources/replay/replay_source.hpp"
 #include "dither/driver.hpp"
-#include "adapters/records/logs/followed_log.hpp"
-#include "adapters/running/session/session_core.hpp"
 
 namespace dither::detail::cli {
 namespace {
@@ -42,20 +41,28 @@ Exit replay_readings(const Arguments& arguments, Study study, const ReplayOption
 }
 
 Exit replay_two_logs(const Arguments& arguments) {
-  if (!arguments.journal.empty() || arguments.pace || arguments.follow || !arguments.warm_start.empty()) {
-    throw Error("bad-usage", "--settings cannot be used with --journal, --pace, --follow or --warm-start; to go on from two logs, give them to run as a warm start");
+  if (!arguments.journal.empty() || arguments.pace || arguments.follow ||
+      !arguments.warm_start.empty()) {
+    throw Error("bad-usage",
+                "--settings cannot be used with --journal, --pace, --follow or --warm-start; to go "
+                "on from two logs, give them to run as a warm start");
   }
   const auto origin = std::filesystem::path(arguments.study).replace_extension(".journal");
   Study study = open_study(arguments, origin).study;
   if (arguments.seed) study.seed = arguments.seed;
-  if (const std::optional<Study> recorded = recorded_study(origin); recorded && !study.seed) study.seed = recorded->seed;
+  if (const std::optional<Study> recorded = recorded_study(origin); recorded && !study.seed)
+    study.seed = recorded->seed;
   study.seed = study.seed.value_or(0);
   LineReader lines(arguments.log);
   std::unique_ptr<Log> log;
   while (!(log = open_log(lines, study, table_options(arguments, study)))) lines.wait();
-  Session session(study);
-  follow_log(SessionCore::of(session).optimiser, *log, arguments.until);
-  return conclude(session.finish(StopReason::request, "the replay ends before the budget"), study, arguments);
+  Optimiser run = follow_log(study, *log, arguments.until);
+  if (run.pairs() == 0)
+    notice(
+        "the settings are not those of this study and seed, so the readings were taken as a warm "
+        "start");
+  if (!run.done()) run.stop(StopReason::request, "the replay ends before the budget");
+  return conclude(run.result(), study, arguments);
 }
 
 }  // namespace

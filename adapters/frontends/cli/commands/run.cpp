@@ -3,6 +3,7 @@
 #include "adapters/frontends/cli/progress.hpp"
 #include "adapters/frontends/cli/signals.hpp"
 #include "adapters/frontends/cli/summary.hpp"
+#include "adapters/frontends/cli/timing_text.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/running/session/session_queue.hpp"
 #include "adapters/safety/position_file.hpp"
@@ -10,7 +11,6 @@
 #include "adapters/sources/command/command_source.hpp"
 #include "adapters/sources/rig/rig.hpp"
 #include "dither/driver.hpp"
-#include "adapters/frontends/cli/timing_text.hpp"
 
 namespace dither::detail::cli {
 namespace {

@@ -1,4 +1,5 @@
 // dither try --move: how the rig answers a move.
+#include "adapters/formats/text/numbers.hpp"
 #include "adapters/frontends/cli/console.hpp"
 #include "adapters/frontends/cli/opening.hpp"
 #include "adapters/frontends/cli/recording.hpp"
@@ -7,7 +8,6 @@
 #include "adapters/running/session/session_queue.hpp"
 #include "adapters/safety/position_file.hpp"
 #include "adapters/sources/rig/rig.hpp"
-#include "adapters/formats/text/numbers.hpp"
 #include "adapters/system/waiting.hpp"
 
 namespace dither::detail::cli {
@@ -20,15 +20,18 @@ std::string response_chart(const Dwell::Report& timing) {
   const double length = std::max(1.5 * timing.settle / most_rows, timing.period);
   for (const auto& [time, value] : timing.response) {
     if (time >= most_rows * length) break;
-    if (stretches.empty() || time >= stretches.back().first + length) stretches.emplace_back(time, Moments());
+    if (stretches.empty() || time >= stretches.back().first + length)
+      stretches.emplace_back(time, Moments());
     stretches.back().second.add(value);
   }
   double low = HUGE_VAL, high = -HUGE_VAL;
-  for (const auto& [time, values] : stretches) low = std::min(low, values.mean), high = std::max(high, values.mean);
+  for (const auto& [time, values] : stretches)
+    low = std::min(low, values.mean), high = std::max(high, values.mean);
   Rows rows{{"after", timing.name, ""}};
   for (const auto& [time, values] : stretches) {
     const double bar = high > low ? widest * (values.mean - low) / (high - low) : 0;
-    rows.push_back({rounded(time, 2) + " s", rounded(values.mean), std::string(1 + static_cast<std::size_t>(bar), '#')});
+    rows.push_back({rounded(time, 2) + " s", rounded(values.mean),
+                    std::string(1 + static_cast<std::size_t>(bar), '#')});
   }
   return stretches.empty() ? "" : "The largest step:\n" + aligned(rows) + "\n";
 }
@@ -61,9 +64,11 @@ Exit try_moves_command(const Arguments& arguments) {
   if (recorded_study(journal)) {
     options->position_file = position_path(journal);
     if (!Internals::trips(begun.emplace(reopen(arguments)).optimiser).empty())
-      throw Error("bad-usage", journal.string() + " has had a trip, which these moves could repeat");
+      throw Error("bad-usage",
+                  journal.string() + " has had a trip, which these moves could repeat");
   }
-  const std::optional<Duration> stated = options->auto_settle ? std::nullopt : std::optional(options->settle);
+  const std::optional<Duration> stated =
+      options->auto_settle ? std::nullopt : std::optional(options->settle);
   if (!options->ramp_delay) options->ramp_delay = stated;
   options->settle = {};
   options->auto_settle = options->auto_repeat = true;
@@ -92,7 +97,8 @@ Exit try_moves_command(const Arguments& arguments) {
   if (arguments.json) {
     print_json(timing_json(timing, result));
   } else {
-    print(concat(response_chart(timing), timing_text(timing), ".\nThe rig is back at its safe point.\n"));
+    print(concat(response_chart(timing), timing_text(timing),
+                 ".\nThe rig is back at its safe point.\n"));
   }
   return timing.delay ? exit_finished : exit_failed;
 }

@@ -109,12 +109,21 @@ class Parser {
         ->type_name("NAME=VALUE")
         ->allow_extra_args(false);
     add_table(sub);
-    CLI::Option* settings = add_path(sub, "--settings", given_.table.settings,
-             "When each setting was made, if the other log is one of samples with its own clock")->type_name("LOG");
-    sub.add_option_function<double>("--delay", [this](double seconds) {
-         if (!std::isfinite(seconds)) throw CLI::ValidationError("--delay", "give a number of seconds");
-         given_.table.delay = seconds; },
-         "The samples' time less the settings' (default: learnt)")->type_name("SECONDS")->needs(settings);
+    CLI::Option* settings =
+        add_path(
+            sub, "--settings", given_.table.settings,
+            "When each setting was made, if the other log is one of samples with its own clock")
+            ->type_name("LOG");
+    sub.add_option_function<double>(
+           "--delay",
+           [this](double seconds) {
+             if (!std::isfinite(seconds))
+               throw CLI::ValidationError("--delay", "give a number of seconds");
+             given_.table.delay = seconds;
+           },
+           "The samples' time less the settings' (default: learnt)")
+        ->type_name("SECONDS")
+        ->needs(settings);
   }
 
   void add_live_run(CLI::App& sub) {
@@ -189,13 +198,15 @@ class Parser {
         ->needs(list);
     add_study(
         add("check", check_command, "List every problem in a study; touch no rig", "study.toml"));
-    CLI::App& trial = add("try", try_command,
-                          "Ask each instrument of a rig its queries; move nothing unless asked", "study.toml");
+    CLI::App& trial =
+        add("try", try_command,
+            "Ask each instrument of a rig its queries; move nothing unless asked", "study.toml");
     add_study(trial);
     add_whole<unsigned>(trial, "--count", given_.count, "Readings of each value (default: 10)");
     trial.add_flag("--setup", given_.set_up,
                    "Send the setup commands first, and the shutdown commands last");
-    trial.add_flag("--move", given_.moves, "Instead, make the study's first few moves, and show how the rig answers them");
+    trial.add_flag("--move", given_.moves,
+                   "Instead, make the study's first few moves, and show how the rig answers them");
     CLI::App& run =
         add("run", run_command, "Optimise against the study's [source]", "study.toml --dashboard");
     add_study(run);

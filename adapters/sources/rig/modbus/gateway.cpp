@@ -99,13 +99,15 @@ class ModbusGateway final : public Gateway {
     if (byte(2) == 0 && byte(3) == 0 && byte(4) == 0 && byte(5) > 2 && byte(5) <= longest_body)
       return header + byte(5);
     wire_->close();
-    throw Error("link", "its answer is not Modbus TCP; behind a plain serial bridge, state rtu = true");
+    throw Error("link",
+                "its answer is not Modbus TCP; behind a plain serial bridge, state rtu = true");
   }
 
   void take_frames(const std::string& bytes) {
     if (!bytes.empty()) spoke_at_ = std::chrono::steady_clock::now();
     if (!is_garbled_) received_ += bytes;
-    for (std::size_t size = frame_size(); size > 0 && size <= received_.size(); size = frame_size()) {
+    for (std::size_t size = frame_size(); size > 0 && size <= received_.size();
+         size = frame_size()) {
       const std::string frame = received_.substr(0, size);
       received_.erase(0, size);
       if (!is_rtu_) {
@@ -123,7 +125,9 @@ class ModbusGateway final : public Gateway {
 
   /// Over RTU nothing says which of two like requests is being answered.
   void take_answer(const std::string& mark, const std::string& response) {
-    const auto fits = [&](const Asked& one) { return one.mark == mark && one.request.answer(response); };
+    const auto fits = [&](const Asked& one) {
+      return one.mark == mark && one.request.answer(response);
+    };
     const auto first = std::ranges::find_if(asked_, fits);
     if (first == asked_.end()) return;
     const std::optional<std::string> line = first->request.answer(response);

@@ -59,8 +59,8 @@ ModbusRequest::ModbusRequest(std::string_view text, std::string_view word_order)
   if (is_write_) count_ = static_cast<unsigned>(values.size());
   const unsigned most = has_bits() ? most_bits : most_registers + (is_write_ ? 0 : 2);
   if (count_ == 0 || count_ > most || quantity() > most || address_ + quantity() > addresses) {
-    throw bad_request(concat("one request takes from 1 to ", most, has_bits() ? " bits" : " registers",
-                             ", at addresses up to 65535"));
+    throw bad_request(concat("one request takes from 1 to ", most,
+                             has_bits() ? " bits" : " registers", ", at addresses up to 65535"));
   }
   if (!is_write_) {
     pdu_ = static_cast<char>(table_) + modbus_word(address_) + modbus_word(quantity());
@@ -84,8 +84,9 @@ void ModbusRequest::read_target(std::string_view target) {
   const auto table = std::ranges::find(tables, words.empty() ? "" : words[0]);
   const std::optional<unsigned> address = words.size() > 1 ? whole_number(words[1]) : std::nullopt;
   if (table == tables.end() || !address || *address >= addresses) {
-    throw bad_request("it has to begin with coil, discrete, holding or input, and then an address "
-                      "from 0 to 65535, as in 'holding 100 float32'");
+    throw bad_request(
+        "it has to begin with coil, discrete, holding or input, and then an address "
+        "from 0 to 65535, as in 'holding 100 float32'");
   }
   table_ = static_cast<Table>(table - tables.begin() + 1);
   address_ = *address;
@@ -103,7 +104,8 @@ void ModbusRequest::read_target(std::string_view target) {
                                    : concat(in_quotes(word), " is none of ", joined(types)));
     }
   }
-  if (bit_ && *bit_ >= 8 * bytes_) throw bad_request(concat("its bits are from 0 to ", 8 * bytes_ - 1));
+  if (bit_ && *bit_ >= 8 * bytes_)
+    throw bad_request(concat("its bits are from 0 to ", 8 * bytes_ - 1));
 }
 
 bool ModbusRequest::overlaps(const ModbusRequest& other) const {
@@ -145,10 +147,12 @@ std::string ModbusRequest::encoded(std::string_view value) const {
     const double span = std::ldexp(1.0, static_cast<int>(8 * bytes_));
     const double least = kind_ == Kind::whole ? -span / 2 : 0;
     if (number != std::floor(number)) {
-      throw bad_request(concat(number, " is not a whole number; scale it, as in {x*100:d}, or use float32"));
+      throw bad_request(
+          concat(number, " is not a whole number; scale it, as in {x*100:d}, or use float32"));
     }
     if (number < least || number >= least + span)
-      throw bad_request(concat(number, " is outside its type's range of ", least, " to ", least + span - 1));
+      throw bad_request(
+          concat(number, " is outside its type's range of ", least, " to ", least + span - 1));
     bits = number < 0 ? static_cast<std::uint64_t>(static_cast<std::int64_t>(number))
                       : static_cast<std::uint64_t>(number);
   }
@@ -189,7 +193,8 @@ std::optional<std::string> ModbusRequest::answer(std::string_view response) cons
       static_cast<unsigned char>(response[1]) != size)
     return std::nullopt;
   std::string line;
-  for (unsigned k = 0; k < count_; ++k) line += concat(k > 0 ? "," : "", decoded(response.substr(2), k));
+  for (unsigned k = 0; k < count_; ++k)
+    line += concat(k > 0 ? "," : "", decoded(response.substr(2), k));
   return line;
 }
 

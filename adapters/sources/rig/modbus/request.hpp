@@ -25,8 +25,8 @@ class ModbusRequest {
   [[nodiscard]] bool is_write() const { return is_write_; }
   /// Whether the two have a coil or a register in common.
   [[nodiscard]] bool overlaps(const ModbusRequest& other) const;
-  /// A response as a line of text: values, the acknowledgement, or "ERR" and the exception. Unset if
-  /// it is no answer to this request.
+  /// A response as a line of text: values, the acknowledgement, or "ERR" and the exception. Unset
+  /// if it is no answer to this request.
   [[nodiscard]] std::optional<std::string> answer(std::string_view response) const;
 
  private:

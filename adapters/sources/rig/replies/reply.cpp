@@ -5,13 +5,13 @@
 #include <charconv>
 #include <cmath>
 
+#include "adapters/formats/table/cells.hpp"
+#include "adapters/formats/table/members.hpp"
 #include "adapters/formats/text/encoding.hpp"
 #include "adapters/formats/text/numbers.hpp"
 #include "adapters/formats/text/setting_text.hpp"
 #include "adapters/sources/rig/replies/units.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/formats/table/members.hpp"
-#include "adapters/formats/table/cells.hpp"
 
 namespace dither::detail {
 namespace {
@@ -73,7 +73,7 @@ std::string_view ReplyReader::labelled_value(std::string_view reply) {
   std::vector<std::string> labels;
   for (const auto& [label, value] : members) {
     const std::string own = labels.emplace_back(column_key(label));
-    const bool is_item = own.starts_with(key + ".") &&
+    const bool is_item = label.find('.') != label.npos && own.starts_with(key + "_") &&
                          own.find_first_not_of("0123456789", key.size() + 1) == own.npos;
     if (own != key && !is_item) continue;
     labelled_ += concat(labelled_.empty() ? "" : ",", value);
@@ -82,7 +82,8 @@ std::string_view ReplyReader::labelled_value(std::string_view reply) {
       labelled_ += label.substr(at + 2, label.size() - at - 3);
   }
   if (!labelled_.empty()) return labelled_;
-  throw complaint("bad-reply", reply, concat("which has no label ", in_quotes(query_.label), suggestion(key, labels)));
+  throw complaint("bad-reply", reply,
+                  concat("which has no label ", in_quotes(query_.label), suggestion(key, labels)));
 }
 
 std::string_view ReplyReader::text_of_value(std::string_view reply) {
@@ -211,7 +212,8 @@ double ReplyReader::read_usable(std::string_view reply) {
 
 Error ReplyReader::complaint(const char* code, std::string_view reply,
                              std::string_view what) const {
-  return {code, concat(query_.query.empty() ? "it" : in_quotes(query_.query), " gave ", in_quotes(reply), ", ", what)};
+  return {code, concat(query_.query.empty() ? "it" : in_quotes(query_.query), " gave ",
+                       in_quotes(reply), ", ", what)};
 }
 
 }  // namespace dither::detail

@@ -103,7 +103,8 @@ class DatagramFeed final : public Feed {
   asio::awaitable<void> pump() override {
     constexpr int most_at_once = 256;
     while (is_open()) {
-      std::size_t size = co_await socket_.async_receive(asio::buffer(datagram_), asio::use_awaitable);
+      std::size_t size =
+          co_await socket_.async_receive(asio::buffer(datagram_), asio::use_awaitable);
       Listener::Batch batch{.is_drained = false};
       for (int count = 1; !batch.is_drained; ++count) {
         take(std::string_view(datagram_).substr(0, size));

@@ -5,8 +5,8 @@
 
 namespace dither::detail {
 
-/// libmosquitto, loaded when it is first needed. So a program that links dither needs neither it nor
-/// the OpenSSL that it brings, unless its study speaks MQTT.
+/// libmosquitto, loaded when it is first needed. So a program that links dither needs neither it
+/// nor the OpenSSL that it brings, unless its study speaks MQTT.
 class Mosquitto {
   void* library_ = ::dlopen("libmosquitto.so.1", RTLD_NOW | RTLD_LOCAL);
   bool is_whole_ = library_ != nullptr;

@@ -32,7 +32,8 @@ class MqttFeed final : public Feed {
   MqttFeed(const asio::any_io_executor& strand, Listener& listener, MqttOptions options)
       : Feed(strand, listener),
         options_(std::move(options)),
-        // A clean session, so that the broker has stored nothing for us, and resends nothing of ours.
+        // A clean session, so that the broker has stored nothing for us, and resends nothing of
+        // ours.
         client_(mosquitto_.create(nullptr, true, this), mosquitto_.destroy),
         socket_(strand) {
     if (!client_) throw Error("link", "libmosquitto could not make a client");
@@ -50,7 +51,8 @@ class MqttFeed final : public Feed {
   asio::awaitable<void> connect(asio::ip::tcp::endpoint broker) {
     constexpr int keep_alive_seconds = 10;
     const std::string host = broker.address().to_string();
-    require(mosquitto_.connect_async(client_.get(), host.c_str(), broker.port(), keep_alive_seconds));
+    require(
+        mosquitto_.connect_async(client_.get(), host.c_str(), broker.port(), keep_alive_seconds));
     // Asio only waits on it. The library closes its own descriptor when it sees fit.
     socket_.assign(asio::generic::stream_protocol(broker.protocol()),
                    ::fcntl(mosquitto_.socket(client_.get()), F_DUPFD_CLOEXEC, 0));
@@ -70,7 +72,9 @@ class MqttFeed final : public Feed {
       require(mosquitto_.publish(client_.get(), &request.message, line.topic.c_str(),
                                  static_cast<int>(line.payload->size()), line.payload->data(),
                                  at_least_once, false));
-      if (std::exchange(published_[line.topic], *line.payload) != *line.payload) changed_at_ = request.made;
+      published_at_ = request.made;
+      if (std::exchange(published_[line.topic], *line.payload) != *line.payload)
+        changed_at_ = request.made;
     }
     requests_.push_back(std::move(request));
     answer_requests();
@@ -88,7 +92,8 @@ class MqttFeed final : public Feed {
   struct State {
     std::string payload;
     Clock::time_point heard{};
-    bool is_periodic = false;  ///< It has been repeated, though nothing had changed.
+    int repeats = 0;  ///< Of the same payload in a row, with no command between.
+    bool is_periodic = false;
   };
 
   static MqttFeed& of(void* self) { return *static_cast<MqttFeed*>(self); }
@@ -117,7 +122,10 @@ class MqttFeed final : public Feed {
     const std::string_view payload(static_cast<const char*>(message->payload),
                                    static_cast<std::size_t>(message->payloadlen));
     State& state = feed.states_[message->topic];
-    state.is_periodic |= state.heard > feed.changed_at_ && payload == state.payload;
+    constexpr int beyond_echoes = 3;
+    state.repeats =
+        state.heard > feed.published_at_ && payload == state.payload ? state.repeats + 1 : 0;
+    state.is_periodic |= state.repeats >= beyond_echoes;
     state.payload = payload;
     // A retained message is the last that the topic had, from who knows when.
     if (message->retain) return;
@@ -127,7 +135,8 @@ class MqttFeed final : public Feed {
 
   void require(int outcome) const {
     const std::string cause = outcome == MOSQ_ERR_SUCCESS ? "" : mosquitto_.error_text(outcome);
-    if (!refusal_.empty() || !cause.empty()) throw Error("link", refusal_.empty() ? cause : refusal_);
+    if (!refusal_.empty() || !cause.empty())
+      throw Error("link", refusal_.empty() ? cause : refusal_);
   }
 
   asio::awaitable<void> flush() {
@@ -174,6 +183,7 @@ class MqttFeed final : public Feed {
       if (request.message != 0 || state == states_.end()) return;
       const Clock::time_point since = state->second.is_periodic ? request.made : changed_at_;
       if (state->second.heard < since && Clock::now() < since + options_.longest_wait) return;
+      state->second.is_periodic &= state->second.heard >= since;
       std::string line = state->second.payload;
       std::ranges::replace_if(line, [](char c) { return c == '\r' || c == '\n'; }, ' ');
       answer((trimmed(line).empty() ? "(empty)" : line) + "\n");
@@ -195,7 +205,7 @@ class MqttFeed final : public Feed {
   std::deque<Request> requests_;
   std::map<std::string, State, std::less<>> states_;
   std::map<std::string, std::string> published_;
-  Clock::time_point changed_at_{};
+  Clock::time_point published_at_{}, changed_at_{};
   std::string subscribing_, refusal_;
   bool is_accepted_ = false, is_pumping_ = false;
 };

@@ -80,8 +80,8 @@ void SampleFlow::hear(std::string_view name, std::string_view line) {
     if (!reader.read(line, topic.numbers)) continue;
     if (reader.goes_by_place() && !is_usual) is_usual = topic.has_usual_cells(line);
     if (time_ && topic.samples.size() == before) stamp = time_->read_time(line);
-    topic.samples.push_back({k, topic.lines, first, topic.numbers.size() - first, stamp.value_or(NAN),
-                             reader.goes_by_place() && is_usual == false});
+    topic.samples.push_back({k, topic.lines, first, topic.numbers.size() - first,
+                             stamp.value_or(NAN), reader.goes_by_place() && is_usual == false});
   }
   if (topic.samples.size() == before) return;
   ++topic.lines;
@@ -113,7 +113,8 @@ void SampleFlow::date(Topic& topic, const Batch& batch, double now) {
   lines_ += static_cast<double>(topic.lines);
   topic.arrivals.arrive(now, std::exchange(topic.lines, 0), batch.is_drained);
   double newest = -HUGE_VAL;
-  for (const Sample& sample : topic.samples) newest = sample.is_doubtful ? newest : std::fmax(newest, sample.stamp);
+  for (const Sample& sample : topic.samples)
+    newest = sample.is_doubtful ? newest : std::fmax(newest, sample.stamp);
   const bool has_caught_up = std::isfinite(topic.arrivals.caught_up());
   if (std::isfinite(newest)) topic.device.arrive(now, newest);
   if (std::isfinite(newest) && has_caught_up) {
@@ -137,11 +138,11 @@ void SampleFlow::date(Topic& topic, const Batch& batch, double now) {
   topic.numbers.clear();
 }
 
-void SampleFlow::take(Value& value, const Sample& sample, std::span<double> numbers, SampleTime time,
-                      double now) {
+void SampleFlow::take(Value& value, const Sample& sample, std::span<double> numbers,
+                      SampleTime time, double now) {
   const bool is_past = value.is_interlocked && std::ranges::any_of(numbers, [&](double one) {
-    return one < value.low || one > value.high;
-  });
+                         return one < value.low || one > value.high;
+                       });
   // One such line is torn. Two may be the device's way to tell of an alarm.
   const bool was_past = std::exchange(value.was_doubtfully_past, is_past && sample.is_doubtful);
   if (is_past && (!sample.is_doubtful || was_past) && on_excess) {
@@ -166,22 +167,25 @@ void SampleFlow::require(const Value& value, double since) const {
   if (!loss_.empty()) throw Error("link", "the stream has stopped: " + loss_);
   if (now - std::max(value.heard, since) > timeout_) {
     const std::string& complaint = value.reader.complaint();
-    throw Error("timeout", concat(value.latest.empty() ? "there has been" : "the stream has stopped:",
-                                  " no usable sample of ", name(), " within ", rounded(timeout_), " s",
-                                  complaint.empty() ? "" : "; ", complaint));
+    throw Error("timeout",
+                concat(value.latest.empty() ? "there has been" : "the stream has stopped:",
+                       " no usable sample of ", name(), " within ", rounded(timeout_), " s",
+                       complaint.empty() ? "" : "; ", complaint));
   }
   if (now - std::max(value.dated, since) <= timeouts_to_be_dated * timeout_) return;
-  const std::string hint = !time_                       ? "it sends them faster than they can be read"
+  const std::string hint = !time_ ? "it sends them faster than they can be read"
                            : time_->complaint().empty() ? "check the field and the unit of time"
                                                         : time_->complaint();
-  throw Error("timeout", concat("samples of ", name(), " arrive, but none is known to be new; ", hint));
+  throw Error("timeout",
+              concat("samples of ", name(), " arrive, but none is known to be new; ", hint));
 }
 
 const std::string& SampleFlow::line_of(const Value& value) const {
   const auto place = static_cast<std::size_t>(&value - values_.data());
-  return std::ranges::find_if(topics_, [&](const auto& one) {
-           return std::ranges::count(one.second.values, place) > 0;
-         })->second.last_line;
+  return std::ranges::find_if(
+             topics_,
+             [&](const auto& one) { return std::ranges::count(one.second.values, place) > 0; })
+      ->second.last_line;
 }
 
 }  // namespace dither::detail

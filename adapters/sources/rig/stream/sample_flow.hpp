@@ -68,7 +68,8 @@ class SampleFlow final : public Listener {
   };
 
   void date(Topic& topic, const Batch& batch, double now);
-  void take(Value& value, const Sample& sample, std::span<double> numbers, SampleTime time, double now);
+  void take(Value& value, const Sample& sample, std::span<double> numbers, SampleTime time,
+            double now);
   [[nodiscard]] double latency(const Topic& topic) const;
 
   const ReadingForm* form_;

@@ -45,7 +45,10 @@ ReplyReader* SampleReader::reader_for(std::string_view& line) {
 bool SampleReader::read(std::string_view line, std::vector<double>& values) {
   constexpr int enough_to_be_usual = 3;
   ReplyReader* reader = reader_for(line);
-  if (reader == nullptr) return false;
+  // Among lines with labels, a bare number is a fragment.
+  if (reader == nullptr || (reader == &plain_ && labelled_reads_ == enough_to_be_usual))
+    return false;
+  int& successes = reader == &plain_ ? plain_reads_ : labelled_reads_;
   try {
     if (size_) {
       const std::vector<double> list = reader->read_list(line);
@@ -60,10 +63,10 @@ bool SampleReader::read(std::string_view line, std::vector<double>& values) {
   } catch (const Error& error) {
     complaint_ = error.what();
     // A greeting such as "3 sensors" must not settle the unit for good.
-    if (successes_ < enough_to_be_usual) *reader = ReplyReader(reader->query());
+    if (successes < enough_to_be_usual) *reader = ReplyReader(reader->query());
     return false;
   }
-  successes_ = std::min(successes_ + 1, enough_to_be_usual);
+  successes = std::min(successes + 1, enough_to_be_usual);
   return true;
 }
 
@@ -82,7 +85,8 @@ std::optional<double> SampleReader::read_time(std::string_view line) try {
 
 void SampleReader::keep_in_range(std::span<double> values) const {
   for (double& value : values) {
-    if (std::isfinite(value) && (value < query_.min.value_or(value) || value > query_.max.value_or(value)))
+    if (std::isfinite(value) &&
+        (value < query_.min.value_or(value) || value > query_.max.value_or(value)))
       value = NAN;
   }
 }

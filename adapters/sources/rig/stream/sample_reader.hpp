@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "adapters/sources/rig/replies/reply.hpp"
 #include <span>
+#include "adapters/sources/rig/replies/reply.hpp"
 
 namespace dither::detail {
 
@@ -36,7 +36,7 @@ class SampleReader {
   std::optional<std::size_t> size_;
   std::optional<Pattern> pattern_;
   ReplyReader plain_, labelled_;
-  int successes_ = 0;
+  int plain_reads_ = 0, labelled_reads_ = 0;
   std::string complaint_;
 };
 
