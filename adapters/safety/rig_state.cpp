@@ -8,25 +8,24 @@ namespace dither::detail {
 
 namespace {
 
-/// A guard such as a temperature may lag by minutes, which the method allows for by itself. So it
-/// is followed only if the loss rests on nothing else.
+/// Whether the answer rests on it. A channel that can only trip is not waited for to settle.
+bool steers(const ReadingForm& form, const ReadingForm::Field& field) {
+  const Constraint* limit = constraint_of(form.study(), form.channel_for(field));
+  const bool may_make_loss = field.kind == ReadingForm::Kind::output && derives_loss(form.study());
+  return limit == nullptr || limit->min || limit->max || may_make_loss;
+}
+
 std::vector<Dwell::Field> fields_to_dwell_on(const ReadingForm& form, Devices polled) {
-  constexpr int most_followed = 8;  // Each costs up to a millisecond a reading.
+  constexpr int most_followed = 8;  // Each costs about a millisecond a reading.
   std::vector<Dwell::Field> fields;
-  const bool has_own_loss = std::ranges::any_of(form.fields(), [&](const ReadingForm::Field& one) {
-    return one.is_told && one.is_needed && !one.is_guard &&
-           (one.kind == ReadingForm::Kind::output || &one == form.fields().data());
-  });
   for (int followed = 0; const ReadingForm::Field& field : form.fields()) {
     const bool is_polled = field.is_told && std::ranges::any_of(polled, [&](const Device* device) {
                              return std::ranges::count(device->channels, fields.size()) > 0;
                            });
-    const bool is_context = field.kind == ReadingForm::Kind::context;
-    const bool is_needed = field.is_told && field.is_needed && !is_context;
-    const bool is_aim =
-        !field.is_guard || (!has_own_loss && field.kind == ReadingForm::Kind::output);
-    fields.push_back(
-        {field.name, is_needed, is_needed && is_aim && followed++ < most_followed, is_polled});
+    const bool is_needed =
+        field.is_told && field.is_needed && field.kind != ReadingForm::Kind::context;
+    fields.push_back({field.name, is_needed,
+                      is_needed && steers(form, field) && followed++ < most_followed, is_polled});
   }
   return fields;
 }
@@ -50,6 +49,7 @@ RigState::RigState(std::vector<std::unique_ptr<Device>> all, Study checked, Safe
   if (streams.empty() && !options.auto_settle && !options.auto_repeat) return;
   Dwell::Options wishes{.time_limit = study.time_limit,
                         .parameters = static_cast<double>(study.parameters.size())};
+  if (options.auto_settle) options.settle = {};
   if (!options.auto_settle) wishes.settle = in_seconds(options.settle);
   if (!options.auto_repeat) wishes.repeat = options.repeat;
   dwell.emplace(wishes, fields_to_dwell_on(form, readers));

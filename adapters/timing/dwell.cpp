@@ -148,7 +148,10 @@ double Dwell::wanted_of(const Channel& channel) const {
   if (!channel.settling) return channel.is_polled ? options_.repeat.value_or(1) : 1;
   const bool may_take_more = is_watched(channel) || !options_.repeat;
   const bool is_learning = visit_ == Visit::audit || (visit_ == Visit::again && visits_ == 0);
-  return is_learning && may_take_more ? std::max(channel.count, few_samples) : channel.count;
+  // A second value may come far more seldom than the first.
+  const bool is_first = &channel == &*std::ranges::find(channels_, true, &Field::is_followed);
+  return is_learning && may_take_more && is_first ? std::max(channel.count, few_samples)
+                                                  : channel.count;
 }
 
 bool Dwell::has_enough(double share) const {
@@ -206,9 +209,12 @@ bool Dwell::is_done(double now) {
   if (elapsed < least_stay_ || (elapsed < next_look_ && !has_enough(1))) return false;
   plan(true, now);
   next_look_ = between_looks * elapsed;
-  if (elapsed > longest_stay() && cut_ > elapsed / 2 && !options_.settle) {
-    cut_ = elapsed / 2;
-    has_given_up_ = true;
+  if (const Channel* last = slowest();
+      last != nullptr && last->settling && !options_.settle && elapsed > longest_stay()) {
+    const double least =
+        std::max(elapsed / 2, last->settling->response().quantile(0.05, &Delay::dead_time));
+    has_given_up_ |= last->settling->settle(last->count, 0.5) > least;
+    cut_ = std::min(cut_, least);
   }
   if (!has_enough(nearly)) return false;
   least_stay_ = further_stay(elapsed);
@@ -309,7 +315,7 @@ std::vector<double> Dwell::means(std::size_t field) const {
 double Dwell::sd(std::size_t field) const {
   const Channel& channel = channels_[field];
   const double count = channel.tape.window(cut_).count;
-  return channel.settling && count > 0 ? std::sqrt(channel.settling->noise().of_mean(count)) : 0;
+  return channel.settling && count > 0 ? channel.settling->sd(count) : 0;
 }
 
 std::optional<double> Dwell::settle() const {

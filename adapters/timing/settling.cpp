@@ -5,6 +5,13 @@
 
 namespace dither::detail {
 
+namespace {
+
+/// Of a step. So much may be left in a reading, however little noise there is.
+constexpr double least_share = 0.003;
+
+}  // namespace
+
 void Settling::consider(const Tape* tape, const Move& move, double patience, bool thorough) {
   noise_ = learner_.law();
   excursion_ = 0;
@@ -14,11 +21,12 @@ void Settling::consider(const Tape* tape, const Move& move, double patience, boo
   std::optional<Transient::Before> before;
   if (level_) {
     const double middle_of_last = -move.since_reading - (level_->last - level_->first) / 2;
-    before = Transient::Before{level_->signal, level_->count, middle_of_last, move.duration};
+    before =
+        Transient::Before{level_->signal, level_->count, middle_of_last, move.duration, leftover_};
   }
   const Transient transient(*tape, noise_, drift(), before);
-  excursion_ = transient.excursion();
   response_.consider(&transient, patience, thorough);
+  excursion_ = std::max(transient.excursion(), std::pow(response_.tail(), 2));
 }
 
 void Settling::keep(const Tape& tape, double from, double steady, bool is_at_rest) {
@@ -38,6 +46,7 @@ void Settling::keep(const Tape& tape, double from, double steady, bool is_at_res
     usual_step_ += news * ((excursion_ > 0 ? std::max(excursion_, seen) : seen) - usual_step_);
   }
   level_ = window;
+  leftover_ = std::pow(2 * least_share * step(), 2);
 }
 
 // What is left of a lag slopes one way after one move and the other way after the next. A drift
@@ -90,11 +99,17 @@ void Settling::weigh_remainder(const Tape& tape) {
   }
 }
 
+double Settling::sd(double count) const {
+  // Less than this is only the last of a transient, and would make weights of no meaning.
+  const double sd = std::sqrt(noise().of_mean(count));
+  return sd > 0 ? std::max(sd, least_share / 10 * step()) : 0;
+}
+
 double Settling::step() const { return std::sqrt(std::max({excursion_, usual_step_, 0.0})); }
 
 /// What a step leaves in a mean, over what a plain lag would.
 double Settling::unevenness() const {
-  constexpr double prior = 0.1, least = 0.25, most = 3;
+  constexpr double prior = 0.02, least = 0.1, most = 4;
   const double ratio = (std::max(remainder_, 0.0) + prior) / (plain_remainder_ + prior);
   return std::clamp(std::sqrt(ratio), least, most);
 }
@@ -109,11 +124,11 @@ double Settling::wait_for(const Delay& delay, double count, double share) const 
 
 double Settling::settle(double count, double confidence) const {
   constexpr double of_the_noise = 0.5;  // That adds a quarter to the variance, at the worst.
-  constexpr double least_share = 0.003, most_share = 0.1;
+  constexpr double most_share = 0.1;
   const double allowed = of_the_noise * std::sqrt(noise_.allan(count));
   const double share =
-      (step() > 0 ? std::clamp(allowed / step(), least_share, most_share) : most_share) /
-      unevenness();
+      step() > 0 ? std::min(std::max(allowed / step(), least_share) / unevenness(), most_share)
+                 : most_share;
   return response_.quantile(confidence,
                             [&](const Delay& delay) { return wait_for(delay, count, share); });
 }

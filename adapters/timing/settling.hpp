@@ -39,8 +39,10 @@ class Settling {
   /// The count that gives the most accuracy in the rig's time.
   [[nodiscard]] double repeat(const Budget& budget, double settle) const;
 
-  /// The square of the largest swing since the move.
+  /// The square of the largest swing since the move, or of what its tail implies.
   [[nodiscard]] double excursion() const { return excursion_; }
+  /// Of the mean of so many samples; 0 if no noise has been seen.
+  [[nodiscard]] double sd(double count) const;
   [[nodiscard]] bool has_level() const { return level_.has_value(); }
   [[nodiscard]] const StepResponse& response() const { return response_; }
   [[nodiscard]] const NoiseLaw& noise() const { return learner_.law(); }
@@ -59,7 +61,7 @@ class Settling {
   NoiseLaw noise_;  ///< For the move that is under way.
   StepResponse response_;
   std::optional<Tape::Window> level_;
-  double period_ = 0;
+  double period_ = 0, leftover_ = 0;
   double drift_ = 0, drift_weight_ = 0;
   double usual_step_ = 0, excursion_ = 0;  ///< Squares.
   /// Sums of the squares of what has been left of steps, and of what a plain lag would leave.

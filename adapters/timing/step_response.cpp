@@ -1,5 +1,6 @@
 #include "adapters/timing/step_response.hpp"
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 
@@ -68,14 +69,15 @@ Transient::Transient(const Tape& tape, const NoiseLaw& noise, const Estimate& dr
   if (cells_.empty()) return;
   const Tape::Window late = tape.window(tape.bins()[tape.bins().size() * 3 / 4].cut);
   // Over less than its memory the coloured noise is a random walk, and over more it is white.
+  const double leftover = before ? before->leftover : 0;
   const auto set_noise = [&](Cell& cell, double count, double by_chance) {
     const double white = noise.white / count, coloured = noise.allan(count) - white;
     const double walking = noise.memory / (noise.memory + count);
     const double apart = (cell.first + cell.last - late.first - late.last) / 2;
     cell.signal -= late.signal + drift.value * apart;
-    cell.noise = white + (1 - walking) * coloured;
+    cell.noise = white + (1 - walking) * coloured + leftover;
     cell.wander = 2 * walking * coloured;
-    const double doubt = noise.of_mean(count) + noise.of_mean(late.count) +
+    const double doubt = leftover + noise.of_mean(count) + noise.of_mean(late.count) +
                          drift.variance * apart * apart + rounding * late.signal * late.signal;
     step_ = std::max(step_, cell.signal * cell.signal - by_chance * doubt);
   };
@@ -86,37 +88,36 @@ Transient::Transient(const Tape& tape, const NoiseLaw& noise, const Estimate& dr
   if (before) {
     set_noise(before_.emplace(Cell{before->time, before->time, before->signal}), before->count,
               of_the_step);
-    before_->noise = noise.of_mean(before->count);
+    before_->noise = noise.of_mean(before->count) + leftover;
     move_time_ = before->move_time;
   }
   if (step_ > 0) clarity_ = step_ / (noise.of_mean(1) + negligible * step_);
 }
 
-// A Kalman filter of three states: the settled level, the size of the step, and the drift. Only a
-// linear lag decays exactly so. A plant that rings, or a stage that passes over the optimum, is
-// taken to stray from that at random, within the same envelope.
+// A Kalman filter of four states: the settled level, the drift, the size of the step, and that of
+// the dip which a lagging stage makes as it passes over the optimum. A plant that rings is taken to
+// stray from that at random, within the same envelope.
 Transient::Fit Transient::fit(double onset, const Delay& delay) const {
-  constexpr double straying = 0.25;  // Its variance, as a share of the step's square.
+  constexpr double straying = 0.4;  // Its variance, as a share of the step's square.
   constexpr double unknown = 1e3;
   constexpr double spent = 12;  // Time constants.
-  double level = 0, size = 0, drift = 0;
-  double ll = unknown * (step_ + cells_.front().noise), ss = step_, dd = drift_variance_;
-  double ls = 0, ld = 0, sd = 0;
+  using Eigen::Vector4d;
+  Vector4d state = Vector4d::Zero();
+  Eigen::Matrix4d doubt =
+      Vector4d(unknown * (step_ + cells_.front().noise), drift_variance_, step_, step_)
+          .asDiagonal();
   double chi_square = 0, logs = 0, product = 1;
   const auto observe = [&](const Cell& cell, double left, double envelope) {
-    const double time = (cell.first + cell.last) / 2;
-    ll += cell.wander;
-    const double to_level = ll + left * ls + time * ld, to_size = ls + left * ss + time * sd;
-    const double to_drift = ld + left * sd + time * dd;
-    const double variance = to_level + left * to_size + time * to_drift + cell.noise +
-                            step_ * (negligible + straying * envelope * envelope);
-    const double surprise = cell.signal - level - left * size - time * drift, weight = 1 / variance;
-    level += to_level * weight * surprise, size += to_size * weight * surprise;
-    drift += to_drift * weight * surprise;
-    ll -= to_level * to_level * weight, ls -= to_level * to_size * weight;
-    ld -= to_level * to_drift * weight, ss -= to_size * to_size * weight;
-    sd -= to_size * to_drift * weight, dd -= to_drift * to_drift * weight;
-    chi_square += surprise * surprise * weight;
+    const Vector4d terms(1, (cell.first + cell.last) / 2, left, 4 * left * (1 - left));
+    doubt(0, 0) += cell.wander;
+    const Vector4d shared = doubt * terms;
+    const double variance =
+        shared.dot(terms) + cell.noise + step_ * (negligible + straying * envelope * envelope);
+    const double surprise = cell.signal - state.dot(terms);
+    const Vector4d gain = shared / variance;
+    state += surprise * gain;
+    doubt.noalias() -= gain * shared.transpose();
+    chi_square += surprise * surprise / variance;
     product *= variance / step_;
     if (product < 1e-100 || product > 1e100) logs += std::log(product), product = 1;
   };
@@ -136,7 +137,7 @@ Transient::Fit Transient::fit(double onset, const Delay& delay) const {
     }
   }
   return {-(chi_square + logs + std::log(product)) / 2,
-          chi_square - static_cast<double>(cells_.size())};
+          chi_square - static_cast<double>(cells_.size()), state[2] + 4 * state[3]};
 }
 
 StepResponse::StepResponse() : kept_(dead_times * lags), fresh_(kept_) {}
@@ -144,13 +145,14 @@ StepResponse::StepResponse() : kept_(dead_times * lags), fresh_(kept_) {}
 double StepResponse::weigh(const Transient& transient, bool thorough) {
   const std::vector<Delay>& grid = grid_of_delays();
   const Transient::Fit never = transient.fit(HUGE_VAL, {HUGE_VAL, 0});
-  double best = -HUGE_VAL, least_misfit = HUGE_VAL;
+  double best = -HUGE_VAL, likeliest = -HUGE_VAL, least_misfit = HUGE_VAL;
   for (std::size_t k = 0; k < grid.size(); ++k) {
     fresh_[k] = -HUGE_VAL;
     if (!thorough && kept_[k] <= ruled_out) continue;
     const double onset = k < lags ? 0 : grid[k - lags].dead_time;
     const Transient::Fit fit = onset > transient.end() ? never : transient.fit(onset, grid[k]);
     best = std::max(best, fresh_[k] = fit.log_likelihood);
+    if (kept_[k] + fresh_[k] > likeliest) likeliest = kept_[k] + fresh_[k], tail_ = fit.tail;
     if (kept_[k] > -plausible) least_misfit = std::min(least_misfit, fit.misfit);
   }
   for (double& evidence : fresh_) evidence -= best;
@@ -163,13 +165,16 @@ void StepResponse::consider(const Transient* transient, double patience, bool th
   // Many rigs have no dead time, or no lag, to speak of: as many as have one in any two octaves.
   constexpr double log_odds_of_none = 2;
   std::ranges::fill(fresh_, 0);
+  tail_ = 0;
   clarity_ = transient != nullptr ? transient->clarity() : 0;
   is_surprised_ = clarity_ > 0 && weigh(*transient, thorough) > poor_fit;
   if (is_surprised_ && !thorough) weigh(*transient, true);
-  // In a small step the tail is lost in the noise, which must not pass for a quicker response.
-  const double weight = is_surprised_ || clarity_ >= best_clarity_ ? 1 : clarity_ / best_clarity_;
+  // To wait too long costs little, so one move is enough to show that the rig has grown slower. But
+  // in a small step the tail is lost in the noise, which must not pass for a quicker response.
+  is_slower_ = is_surprised_ && slowness_of(fresh_) > slowness_of(kept_);
+  const double weight = clarity_ >= best_clarity_ ? 1 : clarity_ / best_clarity_;
   for (double& evidence : fresh_)
-    evidence = weight > 0 ? weight * std::max(evidence, is_surprised_ ? -1e9 : ruled_out) : 0;
+    evidence = is_slower_ ? evidence : weight * std::max(evidence, ruled_out);
   const std::vector<Delay>& grid = grid_of_delays();
   const auto log_posterior = [&](std::size_t k) {
     const auto& [dead_time, lag] = grid[k];
@@ -189,8 +194,7 @@ void StepResponse::keep() {
   constexpr double fading = 0.99;
   constexpr double nearly_as_clear = 0.25;
   is_known_ = is_known();
-  // To wait too long costs little, so one move is enough to show that the rig has grown slower.
-  if (is_surprised_ && slowness_of(fresh_) > 2 * slowness_of(kept_)) {
+  if (is_slower_ && slowness_of(fresh_) > 2 * slowness_of(kept_)) {
     std::ranges::fill(kept_, 0);
     best_clarity_ = 0;
   }

@@ -24,6 +24,7 @@ class Transient {
     double signal, count;
     double time;       ///< Of its middle.
     double move_time;  ///< With a shorter dead time, the step has begun before the move is over.
+    double leftover;   ///< The square of what may still have been to come of the step before.
   };
 
   /// `drift` is the slope that the signal has at rest.
@@ -39,6 +40,7 @@ class Transient {
   struct Fit {
     double log_likelihood;
     double misfit;  ///< The chi-square, less its freedom.
+    double tail;    ///< The size of the step whose plain decay would end as this does.
   };
   /// The step begins between `onset` and the dead time.
   [[nodiscard]] Fit fit(double onset, const Delay& delay) const;
@@ -71,6 +73,8 @@ class StepResponse {
 
   /// The value of `of` that `share` of the posterior lies below.
   [[nodiscard]] double quantile(double share, const std::function<double(const Delay&)>& of) const;
+  /// That of the likeliest fit to the move that is under way.
+  [[nodiscard]] double tail() const { return tail_; }
   /// Whether the readings have been seen to answer a move at all.
   [[nodiscard]] bool is_known() const;
   /// Whether nothing that was believed fits the move that is under way.
@@ -82,8 +86,8 @@ class StepResponse {
 
   std::vector<double> kept_, fresh_;  ///< Log likelihoods, of which the best is 0.
   std::vector<std::pair<Delay, double>> posterior_;
-  double clarity_ = 0, best_clarity_ = 0;
-  bool is_surprised_ = false, is_known_ = false;
+  double clarity_ = 0, best_clarity_ = 0, tail_ = 0;
+  bool is_surprised_ = false, is_slower_ = false, is_known_ = false;
 };
 
 }  // namespace dither::detail

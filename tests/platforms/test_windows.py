@@ -8,6 +8,7 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import streams
 from emulated import EMULATED, emulated, emulated_result
 from plant import Plant
 from program import BUILD, ROOT, Client, announced, bowl, near_best, records, study, wait_until
@@ -152,3 +153,14 @@ def test_a_rig_is_driven_and_ctrl_c_takes_it_to_its_safe_point(tmp_path, launch,
         assert (found["state"], run.wait(30)) == ("stopped", 130), found["message"]
         assert near_best(found, 0.3) and plant.at == {"x": 0, "y": 0}
         plant.assert_readings_are_their_settings(path)
+
+
+@pytest.mark.parametrize("way", [streams.over_tcp, streams.over_udp, streams.in_a_file])
+def test_a_stream_is_read(tmp_path, way):
+    plant = streams.Plant()
+    with streams.stage(plant) as mover, way(tmp_path) as (address, send):
+        meter = f'[[source.instrument]]\naddress = "{address}"\nstream = true\nread.loss = {{}}\n'
+        path = study(tmp_path, f'[source]\nkind = "rig"\nsettle = "20ms"\n{mover}{meter}', 6)
+        with streams.sensor(plant, send):
+            assert emulated_result(tmp_path, "run", "study.toml")["pairs"] == 6
+    assert streams.worst_error(path) < 1e-9

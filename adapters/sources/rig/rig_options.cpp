@@ -58,7 +58,7 @@ InstrumentOptions read_instrument(Section& section, const std::filesystem::path&
     options.address = "serial:" + port_name(options.address.substr(7), folder);
   }
   if (options.address.starts_with("file:") && options.address.size() > 5) {
-    options.address = "file:" + (folder / as_path(options.address.substr(5))).string();
+    options.address = concat("file:", (folder / as_path(options.address.substr(5))).string());
   }
   section.read("stream", options.stream);
   if (const Section time = section.table("time"); section.has_table("time"))

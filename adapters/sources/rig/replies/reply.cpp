@@ -70,9 +70,8 @@ std::string_view ReplyReader::labelled_value(std::string_view reply) {
   }
   labelled_.clear();
   const std::string key = column_key(query_.label);
-  std::vector<std::string> labels;
   for (const auto& [label, value] : members) {
-    const std::string own = labels.emplace_back(column_key(label));
+    const std::string own = column_key(label);
     const bool is_item = label.find('.') != label.npos && own.starts_with(key + "_") &&
                          own.find_first_not_of("0123456789", key.size() + 1) == own.npos;
     if (own != key && !is_item) continue;
@@ -82,8 +81,11 @@ std::string_view ReplyReader::labelled_value(std::string_view reply) {
       labelled_ += label.substr(at + 2, label.size() - at - 3);
   }
   if (!labelled_.empty()) return labelled_;
+  std::vector<std::string> labels;
+  for (const auto& [label, value] : members) labels.push_back(label);
   throw complaint("bad-reply", reply,
-                  concat("which has no label ", in_quotes(query_.label), suggestion(key, labels)));
+                  concat("which has no label ", in_quotes(query_.label),
+                         labels.empty() ? "" : concat("; give label one of ", listed(labels))));
 }
 
 std::string_view ReplyReader::text_of_value(std::string_view reply) {

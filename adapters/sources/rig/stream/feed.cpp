@@ -9,6 +9,7 @@
 #include "adapters/formats/text/line_reader.hpp"
 #include "adapters/safety/faults.hpp"
 #include "adapters/system/address.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {
@@ -17,7 +18,8 @@ namespace {
 class LineCutter {
  public:
   explicit LineCutter(const std::string& read_end) {
-    for (const char c : "\r\n" + read_end + '\0') is_end_[static_cast<unsigned char>(c)] = true;
+    for (const char c : concat(std::string_view("\0\r\n", 3), read_end))
+      is_end_[static_cast<unsigned char>(c)] = true;
   }
 
   void cut(std::string_view bytes, const auto& take) {
