@@ -37,7 +37,8 @@ asio::awaitable<void> gather(Crew& crew, Dwell& dwell, const Probe& probe) {
   constexpr double shortest_nap = 1e-3, share_of_stay = 0.01;
   const double since = steady_seconds();
   int failures = 0;
-  for (double now = since; !dwell.is_done(now); now = steady_seconds()) {
+  while (!dwell.is_done(steady_seconds())) {
+    const double now = steady_seconds();
     for (Device* device : crew.rig.streams) device->require_samples(since);
     const double nap = std::clamp(share_of_stay * (now - since), shortest_nap, 100 * shortest_nap);
     const double until_due = dwell.next_poll(now) - now;

@@ -33,7 +33,7 @@ class Dwell {
   /// What has been learnt, of the slowest field.
   struct Report {
     std::string name;
-    std::optional<Delay> delay;  ///< Unset if no move has been seen to change it.
+    std::optional<Delay> delay;  ///< Unset unless it has been learnt.
     double settle = 0, least_settle = 0, repeat = 1, period = 0, noise_sd = 0;
     std::vector<std::pair<double, double>> response;  ///< Times and values, after the largest step.
   };
@@ -91,6 +91,7 @@ class Dwell {
   void start(Visit visit, double now);
   void plan(bool with_samples, double now);
   void review();
+  void note_for_report();
   double further_stay(double elapsed);
   [[nodiscard]] double longest_stay() const;
   [[nodiscard]] bool has_rested(double elapsed) const;

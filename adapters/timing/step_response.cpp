@@ -216,7 +216,8 @@ double StepResponse::quantile(double share, const std::function<double(const Del
   std::ranges::sort(values);
   double below = 0;
   for (const auto& [value, weight] : values) {
-    if ((below += weight) >= share * total) return value;
+    below += weight;
+    if (below >= share * total) return value;
   }
   return values.empty() ? 0 : values.back().first;
 }

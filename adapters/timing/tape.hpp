@@ -19,8 +19,8 @@ double signal_of(std::span<const double> values);
 class Tape {
  public:
   struct Bin {
-    double cut;          ///< It counts toward a reading that begins at or before this.
-    double first, last;  ///< The times of its samples.
+    double cut = 0;              ///< It counts toward a reading that begins at or before this.
+    double first = 0, last = 0;  ///< The times of its samples.
     double count = 0, signal_sum = 0;
 
     [[nodiscard]] double signal() const { return signal_sum / count; }

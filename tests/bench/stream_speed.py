@@ -1,5 +1,6 @@
 """What a stream costs: the processor time and the memory of `dither run`, beside a loop that only
 reads the socket."""
+
 import os
 import socket
 import subprocess
@@ -53,7 +54,9 @@ def cost(command_for, plant, form, rate, seconds):
         began = time.monotonic()
         child = subprocess.Popen(
             ["/usr/bin/time", "-f", "%U %S %M", *command_for(listener.getsockname()[1])],
-            stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
         )
         user, system, kilobytes = map(float, child.communicate()[1].splitlines()[-1].split())
         took = time.monotonic() - began
@@ -72,15 +75,18 @@ def main():
         with tempfile.TemporaryDirectory() as folder, stage(plant) as mover:
 
             def run(port):
-                source = f'{HOT}[source]\nkind = "rig"\nsettle = "5ms"\nrepeat = {rate // 5}\n{mover}'
-                meter = f'[[source.instrument]]\naddress = "tcp://127.0.0.1:{port}"\nstream = true\n'
+                source = (
+                    f'{HOT}[source]\nkind = "rig"\nsettle = "5ms"\nrepeat = {rate // 5}\n{mover}'
+                )
+                meter = (
+                    f'[[source.instrument]]\naddress = "tcp://127.0.0.1:{port}"\nstream = true\n'
+                )
                 path = study(Path(folder), source + meter + read, 10_000, f"time_limit = {seconds}")
                 return [PROGRAM, "run", os.fspath(path)]
 
             share, memory, taken = cost(run, plant, form, rate, 2 * seconds)
-        print(
-            f"| {name} | {taken:,.0f} | {seconds} | {share:.0%} | {share / plain[0]:.1f} | {memory:.0f} MB |"
-        )
+        costs = f"{share:.0%} | {share / plain[0]:.0f} | {memory:.0f} MB"
+        print(f"| {name} | {taken:,.0f} | {seconds} | {costs} |")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """A plant whose sensor talks unasked, and the ways that its lines reach dither."""
+
 import contextlib
+import itertools
 import math
 import os
 import random
@@ -12,6 +14,7 @@ import tty
 
 from program import bowl, records
 
+COMMANDS = 'ack = "OK"\nset = ["X {x}", "Y {y}"]\n'
 HOT = '[[constraint]]\nmeasured = "heat"\nmax = 60\ntrip_max = 80\n'
 
 
@@ -33,7 +36,7 @@ class Plant:
     def loss(self):
         with self.lock:
             now = time.monotonic()
-            for made, setting in self.moves[self._arrived:]:
+            for made, setting in itertools.islice(self.moves, self._arrived, None):
                 if made + self.dead_time <= now:
                     self._advance(made + self.dead_time)
                     self._aim, self._arrived = bowl(setting), self._arrived + 1
@@ -97,7 +100,7 @@ def stage(plant):
             replies.write(plant.obey(line.decode()).encode())
 
     with tcp_server(converse) as address:
-        yield f'[[source.instrument]]\naddress = "{address}"\nack = "OK"\nset = ["X {{x}}", "Y {{y}}"]\n'
+        yield f'[[source.instrument]]\naddress = "{address}"\n{COMMANDS}'
 
 
 def free_port(kind=socket.SOCK_STREAM):

@@ -12,8 +12,9 @@ inline std::string timing_text(const Dwell::Report& timing) {
                                             rounded(timing.delay->dead_time, 2), " s and a lag of ",
                                             rounded(timing.delay->lag, 2), " s; ")
                                    : "";
-  return concat(response, "the last readings waited ", rounded(timing.settle, 2), " s, and took ",
-                timing.repeat, timing.repeat == 1 ? " sample" : " samples");
+  return concat(response, "the last readings waited ", rounded(timing.settle, 2),
+                " s, and took at least ", timing.repeat,
+                timing.repeat == 1 ? " sample" : " samples");
 }
 
 }  // namespace dither::detail::cli

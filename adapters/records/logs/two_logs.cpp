@@ -99,11 +99,17 @@ class TwoLogs final : public Log {
  private:
   void for_each_sample(const TableOptions& options, const auto& take) const {
     const std::unique_ptr<Log> samples = table_log(LineReader(lines_.path()), study_, options);
+    std::uint64_t timeless = 0;
+    std::string first;
     for (std::vector<Logged> batch; samples->pull(batch) != Pull::end; batch.clear()) {
       for (const Logged& sample : batch) {
         if (sample.time) take(*sample.time, sample.reading);
+        if (!sample.time && timeless++ == 0) first = sample.place;
       }
     }
+    if (timeless > 0 && options.on_notice)
+      options.on_notice(
+          concat(first, ": its time cannot be read; such samples are left out: ", timeless));
   }
 
   Alignment find_alignment() {

@@ -1,49 +1,23 @@
 """A log of settings and a log of samples, each with a clock of its own."""
+
 import datetime
 import json
-import math
-import random
 import re
 
-import dither as package
 import pytest
 from program import bowl, dither, near_best, records, result, study
 from streams import named
+from two_logs import BEGAN, scattered, write_logs
 
-BEGAN = 1_798_000_000.0
-
-
-def scattered(count=60, seed=1):
-    draw = random.Random(seed)
-    return [{"x": round(draw.uniform(-1, 3), 3), "y": round(draw.uniform(-4, 0), 3)} for _ in range(count)]
-
-
-def write_logs(folder, settings, delay=0.4, jitter=0.0, stamp=lambda t: f"{t:.4f}", noise=0.1, lag=0.05):
-    """One move a second, and 100 samples. The samples begin well before the moves."""
-    draw = random.Random(2)
-    times = [BEGAN + k + draw.uniform(-jitter, jitter) for k in range(len(settings))]
-    rows = [f"{time:.3f},{one['x']!r},{one['y']!r}" for time, one in zip(times, settings)]
-    (folder / "settings.csv").write_text("\n".join(["time,x,y", *rows, ""]))
-    rows, shown, made = ["time,loss"], 5.0, 0
-    for tick in range(-1500, 100 * len(settings) + 700):
-        while made < len(times) and times[made] + delay <= BEGAN + tick / 100:
-            made += 1
-        aim = bowl(settings[made - 1]) if made else 5.0
-        shown = aim + math.exp(-0.01 / lag) * (shown - aim)
-        rows.append(f"{stamp(BEGAN + tick / 100)},{shown + draw.gauss(0, noise):.6f}")
-    (folder / "samples.csv").write_text("\n".join([*rows, ""]))
-    return folder / "samples.csv", "--settings", folder / "settings.csv"
+UTC = datetime.timezone.utc
 
 
 def errors_of_warm_start(folder, logs, *more):
     path = study(folder, pairs=30)
     done = dither("run", path, "--warm-start", *logs, *more, "--json")
-    earlier = package._core.observations(
-        str(logs[0]), package._study.encode(package.Study.load(path))[0], {}, {}, "\0", "\0", False,
-        str(logs[2]), float(more[1]) if more else None,
-    )[0]
     assert near_best(json.loads(done.stdout))
-    return done.stderr, [told[0] - bowl(named(list(setting))) for setting, told in earlier]
+    earlier = records(path, "header")[0]["earlier"]
+    return done.stderr, [one["loss"] - bowl(named(one["setting"])) for one in earlier]
 
 
 @pytest.mark.parametrize("delay", [0.0, 0.4, 3.3, -2.2])
@@ -58,8 +32,10 @@ def test_the_delay_is_learnt_even_where_it_spans_several_moves(tmp_path, delay, 
     "stamp",
     [
         lambda t: f"{(t - BEGAN + 77) * 1003:.0f}",
-        lambda t: datetime.datetime.fromtimestamp(t, datetime.timezone(datetime.timedelta(hours=2))).isoformat(),
-        lambda t: f"{datetime.datetime.fromtimestamp(t - BEGAN + 86300, datetime.timezone.utc):%H:%M:%S.%f}",
+        lambda t: datetime.datetime.fromtimestamp(
+            t, datetime.timezone(datetime.timedelta(hours=2))
+        ).isoformat(),
+        lambda t: f"{datetime.datetime.fromtimestamp(t - BEGAN + 86300, UTC):%H:%M:%S.%f}",
     ],
     ids=["milliseconds that run fast", "dates", "times of day past midnight"],
 )
@@ -89,8 +65,17 @@ def test_logs_that_do_not_show_their_delay_are_refused_until_it_is_given(tmp_pat
     write_logs(tmp_path, scattered(seed=2), 5.5)
     logs[2].write_text(true_settings)
     assert "--delay" in dither("run", study(tmp_path), "--warm-start", *logs, status=2).stderr
-    _, errors = errors_of_warm_start(tmp_path, write_logs(tmp_path, scattered(), 5.5), "--delay", "5.5")
+    _, errors = errors_of_warm_start(
+        tmp_path, write_logs(tmp_path, scattered(), 5.5), "--delay", "5.5"
+    )
     assert max(map(abs, errors)) < 0.1
+
+
+def test_a_sample_whose_time_is_garbled_is_left_out_by_name(tmp_path):
+    logs = write_logs(tmp_path, scattered())
+    logs[0].write_text(logs[0].read_text().replace("\n1798000003.0000,", "\n#N/A,"))
+    said, errors = errors_of_warm_start(tmp_path, logs)
+    assert "samples.csv:1802: its time cannot be read" in said and max(map(abs, errors)) < 0.1
 
 
 def test_samples_that_never_settle_are_warned_of(tmp_path):
@@ -98,12 +83,12 @@ def test_samples_that_never_settle_are_warned_of(tmp_path):
     assert "still changing" in dither("run", study(tmp_path), "--warm-start", *logs).stderr
 
 
-def test_settings_that_were_logged_by_the_clock_start_python(tmp_path):
+def test_settings_that_were_logged_by_the_clock_and_saved_in_a_spreadsheet(tmp_path):
     samples, _, settings = write_logs(tmp_path, scattered())
     rows = [row.split(",") for row in settings.read_text().split()[1:]]
-    lines = [f"{float(t) + k / 5:.1f};{x};{y}".replace(".", ",") for t, x, y in rows for k in range(5)]
+    lines = [
+        f"{float(t) + k / 5:.1f};{x};{y}".replace(".", ",") for t, x, y in rows for k in range(5)
+    ]
     settings.write_text("\r\n".join(["Timestamp;X;Y", *lines]), "utf-16")
-    loaded = package.Study.load(study(tmp_path, "", pairs=3))
-    optimiser = package.Optimiser(loaded, warm_start=samples, settings=settings)
-    pair = optimiser.ask()
-    assert list((pair.plus + pair.minus) / 2) == pytest.approx([1, -2], abs=0.5)
+    _, errors = errors_of_warm_start(tmp_path, (samples, "--settings", settings))
+    assert len(errors) == 60 and max(map(abs, errors)) < 0.1

@@ -1,4 +1,5 @@
 """Modbus TCP and RTU, against the server of pymodbus, whose own codec packs the registers."""
+
 import asyncio
 import contextlib
 import itertools
@@ -80,7 +81,9 @@ def serving(make):
 @contextlib.contextmanager
 def over_tcp(units, framer=ModbusSocketFramer):
     async def make():
-        server = ModbusTcpServer(ModbusServerContext(units, False), framer, address=("127.0.0.1", 0))
+        server = ModbusTcpServer(
+            ModbusServerContext(units, False), framer, address=("127.0.0.1", 0)
+        )
         server.task = asyncio.create_task(server.serve_forever())
         await server.serving
         return server
@@ -168,7 +171,9 @@ def spoiler():
 
 def test_garbled_cut_lost_and_late_frames_are_never_believed(tmp_path):
     plant = Plant()
-    with over_serial({1: Controller(plant, "ABCD"), 2: Controller(plant, "ABCD")}, spoiler()) as address:
+    with over_serial(
+        {1: Controller(plant, "ABCD"), 2: Controller(plant, "ABCD")}, spoiler()
+    ) as address:
         text = rtu_recipe(address).replace('"rig"', '"rig"\ntimeout = "300ms"\nbackoff = "1ms"')
         path = study(tmp_path, text, 12, each=BOUNDS)
         found = result("run", path)
@@ -182,7 +187,10 @@ def test_a_late_answer_over_tcp_is_not_taken_for_the_next(tmp_path):
         time.sleep(0.45 * (next(count) % 41 == 0))
         return frame
 
-    with over_tcp({1: Controller(Plant())}) as address, socket.create_server(("127.0.0.1", 0)) as relay:
+    with (
+        over_tcp({1: Controller(Plant())}) as address,
+        socket.create_server(("127.0.0.1", 0)) as relay,
+    ):
         text = tcp_recipe(f"tcp://127.0.0.1:{relay.getsockname()[1]}")
         path = study(tmp_path, text.replace('"rig"', '"rig"\ntimeout = "300ms"'), 8, each=BOUNDS)
         with contextlib.ExitStack() as links:
@@ -209,15 +217,21 @@ def test_a_trip_ramps_back_all_but_what_on_trip_has_written(tmp_path):
         path = study(tmp_path, text, each=BOUNDS + "\nmax_move = 0.2")
         assert "'heat' read 99" in result("run", path, status=1)["message"]
     xs = [setting["x"] for _, setting in plant.moves]
-    assert max(abs(one - other) for one, other in zip(xs, xs[1:])) < 0.2001 and max(map(abs, xs)) < 0.7
+    assert (
+        max(abs(one - other) for one, other in zip(xs, xs[1:])) < 0.2001 and max(map(abs, xs)) < 0.7
+    )
     assert plant.setting == {"x": 0, "y": 0} and plc.getValues(3, 7) == [1]
 
 
 def test_every_type_is_written_and_read_as_pymodbus_packs_it(tmp_path):
     values = {
-        "int16": ("16bit_int", -2), "uint16": ("16bit_uint", 65535), "int32": ("32bit_int", -70000),
-        "uint32": ("32bit_uint", 4_000_000_000), "int64": ("64bit_int", -(2**40)),
-        "uint64": ("64bit_uint", 2**41 + 1), "float32": ("32bit_float", -1.5),
+        "int16": ("16bit_int", -2),
+        "uint16": ("16bit_uint", 65535),
+        "int32": ("32bit_int", -70000),
+        "uint32": ("32bit_uint", 4_000_000_000),
+        "int64": ("64bit_int", -(2**40)),
+        "uint64": ("64bit_uint", 2**41 + 1),
+        "float32": ("32bit_float", -1.5),
         "float64": ("64bit_float", 1e-100),
     }
     plc = Controller(Plant())

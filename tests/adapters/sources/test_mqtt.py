@@ -1,4 +1,5 @@
 """MQTT, through Mosquitto, with a device that speaks through Paho."""
+
 import contextlib
 import json
 import os
@@ -126,7 +127,9 @@ def test_one_hot_message_trips_and_on_trip_is_not_undone(tmp_path):
 
 
 def test_a_password_comes_from_a_file(tmp_path):
-    subprocess.run(["mosquitto_passwd", "-c", "-b", tmp_path / "users", "rig", "s3 cret"], check=True)
+    subprocess.run(
+        ["mosquitto_passwd", "-c", "-b", tmp_path / "users", "rig", "s3 cret"], check=True
+    )
     rules = f"allow_anonymous false\npassword_file {tmp_path / 'users'}"
     with Broker(tmp_path, rules) as broker, device(broker, Plant(), ("rig", "s3 cret")):
         path = study(tmp_path, text_for(broker) + 'user = "rig"\npassword_file = "secret"\n')
@@ -139,5 +142,11 @@ def test_a_password_comes_from_a_file(tmp_path):
 def test_no_broker_and_unsound_topics_are_named(tmp_path):
     text = text_for(Broker(tmp_path))
     assert "cannot connect" in dither("try", study(tmp_path, text), status=1).stdout
-    for old, new, complaint in ("meter/power", "+/power", "no + or #"), ("set = {", "set {", "TOPIC ="):
-        assert complaint in dither("check", study(tmp_path, text.replace(old, new)), status=2).stderr
+    for old, new, complaint in ("meter/power", "+/power", "no + or #"), (
+        "set = {",
+        "set {",
+        "TOPIC =",
+    ):
+        assert (
+            complaint in dither("check", study(tmp_path, text.replace(old, new)), status=2).stderr
+        )

@@ -1,4 +1,5 @@
 """Sensors that talk unasked. With no noise, one sample of another setting shows in a reading."""
+
 import contextlib
 import datetime
 import itertools
@@ -8,11 +9,24 @@ import pytest
 from program import dither, near_best, records, result, study
 from rigs import recipe
 from streams import (
-    HOT, Plant, at_once, in_a_file, in_background, in_blocks, out_of_order, over_serial, over_tcp,
-    over_udp, readings, sensor, stage, with_stalls, worst_error,
+    HOT,
+    Plant,
+    at_once,
+    in_a_file,
+    in_background,
+    in_blocks,
+    out_of_order,
+    over_serial,
+    over_tcp,
+    over_udp,
+    readings,
+    sensor,
+    stage,
+    with_stalls,
+    worst_error,
 )
 
-STATED = 'settle = 0\nrepeat = 3\n'
+STATED = "settle = 0\nrepeat = 3\n"
 # So that the first move shows, and none has to be waited out.
 QUICK = "seed = 1\ntime_limit = 20"
 
@@ -21,7 +35,11 @@ QUICK = "seed = 1\ntime_limit = 20"
 def rig(folder, plant, read="read.loss = {}", keys=STATED, way=over_tcp, habit=at_once, **options):
     sensing = {key: options.pop(key) for key in ("line", "period") if key in options}
     before = options.pop("before", "")
-    with stage(plant) as mover, way(folder) as (address, send), sensor(plant, habit(send), **sensing):
+    with (
+        stage(plant) as mover,
+        way(folder) as (address, send),
+        sensor(plant, habit(send), **sensing),
+    ):
         meter = f'[[source.instrument]]\naddress = "{address}"\nstream = true\n{read}\n'
         text = f'{before}[source]\nkind = "rig"\n{keys}{mover}{meter}'
         yield study(folder, text, **{"pairs": 8, "head": QUICK} | options)
@@ -30,12 +48,19 @@ def rig(folder, plant, read="read.loss = {}", keys=STATED, way=over_tcp, habit=a
 @pytest.mark.parametrize(
     "way, habit",
     [
-        (over_tcp, at_once), (over_serial, at_once), (over_udp, at_once), (in_a_file, at_once),
-        (in_a_file, in_blocks), (over_udp, in_blocks), (over_tcp, with_stalls),
+        (over_tcp, at_once),
+        (over_serial, at_once),
+        (over_udp, at_once),
+        (in_a_file, at_once),
+        (in_a_file, in_blocks),
+        (over_udp, in_blocks),
+        (over_tcp, with_stalls),
     ],
 )
 def test_no_sample_from_before_a_move_is_credited_to_it(tmp_path, way, habit):
-    with rig(tmp_path, Plant(), way=way, habit=habit, line=lambda plant: f"{plant.loss():.12f}") as path:
+    with rig(
+        tmp_path, Plant(), way=way, habit=habit, line=lambda plant: f"{plant.loss():.12f}"
+    ) as path:
         found = result("run", path)
     assert found["pairs"] == 8 and worst_error(path) < 1e-9
     assert result("replay", path, path.with_suffix(".journal"))["estimate"] == found["estimate"]
@@ -122,7 +147,9 @@ def test_the_recipes_work(tmp_path, title, placeholder, way, line):
 
     plant = Plant(noise=0.05)
     with stage(plant) as mover, way(tmp_path) as (address, send), sensor(plant, send, text):
-        source = recipe(title, placeholder, address).replace("tcp://stage.lab:5025", mover.split('"')[1])
+        source = recipe(title, placeholder, address).replace(
+            "tcp://stage.lab:5025", mover.split('"')[1]
+        )
         found = result("run", study(tmp_path, source, pairs=25, head=QUICK))
     assert near_best(found)
 
@@ -132,7 +159,9 @@ def test_outputs_limits_and_a_slow_context_come_in_one_stream(tmp_path):
 
     def line(plant):
         x, y = plant.setting.values()
-        return '{"air": 41}' if next(count) % 100 == 60 else f'{{"spot": [{x}, {x + y}], "heat": 25}}'
+        return (
+            '{"air": 41}' if next(count) % 100 == 60 else f'{{"spot": [{x}, {x + y}], "heat": 25}}'
+        )
 
     before = HOT + '[[output]]\nname = "spot"\ntarget = [1, -1]\n[[context]]\nname = "air"\n'
     read = "read = { spot = {}, heat = {}, air = {} }"

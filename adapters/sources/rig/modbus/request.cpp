@@ -63,15 +63,16 @@ ModbusRequest::ModbusRequest(std::string_view text, std::string_view word_order)
                              has_bits() ? " bits" : " registers", ", at addresses up to 65535"));
   }
   if (!is_write_) {
-    pdu_ = static_cast<char>(table_) + modbus_word(address_) + modbus_word(quantity());
+    pdu_ =
+        std::string(1, static_cast<char>(table_)) + modbus_word(address_) + modbus_word(quantity());
     return;
   }
   const std::string data = data_of(values);
   if (quantity() > 1 || is_list_) {
-    pdu_ = (has_bits() ? '\x0f' : '\x10') + modbus_word(address_) + modbus_word(quantity()) +
-           static_cast<char>(data.size()) + data;
+    pdu_ = std::string(1, has_bits() ? '\x0f' : '\x10') + modbus_word(address_) +
+           modbus_word(quantity()) + static_cast<char>(data.size()) + data;
   } else {
-    pdu_ = (has_bits() ? '\x05' : '\x06') + modbus_word(address_) +
+    pdu_ = std::string(1, has_bits() ? '\x05' : '\x06') + modbus_word(address_) +
            (has_bits() ? modbus_word(data[0] != 0 ? 0xff00 : 0) : data);
   }
 }

@@ -26,6 +26,7 @@ class Mosquitto {
     return is_ready ? &library : nullptr;
   }
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses): they are names
 #define DITHER_IMPORT(member, name) decltype(&::name) member = find<decltype(&::name)>(#name)
   DITHER_IMPORT(lib_init, mosquitto_lib_init);
   DITHER_IMPORT(create, mosquitto_new);

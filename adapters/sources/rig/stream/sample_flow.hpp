@@ -30,7 +30,7 @@ class SampleFlow final : public Listener {
   SampleFlow(const InstrumentOptions& options, const ReadingForm& form, Duration timeout);
 
   void connected() override;
-  void hear(std::string_view topic, std::string_view line) override;
+  void hear(std::string_view name, std::string_view line) override;
   void end_batch(const Batch& batch) override;
   void lost(const std::string& cause) override { loss_ = cause; }
 
