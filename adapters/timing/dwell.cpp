@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include <array>
 #include "dither/error.hpp"
 #include "engine/text/text.hpp"
 
@@ -16,6 +17,23 @@ constexpr int most_unanswered = 3;
 /// An audit stays so many times as long. It shows the noise over longer times, and a response that
 /// has grown slower than a whole visit.
 constexpr double audit_length = 2.5;
+
+/// Whether its last three quarters differ by no more than white noise explains.
+bool is_level(std::span<const double> series) {
+  constexpr double by_chance = 20;  // Variances of a quarter's mean.
+  const std::size_t quarter = series.size() / 4;
+  std::array<Moments, 3> quarters{};
+  Moments changes;
+  for (std::size_t age = 0; age < 3 * quarter; ++age) {
+    const std::size_t k = series.size() - 1 - age;
+    quarters.at(age / quarter).add(series[k]);
+    if (age <= quarter) changes.add(series[k] - series[k - 1]);
+  }
+  const auto [low, high] =
+      std::ranges::minmax({quarters[0].mean, quarters[1].mean, quarters[2].mean});
+  return std::pow(high - low, 2) * static_cast<double>(quarter) <=
+         by_chance * changes.variance() / 2;
+}
 
 bool is_audit(std::uint64_t visits, std::uint64_t answered) {
   constexpr std::uint64_t first_few = 2, every = 16;
@@ -184,12 +202,15 @@ double Dwell::next_poll(double now) const {
   return next;
 }
 
+// The rig may still be answering what was done to it before the run.
 bool Dwell::has_rested(double elapsed) const {
   constexpr double share_of_patience = 0.025, enough = 64;
   return std::ranges::all_of(channels_, [&](const Channel& one) {
     const double count = one.samples_from(0);
-    return !is_watched(one) || (count >= few_samples && elapsed >= share_of_patience * patience() &&
-                                (count >= enough || elapsed >= patience() / 4));
+    if (!is_watched(one) || count < few_samples) return !is_watched(one);
+    if (elapsed >= patience()) return true;
+    return elapsed >= share_of_patience * patience() &&
+           (count >= enough || elapsed >= patience() / 4) && is_level(one.tape.series(0));
   });
 }
 
@@ -236,15 +257,17 @@ double Dwell::further_stay(double elapsed) {
   if (visit_ == Visit::audit && (options_.settle || is_response_known()) &&
       !std::exchange(is_audited_, true))
     stay = cut_ + audit_length * (elapsed - cut_) + (options_.settle ? 0 : cut_);
-  if (is_watched(*last) && answered_ == 0 && first_travel_) {
-    // A stated settle is tried against a move that is followed to its end.
-    const bool is_cut_short = options_.settle && unanswered_ < most_unanswered &&
-                              last->tape.window(last->settle).count == 0;
-    if (is_cut_short) stay = std::max(stay, next_look_);
-    // The first answer may be to any move so far, and the answers to the rest are then on their
-    // way.
-    if (is_response_known() && !options_.settle && !std::exchange(awaits_the_rest_, true))
-      stay = std::max(stay, elapsed + origin_ - *first_travel_);
+  if (!is_watched(*last) || !first_travel_) return std::min(stay, longest_stay());
+  if (options_.settle) {
+    // A stated settle is tried against a few moves that are followed to their end.
+    constexpr std::uint64_t first_few = 4;
+    const bool is_tried = too_short_.empty() && unanswered_ < most_unanswered &&
+                          (answered_ < first_few || visit_ == Visit::audit);
+    if (is_tried && last->tape.window(last->settle).count < few_samples)
+      stay = std::max(stay, next_look_);
+  } else if (answered_ == 0 && is_response_known() && !std::exchange(awaits_the_rest_, true)) {
+    // The first answer may be to any move so far. The answers to the rest are then on their way.
+    stay = std::max(stay, elapsed + origin_ - *first_travel_);
   }
   return std::min(stay, longest_stay());
 }
@@ -266,6 +289,8 @@ void Dwell::finish(double now) {
     } else if (is_watched(channel) && channel.settling->excursion() > 0) {
       steady = std::max(steady, channel.settling->settle(channel.count, 0.5));
     }
+    // Until the rig has surely been moved, a change is no answer to a move.
+    if (!first_travel_) channel.settling->consider(nullptr, move_, patience(), false);
     channel.settling->keep(channel.tape, from, steady, visit_ != Visit::usual || !is_timed);
     sampling = std::max(sampling, channel.tape.window(from).count * channel.settling->period());
   }

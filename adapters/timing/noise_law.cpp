@@ -117,6 +117,12 @@ void NoiseLearner::learn(std::span<const double> series, double bin_size, bool i
   for (std::size_t k = 0; k < known_.size(); ++k) {
     Octave& known = known_[k];
     known.variance *= change;
+    // What was far louder was no noise. Nor does any grow faster with length than a drift.
+    if (is_at_rest && own[k].freedom >= telling_freedom && own[k].variance > 0 &&
+        most_surprise * own[k].variance < known.variance)
+      known = {};
+    if (k > 0 && known_[k - 1].freedom >= telling_freedom && known_[k - 1].variance > 0)
+      known.variance = std::min(known.variance, most_surprise * known_[k - 1].variance);
     if (own[k].freedom == 0 || !is_at_rest) continue;
     const bool is_known = known.freedom >= telling_freedom && known.variance > 0;
     const double seen =

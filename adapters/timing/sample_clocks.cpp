@@ -18,13 +18,32 @@ void ArrivalClock::arrive(double now, std::size_t samples, bool is_drained) {
   latest_ = {now, before_.samples + static_cast<double>(samples)};
   first_ = first_.value_or(now);
   if (now - *first_ > warm_up) learn_period(now - before_.time, static_cast<double>(samples));
-  const double stretch = now - candidate_.time;
-  const bool is_usual =
-      count_ > 0 && stretch >= too_fast * (latest_.samples - candidate_.samples) * period();
-  if (is_usual && stretch < least_stretch) return;
-  if (is_usual && std::isfinite(stretch)) caught_up_ = candidate_;
-  if (is_usual && candidate_.time >= stalled_until_) unexplained_ = 0;
+  if (now - before_.time > slowest_.time)
+    slowest_ = {now - before_.time, static_cast<double>(samples)};
+  const Mark stretch{now - candidate_.time, latest_.samples - candidate_.samples};
+  bool is_usual = count_ > 0 && stretch.time >= too_fast * stretch.samples * period();
+  if (is_usual && std::isfinite(stretch.time)) {
+    // While a backlog may be left, one more hiccup must not pass for its end.
+    const double backlog = possible_backlog();
+    const Mark rest{stretch.time - slowest_.time, stretch.samples - slowest_.samples};
+    if (stretch.time < least_stretch || rest.samples < backlog) return;
+    is_usual = backlog == 0 || rest.time >= too_fast * rest.samples * period();
+    if (is_usual) caught_up_ = candidate_;
+    if (is_usual && candidate_.time >= stalled_until_) unexplained_ = 0;
+  }
   candidate_ = is_drained ? latest_ : Mark();
+  slowest_ = {0, 0};
+}
+
+/// The samples that were overdue at the candidate, as far as they can be waited for.
+double ArrivalClock::possible_backlog() const {
+  constexpr double by_jitter = 2;
+  constexpr double longest_wait = 0.1;  // A slower sensor's backlog comes all at once.
+  const double overdue =
+      (candidate_.time - caught_up_.time) / period() - (candidate_.samples - caught_up_.samples);
+  if (!std::isfinite(overdue) || overdue < by_jitter || overdue < slowest_.samples / by_jitter)
+    return 0;
+  return std::floor(std::min(2 * overdue, longest_wait / period()));
 }
 
 // A pause of a new length may be a stall or a gap. Its time is counted only as samples come to fill

@@ -34,9 +34,11 @@ class ArrivalClock {
   };
 
   void learn_period(double pause, double samples);
+  [[nodiscard]] double possible_backlog() const;
 
   std::optional<double> first_;
   Mark before_, latest_, candidate_, caught_up_;
+  Mark slowest_{0, 0};  ///< The longest pause since the candidate, and the samples that ended it.
   double span_ = 0, count_ = 0, longest_pause_ = 0;
   double unexplained_ = 0, stalled_until_ = 0;
 };

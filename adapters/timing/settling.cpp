@@ -8,7 +8,7 @@ namespace dither::detail {
 namespace {
 
 /// Of a step. So much may be left in a reading, however little noise there is.
-constexpr double least_share = 0.003;
+constexpr double least_share = 0.001;
 
 }  // namespace
 
@@ -60,6 +60,7 @@ void Settling::weigh_drift(const Tape& tape, double steady) {
   const double slope = (late.signal - all.signal) * all.count / early / span;
   const double variance = noise().white * (1 / early + 1 / late.count) / (span * span);
   const double weight = 1 / (variance + 1e-20 * std::pow(all.signal / span, 2) + 1e-200);
+  if (std::pow(drift_ / 2, 2) > slope * slope + 9 / weight) drift_weight_ = 0;  // It has ceased.
   drift_weight_ = keep * drift_weight_ + weight;
   drift_ += weight / drift_weight_ * (slope - drift_);
 }

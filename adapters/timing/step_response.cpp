@@ -94,11 +94,22 @@ Transient::Transient(const Tape& tape, const NoiseLaw& noise, const Estimate& dr
   if (step_ > 0) clarity_ = step_ / (noise.of_mean(1) + negligible * step_);
 }
 
-// A Kalman filter of four states: the settled level, the drift, the size of the step, and that of
-// the dip which a lagging stage makes as it passes over the optimum. A plant that rings is taken to
-// stray from that at random, within the same envelope.
+// A plain lag strays from the nearest of the grid only a little. A plant that rings is taken to
+// stray far, at random, within the same envelope. Both are variances, as shares of the step's
+// square.
 Transient::Fit Transient::fit(double onset, const Delay& delay) const {
-  constexpr double straying = 0.4;  // Its variance, as a share of the step's square.
+  constexpr double plain = 0.02, ringing = 0.5;
+  const Fit one = filter(onset, delay, plain);
+  if (one.misfit < 0) return one;
+  const Fit other = filter(onset, delay, ringing);
+  Fit best = one.log_likelihood > other.log_likelihood ? one : other;
+  best.misfit = other.misfit;
+  return best;
+}
+
+// A Kalman filter of four states: the settled level, the drift, the size of the step, and that of
+// the dip which a lagging stage makes as it passes over the optimum.
+Transient::Fit Transient::filter(double onset, const Delay& delay, double straying) const {
   constexpr double unknown = 1e3;
   constexpr double spent = 12;  // Time constants.
   using Eigen::Vector4d;

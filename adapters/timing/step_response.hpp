@@ -46,6 +46,8 @@ class Transient {
   [[nodiscard]] Fit fit(double onset, const Delay& delay) const;
 
  private:
+  [[nodiscard]] Fit filter(double onset, const Delay& delay, double straying) const;
+
   struct Cell {
     double first, last, signal;
     double noise = 0;   ///< The variance of its own error.

@@ -184,13 +184,13 @@ def in_blocks(send, size=300):
 
 
 def with_stalls(send):
-    """As a bridge on a poor network: it holds all for a while, and catches up at twice the rate."""
+    """As a bridge on a poor network: it holds all for a while, and then lets go line by line."""
     held, count = [], [0]
 
     def write(line):
         held.append(line)
         count[0] += 1
-        for _ in range(min(len(held), 2 if count[0] % 100 > 25 else 0)):
+        while held and count[0] % 100 > 25:
             send(held.pop(0))
 
     return write

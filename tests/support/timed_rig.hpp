@@ -11,6 +11,7 @@
 #include "adapters/timing/side_order.hpp"
 #include "dither/optimiser.hpp"
 #include "engine/numerics/random.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::test {
 
@@ -68,7 +69,7 @@ class TimedRig {
   [[nodiscard]] Study study() const {
     Study study;
     for (Eigen::Index i = 0; i < best_.size(); ++i)
-      study.parameters.emplace_back("x" + std::to_string(i), 0, 1);
+      study.parameters.emplace_back(detail::concat("x", i), 0, 1);
     return study;
   }
 

@@ -52,6 +52,17 @@ BOOST_AUTO_TEST_CASE(with_no_noise_nothing_from_before_a_move_is_left) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_run_may_begin_while_the_rig_still_answers_an_earlier_move) {
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    const double dead_time = 0.06 * static_cast<double>(seed);
+    Visits visits({.dead_time = dead_time, .lag = 0.03, .noise = 0.02}, seed, {.time_limit = 60});
+    visits.rig.move(Vector::Ones(2));
+    visits.rig.read(Vector::Ones(2), visits.dwell);
+    visits.make(10);
+    BOOST_TEST(visits.worst < 0.15, "seed " << seed << ": " << visits.worst);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(the_sd_allows_for_correlation) {
   for (const double memory : {0.0, 0.02, 0.1}) {
     Visits visits({.noise = 0.1, .noise_memory = memory}, 2, {.settle = 0.01, .repeat = 50}, false);

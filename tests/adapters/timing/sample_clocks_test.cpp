@@ -10,7 +10,8 @@ namespace {
 
 BOOST_AUTO_TEST_SUITE(sample_clocks)
 
-// Blocks, stalls with a throttled catch-up, gaps and a stored backlog, drawn at random.
+// Blocks, stalls with a throttled catch-up and a hiccup in that, gaps and a stored backlog, drawn
+// at random.
 BOOST_AUTO_TEST_CASE(no_sample_is_dated_later_than_it_was_taken) {
   for (std::uint64_t seed = 1; seed <= 60; ++seed) {
     detail::Random random(seed);
@@ -25,6 +26,7 @@ BOOST_AUTO_TEST_CASE(no_sample_is_dated_later_than_it_was_taken) {
       held.push_back(taken += period * (k % 5000 == 2500 && seed % 2 == 0 ? 300 : 1));
       if (held.size() < block) continue;
       const double stall = k % 5000 == 4000 ? 200 * period : 0;
+      if (k % 5000 == 4050 && period < 0.01 && block == 1) arrived += 30 * period;
       arrived = std::max(taken + stall + random.uniform(0, std::min(period / 10, 1e-3)),
                          arrived + catching_up * static_cast<double>(block));
       clock.arrive(arrived, held.size(), true);

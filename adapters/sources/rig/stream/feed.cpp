@@ -160,8 +160,10 @@ class FileFeed final : public Feed {
   asio::awaitable<void> pump() override {
     constexpr Duration poll = std::chrono::milliseconds(1);
     constexpr int most_at_once = 4096;
+    double absent_at = steady_seconds();
     while (is_open()) {
-      Listener::Batch batch{.is_drained = false};
+      Listener::Batch batch{.is_drained = false, .absent_at = absent_at};
+      absent_at = steady_seconds();
       for (int count = 0; count < most_at_once && !batch.is_drained; ++count) {
         const Pull pulled = lines_.pull();
         if (pulled == Pull::end) throw Error("link", "its writer has closed it");

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include <optional>
 #include "adapters/system/link.hpp"
 #include "adapters/system/waiting.hpp"
 
@@ -19,6 +20,8 @@ class Listener {
     std::size_t bytes = 0;
     bool is_drained = true;  ///< No more were waiting.
     bool ends_in_mid_line = false;
+    /// For a peer that is polled: when it last had none. They may have been there ever since.
+    std::optional<double> absent_at{};
   };
 
   Listener() = default;

@@ -111,7 +111,8 @@ double SampleFlow::latency(const Topic& topic) const {
 void SampleFlow::date(Topic& topic, const Batch& batch, double now) {
   constexpr double time_to_judge_rate = 0.5;
   lines_ += static_cast<double>(topic.lines);
-  topic.arrivals.arrive(now, std::exchange(topic.lines, 0), batch.is_drained);
+  topic.arrivals.arrive(batch.absent_at.value_or(now), std::exchange(topic.lines, 0),
+                        batch.is_drained);
   double newest = -HUGE_VAL;
   for (const Sample& sample : topic.samples)
     newest = sample.is_doubtful ? newest : std::fmax(newest, sample.stamp);
