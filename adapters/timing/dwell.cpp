@@ -1,9 +1,9 @@
 #include "adapters/timing/dwell.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
-#include <array>
 #include "dither/error.hpp"
 #include "engine/text/text.hpp"
 
@@ -91,6 +91,8 @@ void Dwell::start(Visit visit, double now) {
   is_audited_ = awaits_the_rest_ = false;
   for (Channel& channel : channels_) {
     channel.tape.clear();
+    channel.value_before = channel.refresh.value();
+    channel.refresh.begin(now);
     channel.overloads = channel.blanks = 0;
   }
 }
@@ -98,7 +100,8 @@ void Dwell::start(Visit visit, double now) {
 void Dwell::begin_rest(double now) { start(Visit::rest, now); }
 
 void Dwell::begin(Travel travel, double move_began, double move_ended) {
-  if (travel == Travel::some) first_travel_ = first_travel_.value_or(move_ended);
+  has_travelled_ = travel == Travel::some;
+  if (has_travelled_) first_travel_ = first_travel_.value_or(move_ended);
   if (travel == Travel::none && visit_ == Visit::none && last_end_) {
     start(Visit::again, move_ended);
     cut_ = options_.settle.value_or(0);
@@ -119,12 +122,25 @@ void Dwell::count_from(double now) {
 void Dwell::add(std::size_t field, SampleTime time, std::span<const double> values) {
   Channel& channel = channels_[field];
   if (visit_ == Visit::none || time.earliest < origin_) return;
+  const bool has_value = std::ranges::any_of(values, [](double one) { return std::isfinite(one); });
+  if (channel.settling && is_watched(channel) && has_value) {
+    const bool had_held = channel.refresh.has_held();
+    const std::optional<SampleTime> measured = channel.refresh.take(time, signal_of(values));
+    if (!had_held && channel.refresh.has_held()) {
+      // All that was learnt so far took repeats for samples.
+      channel.tape.clear();
+      channel.settling.emplace();
+      visits_ = answered_ = 0;
+      first_travel_.reset();
+    }
+    channel.settling->set_digit(channel.refresh.digit());
+    if (!measured) return;
+    time = *measured;
+  }
   // A learnt settle is judged by the same times that it is learnt from.
   const double cut = (options_.settle ? time.earliest : time.likely) - origin_;
   if (values.size() == 1 && std::isinf(values[0]) && cut >= cut_) ++channel.overloads;
-  if (channel.is_polled && cut >= cut_ &&
-      std::ranges::none_of(values, [](double one) { return std::isfinite(one); }))
-    ++channel.blanks;
+  if (channel.is_polled && cut >= cut_ && !has_value) ++channel.blanks;
   channel.tape.add(cut, time.likely - origin_, values);
 }
 
@@ -209,7 +225,8 @@ bool Dwell::has_rested(double elapsed) const {
     const double count = one.samples_from(0);
     if (!is_watched(one) || count < few_samples) return !is_watched(one);
     if (elapsed >= patience()) return true;
-    return elapsed >= share_of_patience * patience() &&
+    // A value that has not changed twice may only be slow to refresh.
+    return one.refresh.changes() >= 2 && elapsed >= share_of_patience * patience() &&
            (count >= enough || elapsed >= patience() / 4) && is_level(one.tape.series(0));
   });
 }
@@ -237,8 +254,23 @@ bool Dwell::is_done(double now) {
     cut_ = std::min(cut_, least);
   }
   if (!has_enough(nearly)) return false;
+  if (looks_stale(elapsed)) {
+    least_stay_ = next_look_;
+    return false;
+  }
   least_stay_ = further_stay(elapsed);
   return elapsed >= least_stay_;
+}
+
+/// Where moves usually show at once, one that leaves every digit as it was has not arrived yet.
+bool Dwell::looks_stale(double elapsed) const {
+  constexpr double most_waits = 3;  // Two settings may really give the same value.
+  if (options_.settle || !has_travelled_ || elapsed > std::max(patience(), most_waits * cut_))
+    return false;
+  return std::ranges::any_of(channels_, [](const Channel& one) {
+    return one.settling && one.settling->has_clear_steps() && one.refresh.changes() == 0 &&
+           one.refresh.value() == one.value_before;
+  });
 }
 
 double Dwell::longest_stay() const {
@@ -255,8 +287,11 @@ double Dwell::further_stay(double elapsed) {
   if (!options_.settle && last->settling && last->settling->response().is_surprised())
     visit_ = Visit::audit;
   if (visit_ == Visit::audit && (options_.settle || is_response_known()) &&
-      !std::exchange(is_audited_, true))
-    stay = cut_ + audit_length * (elapsed - cut_) + (options_.settle ? 0 : cut_);
+      !std::exchange(is_audited_, true)) {
+    // It has already taken more samples than a usual visit, if that takes very few.
+    const double usual = (elapsed - cut_) * last->count / std::max(wanted_of(*last), last->count);
+    stay = cut_ + audit_length * usual + (options_.settle ? 0 : cut_);
+  }
   if (!is_watched(*last) || !first_travel_) return std::min(stay, longest_stay());
   if (options_.settle) {
     // A stated settle is tried against a few moves that are followed to their end.

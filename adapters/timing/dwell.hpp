@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "adapters/timing/refresh.hpp"
 #include "adapters/timing/settling.hpp"
 #include "engine/numerics/statistics.hpp"
 
@@ -78,6 +79,8 @@ class Dwell {
     explicit Channel(const Field& field) : Field(field) {}
 
     Tape tape;
+    Refresh refresh;
+    double value_before = 0;           ///< The last before the move.
     std::optional<Settling> settling;  ///< If it is followed.
     double count = 1;                  ///< How many samples of it a reading is to have.
     double settle = 0;                 ///< What it would need, whatever is stated.
@@ -94,6 +97,7 @@ class Dwell {
   void note_for_report();
   double further_stay(double elapsed);
   [[nodiscard]] double longest_stay() const;
+  [[nodiscard]] bool looks_stale(double elapsed) const;
   [[nodiscard]] bool has_rested(double elapsed) const;
   [[nodiscard]] bool has_enough(double share) const;
   [[nodiscard]] double wanted_of(const Channel& channel) const;
@@ -112,7 +116,7 @@ class Dwell {
   std::uint64_t visits_ = 0, answered_ = 0;
   int unanswered_ = 0;  ///< Moves so far that have changed nothing, while none has.
   std::optional<double> began_, last_end_, first_travel_;
-  bool is_audited_ = false, awaits_the_rest_ = false, has_given_up_ = false;
+  bool is_audited_ = false, awaits_the_rest_ = false, has_given_up_ = false, has_travelled_ = false;
   Latest<16> overheads_;
   double shortest_cut_ = HUGE_VAL, largest_step_ = 0;
   std::vector<std::pair<double, double>> clearest_;

@@ -18,6 +18,12 @@ void Settling::consider(const Tape* tape, const Move& move, double patience, boo
   if (tape == nullptr || tape->bins().empty()) return response_.consider(nullptr, patience, false);
   const double middle = tape->bins()[tape->bins().size() / 2].cut;
   noise_ = learner_.law_beside(tape->series(middle), tape->bin_size());
+  if (rounding() > noise_.coloured) {
+    // The error of rounding lasts as long as the value stands.
+    noise_.white += rounding();
+    noise_.coloured = rounding();
+    noise_.memory = std::max(noise_.memory, tape->window(0).count / 4);
+  }
   std::optional<Transient::Before> before;
   if (level_) {
     const double middle_of_last = -move.since_reading - (level_->last - level_->first) / 2;
@@ -33,6 +39,11 @@ void Settling::keep(const Tape& tape, double from, double steady, bool is_at_res
   constexpr double news = 0.25;  // The weight of the latest move.
   const Tape::Window window = tape.window(from);
   weigh_remainder(tape);
+  // A dead time that varies is given the longest that it has lately had.
+  if (excursion_ > 0 && response_.is_known()) {
+    onsets_.add(response_.own_dead_time());
+    latest_onset_ = onsets_.rank(1);
+  }
   response_.keep();
   learner_.learn(tape.series(steady), tape.bin_size(), is_at_rest);
   if (is_at_rest) weigh_drift(tape, steady);
@@ -102,8 +113,19 @@ void Settling::weigh_remainder(const Tape& tape) {
 
 double Settling::sd(double count) const {
   // Less than this is only the last of a transient, and would make weights of no meaning.
-  const double sd = std::sqrt(noise().of_mean(count));
+  const double sd = std::sqrt(noise().of_mean(count) + rounding());
   return sd > 0 ? std::max(sd, least_share / 10 * step()) : 0;
+}
+
+/// The variance that no averaging removes. Noise of a third of a digit or more leaves none.
+double Settling::rounding() const {
+  constexpr double of_a_uniform_error = 1.0 / 12;
+  return std::max(of_a_uniform_error * digit_ * digit_ - noise().of_mean(1), 0.0);
+}
+
+bool Settling::has_clear_steps() const {
+  constexpr double clear = 25;  // Variances.
+  return response_.is_known() && usual_step_ > clear * (noise().of_mean(1) + rounding());
 }
 
 double Settling::step() const { return std::sqrt(std::max({excursion_, usual_step_, 0.0})); }
@@ -130,8 +152,10 @@ double Settling::settle(double count, double confidence) const {
   const double share =
       step() > 0 ? std::min(std::max(allowed / step(), least_share) / unevenness(), most_share)
                  : most_share;
-  return response_.quantile(confidence,
-                            [&](const Delay& delay) { return wait_for(delay, count, share); });
+  const double dead_time = std::max(latest_onset_, response_.own_dead_time());
+  return response_.quantile(confidence, [&](const Delay& delay) {
+    return wait_for({std::max(delay.dead_time, dead_time), delay.lag}, count, share);
+  });
 }
 
 double Settling::least_settle(double count) const {
@@ -152,7 +176,7 @@ double Settling::repeat(const Budget& budget, double settle) const {
   constexpr double finer = 1.2;
   if (period_ == 0) return 1;
   const double overhead = budget.overhead + settle;
-  const double misfit = std::pow(misfit_share * step(), 2);
+  const double misfit = std::pow(misfit_share * step(), 2) + rounding();
   // The end of a decay cannot be seen in less than about its time constant.
   double count =
       1 + std::floor(response_.is_known() ? response_.quantile(0.5, &Delay::lag) / period_ : 0);

@@ -28,6 +28,8 @@ class Settling {
   /// The reading was made of the samples from `from` on, and those from `steady` on had settled.
   /// `is_at_rest` if the rig has stayed there well beyond that.
   void keep(const Tape& tape, double from, double steady, bool is_at_rest);
+  /// The meter rounds to multiples of this.
+  void set_digit(double digit) { digit_ = digit; }
   /// The rig has been somewhere that gave no reading.
   void interrupt() { level_.reset(); }
 
@@ -43,6 +45,8 @@ class Settling {
   [[nodiscard]] double excursion() const { return excursion_; }
   /// Of the mean of so many samples; 0 if no noise has been seen.
   [[nodiscard]] double sd(double count) const;
+  /// Whether a usual step stands out in a single sample.
+  [[nodiscard]] bool has_clear_steps() const;
   [[nodiscard]] bool has_level() const { return level_.has_value(); }
   [[nodiscard]] const StepResponse& response() const { return response_; }
   [[nodiscard]] const NoiseLaw& noise() const { return learner_.law(); }
@@ -54,6 +58,7 @@ class Settling {
   [[nodiscard]] Estimate drift() const;
   void weigh_remainder(const Tape& tape);
   [[nodiscard]] double wait_for(const Delay& delay, double count, double share) const;
+  [[nodiscard]] double rounding() const;
   [[nodiscard]] double step() const;
   [[nodiscard]] double unevenness() const;
 
@@ -61,7 +66,9 @@ class Settling {
   NoiseLaw noise_;  ///< For the move that is under way.
   StepResponse response_;
   std::optional<Tape::Window> level_;
-  double period_ = 0, leftover_ = 0;
+  Latest<32> onsets_;  ///< When the latest clear steps surely had not yet begun.
+  double latest_onset_ = 0;
+  double period_ = 0, leftover_ = 0, digit_ = 0;
   double drift_ = 0, drift_weight_ = 0;
   double usual_step_ = 0, excursion_ = 0;  ///< Squares.
   /// Sums of the squares of what has been left of steps, and of what a plain lag would leave.

@@ -167,6 +167,10 @@ double StepResponse::weigh(const Transient& transient, bool thorough) {
     if (kept_[k] > -plausible) least_misfit = std::min(least_misfit, fit.misfit);
   }
   for (double& evidence : fresh_) evidence -= best;
+  const auto shortest =
+      std::ranges::find_if(fresh_, [](double one) { return one > -most_of_one_move; });
+  if (thorough && shortest != fresh_.end())
+    own_dead_time_ = grid[static_cast<std::size_t>(shortest - fresh_.begin())].dead_time;
   return least_misfit;
 }
 
@@ -176,7 +180,7 @@ void StepResponse::consider(const Transient* transient, double patience, bool th
   // Many rigs have no dead time, or no lag, to speak of: as many as have one in any two octaves.
   constexpr double log_odds_of_none = 2;
   std::ranges::fill(fresh_, 0);
-  tail_ = 0;
+  tail_ = own_dead_time_ = 0;
   clarity_ = transient != nullptr ? transient->clarity() : 0;
   is_surprised_ = clarity_ > 0 && weigh(*transient, thorough) > poor_fit;
   if (is_surprised_ && !thorough) weigh(*transient, true);

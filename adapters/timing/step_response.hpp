@@ -77,6 +77,8 @@ class StepResponse {
   [[nodiscard]] double quantile(double share, const std::function<double(const Delay&)>& of) const;
   /// That of the likeliest fit to the move that is under way.
   [[nodiscard]] double tail() const { return tail_; }
+  /// The shortest that the move under way allows by itself.
+  [[nodiscard]] double own_dead_time() const { return own_dead_time_; }
   /// Whether the readings have been seen to answer a move at all.
   [[nodiscard]] bool is_known() const;
   /// Whether nothing that was believed fits the move that is under way.
@@ -88,7 +90,7 @@ class StepResponse {
 
   std::vector<double> kept_, fresh_;  ///< Log likelihoods, of which the best is 0.
   std::vector<std::pair<Delay, double>> posterior_;
-  double clarity_ = 0, best_clarity_ = 0, tail_ = 0;
+  double clarity_ = 0, best_clarity_ = 0, tail_ = 0, own_dead_time_ = 0;
   bool is_surprised_ = false, is_slower_ = false, is_known_ = false;
 };
 

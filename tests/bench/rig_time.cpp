@@ -117,7 +117,7 @@ Outcome in_hindsight(std::size_t kind, Tuner tuner, std::uint64_t first, std::si
 int main(int argc, char** argv) {
   using namespace dither::test;
   const std::size_t seeds = argc > 1 ? std::stoul(argv[1]) : 200;
-  const std::uint64_t first = argc > 2 ? std::stoul(argv[2]) : 90'000;
+  const std::uint64_t first = argc > 2 ? std::stoul(argv[2]) : 120'000;
   fmt::print(
       "| plant | error | over the best in hindsight | over a line scan | over Nelder-Mead | "
       "travel, over the line scan's |\n");

@@ -26,6 +26,8 @@ struct Dynamics {
   double noise = 0;         ///< Of one sample.
   double noise_memory = 0;  ///< Its correlation time.
   double drift = 0;
+  double refresh = 0;  ///< The meter repeats its value for so long.
+  double digit = 0;    ///< The meter rounds to a multiple of this.
 };
 
 class TimedRig {
@@ -101,9 +103,10 @@ class TimedRig {
         dynamics.noise_memory > 0 ? std::exp((sampled_ - now) / dynamics.noise_memory) : 0;
     noise_ = keep * noise_ + std::sqrt(1 - keep * keep) * dynamics.noise * random_.normal();
     sampled_ = now;
-    const double value = shown_ + noise_ + dynamics.drift * now;
+    const double cycle = dynamics.refresh > 0 ? std::floor(now / dynamics.refresh) : now;
+    if (std::exchange(cycle_, cycle) != cycle) held_ = shown_ + noise_ + dynamics.drift * now;
     wait(dynamics.period);
-    return value;
+    return dynamics.digit > 0 ? dynamics.digit * std::round(held_ / dynamics.digit) : held_;
   }
 
   /// As with a stated settle and repeat.
@@ -179,6 +182,7 @@ class TimedRig {
   Vector best_, axis_, sent_, aim_, at_, velocity_;
   std::deque<std::pair<double, Vector>> on_the_way_;
   double shown_ = 0, noise_ = 0, sampled_ = -HUGE_VAL;
+  double cycle_ = -1, held_ = 0;
   bool was_sent_ = false;
 };
 

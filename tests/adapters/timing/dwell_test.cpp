@@ -63,6 +63,37 @@ BOOST_AUTO_TEST_CASE(a_run_may_begin_while_the_rig_still_answers_an_earlier_move
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_value_that_the_meter_only_repeats_is_no_new_sample) {
+  for (const bool is_polled : {true, false}) {
+    for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+      Visits visits({.noise = 0.05, .refresh = 0.1}, seed, {}, is_polled);
+      visits.make(10);
+      visits.deviates = {};
+      visits.make(100);
+      BOOST_TEST(visits.worst < 0.25, "seed " << seed << ": " << visits.worst);
+      BOOST_TEST(std::sqrt(visits.deviates.variance()) == 1, boost::test_tools::tolerance(0.4));
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_coarse_meter_is_not_waited_for_and_its_sd_holds_the_rounding) {
+  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+    Visits visits({.lag = 0.08, .digit = 0.02}, seed);
+    visits.make(70);
+    BOOST_TEST(visits.dwell.report().settle < 10 * visits.rig.dynamics.lag);
+    BOOST_TEST(visits.worst < 2 * visits.rig.dynamics.digit);
+    BOOST_TEST(visits.rig.read(Vector::Zero(2), visits.dwell).sd == 0.02 / std::sqrt(12),
+               boost::test_tools::tolerance(0.05));
+    BOOST_TEST(visits.dwell.warning().empty());
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_slow_meter_spends_few_samples_on_learning) {
+  Visits visits({.period = 1, .noise = 0.01}, 1);
+  visits.make(40);
+  BOOST_TEST(visits.rig.now < 3 * 40);
+}
+
 BOOST_AUTO_TEST_CASE(the_sd_allows_for_correlation) {
   for (const double memory : {0.0, 0.02, 0.1}) {
     Visits visits({.noise = 0.1, .noise_memory = memory}, 2, {.settle = 0.01, .repeat = 50}, false);
