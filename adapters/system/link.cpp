@@ -12,7 +12,7 @@
 
 namespace dither::detail {
 
-asio::awaitable<void> Link::connect(std::string address) {
+asio::awaitable<void> ByteLink::connect(std::string address) {
   close();
   const asio::any_io_executor executor = co_await asio::this_coro::executor;
   std::error_code error;
@@ -43,35 +43,35 @@ asio::awaitable<void> Link::connect(std::string address) {
   throw Error("link", "cannot connect: " + error.message());
 }
 
-void Link::adopt(asio::serial_port port) {
+void ByteLink::adopt(asio::serial_port port) {
   close();
   serial_.emplace(std::move(port));
 }
 
-void Link::adopt(std::shared_ptr<Gateway> gateway) {
+void ByteLink::adopt(std::shared_ptr<Gateway> gateway) {
   close();
   gateway_ = std::move(gateway);
 }
 
-void Link::close() {
+void ByteLink::close() {
   if (gateway_) std::exchange(gateway_, nullptr)->close();
   socket_.reset();
   serial_.reset();
   unread_.clear();
 }
 
-void Link::require_open() const {
+void ByteLink::require_open() const {
   if (!is_open()) throw Error("link", "the connection is closed");
 }
 
-void Link::check(const std::error_code& error) {
+void ByteLink::check(const std::error_code& error) {
   if (!error) return;
   if (error == asio::error::operation_aborted) throw std::system_error(error);
   close();
   throw Error("link", error == asio::error::eof ? "the other end hung up" : error.message());
 }
 
-asio::awaitable<void> Link::write(const std::string& bytes) {
+asio::awaitable<void> ByteLink::write(const std::string& bytes) {
   require_open();
   if (const std::shared_ptr<Gateway> held = gateway_) co_return co_await held->write(bytes);
   std::error_code error;
@@ -81,7 +81,7 @@ asio::awaitable<void> Link::write(const std::string& bytes) {
   check(error);
 }
 
-asio::awaitable<void> Link::read_more() {
+asio::awaitable<void> ByteLink::read_more() {
   require_open();
   if (const std::shared_ptr<Gateway> held = gateway_) co_return co_await held->read_more(unread_);
   std::error_code error;
@@ -93,8 +93,8 @@ asio::awaitable<void> Link::read_more() {
   check(error);
 }
 
-asio::awaitable<void> Link::read_until(const std::string& end, std::size_t longest,
-                                       std::string& text) {
+asio::awaitable<void> ByteLink::read_until(const std::string& end, std::size_t longest,
+                                           std::string& text) {
   std::size_t at = unread_.find(end);
   while (at == std::string::npos) {
     if (unread_.size() > longest) {
@@ -109,11 +109,11 @@ asio::awaitable<void> Link::read_until(const std::string& end, std::size_t longe
   unread_.erase(0, at + end.size());
 }
 
-bool Link::has_more() {
+bool ByteLink::has_more() {
   return (socket_ && has_input(*socket_)) || (serial_ && has_input(*serial_));
 }
 
-std::string Link::take_unread() {
+std::string ByteLink::take_unread() {
   require_open();
   if (gateway_) gateway_->take_answers(unread_);
   for (int turn = 0; turn < 16 && has_more(); ++turn) {
@@ -125,7 +125,7 @@ std::string Link::take_unread() {
   return std::exchange(unread_, {});
 }
 
-std::string Link::take_through(const std::string& end) {
+std::string ByteLink::take_through(const std::string& end) {
   std::string taken = take_unread();
   const std::size_t last = taken.rfind(end);
   const std::size_t length = last == std::string::npos ? 0 : last + end.size();

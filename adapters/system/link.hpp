@@ -32,12 +32,12 @@ class Gateway {
 
 /// A byte stream to a peer, over a socket, a serial port or a gateway. If it fails, it closes and
 /// throws.
-class Link {
+class ByteLink {
  public:
-  Link() = default;
-  Link(const Link&) = delete;
-  Link& operator=(const Link&) = delete;
-  ~Link() { close(); }
+  ByteLink() = default;
+  ByteLink(const ByteLink&) = delete;
+  ByteLink& operator=(const ByteLink&) = delete;
+  ~ByteLink() { close(); }
 
   /// "HOST:PORT" or "unix:PATH".
   asio::awaitable<void> connect(std::string address);

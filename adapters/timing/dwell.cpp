@@ -150,13 +150,13 @@ void Dwell::plan(bool with_samples, double now) {
   // A search needs about so many readings to find its optimum.
   const double readings_needed = 10 * (options_.parameters + 2);
   const double run_time = options_.time_limit.value_or(2 * (now - began_.value_or(now)));
-  const Settling::Budget budget{overheads_.size() > 0 ? overheads_.median() : move_.duration,
-                                std::max(run_time, 1e-6) / readings_needed};
+  const SettlingLearner::Budget budget{overheads_.size() > 0 ? overheads_.median() : move_.duration,
+                                       std::max(run_time, 1e-6) / readings_needed};
   const bool waits_out = is_response_known() || unanswered_ < most_unanswered;
   double settle = 0, likely_end = 0;
   for (Channel& channel : channels_) {
     if (!channel.settling) continue;
-    Settling& settling = *channel.settling;
+    SettlingLearner& settling = *channel.settling;
     if (is_watched(channel) || !with_samples) {
       settling.consider(with_samples ? &channel.tape : nullptr, move_, patience(),
                         visits_ % thorough_every == 0 || visit_ == Visit::audit);

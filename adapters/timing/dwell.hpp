@@ -80,10 +80,10 @@ class Dwell {
 
     Tape tape;
     Refresh refresh;
-    double value_before = 0;           ///< The last before the move.
-    std::optional<Settling> settling;  ///< If it is followed.
-    double count = 1;                  ///< How many samples of it a reading is to have.
-    double settle = 0;                 ///< What it would need, whatever is stated.
+    double value_before = 0;                  ///< The last before the move.
+    std::optional<SettlingLearner> settling;  ///< If it is followed.
+    double count = 1;                         ///< How many samples of it a reading is to have.
+    double settle = 0;                        ///< What it would need, whatever is stated.
     double overloads = 0;
     double blanks = 0;  ///< Polls that said that it was missing.
 
@@ -110,7 +110,7 @@ class Dwell {
   std::vector<Channel> channels_;
   Visit visit_ = Visit::none;
   double origin_ = 0;
-  Settling::Move move_;
+  SettlingLearner::Move move_;
   double cut_ = 0;  ///< Samples count from here on.
   double next_look_ = 0, least_stay_ = 0;
   std::uint64_t visits_ = 0, answered_ = 0;

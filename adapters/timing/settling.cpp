@@ -12,7 +12,7 @@ constexpr double least_share = 0.001;
 
 }  // namespace
 
-void Settling::consider(const Tape* tape, const Move& move, double patience, bool thorough) {
+void SettlingLearner::consider(const Tape* tape, const Move& move, double patience, bool thorough) {
   noise_ = learner_.law();
   excursion_ = 0;
   if (tape == nullptr || tape->bins().empty()) return response_.consider(nullptr, patience, false);
@@ -35,7 +35,7 @@ void Settling::consider(const Tape* tape, const Move& move, double patience, boo
   excursion_ = std::max(transient.excursion(), std::pow(response_.tail(), 2));
 }
 
-void Settling::keep(const Tape& tape, double from, double steady, bool is_at_rest) {
+void SettlingLearner::keep(const Tape& tape, double from, double steady, bool is_at_rest) {
   constexpr double news = 0.25;  // The weight of the latest move.
   const Tape::Window window = tape.window(from);
   weigh_remainder(tape);
@@ -62,7 +62,7 @@ void Settling::keep(const Tape& tape, double from, double steady, bool is_at_res
 
 // What is left of a lag slopes one way after one move and the other way after the next. A drift
 // keeps its way.
-void Settling::weigh_drift(const Tape& tape, double steady) {
+void SettlingLearner::weigh_drift(const Tape& tape, double steady) {
   constexpr double keep = 0.8;
   const Tape::Window all = tape.window(steady), late = tape.window((all.first + all.last) / 2);
   const double early = all.count - late.count;
@@ -76,7 +76,7 @@ void Settling::weigh_drift(const Tape& tape, double steady) {
   drift_ += weight / drift_weight_ * (slope - drift_);
 }
 
-Estimate Settling::drift() const {
+Estimate SettlingLearner::drift() const {
   constexpr double changing = 0.25;  // Of its square: no drift is steady for ever.
   if (drift_weight_ == 0) return {};
   const double doubt = 1 / drift_weight_, square = drift_ * drift_;
@@ -85,7 +85,7 @@ Estimate Settling::drift() const {
 
 // Ringing averages out, and so leaves less in a mean than its envelope suggests. That is measured
 // early in the decay, where it stands out from the noise.
-void Settling::weigh_remainder(const Tape& tape) {
+void SettlingLearner::weigh_remainder(const Tape& tape) {
   constexpr double keep = 0.9;
   constexpr double clear = 4;  // Variances.
   if (!response_.is_known() || excursion_ == 0) return;
@@ -111,41 +111,41 @@ void Settling::weigh_remainder(const Tape& tape) {
   }
 }
 
-double Settling::sd(double count) const {
+double SettlingLearner::sd(double count) const {
   // Less than this is only the last of a transient, and would make weights of no meaning.
   const double sd = std::sqrt(noise().of_mean(count) + rounding());
   return sd > 0 ? std::max(sd, least_share / 10 * step()) : 0;
 }
 
 /// The variance that no averaging removes. Noise of a third of a digit or more leaves none.
-double Settling::rounding() const {
+double SettlingLearner::rounding() const {
   constexpr double of_a_uniform_error = 1.0 / 12;
   return std::max(of_a_uniform_error * digit_ * digit_ - noise().of_mean(1), 0.0);
 }
 
-bool Settling::has_clear_steps() const {
+bool SettlingLearner::has_clear_steps() const {
   constexpr double clear = 25;  // Variances.
   return response_.is_known() && usual_step_ > clear * (noise().of_mean(1) + rounding());
 }
 
-double Settling::step() const { return std::sqrt(std::max({excursion_, usual_step_, 0.0})); }
+double SettlingLearner::step() const { return std::sqrt(std::max({excursion_, usual_step_, 0.0})); }
 
 /// What a step leaves in a mean, over what a plain lag would.
-double Settling::unevenness() const {
+double SettlingLearner::unevenness() const {
   constexpr double prior = 0.02, least = 0.1, most = 4;
   const double ratio = (std::max(remainder_, 0.0) + prior) / (plain_remainder_ + prior);
   return std::clamp(std::sqrt(ratio), least, most);
 }
 
 /// The wait after which no more than `share` of the step is left in the mean.
-double Settling::wait_for(const Delay& delay, double count, double share) const {
+double SettlingLearner::wait_for(const Delay& delay, double count, double share) const {
   if (delay.lag == 0) return delay.dead_time;
   const double span = (count - 1) * period_ / delay.lag;
   const double diluted = span > 0 ? -std::expm1(-span) / span : 1;
   return delay.dead_time + delay.lag * std::log(std::max(diluted / share, 1.0));
 }
 
-double Settling::settle(double count, double confidence) const {
+double SettlingLearner::settle(double count, double confidence) const {
   constexpr double of_the_noise = 0.5;  // That adds a quarter to the variance, at the worst.
   constexpr double most_share = 0.1;
   const double allowed = of_the_noise * std::sqrt(noise_.allan(count));
@@ -158,7 +158,7 @@ double Settling::settle(double count, double confidence) const {
   });
 }
 
-double Settling::least_settle(double count) const {
+double SettlingLearner::least_settle(double count) const {
   constexpr double telling_share = 0.1, beyond_chance = 1e-3;
   constexpr double onset = 0.8;  // The grid rounds a dead time up.
   if (!response_.is_known()) return 0;
@@ -170,7 +170,7 @@ double Settling::least_settle(double count) const {
 // As in two-stage sampling (Cochran, Sampling Techniques, chapter 10), it minimises a reading's
 // variance times its cost. Part of that variance is the method's own misfit, which no averaging
 // removes; and the fewer the readings, the larger the share that goes on finding the optimum.
-double Settling::repeat(const Budget& budget, double settle) const {
+double SettlingLearner::repeat(const Budget& budget, double settle) const {
   constexpr double misfit_share = 0.005;  // Of a step.
   constexpr double longest = 8;           // Overheads. No more than a ninth is left to gain then.
   constexpr double finer = 1.2;

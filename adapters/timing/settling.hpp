@@ -10,7 +10,7 @@ namespace dither::detail {
 
 /// What is known of how one value settles and scatters, and so how long to wait for it and how many
 /// samples of it to take. Times are in seconds, from the end of a move.
-class Settling {
+class SettlingLearner {
  public:
   /// What the rig's time has to buy.
   struct Budget {

@@ -6,6 +6,9 @@
 #include "adapters/timing/alignment.hpp"
 #include "adapters/timing/noise_law.hpp"
 #include "adapters/timing/tape.hpp"
+#include "engine/problem/space.hpp"
+#include "engine/problem/study_facts.hpp"
+#include "engine/text/text.hpp"
 
 namespace dither::detail {
 namespace {

@@ -97,7 +97,7 @@ struct DeskClient::Parts {
 
   Address address;
   asio::io_context loop{1};
-  Link link{};
+  ByteLink link{};
 };
 
 DeskClient::DeskClient(Address address) : parts_(std::make_unique<Parts>()) {

@@ -38,7 +38,7 @@ class ServerLink {
   Address server_;
   Duration patience_;
   std::function<void(const Json&)> on_greeting_;
-  Link link_;
+  ByteLink link_;
   std::optional<Event> turn_;
   bool is_busy_ = false, in_step_ = false;
 };

@@ -50,7 +50,7 @@ asio::awaitable<void> LineCodec::read_until(const std::string& end, std::string&
 // Some supplies, Korad's among them, end a reply with nothing at all.
 asio::awaitable<void> LineCodec::read_until_silent(std::string& text) {
   constexpr Duration silence = std::chrono::milliseconds(50);  // Longer than a USB adapter's delay.
-  Link& link = port_->link;
+  ByteLink& link = port_->link;
   if (link.unread().empty()) co_await link.read_more();
   for (bool heard = true; heard && link.unread().size() < longest_reply;) {
     heard = co_await within(silence, link.read_more());

@@ -66,7 +66,7 @@ StreamDialect dialect_of(const InstrumentOptions& options) {
 
 }  // namespace
 
-asio::awaitable<void> Port::open_wire(Link& wire) {
+asio::awaitable<void> Port::open_wire(ByteLink& wire) {
   const asio::any_io_executor executor = co_await asio::this_coro::executor;
   if (is_serial()) co_return wire.adopt(open_serial(executor, options_));
   auto connecting = wire.connect(after_scheme(options_.address));
@@ -85,7 +85,7 @@ asio::awaitable<void> Port::open_stream() {
   } else if (address.starts_with("file:")) {
     feed = file_feed(strand, *listener, as_path(address.substr(address.find(':') + 1)));
   } else {
-    auto wire = std::make_unique<Link>();
+    auto wire = std::make_unique<ByteLink>();
     co_await open_wire(*wire);
     feed = wire_feed(strand, *listener, std::move(wire), dialect_of(options_));
   }
@@ -97,7 +97,7 @@ asio::awaitable<void> Port::open() {
   if (options_.stream) {
     co_await open_stream();
   } else if (options_.modbus) {
-    auto wire = std::make_unique<Link>();
+    auto wire = std::make_unique<ByteLink>();
     co_await open_wire(*wire);
     link.adopt(modbus_gateway(
         std::move(wire), is_serial() || options_.rtu, is_serial() ? options_.baud : 0, [this] {

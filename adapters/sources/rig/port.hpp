@@ -8,7 +8,7 @@
 
 namespace dither::detail {
 
-class Listener;
+class FeedListener;
 
 /// The replies that a port may still be owed, after exchanges that were left unfinished.
 struct Backlog {
@@ -37,7 +37,7 @@ class Port {
   void note_traffic();
 
   std::shared_ptr<Line> line = std::make_shared<Line>();
-  Link link;
+  ByteLink link;
   Backlog backlog;
   std::uint64_t openings = 0;
   int users = 0;
@@ -45,10 +45,10 @@ class Port {
   std::optional<unsigned> addressed;  ///< The instrument that a GPIB bridge is talking to.
   std::string marker;                 ///< What the sync query answers; empty until that is known.
   const InstrumentOptions* speaker = nullptr;  ///< The instrument that is writing.
-  Listener* listener = nullptr;                ///< For a stream. It has to outlast the link.
+  FeedListener* listener = nullptr;            ///< For a stream. It has to outlast the link.
 
  private:
-  asio::awaitable<void> open_wire(Link& wire);
+  asio::awaitable<void> open_wire(ByteLink& wire);
   asio::awaitable<void> open_stream();
 
   InstrumentOptions options_;

@@ -26,7 +26,7 @@ std::string crc_of(std::string_view frame) {
 
 class ModbusGateway final : public Gateway {
  public:
-  ModbusGateway(std::unique_ptr<Link> wire, bool is_rtu, unsigned baud,
+  ModbusGateway(std::unique_ptr<ByteLink> wire, bool is_rtu, unsigned baud,
                 std::function<ModbusAddressee()> addressee)
       : wire_(std::move(wire)), is_rtu_(is_rtu), baud_(baud), addressee_(std::move(addressee)) {}
 
@@ -138,7 +138,7 @@ class ModbusGateway final : public Gateway {
     answers_ += concat(is_ambiguous ? "late" : line.value_or(""), "\n");
   }
 
-  std::unique_ptr<Link> wire_;
+  std::unique_ptr<ByteLink> wire_;
   bool is_rtu_, is_garbled_ = false;
   unsigned baud_;
   std::function<ModbusAddressee()> addressee_;
@@ -150,7 +150,7 @@ class ModbusGateway final : public Gateway {
 
 }  // namespace
 
-std::shared_ptr<Gateway> modbus_gateway(std::unique_ptr<Link> wire, bool is_rtu, unsigned baud,
+std::shared_ptr<Gateway> modbus_gateway(std::unique_ptr<ByteLink> wire, bool is_rtu, unsigned baud,
                                         std::function<ModbusAddressee()> addressee) {
   return std::make_shared<ModbusGateway>(std::move(wire), is_rtu, baud, std::move(addressee));
 }

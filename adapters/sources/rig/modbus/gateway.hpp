@@ -17,7 +17,7 @@ struct ModbusAddressee {
 
 /// Speaks Modbus over `wire`, in lines of text: each line is a ModbusRequest, and gets its answer.
 /// `baud` is 0 unless the wire is a serial port.
-std::shared_ptr<Gateway> modbus_gateway(std::unique_ptr<Link> wire, bool is_rtu, unsigned baud,
+std::shared_ptr<Gateway> modbus_gateway(std::unique_ptr<ByteLink> wire, bool is_rtu, unsigned baud,
                                         std::function<ModbusAddressee()> addressee);
 
 }  // namespace dither::detail

@@ -46,8 +46,8 @@ class LineCutter {
 
 class WireFeed final : public Feed {
  public:
-  WireFeed(const asio::any_io_executor& strand, Listener& listener, std::unique_ptr<Link> wire,
-           StreamDialect dialect)
+  WireFeed(const asio::any_io_executor& strand, FeedListener& listener,
+           std::unique_ptr<ByteLink> wire, StreamDialect dialect)
       : Feed(strand, listener), wire_(std::move(wire)), dialect_(std::move(dialect)) {}
 
   asio::awaitable<void> write(const std::string& line) override {
@@ -79,7 +79,7 @@ class WireFeed final : public Feed {
 
   void hang_up() override { wire_->close(); }
 
-  std::unique_ptr<Link> wire_;
+  std::unique_ptr<ByteLink> wire_;
   StreamDialect dialect_;
   int owed_ = 0;
   bool has_begun_ = false;
@@ -87,8 +87,8 @@ class WireFeed final : public Feed {
 
 class DatagramFeed final : public Feed {
  public:
-  DatagramFeed(const asio::any_io_executor& strand, Listener& listener, const std::string& address,
-               const std::string& read_end)
+  DatagramFeed(const asio::any_io_executor& strand, FeedListener& listener,
+               const std::string& address, const std::string& read_end)
       : Feed(strand, listener), socket_(strand), cutter_(read_end), datagram_(1 << 16, '\0') {
     constexpr int buffer_bytes = 4 << 20;  // The system may allow less.
     const HostAndPort parts = split_address(address);
@@ -107,7 +107,7 @@ class DatagramFeed final : public Feed {
     while (is_open()) {
       std::size_t size =
           co_await socket_.async_receive(asio::buffer(datagram_), asio::use_awaitable);
-      Listener::Batch batch{.is_drained = false};
+      FeedListener::Batch batch{.is_drained = false};
       for (int count = 1; !batch.is_drained; ++count) {
         take(std::string_view(datagram_).substr(0, size));
         batch.bytes += size;
@@ -142,7 +142,7 @@ class DatagramFeed final : public Feed {
 
 class FileFeed final : public Feed {
  public:
-  FileFeed(const asio::any_io_executor& strand, Listener& listener,
+  FileFeed(const asio::any_io_executor& strand, FeedListener& listener,
            const std::filesystem::path& path)
       : Feed(strand, listener), lines_(path, true) {
     // Its beginning shows its encoding, and only UTF-8 can be taken up in the middle.
@@ -162,7 +162,7 @@ class FileFeed final : public Feed {
     constexpr int most_at_once = 4096;
     double absent_at = steady_seconds();
     while (is_open()) {
-      Listener::Batch batch{.is_drained = false, .absent_at = absent_at};
+      FeedListener::Batch batch{.is_drained = false, .absent_at = absent_at};
       absent_at = steady_seconds();
       for (int count = 0; count < most_at_once && !batch.is_drained; ++count) {
         const Pull pulled = lines_.pull();
@@ -223,17 +223,17 @@ void Feed::close() {
   answered_.notify_all();
 }
 
-std::shared_ptr<Feed> wire_feed(const asio::any_io_executor& strand, Listener& listener,
-                                std::unique_ptr<Link> wire, StreamDialect dialect) {
+std::shared_ptr<Feed> wire_feed(const asio::any_io_executor& strand, FeedListener& listener,
+                                std::unique_ptr<ByteLink> wire, StreamDialect dialect) {
   return std::make_shared<WireFeed>(strand, listener, std::move(wire), std::move(dialect));
 }
 
-std::shared_ptr<Feed> datagram_feed(const asio::any_io_executor& strand, Listener& listener,
+std::shared_ptr<Feed> datagram_feed(const asio::any_io_executor& strand, FeedListener& listener,
                                     const std::string& address, const std::string& read_end) {
   return std::make_shared<DatagramFeed>(strand, listener, address, read_end);
 }
 
-std::shared_ptr<Feed> file_feed(const asio::any_io_executor& strand, Listener& listener,
+std::shared_ptr<Feed> file_feed(const asio::any_io_executor& strand, FeedListener& listener,
                                 const std::filesystem::path& path) {
   return std::make_shared<FileFeed>(strand, listener, path);
 }

@@ -13,7 +13,7 @@
 namespace dither::detail {
 
 /// Is given all that a Feed hears, as it arrives.
-class Listener {
+class FeedListener {
  public:
   /// Lines that were read in one go.
   struct Batch {
@@ -24,10 +24,10 @@ class Listener {
     std::optional<double> absent_at{};
   };
 
-  Listener() = default;
-  Listener(const Listener&) = delete;
-  Listener& operator=(const Listener&) = delete;
-  virtual ~Listener() = default;
+  FeedListener() = default;
+  FeedListener(const FeedListener&) = delete;
+  FeedListener& operator=(const FeedListener&) = delete;
+  virtual ~FeedListener() = default;
 
   virtual void connected() = 0;
   /// `topic` is empty but for MQTT.
@@ -40,7 +40,7 @@ class Listener {
 /// buffer of ours. Samples go to the listener, and only the answers to commands go on to the link.
 class Feed : public Gateway, public std::enable_shared_from_this<Feed> {
  public:
-  Feed(const asio::any_io_executor& strand, Listener& listener)
+  Feed(const asio::any_io_executor& strand, FeedListener& listener)
       : strand_(strand), listener_(&listener), answered_(strand) {}
 
   void start();
@@ -60,7 +60,7 @@ class Feed : public Gateway, public std::enable_shared_from_this<Feed> {
   void hear(std::string_view topic, std::string_view line) {
     if (is_open()) listener_->hear(topic, line);
   }
-  void end_batch(const Listener::Batch& batch) {
+  void end_batch(const FeedListener::Batch& batch) {
     if (is_open()) listener_->end_batch(batch);
   }
   void answer(std::string_view text);
@@ -68,7 +68,7 @@ class Feed : public Gateway, public std::enable_shared_from_this<Feed> {
 
  private:
   asio::any_io_executor strand_;
-  Listener* listener_;
+  FeedListener* listener_;
   Event answered_;
   std::string answers_, cause_ = "the connection is closed";
 };
@@ -81,13 +81,13 @@ struct StreamDialect {
 
 // Each throws Error or std::system_error if it cannot be opened.
 
-std::shared_ptr<Feed> wire_feed(const asio::any_io_executor& strand, Listener& listener,
-                                std::unique_ptr<Link> wire, StreamDialect dialect);
+std::shared_ptr<Feed> wire_feed(const asio::any_io_executor& strand, FeedListener& listener,
+                                std::unique_ptr<ByteLink> wire, StreamDialect dialect);
 /// Listens at "HOST:PORT".
-std::shared_ptr<Feed> datagram_feed(const asio::any_io_executor& strand, Listener& listener,
+std::shared_ptr<Feed> datagram_feed(const asio::any_io_executor& strand, FeedListener& listener,
                                     const std::string& address, const std::string& read_end);
 /// Follows what is added from now on.
-std::shared_ptr<Feed> file_feed(const asio::any_io_executor& strand, Listener& listener,
+std::shared_ptr<Feed> file_feed(const asio::any_io_executor& strand, FeedListener& listener,
                                 const std::filesystem::path& path);
 
 }  // namespace dither::detail

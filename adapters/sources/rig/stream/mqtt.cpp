@@ -29,7 +29,7 @@ namespace {
 
 class MqttFeed final : public Feed {
  public:
-  MqttFeed(const asio::any_io_executor& strand, Listener& listener, MqttOptions options)
+  MqttFeed(const asio::any_io_executor& strand, FeedListener& listener, MqttOptions options)
       : Feed(strand, listener),
         options_(std::move(options)),
         // A clean session, so that the broker has stored nothing for us, and resends nothing of
@@ -218,7 +218,8 @@ std::string lack_of_mqtt() {
              : "MQTT needs libmosquitto, which is not installed; Debian has it as libmosquitto1";
 }
 
-asio::awaitable<std::shared_ptr<Feed>> mqtt_feed(Listener& listener, const MqttOptions& options) {
+asio::awaitable<std::shared_ptr<Feed>> mqtt_feed(FeedListener& listener,
+                                                 const MqttOptions& options) {
   const asio::any_io_executor strand = co_await asio::this_coro::executor;
   // The library would look the name up itself, and block meanwhile.
   const HostAndPort parts = split_address(options.address);
@@ -241,7 +242,7 @@ asio::awaitable<std::shared_ptr<Feed>> mqtt_feed(Listener& listener, const MqttO
 
 std::string lack_of_mqtt() { return "this build of dither has no MQTT; it needs libmosquitto"; }
 
-asio::awaitable<std::shared_ptr<Feed>> mqtt_feed(Listener& /*listener*/,
+asio::awaitable<std::shared_ptr<Feed>> mqtt_feed(FeedListener& /*listener*/,
                                                  const MqttOptions& /*options*/) {
   throw Error("link", lack_of_mqtt());
 }

@@ -29,6 +29,7 @@ std::string lack_of_mqtt();
 
 /// Connects and subscribes. A command is published, and answered once the broker has it. A query is
 /// answered with its topic's latest message. Throws Error ("link").
-asio::awaitable<std::shared_ptr<Feed>> mqtt_feed(Listener& listener, const MqttOptions& options);
+asio::awaitable<std::shared_ptr<Feed>> mqtt_feed(FeedListener& listener,
+                                                 const MqttOptions& options);
 
 }  // namespace dither::detail

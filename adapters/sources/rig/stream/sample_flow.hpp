@@ -12,7 +12,7 @@ namespace dither::detail {
 
 /// Makes a stream's lines into dated samples, holds each against its trip limits, and notices when
 /// they stop. Times are those of steady_seconds().
-class SampleFlow final : public Listener {
+class SampleFlow final : public FeedListener {
  public:
   /// One entry of `read`.
   struct Value {
