@@ -1,8 +1,8 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
-#include <functional>
 #include "adapters/safety/switching.hpp"
 #include "adapters/system/tasks.hpp"
 #include "adapters/timing/tape.hpp"

@@ -67,14 +67,8 @@ asio::awaitable<void> dwell_on(Crew& crew, Dwell& dwell, const Probe& probe, Rea
   dwell.finish(steady_seconds());
   mean = rig.form.unread();
   for (Device* device : rig.streams) co_await in_turn(*device, device->read(probe, mean));
-  for (std::size_t k = 0; k < rig.form.fields().size(); ++k) {
-    const ReadingForm::Field& field = rig.form.fields()[k];
-    std::vector<double> means = dwell.means(k);
-    const bool has_none = means.size() == 1 && std::isnan(means[0]);
-    if (!field.is_told || (has_none && field.kind == ReadingForm::Kind::context)) continue;
-    if (has_none) means[0] = missing;
-    rig.form.put(mean, field, means);
-  }
+  for (std::size_t k = 0; k < rig.form.fields().size(); ++k)
+    rig.form.put_means(mean, rig.form.fields()[k], dwell.means(k));
   mean.sd = dwell.sd(0);
 }
 

@@ -122,8 +122,7 @@ void Dwell::count_from(double now) {
 void Dwell::add(std::size_t field, SampleTime time, std::span<const double> values) {
   Channel& channel = channels_[field];
   if (visit_ == Visit::none || time.earliest < origin_) return;
-  const bool has_value = std::ranges::any_of(values, [](double one) { return std::isfinite(one); });
-  if (channel.settling && is_watched(channel) && has_value) {
+  if (channel.settling && is_watched(channel) && has_value(values)) {
     const bool had_held = channel.refresh.has_held();
     const std::optional<SampleTime> measured = channel.refresh.take(time, signal_of(values));
     if (!had_held && channel.refresh.has_held()) {
@@ -140,7 +139,7 @@ void Dwell::add(std::size_t field, SampleTime time, std::span<const double> valu
   // A learnt settle is judged by the same times that it is learnt from.
   const double cut = (options_.settle ? time.earliest : time.likely) - origin_;
   if (values.size() == 1 && std::isinf(values[0]) && cut >= cut_) ++channel.overloads;
-  if (channel.is_polled && cut >= cut_ && !has_value) ++channel.blanks;
+  if (channel.is_polled && cut >= cut_ && !has_value(values)) ++channel.blanks;
   channel.tape.add(cut, time.likely - origin_, values);
 }
 

@@ -24,6 +24,11 @@ double NoiseLaw::of_mean(double count) const {
   return white / count + coloured * (x < 1e-6 ? 1 : 2 * (x + std::expm1(-x)) / (x * x));
 }
 
+double NoiseLaw::of_rounding(double digit) const {
+  constexpr double of_a_uniform_error = 1.0 / 12;
+  return std::max(of_a_uniform_error * digit * digit - of_mean(1), 0.0);
+}
+
 double NoiseLaw::allan(double count) const {
   return white / count + coloured * coloured_allan(count / memory);
 }

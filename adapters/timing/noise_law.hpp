@@ -10,6 +10,9 @@ namespace dither::detail {
 struct NoiseLaw {
   /// The variance of the mean of so many.
   [[nodiscard]] double of_mean(double count) const;
+  /// The variance that rounding to `digit` adds, which no averaging removes. Noise of a third of a
+  /// digit or more leaves none.
+  [[nodiscard]] double of_rounding(double digit) const;
   /// Allan's variance: half the mean square of the change from one such mean to the next.
   [[nodiscard]] double allan(double count) const;
 

@@ -117,12 +117,6 @@ double SettlingLearner::sd(double count) const {
   return sd > 0 ? std::max(sd, least_share / 10 * step()) : 0;
 }
 
-/// The variance that no averaging removes. Noise of a third of a digit or more leaves none.
-double SettlingLearner::rounding() const {
-  constexpr double of_a_uniform_error = 1.0 / 12;
-  return std::max(of_a_uniform_error * digit_ * digit_ - noise().of_mean(1), 0.0);
-}
-
 bool SettlingLearner::has_clear_steps() const {
   constexpr double clear = 25;  // Variances.
   return response_.is_known() && usual_step_ > clear * (noise().of_mean(1) + rounding());

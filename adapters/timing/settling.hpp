@@ -58,7 +58,7 @@ class SettlingLearner {
   [[nodiscard]] Estimate drift() const;
   void weigh_remainder(const Tape& tape);
   [[nodiscard]] double wait_for(const Delay& delay, double count, double share) const;
-  [[nodiscard]] double rounding() const;
+  [[nodiscard]] double rounding() const { return noise().of_rounding(digit_); }
   [[nodiscard]] double step() const;
   [[nodiscard]] double unevenness() const;
 

@@ -6,6 +6,10 @@
 
 namespace dither::detail {
 
+bool has_value(std::span<const double> values) {
+  return std::ranges::any_of(values, [](double one) { return std::isfinite(one); });
+}
+
 // A peak that only shifts leaves a plain sum as it was, so the weights rise along the list.
 double signal_of(std::span<const double> values) {
   double sum = 0;
@@ -25,7 +29,7 @@ void Tape::clear() {
 void Tape::add(double cut, double time, std::span<const double> values) {
   constexpr std::size_t most_bins = 256;  // A cut then wastes under 1% of the samples.
   const auto is_finite = [](double value) { return std::isfinite(value); };
-  if (std::ranges::none_of(values, is_finite)) return;
+  if (!has_value(values)) return;
   if (bins_.empty()) {
     origin_.assign(values.begin(), values.end());
     std::ranges::replace_if(origin_, std::not_fn(is_finite), 0);

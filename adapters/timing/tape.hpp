@@ -11,6 +11,9 @@ struct SampleTime {
   double likely;
 };
 
+/// Whether any of them is finite.
+bool has_value(std::span<const double> values);
+
 /// One number that lags as all of `values` do.
 double signal_of(std::span<const double> values);
 

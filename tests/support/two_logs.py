@@ -16,7 +16,15 @@ def scattered(count=60, seed=1):
 
 
 def write_logs(
-    folder, settings, delay=0.4, jitter=0.0, stamp=lambda t: f"{t:.4f}", noise=0.1, lag=0.05
+    folder,
+    settings,
+    delay=0.4,
+    jitter=0.0,
+    stamp=lambda t: f"{t:.4f}",
+    noise=0.1,
+    lag=0.05,
+    hold=1,
+    decimals=6,
 ):
     """One move a second, and 100 samples. The samples begin well before the moves."""
     draw = random.Random(2)
@@ -29,6 +37,8 @@ def write_logs(
             made += 1
         aim = bowl(settings[made - 1]) if made else 5.0
         shown = aim + math.exp(-0.01 / lag) * (shown - aim)
-        rows.append(f"{stamp(BEGAN + tick / 100)},{shown + draw.gauss(0, noise):.6f}")
+        if tick % hold == 0 or len(rows) == 1:
+            sample = shown + draw.gauss(0, noise)
+        rows.append(f"{stamp(BEGAN + tick / 100)},{sample:.{decimals}f}")
     (folder / "samples.csv").write_text("\n".join([*rows, ""]))
     return folder / "samples.csv", "--settings", folder / "settings.csv"

@@ -187,6 +187,14 @@ void ReadingForm::put(Reading& reading, const Field& field, std::span<const doub
   }
 }
 
+void ReadingForm::put_means(Reading& reading, const Field& field, std::vector<double> means) const {
+  const bool has_none = means.size() == 1 && std::isnan(means[0]);
+  // A stream may have put its latest context there.
+  if (!field.is_told || (has_none && field.kind == Kind::context)) return;
+  if (has_none) means[0] = missing;
+  put(reading, field, means);
+}
+
 std::span<const double> ReadingForm::values(const Reading& reading, const Field& field) {
   if (field.kind == Kind::output)
     return field.place < reading.outputs.size() ? reading.outputs[field.place]

@@ -61,6 +61,8 @@ class ReadingForm {
   [[nodiscard]] Reading unread() const;
   /// `values` is not empty. The limit on an output gets its value too.
   void put(Reading& reading, const Field& field, std::span<const double> values) const;
+  /// The same for the means of its samples, which are one NaN if it has had none.
+  void put_means(Reading& reading, const Field& field, std::vector<double> means) const;
   /// Empty for an output that the reading lacks.
   [[nodiscard]] static std::span<const double> values(const Reading& reading, const Field& field);
   /// What is wrong with that field, as a clause; empty if nothing is.

@@ -290,9 +290,12 @@ int32_t dither_skip(dither_handle run, int64_t id, int32_t side, const char* rea
 int32_t dither_amend(dither_handle run, int64_t id, const double* plus, const double* minus,
                      int32_t channels) {
   return act(run, [&](SessionCore& session) {
-    const std::array sides{reading_at(plus, "plus", channels, session),
-                           reading_at(minus, "minus", channels, session)};
-    session.amend(pair_id(id), &sides.front(), &sides.back());
+    if (plus == nullptr && minus == nullptr)
+      throw Error("bad-argument", "plus and minus are both null");
+    std::optional<Reading> new_plus, new_minus;
+    if (plus != nullptr) new_plus = reading_at(plus, "plus", channels, session);
+    if (minus != nullptr) new_minus = reading_at(minus, "minus", channels, session);
+    session.amend(pair_id(id), new_plus ? &*new_plus : nullptr, new_minus ? &*new_minus : nullptr);
   });
 }
 

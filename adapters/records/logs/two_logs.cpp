@@ -6,9 +6,9 @@
 #include "adapters/timing/alignment.hpp"
 #include "adapters/timing/noise_law.hpp"
 #include "adapters/timing/tape.hpp"
-#include "engine/problem/space.hpp"
-#include "engine/problem/study_facts.hpp"
+#include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
+#include "adapters/timing/refresh.hpp"
 
 namespace dither::detail {
 namespace {
@@ -72,9 +72,11 @@ std::vector<Logged> read_moves(const Study& study, const TableOptions& options) 
                                       "; name it with --column ", name, "=NAME"));
   }
   // A log that mostly repeats itself was written by the clock, and not at each move.
-  std::vector<Logged> changes = moves;
-  changes.erase(std::ranges::unique(changes, {}, &Logged::setting).begin(), changes.end());
-  if (3 * changes.size() < 2 * moves.size()) moves = std::move(changes);
+  std::size_t changes = 0;
+  for (std::size_t k = 0; k < moves.size(); ++k)
+    changes += k == 0 || moves[k].setting != moves[k - 1].setting ? 1 : 0;
+  if (3 * changes < 2 * moves.size())
+    moves.erase(std::ranges::unique(moves, {}, &Logged::setting).begin(), moves.end());
   if (moves.size() < 4)
     throw Error("bad-table", table.lines().name() + " holds fewer than four moves");
   return moves;
@@ -88,7 +90,12 @@ class TwoLogs final : public Log {
       throw Error("bad-table", lines_.name() + " has to be read twice, so give it as a file");
     if (study.compare) throw Error("bad-table", "with compare, a log of samples means nothing");
     readings_ = read_moves(study, options_);
-    credit(find_alignment());
+    const Alignment alignment = find_alignment();
+    std::vector<Refresh> meters(form_.fields().size());
+    credit(alignment, meters);
+    // Repeats counted as samples until a meter was seen to hold its values.
+    if (std::ranges::any_of(meters, &Refresh::has_held)) credit(alignment, meters);
+    describe(alignment);
   }
 
   Pull pull(std::vector<Logged>& out) override {
@@ -127,7 +134,7 @@ class TwoLogs final : public Log {
       for (const ReadingForm::Field& field : form_.fields()) {
         if (!is_aim(field)) continue;
         const std::span<const double> values = ReadingForm::values(reading, field);
-        if (std::ranges::none_of(values, [](double one) { return std::isfinite(one); })) return;
+        if (!has_value(values)) return;
         sum += ++weight * signal_of(values);
       }
       signal.add(time, sum);
@@ -155,16 +162,19 @@ class TwoLogs final : public Log {
     return *found;
   }
 
-  void credit(const Alignment& alignment) {
+  void credit(const Alignment& alignment, std::vector<Refresh>& meters) {
     std::vector<Tape> tapes(form_.fields().size());
     NoiseLearner noise;
     std::vector<double> counts(readings_.size());
     for (Logged& logged : readings_) logged.failed = true, logged.reading = form_.unread();
-    std::size_t current = 0;
+    std::size_t begun = 0;  // Moves.
     const auto conclude_move = [&] {
-      if (current == readings_.size()) return;
-      take_means(tapes, readings_[current]);
-      counts[current] = tapes[0].window(0).count;
+      if (begun == 0) return;
+      Logged& logged = readings_[begun - 1];
+      for (std::size_t k = 0; k < tapes.size(); ++k)
+        form_.put_means(logged.reading, form_.fields()[k], tapes[k].means(0));
+      logged.failed = !form_.fault_in(logged.reading).empty();
+      counts[begun - 1] = tapes[0].window(0).count;
       noise.learn(tapes[0].series(0), tapes[0].bin_size(), true);
       for (Tape& tape : tapes) tape.clear();
     };
@@ -173,27 +183,28 @@ class TwoLogs final : public Log {
     for_each_sample(quiet, [&](double time, const Reading& reading) {
       const auto after =
           static_cast<std::size_t>(std::ranges::upper_bound(edges_, time) - edges_.begin());
-      if (after <= current || after == edges_.size() || time < edges_[after - 1] + alignment.lead ||
-          time > edges_[after] - alignment.trail)
+      if (after == 0 || after < begun || after == edges_.size() ||
+          time < edges_[after - 1] + alignment.lead || time > edges_[after] - alignment.trail)
         return;
-      if (after - 1 > current) conclude_move(), current = after - 1;
-      for (std::size_t k = 0; k < tapes.size(); ++k)
-        tapes[k].add(0, time, ReadingForm::values(reading, form_.fields()[k]));
+      if (after > begun) {
+        conclude_move();
+        begun = after;
+        for (Refresh& meter : meters) meter.begin(time);
+      }
+      for (std::size_t k = 0; k < tapes.size(); ++k) {
+        const std::span<const double> values = ReadingForm::values(reading, form_.fields()[k]);
+        // A context may change too seldom to give a new value at each move.
+        const bool may_repeat = form_.fields()[k].kind == ReadingForm::Kind::context;
+        if (has_value(values) && (may_repeat || meters[k].take({time, time}, signal_of(values))))
+          tapes[k].add(0, time, values);
+      }
     });
     conclude_move();
+    const double rounding = noise.law().of_rounding(meters[0].digit());
     for (std::size_t k = 0; k < counts.size(); ++k) {
-      if (counts[k] > 0) readings_[k].reading.sd = std::sqrt(noise.law().of_mean(counts[k]));
+      if (counts[k] > 0)
+        readings_[k].reading.sd = std::sqrt(noise.law().of_mean(counts[k]) + rounding);
     }
-    describe(alignment);
-  }
-
-  void take_means(const std::vector<Tape>& tapes, Logged& logged) const {
-    for (std::size_t k = 0; k < tapes.size(); ++k) {
-      std::vector<double> means = tapes[k].means(0);
-      if (means.size() == 1 && std::isnan(means[0])) means[0] = missing;
-      if (form_.fields()[k].is_told) form_.put(logged.reading, form_.fields()[k], means);
-    }
-    logged.failed = !form_.fault_in(logged.reading).empty();
   }
 
   void describe(const Alignment& alignment) const {

@@ -86,7 +86,10 @@ static void resumes_and_finds_the_optimum(void) {
     EXPECT(dither_close(run) == DITHER_OK &&
            dither_open_text(study, journal, 0, &run) == DITHER_OK);
     measure(plus, at_plus);
-    EXPECT(dither_amend(run, id, at_plus, at_minus, 2) == DITHER_OK);
+    EXPECT(dither_amend(run, id, NULL, NULL, 2) == DITHER_BAD_ARGUMENT);
+    EXPECT(dither_amend(run, id, at_minus, at_plus, 2) == DITHER_OK);
+    EXPECT(dither_amend(run, id, at_plus, NULL, 2) == DITHER_OK);
+    EXPECT(dither_amend(run, id, NULL, at_minus, 2) == DITHER_OK);
   }
   EXPECT(dither_result(run, &state, &warnings, estimate, low, high, 2) == DITHER_OK);
   EXPECT(state == DITHER_STATE_FINISHED && warnings == 0);

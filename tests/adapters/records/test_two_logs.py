@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import math
 import re
 
 import pytest
@@ -42,6 +43,19 @@ def test_the_delay_is_learnt_even_where_it_spans_several_moves(tmp_path, delay, 
 def test_the_clock_may_have_any_origin_and_unit_and_may_drift(tmp_path, stamp):
     _, errors = errors_of_warm_start(tmp_path, write_logs(tmp_path, scattered(500), stamp=stamp))
     assert len(errors) == 500 and max(map(abs, errors)) < 0.1
+
+
+@pytest.mark.parametrize(
+    "meter",
+    [{}, {"hold": 7}, {"hold": 19}, {"decimals": 1, "noise": 0.002}],
+    ids=["plain", "held", "held for long", "rounded"],
+)
+def test_the_sd_of_a_reading_is_that_of_its_error(tmp_path, meter):
+    logs = write_logs(tmp_path, scattered(200), lag=0.01, **meter)
+    _, errors = errors_of_warm_start(tmp_path, logs)
+    stated = [one["sd"] for one in records(tmp_path / "study.toml", "header")[0]["earlier"]]
+    assert len(errors) == 200
+    assert math.hypot(*errors) == pytest.approx(math.hypot(*stated), rel=0.25)
 
 
 @pytest.mark.parametrize("method", ["auto", "spsa"])

@@ -74,6 +74,7 @@ int32_t dither_tell_difference(dither_handle run, int64_t id, double difference)
 /* `reason` may be null. */
 int32_t dither_fail(dither_handle run, int64_t id, const char* reason);
 int32_t dither_skip(dither_handle run, int64_t id, int32_t side, const char* reason);
+/* A side that is null stays as it was. */
 int32_t dither_amend(dither_handle run, int64_t id, const double* plus, const double* minus,
                      int32_t channels);
 int32_t dither_withdraw(dither_handle run, int64_t id);
