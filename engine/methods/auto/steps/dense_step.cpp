@@ -240,15 +240,16 @@ void DenseStep::choose(Models<Kriging>& models, Domain& domain, const Joint& joi
 void DenseStep::round(Models<Kriging>& models, Domain& domain, const Region& region,
                       Stages& stages) {
   constexpr Index sweeps = 2;
-  const auto rank = [&](const Vector& z) {
+  const auto rank = [&](Vector& z) {
     double excess = 0;
     for (Index j = 0; j < penalties_.size(); ++j) {
-      const double q = models.is_known(j) ? 0 : models.excess(domain, j, z) - models.margin(j);
-      excess += models.is_equality(j) ? std::abs(q) : std::max(q, 0.0);
+      // A cautious limit is never neared by more than the step itself has dared.
+      const bool binds = multipliers[j] != 0 && !domain.is_cautious;
+      if (!models.is_known(j)) excess += mend_off_grid(models, domain, j, binds, z, normal_);
     }
     return std::pair(excess, models.objective().value(z));
   };
-  const Index cost = 12'000 * domain.problem->channels;
+  const Index cost = 12'000 * (2 * domain.problem->channels - 1);
   stages.once(4 * cost, [&] {
     if (!round_within_limits(models, domain, target, normal_)) {
       for (Index i = 0; i < target.size(); ++i)
@@ -262,8 +263,9 @@ void DenseStep::round(Models<Kriging>& models, Domain& domain, const Region& reg
     point_[i] += (turn % 2 == 0 ? 1 : -1) * domain.cell(i, target[i]);
     const double cells = std::abs(point_[i] - region.centre[i]) / domain.cell(i, target[i]);
     const bool is_near = cells < 1.5 || std::abs(point_[i] - region.centre[i]) < region.radius;
-    if (point_ != target && is_near && domain.round(point_) && rank(point_) < rank(target))
-      target = point_;
+    if (point_ == target || !is_near || !domain.round(point_)) return;
+    const auto present = rank(target);
+    if (rank(point_) < present) target = point_;
   });
 }
 

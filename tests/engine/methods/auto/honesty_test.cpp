@@ -47,6 +47,24 @@ BOOST_AUTO_TEST_CASE(a_switch_has_its_effect_and_its_bound_is_named) {
   BOOST_TEST(warnings_of(result).empty());
 }
 
+BOOST_AUTO_TEST_CASE(a_measured_limit_that_binds_does_not_push_a_whole_number_aside) {
+  for (const double coupling : {0.0, 0.4}) {
+    for (std::uint64_t seed = 1; seed <= 6; ++seed) {
+      Study study = free_study(1, 80, seed);
+      study.parameters.emplace_back("n", 5.0, 1.0, 0.0, 9.0).resolution = 1;
+      study.constraints = {Constraint::measured("heat", {}, 1.0)};
+      auto loss =
+          noisy([](const Vector& v) { return (v - Vector{{1.5, 3.0}}).squaredNorm(); }, 0.02, seed);
+      auto heat =
+          noisy([&](const Vector& v) { return v[0] + coupling * (v[1] - 3); }, 0.02, seed + 99);
+      const Result result =
+          minimise([&](const Vector& v) { return Reading(loss(v).loss, {heat(v).loss}); }, study);
+      BOOST_TEST(result.estimate[1] == 3);
+      BOOST_TEST(std::abs(result.estimate[0] - 1) < 0.02);
+    }
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_limit_that_no_model_can_follow_is_met_by_a_measured_setting) {
   const double typical = median_over_seeds(5, [](std::uint64_t seed) {
     Study study;
