@@ -61,7 +61,7 @@ set_source_files_properties(adapters/running/boost_session_test.cpp PROPERTIES S
 
 # These use the program, the module and the examples from outside, as a user does.
 file(GLOB_RECURSE scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.py)
-list(FILTER scripts EXCLUDE REGEX ^platforms/)
+list(FILTER scripts EXCLUDE REGEX "^(platforms|integrations)/")
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter)
 foreach(script ${scripts})
   add_test(NAME ${script} COMMAND Python::Interpreter -m pytest -q tests/${script} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})

@@ -54,3 +54,10 @@ def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", prose):
         assert (page.parent / target).exists(), target
+
+
+@pages_with("py")
+def test_python_that_needs_a_peer_comes_from_an_example(page):
+    sources = [path.read_text() for path in (ROOT / "examples").rglob("*.py")]
+    for block in blocks(page, "py"):
+        assert any(block in source for source in sources), block

@@ -124,7 +124,6 @@ def test_the_optical_bench_is_aligned_through_pyvisa(tmp_path):
     meter.close()
     assert list(map(float, printed.split())) == pytest.approx([6, -4], abs=0.5)
     assert not stage.enabled and all(abs(to - before) <= 3 for _, before, to in optics.moves)
-    assert script.read_text().split("\n", 1)[1] in (ROOT / "docs/python.md").read_text()
 
 
 def test_the_optical_bench_is_aligned_with_one_command(tmp_path):

@@ -1,4 +1,5 @@
 """Setters and getters of any kind, by duck typing, as plain functions."""
+
 import json
 import math
 import re
@@ -14,6 +15,7 @@ from ._lines import Line, Lines, Wiring, is_resource
 from ._lists import Lists
 from ._readings import Form
 from ._study import Array
+from ._variables import Motion, Sample, Variable, as_variable
 
 # What there is of a reading, and why each value cannot be used, if it cannot.
 # A sensor may give a list in place of a number.
@@ -30,6 +32,7 @@ class Getter:
     lines: list[Line]
     readers: list[_core.ReplyReader] = field(default_factory=list)
     tolerance: float = math.nan
+    glance: Callable[[], Values] | None = None  # For the watch, where a reading would be slower.
 
 
 @dataclass
@@ -41,6 +44,7 @@ class Setter:
     read_back: Getter | None = None
     # What its driver was last told, which is not known to be where the device is.
     remembered: Callable[[], Any] | None = None
+    motion: Motion | None = None  # If apply() only begins the move.
 
 
 @dataclass
@@ -63,6 +67,25 @@ def _read(
         return parse(given), [""] * len(names)
     except (ValueError, TypeError, OverflowError) as error:
         raise ValueError(f"{complaint}: {error}")
+
+
+def _read_variable(
+    variable: Variable, take: Callable[[], Sample], form: Form, limits: Mapping[str, Any]
+) -> Values:
+    """A value that is not to be believed can still trip, as a meter's overload does."""
+    sample = take()
+    parts, _ = _read(None, lambda: sample.value, form.names, form.parts)
+    fault = variable.fault_in(sample)
+    for name, part in zip(form.names, parts) if fault else ():
+        limit = limits.get(name, {})
+        low, high = limit.get("trip_min", -math.inf), limit.get("trip_max", math.inf)
+        part[:] = [math.nan if one is None or low <= one <= high else one for one in part]
+    return parts, [fault] * len(parts)
+
+
+def _complaint_of(variable: Variable) -> str:
+    sample = variable.sample()
+    return variable.fault_in(sample) or ("" if sample.value else f"{variable.name} is 0")
 
 
 def _is_pair(given: object) -> bool:
@@ -122,6 +145,8 @@ class Accessors:
         self, place: str, given: Any, names: Sequence[str], form: Form | None = None
     ) -> Getter:
         """A sensor has a `form`, which has just those names."""
+        if variable := as_variable(place, given):
+            return self._variable_getter(variable, names, form)
         given, count = as_parameter(given), len(names)
         wiring = self.lines.of(given)
         if _is_pair(given) and self._is_command(given):
@@ -143,6 +168,8 @@ class Accessors:
     def setter(
         self, place: str, given: Any, indices: Sequence[int], names: Sequence[str]
     ) -> Setter:
+        if variable := as_variable(place, given):
+            return self._variable_setter(place, variable, indices, names)
         given = as_parameter(given)
         wiring = self.lines.of(given)
         if _is_pair(given) and self._is_command(given):
@@ -176,6 +203,35 @@ class Accessors:
             setter.read_back = self.getter(place, given, names)
         return setter
 
+    def _variable_getter(
+        self, variable: Variable, names: Sequence[str], form: Form | None
+    ) -> Getter:
+        """It has no line, since a control system's client serves several threads at once."""
+        if form is not None:
+            limits = {one.get("measured"): one for one in json.loads(self._document)["constraint"]}
+            read = partial(_read_variable, variable, form=form, limits=limits)
+            return Getter(
+                partial(read, variable.measure), [], glance=partial(read, variable.sample)
+            )
+        get = partial(variable.position, any(map(self.lists.is_named, names)))
+        return Getter(
+            partial(_read, None, get, names, partial(self.lists.numbers, names=names)), []
+        )
+
+    def _variable_setter(
+        self, place: str, variable: Variable, indices: Sequence[int], names: Sequence[str]
+    ) -> Setter:
+        if len(names) != 1:
+            raise InputError("bad-study", f"{place}: {variable.name} can set only one parameter")
+        motion: Motion = str
+
+        def apply(setting: Array) -> None:
+            nonlocal motion
+            motion = variable.move(self.lists.value(names[0], float(setting[indices[0]])))
+
+        read_back = self._variable_getter(variable, names, None)
+        return Setter(apply, [], _words_for(variable), None, read_back, motion=lambda: motion())
+
     def actions(self, place: str, given: Any) -> list[Action]:
         each = given if isinstance(given, list) else [] if given is None else [given]
         return [self.action(place, one) for one in each]
@@ -195,6 +251,8 @@ class Accessors:
 
     def status(self, place: str, given: Any) -> Action:
         """Its outcome is what the device says if all is not well, or else nothing."""
+        if variable := as_variable(place, given):
+            return Action(partial(_complaint_of, variable), [], "", False)
         given = as_parameter(given)
         wiring = self.lines.of(given)
         if not (_is_pair(given) and self._is_command(given)):

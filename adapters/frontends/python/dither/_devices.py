@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from . import _core
-from ._accessors import Action, Getter, NothingRead, Setter
+from ._accessors import Action, Getter, NothingRead, Setter, Values
 from ._calls import Call, Guard, using
 from ._errors import Error
 from ._lines import Line
@@ -188,7 +188,8 @@ class Actuator(Device):
         self._getter, self._is_guessed = getter or setter.read_back, getter is None
         super().__init__(guard, place, setter, self._getter, check.action if check else None, done)
         self._setter, self._check, self._done = setter, check, done
-        self.reads_back, self.reports_motion = self._getter is not None, done is not None
+        self.reads_back = self._getter is not None
+        self.reports_motion = done is not None or setter.motion is not None
         self.tolerances: Sequence[float] = ()
 
     def set(self, setting: Array) -> None:
@@ -198,6 +199,9 @@ class Actuator(Device):
                 raise ValueError(f"the check gave {complaint!r}")
 
     def motion(self) -> object:
+        with self._guard.calling(self.place, "refused"):
+            if left := self._setter.motion and self._setter.motion():
+                return left
         with self._guard.calling(self.place):
             return self._done.run() if self._done else ""
 
@@ -227,6 +231,11 @@ class Actuator(Device):
         return had_check
 
 
+def _in_parts(given: Values) -> tuple[list[Part], list[str]]:
+    values, failures = given
+    return [one if isinstance(one, list) else [one] for one in values], failures
+
+
 class Sensor(Device):
     def __init__(self, guard: Guard, place: str, getter: Getter, watched: Sequence[bool]) -> None:
         super().__init__(guard, place, getter)
@@ -236,17 +245,13 @@ class Sensor(Device):
         with self._guard.calling(self.place, reads=True):
             if self._guard.must_stop():
                 raise KeyboardInterrupt
-            values, failures = self._get()
+            values, failures = _in_parts(self._getter.get())
         return values, max(failures)
 
     def watch(self) -> tuple[list[Part], str]:
         with self._guard.calling(self.place, reads=True):
-            values, failures = self._get()
+            values, failures = _in_parts((self._getter.glance or self._getter.get)())
         for part, failure, is_watched in zip(values, failures, self._watched):
             if is_watched and (failure or not any(map(is_number, part))):
                 return values, failure or f"{self.place} gave {part[0]}"
         return values, ""
-
-    def _get(self) -> tuple[list[Part], list[str]]:
-        values, failures = self._getter.get()
-        return [one if isinstance(one, list) else [one] for one in values], failures

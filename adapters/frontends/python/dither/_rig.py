@@ -28,8 +28,9 @@ Key = str | tuple[str, ...]
 class Rig:
     """Setters by parameter, and getters by "loss", measured constraint, output or context.
 
-    Each is a function, a QCoDeS parameter, `(instrument, "attribute")` as for PyMeasure, or
-    `(resource, "VOLT {x}")` for PyVISA. A tuple of names is a key for one that handles several.
+    Each is a function, a QCoDeS parameter, an EPICS PV of pyepics or caproto, an ophyd device,
+    `(instrument, "attribute")` as for PyMeasure, or `(resource, "VOLT {x}")` for PyVISA.
+    A tuple of names is a key for one that handles several.
     `get` reads parameters back, where the setter cannot. `check` is called after each command, and
     anything true that it returns is a refusal. With `threads`, a call that the rig's safety needs
     is made on another thread while this one is busy. The rest are the study file's keys, with times
