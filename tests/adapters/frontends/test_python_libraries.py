@@ -195,6 +195,12 @@ def test_the_sampler_takes_up_each_added_trial_once():
     assert sorted(sampler.result().history().loss) == sorted(trial.value for trial in tuning.trials)
 
 
+def test_a_sampler_that_has_gone_past_its_budget_can_be_pickled():
+    tuning = optuna.create_study(sampler=DitherSampler(n_trials=10, seed=1))
+    tuning.optimize(lambda trial: trial.suggest_float("x", -2, 3) ** 2, n_trials=30)
+    assert pickle.loads(pickle.dumps(tuning.sampler)).best_params == tuning.sampler.best_params
+
+
 def test_a_sampler_that_an_earlier_release_pickled_goes_on():
     tuning = optuna.create_study(sampler=DitherSampler(40, seed=1))
     tuning.optimize(parabola, 10)

@@ -9,7 +9,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -187,6 +187,19 @@ class Optimiser(HasJournal):
         self._form = Form(study)
         for notice in self._run.notices():
             warnings.warn(_in_python(notice), stacklevel=3)
+
+    def _extend(self, pairs: int) -> None:
+        self._run.resume(pairs)
+        self.study.pairs = pairs
+
+    def _widen(self, in_flight: int) -> None:
+        """Let more pairs be out. Those that are out stay so."""
+        study = replace(self.study, in_flight=in_flight)
+        Optimiser(study, False).close()  # A refusal must leave this run open.
+        self.close()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The notice of this very change.
+            self._open(study, self._journal, True, True, accept_changes=True)
 
     def __repr__(self) -> str:
         if self._opened is None:

@@ -169,7 +169,7 @@ class DitherSampler(optuna.samplers.BaseSampler):  # type: ignore[misc]
             optimiser = self._optimiser_for(study, search_space)
             if not self._waiting:
                 if optimiser.done and optimiser.result().reason == "budget":
-                    optimiser._run.resume(2 * optimiser.result().pairs)
+                    optimiser._extend(2 * optimiser.result().pairs)
                 pair = optimiser.ask()
                 if pair is None:
                     return self._params(optimiser.result().x)
