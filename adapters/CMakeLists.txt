@@ -1,32 +1,3 @@
-# Another project may want the engine alone, so there a missing library only leaves these out.
-if(PROJECT_IS_TOP_LEVEL)
-  set(need REQUIRED)
-else()
-  set(need QUIET)
-endif()
-if(DITHER_TRIPLET)
-  set(packages Threads)
-else()
-  set(packages fmt nlohmann_json simdjson tomlplusplus Threads ZLIB)
-  set(compiled_libraries simdjson::simdjson ZLIB::ZLIB)
-  include(package/asio.cmake)
-endif()
-foreach(package ${packages})
-  find_package(${package} ${need})
-  if(NOT ${package}_FOUND)
-    list(APPEND missing ${package})
-  endif()
-endforeach()
-if(NOT TARGET dither::asio)
-  list(APPEND missing Asio)
-endif()
-if(missing AND PROJECT_IS_TOP_LEVEL)
-  message(FATAL_ERROR "Not found: ${missing}. Run .ci/install, or set DITHER_ADAPTERS=OFF.")
-elseif(missing)
-  message(STATUS "dither::adapters is left out; not found: ${missing}")
-  return()
-endif()
-
 # What the adapters' private headers need; the program, the binding and the tests include those.
 add_library(dither_internals INTERFACE)
 target_link_libraries(dither_internals INTERFACE fmt::fmt-header-only nlohmann_json::nlohmann_json)
@@ -36,6 +7,7 @@ add_library(dither::adapters ALIAS dither_adapters)
 set_target_properties(dither_adapters PROPERTIES EXPORT_NAME adapters)
 dither_configure(dither_adapters)
 dither_optimise(dither_adapters)
+dither_seal(dither_adapters)
 # Each folder of sources/ is found by itself. The catalogue uses their definitions of source_kind(),
 # so it cannot share their unit.
 file(GLOB source_folders CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} sources/*)
@@ -55,10 +27,13 @@ target_include_directories(dither_adapters SYSTEM PRIVATE
   $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)
 target_link_libraries(dither_adapters
   PUBLIC dither::engine dither::asio Threads::Threads
-  PRIVATE $<BUILD_INTERFACE:dither_internals> ${compiled_libraries})
+  PRIVATE $<BUILD_INTERFACE:dither_internals>)
+if(NOT DITHER_TRIPLET)
+  target_link_libraries(dither_adapters PRIVATE simdjson::simdjson ZLIB::ZLIB)
+endif()
 
 # Only its header is needed here. The library is loaded when a study first speaks MQTT.
-if(DITHER_MQTT AND UNIX AND NOT DITHER_TRIPLET)
+if(DITHER_MQTT AND UNIX AND NOT MOSQUITTO_INCLUDE_DIR)
   find_path(MOSQUITTO_INCLUDE_DIR mosquitto.h)
 endif()
 if(DITHER_MQTT AND MOSQUITTO_INCLUDE_DIR)

@@ -1,8 +1,3 @@
-if(NOT DITHER_TRIPLET)
-  find_package(Eigen3 3.4 REQUIRED NO_MODULE)
-  find_package(range-v3 REQUIRED)
-endif()
-
 add_library(dither_engine STATIC)
 dither_add_unit(dither_engine core text numerics expression problem verdict search methods/spsa optimiser)
 set(auto methods/auto)
@@ -16,6 +11,7 @@ add_library(dither::engine ALIAS dither_engine)
 set_target_properties(dither_engine PROPERTIES EXPORT_NAME engine)
 dither_configure(dither_engine)
 dither_optimise(dither_engine)
+dither_seal(dither_engine)
 target_compile_features(dither_engine PUBLIC cxx_std_20)
 target_include_directories(dither_engine PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
@@ -32,7 +28,7 @@ function(dither_add_kernels name)
   set(target dither_kernels_${name})
   add_library(${target} OBJECT numerics/kernels.cpp numerics/probe_kernels.cpp)
   dither_configure(${target})
-  target_compile_options(${target} PRIVATE ${ARGN} $<$<CONFIG:Release>:-O3> -fno-trapping-math -fno-math-errno)
+  target_compile_options(${target} PRIVATE ${ARGN} $<$<CONFIG:Release>:-O3> -fno-trapping-math -fno-math-errno -fno-lto)
   target_compile_definitions(${target} PRIVATE
     DITHER_KERNELS=${name}_kernels DITHER_KERNELS_NAME="${name}"
     DITHER_PROBE_KERNELS=${name}_probe_kernels)

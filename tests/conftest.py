@@ -9,10 +9,11 @@ from program import PACKAGE_FOLDER, PROGRAM, announced
 
 sys.path.insert(0, PACKAGE_FOLDER)
 # A version manager's python3 is many times slower to start.
-os.environ["PATH"] = f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"
+os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
 # A shell's background job and nohup ignore these, and so would every program that a test starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-signal.signal(signal.SIGHUP, signal.SIG_DFL)
+if os.name == "posix":
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture

@@ -10,15 +10,30 @@ BUILD_LINE = "g++ -std=c++20 app.cpp $(pkg-config --cflags --libs dither)"
 SMALLEST = """#include <dither/optimiser.hpp>
 int main() { dither::Optimiser run(dither::Study({{"x", 0}})); }
 """
-# The linker keeps one copy of each of Eigen's functions, so the library may get these.
-OWN_EIGEN = """
+# The linker keeps one copy of each template, so the library could get these.
+OWN_EIGEN = """#include <Eigen/Dense>
 double own_work(int n) {
   const Eigen::MatrixXd a = Eigen::MatrixXd::Random(n, n);
   Eigen::MatrixXd gram = a * a.transpose();
   gram.selfadjointView<Eigen::Lower>().rankUpdate(a);
-  return (gram * a.col(0)).sum();
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(gram);
+  const Eigen::VectorXd v = gram.llt().solve(a.col(0)) + gram * a.col(0);
+  return solver.eigenvectors().sum() + v.dot(v) + v.norm() + v.sum();
 }
 const double done_first = own_work(50);
+"""
+EXACT = """#include <cstdio>
+#include <dither/dither.hpp>
+int main() {
+  dither::Study study({{"x", 0.0}, {"y", 0.0}, {"z", 0.0}, {"w", 0.0}}, {"x + y * z <= 2"});
+  study.pairs = 100, study.seed = 1;
+  double noise = 0.3;
+  const auto measure = [&](const dither::Vector& v) {
+    noise = 4 * noise * (1 - noise);
+    return noise + (v[0] - 2) * (v[0] - 2) + (v[1] - 1) * (v[1] - v[3]) + v[2] * v[2] + v[3] * v[3];
+  };
+  for (const double one : dither::minimise(measure, study).estimate) std::printf("%a ", one);
+}
 """
 
 
@@ -29,10 +44,7 @@ def shell(tmp_path_factory):
         ["cmake", "--install", BUILD, "--prefix", prefix], check=True, capture_output=True
     )
     (found,) = prefix.glob("**/pkgconfig")
-    paths = {
-        name: f"{folder}:{os.environ.get(name, '')}"
-        for name, folder in [("PKG_CONFIG_PATH", found), ("LD_LIBRARY_PATH", found.parent)]
-    }
+    paths = {"PKG_CONFIG_PATH": f"{found}:{os.environ.get('PKG_CONFIG_PATH', '')}"}
 
     def run(command, source, folder):
         (folder / "app.cpp").write_text(source)
@@ -43,13 +55,34 @@ def shell(tmp_path_factory):
     return run
 
 
-@pytest.mark.parametrize("flags, more", [("", ""), ("-O2 -march=native", OWN_EIGEN)])
-def test_the_readmes_program_builds_as_shown(shell, tmp_path, flags, more):
+def test_the_readmes_program_builds_as_shown(shell, tmp_path):
     readme = (ROOT / "README.md").read_text()
     program = re.search(r"```cpp\n(.*?)```", readme, re.DOTALL)[1]
-    done = shell(f"{BUILD_LINE} {flags} && ./a.out", program + more, tmp_path)
+    done = shell(f"{BUILD_LINE} && ./a.out", program, tmp_path)
     assert done.returncode == 0, done.stderr
     assert BUILD_LINE in readme and done.stdout.strip() and done.stdout in readme
+
+
+def test_a_users_own_eigen_code_changes_no_bit(shell, tmp_path):
+    (tmp_path / "own.cpp").write_text(OWN_EIGEN)
+    command = """g++ -c -O1 -march=native -ffp-contract=fast own.cpp $(pkg-config --cflags dither)
+        g++ -std=c++20 -c app.cpp $(pkg-config --cflags dither) && for more in "" own.o; do
+        g++ $more app.o $(pkg-config --libs dither) && ./a.out && echo; done"""
+    alone, beside = shell(command, EXACT, tmp_path).stdout.splitlines()
+    assert alone == beside and len(alone.split()) == 4
+
+
+@pytest.mark.parametrize("part", ["engine", "adapters"])
+def test_the_static_libraries_share_no_function_and_none_of_eigens_data(part):
+    symbols = subprocess.check_output(["nm", BUILD / part / f"libdither_{part}.a"], text=True)
+    assert " T " in symbols and not re.findall(r" W \S+| [Vu] _Z(?:GV)?Z?N5Eigen\S+", symbols)
+
+
+def test_a_build_names_every_library_that_is_missing(tmp_path):
+    hidden = [f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON" for name in ("Eigen3", "fmt", "CLI11")]
+    done = subprocess.run(["cmake", ROOT, *hidden], cwd=tmp_path, capture_output=True, text=True)
+    named = re.findall(r"Debian: (\S+),", done.stderr)
+    assert done.returncode != 0 and named == ["libeigen3-dev", "libfmt-dev", "libcli11-dev"]
 
 
 @pytest.mark.parametrize(

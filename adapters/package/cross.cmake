@@ -1,5 +1,5 @@
-# A toolchain file for Debian's cross compilers. DITHER_TRIPLET is x86_64-w64-mingw32 or
-# aarch64-linux-gnu.
+# A toolchain file for cross compilers. DITHER_TRIPLET is Debian's x86_64-w64-mingw32 or
+# aarch64-linux-gnu, or conda-forge's x86_64-conda-linux-gnu, which builds for an old C library.
 list(APPEND CMAKE_TRY_COMPILE_PLATFORM_VARIABLES DITHER_TRIPLET)
 string(REGEX MATCH "^[^-]+" CMAKE_SYSTEM_PROCESSOR ${DITHER_TRIPLET})
 if(DITHER_TRIPLET MATCHES mingw)

@@ -29,7 +29,8 @@ endfunction()
 dither_install_pc(dither_engine dither "${PROJECT_DESCRIPTION}" eigen3 -DEIGEN_MAX_ALIGN_BYTES=64 -ldither_engine)
 dither_install_pc(dither_adapters dither-adapters "Journals, sources and servers for dither" "dither zlib" -pthread
   "-ldither_adapters -lsimdjson -pthread")
-dither_install_pc(dither_c dither-c "The C API of dither" "" "" -ldither)
+# A program must find the shared library in a private prefix too.
+dither_install_pc(dither_c dither-c "The C API of dither" "" "" "-Wl,-rpath,\${libdir} -ldither")
 
 write_basic_package_version_file(ditherConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${CMAKE_CURRENT_LIST_DIR}/ditherConfig.cmake ${CMAKE_CURRENT_LIST_DIR}/asio.cmake

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from urllib.request import urlopen
 
 import pytest
 import streams
@@ -72,6 +73,18 @@ def test_the_commands_in_a_folder_with_any_letters(tmp_path):
     assert "測定" in emulated(tmp_path, "report", journal).stdout
     assert "Through the answer" in (tmp_path / "Prüfstand 測定/study.html").read_text()
     assert "cannot open µ.toml" in emulated(tmp_path, "check", "µ.toml", status=2).stderr
+
+
+def test_the_dashboard_shows_a_run_takes_its_orders_and_keeps_its_port(tmp_path, launch):
+    study(tmp_path)
+    server = launch("serve", "study.toml", "--stdio", "--dashboard")
+    url = announced(server, "dashboard at")
+    assert b"Through the answer" in urlopen(url).read()
+    assert json.load(urlopen(url + "request", b'{"op":"pause"}')) == {"ok": True}
+    wait_until(lambda: json.load(urlopen(url + "data.json"))["rig"]["paused"])
+    port = url.split(":")[2].split("/")[0]
+    second = emulated(tmp_path, "run", "study.toml", "--no-journal", "--dashboard-port", port, status=2)
+    assert "cannot listen" in second.stderr
 
 
 def test_short_commands_wait_their_turn_and_a_server_keeps_the_lock(tmp_path, launch):

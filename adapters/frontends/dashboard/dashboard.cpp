@@ -11,14 +11,10 @@
 #include "adapters/system/process.hpp"
 #include "engine/text/text.hpp"
 
-#ifndef DITHER_HEADER_ONLY_LIBRARIES
 // Last, since it brings in a macro named _res, which is also a name in Eigen.
 #include <httplib.h>
-#endif
 
 namespace dither::detail {
-
-#ifndef DITHER_HEADER_ONLY_LIBRARIES
 namespace {
 
 /// Any other name would let a web page read the run, by pointing its own name at loopback.
@@ -41,9 +37,14 @@ class Dashboard::Site {
  public:
   explicit Site(std::uint16_t port) : port_(port) {
     // The library's default would share the port with another run's dashboard.
-    server_.set_socket_options([](int socket) {
+    server_.set_socket_options([](socket_t socket) {
+#ifdef _WIN32
+      constexpr int option = SO_EXCLUSIVEADDRUSE;
+#else
+      constexpr int option = SO_REUSEADDR;
+#endif
       const int yes = 1;
-      ::setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes);
+      ::setsockopt(socket, SOL_SOCKET, option, reinterpret_cast<const char*>(&yes), sizeof yes);
     });
     if (port == 0) port_ = server_.bind_to_any_port("127.0.0.1");
     if (port == 0 ? port_ < 0 : !server_.bind_to_port("127.0.0.1", port)) {
@@ -192,20 +193,6 @@ class Dashboard::Site {
   std::atomic<bool> closing_ = false;
   std::thread thread_;
 };
-
-#else
-class Dashboard::Site {
- public:
-  explicit Site(std::uint16_t /*port*/) {
-    throw Error("bad-usage",
-                "this build has no dashboard; dither report gives the same page at any time");
-  }
-  std::string show(const std::filesystem::path& /*journal*/, const std::string& /*title*/) {
-    return {};
-  }
-  void attach(const Address& /*desk*/, bool /*has_pairs*/) {}
-};
-#endif
 
 Dashboard::Dashboard(std::uint16_t port) : site_(std::make_unique<Site>(port)) {}
 Dashboard::~Dashboard() = default;

@@ -1,6 +1,3 @@
-find_path(DITHER_DYGRAPHS_DIR dygraph.min.js PATH_SUFFIXES share/javascript/dygraphs share/dygraphs
-  NO_CMAKE_FIND_ROOT_PATH REQUIRED)
-
 add_library(dither_report_assets OBJECT)
 dither_configure(dither_report_assets)
 set(here ${CMAKE_CURRENT_LIST_DIR})

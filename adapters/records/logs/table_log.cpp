@@ -342,7 +342,7 @@ class TableLog final : public Log {
         const bool is_said = !values.empty() && std::ranges::all_of(values, is_missing);
         const bool is_gap =
             std::ranges::all_of(values, [](double value) { return std::isnan(value); });
-        if (is_gap) values = {is_said || !field.is_needed ? missing : NAN};
+        if (is_gap) values.assign(1, is_said || !field.is_needed ? missing : NAN);
         logged.failed |= field.is_needed && (!is_said || field.is_guard);
         is_spoilt |= field.is_guard || (field.is_needed && !is_gap);
       }

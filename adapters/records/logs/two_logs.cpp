@@ -5,10 +5,10 @@
 #include "adapters/records/logs/time_column.hpp"
 #include "adapters/timing/alignment.hpp"
 #include "adapters/timing/noise_law.hpp"
+#include "adapters/timing/refresh.hpp"
 #include "adapters/timing/tape.hpp"
 #include "engine/optimiser/internal.hpp"
 #include "engine/text/text.hpp"
-#include "adapters/timing/refresh.hpp"
 
 namespace dither::detail {
 namespace {

@@ -1,7 +1,6 @@
 #include "adapters/system/child.hpp"
 
 #include <fcntl.h>
-#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -14,6 +13,7 @@
 
 #include "adapters/system/file.hpp"
 #include "adapters/system/platform/posix/keeper.hpp"
+#include "adapters/system/platform/posix/linux_calls.hpp"
 #include "adapters/system/waiting.hpp"
 #include "engine/text/text.hpp"
 
@@ -97,8 +97,7 @@ class Child {
       tail->write_end = Descriptor();
       tail->follow();
     }
-    if (const long fd = ::syscall(SYS_pidfd_open, pid_, 0); fd >= 0)
-      exit_.assign(static_cast<int>(fd));
+    if (const int fd = process_descriptor(pid_); fd >= 0) exit_.assign(fd);
   }
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;

@@ -6,6 +6,8 @@
 
 #include <csignal>
 
+#include "adapters/system/platform/posix/linux_calls.hpp"
+
 namespace dither::detail {
 namespace {
 
@@ -45,7 +47,7 @@ void handle_interrupts(void (*handler)(int)) { handle_signals(interrupt_signals(
 
 void lower_thread_priority() {
   constexpr int niceness = 10;  // It still gets a tenth of a busy processor.
-  ::setpriority(PRIO_PROCESS, static_cast<id_t>(::gettid()), niceness);
+  ::setpriority(PRIO_PROCESS, static_cast<id_t>(thread_id()), niceness);
 }
 
 }  // namespace dither::detail

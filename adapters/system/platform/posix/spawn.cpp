@@ -14,6 +14,7 @@
 
 #include "adapters/system/child.hpp"
 #include "adapters/system/platform/posix/descriptor.hpp"
+#include "adapters/system/platform/posix/linux_calls.hpp"
 #include "engine/text/text.hpp"
 
 namespace dither::detail {
@@ -67,7 +68,7 @@ class Launch {
     report = ::fcntl(report, F_DUPFD_CLOEXEC, report_slot + 1);
     connect_streams();
     ::dup3(report, report_slot, O_CLOEXEC);
-    ::closefrom(report_slot + 1);
+    close_descriptors_from(report_slot + 1);
     restore_signals();
     const int error = ::chdir(folder_.c_str()) == 0 ? execute() : errno;
     [[maybe_unused]] const ssize_t written = ::write(report_slot, &error, sizeof error);
