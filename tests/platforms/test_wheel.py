@@ -34,6 +34,8 @@ def test_its_program_and_its_module_share_a_journal_in_a_folder_with_any_letters
     found = dither.minimize(dither.Study.load(path), journal=folder / "study.journal")
     again = subprocess.check_output([SCRIPT, "replay", path, folder / "study.journal", "--json"])
     assert near_best(vars(found)) and json.loads(again)["estimate"] == found.estimate
+    warm = dither.Optimiser(dither.Study.load(path), warm_start=folder / "study.journal")
+    assert near_best(vars(warm.result())) and len(found.history()) == 80 and found.report().html
 
 
 def test_its_program_runs_a_command_with_none_of_its_own_files_open(tmp_path):
@@ -56,6 +58,8 @@ def test_its_program_serves_the_dashboard(tmp_path):
 
 
 def test_a_rig_on_a_socket_is_ramped_and_left_at_the_answer(tmp_path):
+    folder = tmp_path / "µ"
+    folder.mkdir()
     plant, listener = Plant(), socket.create_server(("127.0.0.1", 0))
 
     def be_the_meter():
@@ -66,8 +70,9 @@ def test_a_rig_on_a_socket_is_ramped_and_left_at_the_answer(tmp_path):
     threading.Thread(target=be_the_meter, daemon=True).start()
     with socket.create_connection(listener.getsockname()) as meter:
         rig = rig_of(plant, read={"loss": lambda: meter.send(b"?") and float(meter.recv(99))})
-        found = run(tmp_path, plant, rig)
+        found = run(folder, plant, rig)
     assert near_best(vars(found)) and plant.at == found.estimate and not plant.is_live
+    assert list(tmp_path.iterdir()) == [folder]
 
 
 def test_the_watch_trips_a_rig_whose_meter_hangs(tmp_path):

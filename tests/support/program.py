@@ -8,7 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("DITHER_BUILD", ROOT / "build"))
-PROGRAM = str(BUILD / "bin" / "dither")
+PROGRAM = os.environ.get("DITHER_PROGRAM", str(BUILD / "bin" / "dither"))
 # Where the Python package is: in the build, unless .ci/python has installed it.
 PACKAGE_FOLDER = os.environ.get("DITHER_PACKAGE_FOLDER", str(BUILD / "python"))
 FORMULA = '[source]\nkind = "expression"\nloss = "(x - 1)^2 + (y + 2)^2"\nnoise_sd = 0.1\n'

@@ -3,12 +3,13 @@
 #include "adapters/frontends/python/binding.hpp"
 #include "adapters/frontends/report/page.hpp"
 #include "adapters/frontends/report/trace.hpp"
+#include "adapters/system/file.hpp"
 
 namespace dither::detail {
 namespace {
 
 JournalReader whole_journal(const std::string& path) {
-  JournalReader reader{LineReader(path)};
+  JournalReader reader{LineReader(as_path(path))};
   reader.require_header();
   reader.read_ahead();
   return reader;

@@ -8,6 +8,7 @@
 #include "adapters/frontends/python/told.hpp"
 #include "adapters/running/driver/pair_seed.hpp"
 #include "adapters/safety/safety_keys.hpp"
+#include "adapters/system/file.hpp"
 #include "adapters/system/waiting.hpp"
 #include "dither/study_file.hpp"
 #include "engine/optimiser/internal.hpp"
@@ -96,7 +97,7 @@ class Core {
  private:
   static SessionOptions options_of(const ReadingForm& form, const std::string& journal, bool sync,
                                    bool lift_latch, bool accept_changes, const Logged& earlier) {
-    SessionOptions options(journal.c_str());
+    SessionOptions options(as_path(journal));
     options.sync = sync;
     options.lift_latch = lift_latch;
     options.accept_changes = accept_changes;
@@ -207,7 +208,7 @@ void record_trip(Core& core, const Vector& setting, const Told& told) {
 /// Takes one reading with the source of a study file.
 Told measure_once(const std::string& path, PairId id, bool minus, std::uint32_t seed,
                   const Vector& setting) {
-  const StudyFile file = load_study(path);
+  const StudyFile file = load_study(as_path(path));
   if (!file.source || drives_hardware(file)) {
     throw Error("bad-study", path + " has no [source] that can take one reading by itself");
   }
@@ -241,11 +242,12 @@ std::pair<Logged, std::vector<std::string>> observations(
   Logged logged;
   std::vector<std::string> notices;
   const auto note = [&](const std::string& text) { notices.push_back(text); };
-  const TableOptions options{delimiter, decimal,        columns,  assumed,
-                             note,      skip_bad_lines, settings, delay};
+  const TableOptions options{delimiter, decimal,        columns,           assumed,
+                             note,      skip_bad_lines, as_path(settings), delay};
   const ReadingForm form(study_of(document, {}));
   std::size_t failed = 0;
-  for (const auto& [setting, reading] : load_observations(log, form.study(), options, &failed)) {
+  for (const auto& [setting, reading] :
+       load_observations(as_path(log), form.study(), options, &failed)) {
     logged.emplace_back(setting, told_of(form, reading));
   }
   if (failed > 0) note(concat(log, ": ", failed, " failed readings were left out"));
@@ -267,7 +269,7 @@ void define(py::module_& module) {
   import_numpy();
   py::register_local_exception_translator(translate);
   module.def("load", [](const std::string& path) {
-    const StudyFile file = load_study(path);
+    const StudyFile file = load_study(as_path(path));
     return std::tuple(dump(to_json(file.study)), file.retry.retries, drives_hardware(file));
   });
   module.def("fields", told_fields);

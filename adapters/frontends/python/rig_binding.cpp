@@ -12,6 +12,7 @@
 #include "adapters/sources/rig/acknowledgement.hpp"
 #include "adapters/sources/rig/replies/reply.hpp"
 #include "adapters/sources/rig/status.hpp"
+#include "adapters/system/file.hpp"
 
 namespace dither::detail {
 namespace {
@@ -32,7 +33,7 @@ std::unique_ptr<Source> source_of_devices(const RigRun& run, const Study& study,
   section.read("backoff", retry.backoff);
   check_safety(options, study, found);
   if (any_mistake(found.list)) throw StudyError(std::move(found.list));
-  options.position_file = run.position_file;
+  options.position_file = as_path(run.position_file);
   SafeSource::Devices devices = python_devices(run.devices, study, caller);
   for (const Finding& doubt : found.list) log_warning(doubt.message);
   for (const auto& device : devices) {
@@ -47,13 +48,13 @@ std::unique_ptr<Source> source_of_devices(const RigRun& run, const Study& study,
 }
 
 std::unique_ptr<Source> source_of_file(const RigRun& run, const Study& study, RetryPolicy& retry) {
-  StudyFile file = load_study(run.study_file);
+  StudyFile file = load_study(as_path(run.study_file));
   const auto* rig = file.source ? std::get_if<RigOptions>(&*file.source) : nullptr;
   if (!file.source || (rig != nullptr && rig->start_from_rig)) {
     throw Error("bad-study", run.study_file + ": Python needs a [source] without start_from_rig");
   }
   retry = file.retry;
-  keep_position_in(*file.source, run.position_file);
+  keep_position_in(*file.source, as_path(run.position_file));
   return make_source(*file.source, study);
 }
 
@@ -145,7 +146,7 @@ std::string drive_rig(SessionCore& session, Remote& remote, const RigRun& run) {
   if (rig != nullptr && run.trusts_origin) rig->accept_new_origin();
   options.retry.retries = run.retries.value_or(options.retry.retries);
   options.on_pair = [&] { run.on_pair(session.optimiser.centre()); };
-  if (!std::exchange(session.resumed, true)) std::filesystem::remove(run.position_file);
+  if (!std::exchange(session.resumed, true)) std::filesystem::remove(as_path(run.position_file));
   const Attendant desk =
       run.position_file.empty() ? Attendant() : desk_attendant(session, {"", ""}, {}, log_warning);
   const Starter start =
