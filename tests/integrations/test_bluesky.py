@@ -130,6 +130,25 @@ def test_a_pause_in_the_middle_of_a_move_spoils_nothing(tmp_path):
     assert near_best(vars(found)) and not found.warnings
 
 
+def test_after_a_trip_during_a_pause_the_only_moves_are_toward_the_safe_point(tmp_path):
+    line, heat, tripped = Beamline(tmp_path), Signal(name="heat", value=20.0), threading.Event()
+    rig = dither.Rig(line.stages, {"loss": line.camera, "heat": heat}, on_trip=tripped.set)
+    pairs = itertools.count(1)
+    plan = dither.bluesky.optimise(
+        dither.Optimiser(study_of(HOT)),
+        rig,
+        callback=lambda _: next(pairs) == 5 and line.engine.request_pause(),
+    )
+    with pytest.raises(RunEngineInterrupted):
+        line.engine(plan)
+    before = len(line.plant.moves)
+    heat.put(200.0)
+    assert tripped.wait(30) and len(line.plant.moves) == before
+    assert line.engine.resume().plan_result.reason == "interlock"
+    assert all(abs(to) <= abs(at) for _, at, to in line.plant.moves[before:])
+    assert line.plant.at == {"x": 0, "y": 0}
+
+
 def test_a_reading_that_a_suspender_interrupts_is_taken_again(tmp_path):
     line, beam = Beamline(tmp_path), Signal(name="beam", value=1)
     line.engine.install_suspender(SuspendBoolLow(beam))

@@ -169,6 +169,29 @@ def test_an_enum_is_set_and_read_back_by_name(client):
         ioc.kill()
 
 
+def test_an_ophyd_motor_record_in_a_rig_and_in_a_plan():
+    import bluesky
+    import dither.bluesky
+    import ophyd.sim
+
+    command = [sys.executable, "-m", "caproto.ioc_examples.fake_motor_record", "--quiet"]
+    with subprocess.Popen([*command, "--interfaces", "127.0.0.1"]) as served:
+        try:
+            motor = ophyd.EpicsMotor("sim:mtr3", name="motor")
+            motor.wait_for_connection(timeout=30)
+            meter = ophyd.sim.SynSignal(lambda: (motor.position - 2) ** 2, name="meter")
+            engine = bluesky.RunEngine(context_managers=[])
+            for drive in dither.optimise, lambda *run: engine(dither.bluesky.optimise(*run)):
+                optimiser = dither.Optimiser(
+                    dither.Study([dither.Parameter("x", 1, 0.5, 0, 9)], pairs=6, seed=1)
+                )
+                drive(optimiser, dither.Rig({"x": motor}, {"loss": meter}))
+                assert motor.position == pytest.approx(2, abs=0.01)
+                assert optimiser.result().failed == 0
+        finally:
+            served.kill()
+
+
 @pytest.mark.parametrize("name", ["epics_rig.py", "plan.py"], ids=["pyepics", "ophyd"])
 def test_the_examples(example, name):
     with subprocess.Popen([sys.executable, ROOT / "examples/beamline/ioc.py"]) as served:

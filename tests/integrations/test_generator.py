@@ -87,7 +87,7 @@ def test_a_contextual_variable_is_observed_and_its_effect_taken_off():
         current = draw.gauss(0, 1)
         return {"f": bowl(point) + 5 * current, "current": current}
 
-    generator = Generator(vocs_of(BOX | {"current": "CONTEXTUAL"}), start=START, seed=1)
+    generator = Generator(vocs_of(BOX | {"current": "CONTEXTUAL"}), seed=1)
     assert bowl(drive(generator, [2] * 40, function=function).best) < 0.01
 
 
@@ -101,6 +101,16 @@ def test_failures_foreign_points_and_settings_that_were_changed():
     history = generator.optimiser.history()
     assert sorted(history.side) == ["added", "added", "minus", "plus"]
     assert history.x[history.side == "minus"][0, 0] == 0.25
+
+
+@pytest.mark.parametrize("cautious, kept", [(False, 4), (True, 3)])
+def test_a_constraint_that_is_nan_and_an_observable_of_any_length(cautious, kept):
+    vocs = vocs_of(constraints={"c": ["LESS_THAN", 9]}, observables={"hits"})
+    generator = Generator(vocs, cautious=cautious, seed=1)
+    for k, point in enumerate(generator.suggest(4)):
+        generator.ingest([point | {"f": 1, "c": 1 if k else math.nan, "hits": [7] * k}])
+    history = generator.optimiser.history()
+    assert len(history) == kept and history.notes[-1] == {"hits_": "[7, 7, 7]"}
 
 
 def test_a_bad_result_is_named_and_the_others_are_kept():

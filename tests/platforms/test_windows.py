@@ -83,7 +83,8 @@ def test_the_dashboard_shows_a_run_takes_its_orders_and_keeps_its_port(tmp_path,
     assert json.load(urlopen(url + "request", b'{"op":"pause"}')) == {"ok": True}
     wait_until(lambda: json.load(urlopen(url + "data.json"))["rig"]["paused"])
     port = url.split(":")[2].split("/")[0]
-    second = emulated(tmp_path, "run", "study.toml", "--no-journal", "--dashboard-port", port, status=2)
+    flags = "--no-journal", "--dashboard-port", port
+    second = emulated(tmp_path, "run", "study.toml", *flags, status=2)
     assert "cannot listen" in second.stderr
 
 

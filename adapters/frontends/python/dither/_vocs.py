@@ -47,7 +47,7 @@ class Translation:
     def __init__(
         self, vocs: Any, start: Mapping[str, Any], step: Mapping[str, float], cautious: bool
     ) -> None:
-        self._taken = set(_RESERVED)
+        self._taken, self._is_cautious = set(_RESERVED), cautious
         ((self._objective, aim),) = vocs.objectives.items()
         self._constants = {name: one.value for name, one in vocs.constants.items()}
         observed = [k for k, one in vocs.variables.items() if _is_context(one)]
@@ -77,6 +77,7 @@ class Translation:
             and name not in (self._objective, *vocs.constraints)
         ]
         self.outputs = [Output(self._own(name)) for name in kept]
+        self._sizes = {name: math.prod(_dtype_of(vocs.observables[name]).shape) for name in kept}
         self._needed = [(self._objective, "loss")] + [
             (name, str(one.measured)) for name, one in zip(vocs.constraints, self.constraints)
         ]
@@ -137,15 +138,16 @@ class Translation:
             if name not in result and not result.get("xopt_error"):
                 raise InputError("bad-reading", f"it has no {name!r}")
             values = _numbers_in(result.get(name)) or [math.nan]
-            is_missing = ours != "loss" and math.isnan(values[0])
+            is_missing = ours != "loss" and not self._is_cautious and math.isnan(values[0])
             if not is_missing and not all(map(math.isfinite, values)):
                 return None
             reading[ours] = None if is_missing else values
         used = {"_id", *self._variables, *self._constants, *dict(self._needed)}
         for name, ours in self._optional:
-            reading[ours] = _numbers_in(result.get(name))
+            values = _numbers_in(result.get(name)) or []
+            reading[ours] = values if len(values) == self._sizes.get(name, 1) else None
             used |= {name} if reading[ours] else set()
-        notes = {name: value for name, value in result.items() if name not in used}
+        notes = {str(name): value for name, value in result.items() if name not in used}
         return reading | {name + "_" * (name in self._taken): one for name, one in notes.items()}
 
 

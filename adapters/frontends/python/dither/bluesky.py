@@ -28,6 +28,7 @@ __all__ = ["optimise"]
 
 Plan = Generator[Any, Any, Any]
 
+_INTERRUPTED = "the RunEngine was interrupted"
 _LONGEST_IDLE_S = 0.1
 _LONGEST_HALT_S = 10  # For the safety layer to find that it can move nothing, and record that.
 
@@ -50,7 +51,9 @@ class _Relay:
         self.pauses += 1
 
     def resume(self) -> None:
-        pass
+        """What was asked for before may no longer be safe, so the safety layer must ask again."""
+        while not self._requests.empty():
+            self._requests.get()[1].set_exception(OSError(_INTERRUPTED))
 
     def run(self, plan: Callable[[], Plan]) -> Any:
         """Called from the safety layer. It waits for as long as the RunEngine is paused."""
@@ -63,6 +66,10 @@ class _Relay:
             if self._is_closed:
                 raise Error("halted", "the RunEngine was halted")
         return future.result()
+
+    def require_no_pause_since(self, pauses: int) -> None:
+        if pauses != self.pauses:
+            raise OSError(_INTERRUPTED)
 
     def wake(self) -> None:
         self.loop.call_soon_threadsafe(self._arrived.set)
@@ -85,6 +92,7 @@ class _Relay:
                 if interruption is None:
                     interruption = error
                     stopper.start()
+                    self.resume()
                 if isinstance(error, GeneratorExit):
                     self._is_closed = True
                     worker.join(_LONGEST_HALT_S)
@@ -109,7 +117,7 @@ class _Relay:
         try:
             future.set_result((yield from plan()))
         except RunEngineControlException:
-            future.set_exception(OSError("the RunEngine was stopped"))
+            future.set_exception(OSError(_INTERRUPTED))
             raise
         except Exception as error:
             future.set_exception(error)
@@ -128,19 +136,17 @@ class _Events:
         self.devices: list[Any] = []
         self._relay = relay
         self._unread: dict[_Planned, Sample] = {}
-        self._pauses = 0
 
     def forget(self) -> None:
         self._unread = {}
 
     def sample_of(self, sensor: _Planned) -> Sample:
         if sensor not in self._unread:
+            pauses = self._relay.pauses
             for one in self.sensors:
                 one.await_update()
             readings = self._relay.run(self._take)
-            pauses, self._pauses = self._pauses, self._relay.pauses
-            if pauses != self._pauses:
-                raise OSError("the RunEngine was paused during the measurement")
+            self._relay.require_no_pause_since(pauses)
             self._unread = {one: one.sample_among(readings) for one in self.sensors}
         return self._unread.pop(sensor)
 
@@ -177,15 +183,15 @@ class _Planned(Ophyd):
     def move(self, value: Any) -> Motion:
         group, pauses = str(uuid.uuid4()), self._relay.pauses
         status = self._relay.run(partial(stubs.abs_set, self.device, value, group=group))
-        again: Motion | None = None
+        is_moving = self.until_done(status)
 
         def motion() -> str:
-            nonlocal again
-            if again is None and (status is None or status.done):
-                self._relay.run(partial(stubs.wait, group))
-                if pauses != self._relay.pauses:  # A pause stops a motor on its way.
-                    again = self.move(value)
-            return (again or self.until_done(status))()
+            if status is not None and not status.done:
+                return is_moving() or "it has just arrived"
+            self._relay.run(partial(stubs.wait, group))
+            # A pause stops a motor on its way, and calls that a success.
+            self._relay.require_no_pause_since(pauses)
+            return is_moving()
 
         return motion
 

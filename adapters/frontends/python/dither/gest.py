@@ -60,7 +60,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         super().__init__(vocs)
         self.vocs = vocs
         self._terms = terms = _vocs.Translation(vocs, start or {}, step or {}, cautious)
-        is_local = terms.has_start or cautious or keys.get("track")
+        is_local = terms.has_start or terms.contexts or cautious or keys.get("track")
         defaults: dict[str, Any] = {
             "pairs": None if keys.get("track") else math.ceil(evaluations / len(_SIDES)),
             "search": "local" if is_local else "global",
@@ -140,8 +140,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         told, budget = optimiser._run.progress()
         if budget is not None and told + in_flight > budget:
             optimiser._extend(max(2 * budget, told + in_flight))
-        if in_flight > optimiser.study.in_flight:
-            optimiser._widen(in_flight)
+        if in_flight > (width := optimiser.study.in_flight):
+            # Each widening replays the run, so a width that keeps growing does so by a share.
+            optimiser._widen(max(in_flight, width + width // 4))
         for _ in range(pairs):
             pair = optimiser.ask()
             if pair is None:
