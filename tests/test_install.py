@@ -74,8 +74,12 @@ def test_a_users_own_eigen_code_changes_no_bit(shell, tmp_path):
 
 @pytest.mark.parametrize("part", ["engine", "adapters"])
 def test_the_static_libraries_share_no_function_and_none_of_eigens_data(part):
-    symbols = subprocess.check_output(["nm", BUILD / part / f"libdither_{part}.a"], text=True)
-    assert " T " in symbols and not re.findall(r" W \S+| [Vu] _Z(?:GV)?Z?N5Eigen\S+", symbols)
+    library = BUILD / part / f"libdither_{part}.a"
+    symbols = subprocess.check_output(["readelf", "--syms", "--wide", library], text=True)
+    shared = re.findall(r"(\w+) +(?:WEAK|UNIQUE) +\w+ +\d+ (\S+)", symbols)
+    assert shared and not [name for kind, name in shared if kind == "FUNC"]
+    assert not [name for _, name in shared if re.match("_Z(GV)?Z?N5Eigen", name)]
+    assert not re.findall(r"TLS +LOCAL .* _ZN4asio\S+", symbols)
 
 
 def test_a_build_names_every_library_that_is_missing(tmp_path):

@@ -14,10 +14,11 @@ if(NOT CMAKE_SCRIPT_MODE_FILE)
   return()
 endif()
 
-execute_process(COMMAND ${nm} --defined-only ${library} OUTPUT_VARIABLE symbols COMMAND_ERROR_IS_FATAL ANY)
-# Data such as type information must stay shared, but not Eigen's: it holds the sizes that products are blocked by.
-string(REGEX MATCHALL " W [^\n]+| V _Z(GV)?Z?N5Eigen[^\n]+" shared "${symbols}")
-list(TRANSFORM shared REPLACE "^ . " "")
+execute_process(COMMAND ${nm} --defined-only --format=sysv ${library} OUTPUT_VARIABLE symbols COMMAND_ERROR_IS_FATAL ANY)
+# Data must stay shared, such as Asio's record of the running thread, which nm also marks W. Eigen's
+# must not, since it holds the sizes that products are blocked by.
+string(REGEX MATCHALL "\n[^|\n]+\\|[0-9a-f]+\\| +W +\\| +FUNC|\n_Z(GV)?Z?N5Eigen[^|]+\\|[0-9a-f]+\\| +V" shared "${symbols}")
+list(TRANSFORM shared REPLACE "\n| *\\|.*" "")
 list(JOIN shared "\n" lines)
 file(WRITE ${library}.local "${lines}\n")
 # The linker would drop a group whose name it has seen before, local or not.
