@@ -68,11 +68,11 @@ def ioc(client):
     served.kill()
 
 
-def tune(ioc, rig, study=None, after=None, at_pair=2):
+def tune(ioc, rig, study=None, after=None, **options):
     pairs = itertools.count(1)
     optimiser = dither.Optimiser(study or study_of(pairs=8))
     found = dither.optimise(
-        optimiser, rig, callback=lambda _: after and next(pairs) == at_pair and after()
+        optimiser, rig, callback=lambda _: after and next(pairs) == 2 and after(), **options
     )
     history = found.history()
     for x, loss in zip(history.x, history.loss):
@@ -138,9 +138,11 @@ def test_a_value_that_the_ioc_clips_is_a_refusal(ioc):
 def test_an_ioc_that_restarts_costs_no_reading_and_makes_no_jump(ioc):
     def restart():
         ioc.kill()
+        wait_until(lambda: not rig.set["x"].connected)
         threading.Thread(target=ioc.start).start()
 
-    found = tune(ioc, ioc.rig(absolute=True, backoff=0.5), study_of(pairs=15), restart)
+    rig = ioc.rig(absolute=True, backoff=0.5)
+    found = tune(ioc, rig, study_of(pairs=15), restart, retries=30)
     assert near_best(vars(found)) and len(found.history()) == 30 and found.failed > 0
 
 

@@ -1,6 +1,7 @@
 """A plant as a caproto IOC. Its PVs under "fault:" make things go wrong."""
 
 import asyncio
+import logging
 import sys
 
 from caproto import AlarmSeverity, AlarmStatus, ChannelType
@@ -66,4 +67,5 @@ async def announce(_library):
     print("ready", flush=True)
 
 
+logging.getLogger("caproto.ctx").disabled = True  # No repeater listens for its beacons.
 run(Ioc(prefix=sys.argv[1]).pvdb, interfaces=["127.0.0.1"], startup_hook=announce)

@@ -41,7 +41,7 @@ class Variable(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self._last: Sample | None = None
-        self._updates_by_itself = False
+        self._updates_by_itself = self._has_moved = False
         self._warned: set[str] = set()
 
     @abstractmethod
@@ -97,6 +97,14 @@ class Variable(ABC):
             self._warned.add(kind)
             logging.getLogger("dither").warning(f"{self.name} {text}")
 
+    def require_connection(self, channel: Any) -> None:
+        """A move must not wait for an IOC to come back, since it may come back at another value."""
+        if not self._has_moved and hasattr(channel, "wait_for_connection"):
+            channel.wait_for_connection(timeout=_TIMEOUT_S)
+        if not getattr(channel, "connected", True):
+            raise ConnectionError(f"{self.name} is not connected")
+        self._has_moved = True
+
     def _until_complete(self, replies: list[Any], channel: Any) -> Motion:
         def motion() -> str:
             if not channel.connected:
@@ -120,8 +128,7 @@ class _PyEpics(Variable):
         return Sample(found["value"], found["timestamp"], found["severity"], found["status"])
 
     def move(self, value: Any) -> Motion:
-        if not self._pv.wait_for_connection(_TIMEOUT_S):
-            raise ConnectionError(f"{self.name} is not connected")
+        self.require_connection(self._pv)
         if not self._pv.write_access:
             raise ValueError(f"{self.name} may not be written")
         replies: list[Any] = []
@@ -152,7 +159,7 @@ class _Caproto(Variable):
         )
 
     def move(self, value: Any) -> Motion:
-        self._pv.wait_for_connection(timeout=_TIMEOUT_S)
+        self.require_connection(self._pv)
         if not self._pv.access_rights & self._MAY_WRITE:
             raise ValueError(f"{self.name} may not be written")
         replies: list[Any] = []
@@ -213,11 +220,17 @@ class Ophyd(Variable):
         return self.fresh_sample()
 
     def move(self, value: Any) -> Motion:
+        self.require_connection(self.device)
         if not hasattr(type(self.device), "setpoint_pvname"):
             return self.until_done(self.device.set(value))
         # Its set() might wait for ever for a read-back that is exactly equal.
         replies: list[Any] = []
-        self.device.put(value, use_complete=True, callback=lambda *_, **one: replies.append(one))
+        self.device.put(
+            value,
+            use_complete=True,
+            callback=lambda *_, **reply: replies.append(reply),
+            connection_timeout=_POLL_S,
+        )
         return self._until_complete(replies, self.device)
 
     def until_done(self, status: Any) -> Motion:

@@ -181,6 +181,7 @@ class _Planned(Ophyd):
         return self._events.sample_of(self)
 
     def move(self, value: Any) -> Motion:
+        self.require_connection(self.device)
         group, pauses = str(uuid.uuid4()), self._relay.pauses
         status = self._relay.run(partial(stubs.abs_set, self.device, value, group=group))
         is_moving = self.until_done(status)
