@@ -7,7 +7,8 @@ add_library(dither::adapters ALIAS dither_adapters)
 set_target_properties(dither_adapters PROPERTIES EXPORT_NAME adapters)
 dither_configure(dither_adapters)
 dither_optimise(dither_adapters)
-dither_seal(dither_adapters)
+# Asio's functions must stay shared: memory that one copy of them allocates, another frees.
+dither_seal(dither_adapters _ZNK?5Eigen)
 # Each folder of sources/ is found by itself. The catalogue uses their definitions of source_kind(),
 # so it cannot share their unit.
 file(GLOB source_folders CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} sources/*)

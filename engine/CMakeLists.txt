@@ -11,7 +11,7 @@ add_library(dither::engine ALIAS dither_engine)
 set_target_properties(dither_engine PROPERTIES EXPORT_NAME engine)
 dither_configure(dither_engine)
 dither_optimise(dither_engine)
-dither_seal(dither_engine)
+dither_seal(dither_engine _Z)
 target_compile_features(dither_engine PUBLIC cxx_std_20)
 target_include_directories(dither_engine PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)

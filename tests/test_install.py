@@ -72,12 +72,12 @@ def test_a_users_own_eigen_code_changes_no_bit(shell, tmp_path):
     assert alone == beside and len(alone.split()) == 4
 
 
-@pytest.mark.parametrize("part", ["engine", "adapters"])
-def test_the_static_libraries_share_no_function_and_none_of_eigens_data(part):
+@pytest.mark.parametrize("part, prefix", [("engine", "_Z"), ("adapters", "_ZNK?5Eigen")])
+def test_the_static_libraries_keep_their_arithmetic_and_eigens_data_private(part, prefix):
     library = BUILD / part / f"libdither_{part}.a"
     symbols = subprocess.check_output(["readelf", "--syms", "--wide", library], text=True)
     shared = re.findall(r"(\w+) +(?:WEAK|UNIQUE) +\w+ +\d+ (\S+)", symbols)
-    assert shared and not [name for kind, name in shared if kind == "FUNC"]
+    assert shared and not [one for kind, one in shared if kind == "FUNC" and re.match(prefix, one)]
     assert not [name for _, name in shared if re.match("_Z(GV)?Z?N5Eigen", name)]
     assert not re.findall(r"TLS +LOCAL .* _ZN4asio\S+", symbols)
 
