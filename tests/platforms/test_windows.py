@@ -77,7 +77,7 @@ def test_the_commands_in_a_folder_with_any_letters(tmp_path):
 
 def test_the_dashboard_shows_a_run_takes_its_orders_and_keeps_its_port(tmp_path, launch):
     study(tmp_path)
-    server = launch("serve", "study.toml", "--stdio", "--dashboard")
+    server = launch("serve", "study.toml", "--listen", "127.0.0.1:0", "--dashboard")
     url = announced(server, "dashboard at")
     assert b"Through the answer" in urlopen(url).read()
     assert json.load(urlopen(url + "request", b'{"op":"pause"}')) == {"ok": True}
