@@ -115,7 +115,9 @@ void add_columns(const Columns& given, In weights, double sign, Out sum) {
   }
 }
 
-#ifdef __AVX__
+#ifdef __AVX512F__
+constexpr int lanes = 8;
+#elif defined(__AVX__)
 constexpr int lanes = 4;
 #else
 constexpr int lanes = 2;
@@ -154,13 +156,10 @@ void add_tile(const Product& of, std::ptrdiff_t row, std::ptrdiff_t column, Out 
   }
 }
 
-template <int Count>
-void add_panel(const Product& of, std::ptrdiff_t column, Out sum) {
-  std::ptrdiff_t row = 0;
-  for (; row + 2 * lanes <= of.left.rows; row += 2 * lanes)
-    add_tile<2 * lanes, Count>(of, row, column, sum);
-  for (; row + lanes <= of.left.rows; row += lanes) add_tile<lanes, Count>(of, row, column, sum);
-  for (; row < of.left.rows; ++row) add_tile<1, Count>(of, row, column, sum);
+template <int Count, int Rows = 2 * lanes>
+void add_panel(const Product& of, std::ptrdiff_t column, Out sum, std::ptrdiff_t row = 0) {
+  for (; row + Rows <= of.left.rows; row += Rows) add_tile<Rows, Count>(of, row, column, sum);
+  if constexpr (Rows > 1) add_panel<Count, Rows / 2>(of, column, sum, row);
 }
 
 void add_product(const Columns& left, In right, std::ptrdiff_t down, std::ptrdiff_t across, Out sum,

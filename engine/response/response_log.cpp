@@ -21,6 +21,13 @@ ResponseLog::ResponseLog(const SharedProblem& problem, std::size_t most)
   }
 }
 
+double ResponseLog::plain_loss(const Vector& values) const {
+  double sum = or_zero(values[0]);
+  for (Index k = 0, series = problem_->channels; k < objective.size(); ++k, ++series)
+    sum += or_zero(objective.weights[k] * square(values[series] - objective.targets[k]));
+  return sum;
+}
+
 void ResponseLog::note_context(VectorIn told) {
   for (Index i = 0; i < told.size(); ++i) {
     if (std::isfinite(told[i])) context[i] = told[i];

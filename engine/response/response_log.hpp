@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <deque>
 #include <memory>
 
@@ -8,6 +9,8 @@
 #include "engine/problem/objective.hpp"
 
 namespace dither::detail {
+
+inline double or_zero(double value) { return std::isnan(value) ? 0 : value; }
 
 /// A pair, or one reading, as the response model takes it.
 ///
@@ -46,6 +49,9 @@ class ResponseLog {
   /// The loss of a reading that has just been added, with the latest values for those that it
   /// lacks.
   [[nodiscard]] double loss_with_latest(const Vector& setting, const Reading& reading) const;
+  /// Of a study with no formula: the loss that is told, and the weighted squares of the misses. A
+  /// series that has no value is no part of it.
+  [[nodiscard]] double plain_loss(const Vector& values) const;
   /// Takes the values that are numbers as the latest context.
   void note_context(VectorIn told);
 

@@ -1,17 +1,48 @@
 #include "engine/response/screening.hpp"
 
+#include <optional>
+
 #include "engine/numerics/dense.hpp"
 
 namespace dither::detail {
 namespace {
 
-/// Of (gram + ridge)⁻¹ columns.
-Eigen::MatrixXd solve_with_ridge(Eigen::MatrixXd gram, double ridge, MatrixIn columns) {
-  gram.diagonal().array() += ridge;
-  const Eigen::MatrixXd root = inverse_root(gram);
-  if (root.size() == 0) return Eigen::MatrixXd::Zero(columns.rows(), columns.cols());
-  return times(root, times(Eigen::MatrixXd(root.transpose()), columns));
-}
+/// A ridge regression on a `design` that has a column for each row. It is solved among the rows or
+/// among the parameters, whichever are fewer, and `gram` is of those.
+class Ridge {
+ public:
+  Ridge(const Eigen::MatrixXd& design, Eigen::MatrixXd gram, double ridge)
+      : design_(&design), ridge_(ridge), is_among_rows_(design.cols() < design.rows()) {
+    gram.diagonal().array() += ridge;
+    root_ = inverse_root(gram);
+    whitened_ = root_.transpose();
+    if (exists() && !is_among_rows_) whitened_ = times(whitened_, design);
+  }
+
+  [[nodiscard]] bool exists() const { return root_.size() > 0; }
+
+  [[nodiscard]] Eigen::ArrayXd leverage() const {
+    const Eigen::ArrayXd squares = whitened_.colwise().squaredNorm();
+    return is_among_rows_ ? 1 - ridge_ * squares : squares;
+  }
+
+  [[nodiscard]] Eigen::MatrixXd residuals(const Eigen::MatrixXd& values) const {
+    const Eigen::MatrixXd part = times(whitened_.transpose(), times(whitened_, values));
+    return is_among_rows_ ? Eigen::MatrixXd(ridge_ * part) : values - part;
+  }
+
+  /// From the rows' values to the slopes.
+  [[nodiscard]] Eigen::MatrixXd smoother() const {
+    const Eigen::MatrixXd product = times(root_, whitened_);
+    return is_among_rows_ ? times(*design_, product) : product;
+  }
+
+ private:
+  const Eigen::MatrixXd* design_;
+  double ridge_;
+  bool is_among_rows_;
+  Eigen::MatrixXd root_, whitened_;
+};
 
 }  // namespace
 
@@ -128,49 +159,42 @@ void Screening::prune(Selection& selection, VectorIn products, double squares) c
 void Screening::prepare_ridge(const Eigen::MatrixXd& values) {
   constexpr Index most_sampled = 16;
   const Index size = design_.rows(), rows = design_.cols();
-  const Eigen::MatrixXd transposed = design_.transpose();
-  const Eigen::MatrixXd kernel = rows < size ? lower_gram(transposed) : Eigen::MatrixXd();
+  const Eigen::MatrixXd gram = rows < size ? lower_gram(design_.transpose()) : gram_;
   const Eigen::MatrixXd sample = values.leftCols(std::min(values.cols(), most_sampled));
   const double usual = gram_.trace() / static_cast<double>(std::min(size, rows));
   double least = infinity;
+  std::optional<Ridge> best;
   for (const double share : {3.0, 0.3, 0.03, 3e-3, 3e-4, 3e-5, 3e-6}) {
-    const double ridge = share * usual;
-    const Eigen::MatrixXd smoother =
-        rows < size ? Eigen::MatrixXd(solve_with_ridge(kernel, ridge, transposed).transpose())
-                    : solve_with_ridge(gram_, ridge, design_);
-    const Eigen::ArrayXd leverage = (smoother.cwiseProduct(design_).colwise().sum().transpose() +
-                                     ambient_.rowwise().squaredNorm())
-                                        .array()
-                                        .min(1 - 1e-9);
-    const Eigen::ArrayXXd misses =
-        (sample - times(transposed, times(smoother, sample))).array().colwise() / (1 - leverage);
+    Ridge ridge(design_, gram, share * usual);
+    if (!ridge.exists()) break;
+    const Eigen::ArrayXd leverage =
+        (ridge.leverage() + ambient_.rowwise().squaredNorm().array()).min(1 - 1e-9);
+    const Eigen::ArrayXXd misses = ridge.residuals(sample).array().colwise() / (1 - leverage);
     double error = 0;
     for (Index k = 0; k < misses.cols(); ++k)
       error += portable_log(misses.col(k).square().sum() + tiny);
     if (!(error < least)) break;
     least = error;
-    smoother_ = smoother;
+    best = std::move(ridge);
     leverage_ = leverage;
   }
+  if (!best) return;
+  smoother_ = best->smoother();
   slope_doubt_ = 1 / (gram_.trace() / static_cast<double>(size) + tiny) *
                  std::min(leverage_.sum() / static_cast<double>(size), 1.0);
 }
 
 // The error of a row that is left out is mostly that of the slopes, in so far as it has leverage.
-double Screening::fit_ridge(VectorIn values, VectorIn slope, VectorIn fitted,
+double Screening::fit_ridge(VectorIn values, VectorIn slope, Vector sides,
                             Footprint& footprint) const {
   const Index pairs = window_->pairs();
+  Vector fitted = sides;
+  remove_level(fitted);
   const Eigen::ArrayXd misses = (values - fitted).array() / (1 - leverage_);
   const double error = misses.square().mean();
   footprint.slope = slope;
   footprint.slope_doubt = error * slope_doubt_;
   // Its part in each row, but for that row's own say in it.
-  Vector sides = Vector::Zero(2 * pairs);
-  if (window_->varied.back() + 1 == slope.size()) {
-    add_columns(window_->offsets.leftCols(slope.size()), slope.data(), 1, sides.data());
-  } else {
-    for (Index k = 0; const int i : window_->varied) sides += slope[k++] * window_->offsets.col(i);
-  }
   const Eigen::ArrayXd own_say =
       (leverage_ - ambient_.rowwise().squaredNorm().array()) * misses / roots_;
   sides.head(pairs).array() -= own_say.head(pairs) + own_say.tail(pairs);
@@ -207,11 +231,13 @@ std::vector<Footprint> Screening::screen(Eigen::MatrixXd values, const Vector& n
   if (smoother_.size() == 0) prepare_ridge(rest);
   if (smoother_.size() == 0) return footprints;
   const Eigen::MatrixXd slopes = times(smoother_, rest);
-  const Eigen::MatrixXd fitted = times(Eigen::MatrixXd(slopes.transpose()), design_).transpose();
+  Eigen::MatrixXd padded = Eigen::MatrixXd::Zero(window_->coordinates(), slopes.cols());
+  padded(window_->varied, Eigen::all) = slopes;
+  const Eigen::MatrixXd sides = times(window_->offsets, padded);
   for (Index j = 0; j < rest.cols(); ++j) {
     Footprint dense;
     const auto k = static_cast<std::size_t>(j);
-    if (fit_ridge(rest.col(j), slopes.col(j), fitted.col(j), dense) < errors[k] &&
+    if (fit_ridge(rest.col(j), slopes.col(j), sides.col(j), dense) < errors[k] &&
         dense.slope.norm() > 0)
       footprints[static_cast<std::size_t>(open[k])] = std::move(dense);
   }

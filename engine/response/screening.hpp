@@ -30,8 +30,9 @@ class Screening {
   [[nodiscard]] double criterion(double left, double squares, Index chosen) const;
   void remove_level(Eigen::Ref<Eigen::MatrixXd> columns) const;
   void prepare_ridge(const Eigen::MatrixXd& values);
-  /// Returns the mean square of the errors when each row is left out.
-  double fit_ridge(VectorIn values, VectorIn slope, VectorIn fitted, Footprint& footprint) const;
+  /// `sides` is the slope's part in each reading. Returns the mean square of the errors when each
+  /// row is left out.
+  double fit_ridge(VectorIn values, VectorIn slope, Vector sides, Footprint& footprint) const;
 
   const Window* window_;
   Index most_;

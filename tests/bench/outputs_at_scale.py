@@ -30,7 +30,7 @@ def serve(matrix: Any, pairs: int, has_outputs: bool) -> tuple[float, float, flo
 
     with tempfile.TemporaryDirectory() as folder:
         (study := Path(folder) / "study.toml").write_text(text)
-        command = [PROGRAM, "serve", str(study), "--stdio", "--no-journal"]
+        command = [PROGRAM, "serve", str(study), "--stdio", "--no-journal", "--json"]
         pipe = subprocess.PIPE
         server = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
         requests, replies = server.stdin, server.stdout
@@ -44,8 +44,8 @@ def serve(matrix: Any, pairs: int, has_outputs: bool) -> tuple[float, float, flo
         for _ in range(pairs):
             pair = call(op="ask")
             call(op="tell", id=pair["id"], plus=read(pair["plus"]), minus=read(pair["minus"]))
-        estimate = call(op="status")["estimate"]
         requests.close()
+        estimate = json.load(replies)["estimate"]
         usage = os.wait4(server.pid, 0)[2]
     misses = matrix @ np.array([estimate[name] for name in NAMES]) - targets
     left = float(misses @ misses / (targets @ targets))

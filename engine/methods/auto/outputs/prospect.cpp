@@ -10,9 +10,6 @@ namespace {
 /// In steps. Below it, a difference of gradients is mostly rounding.
 constexpr double least_nudge = 1e-7;
 
-/// A series that has never been read is no part of the merit.
-double or_zero(double value) { return std::isnan(value) ? 0 : value; }
-
 }  // namespace
 
 std::vector<Condition> conditions_of(const ResponseLog& log) {
@@ -75,16 +72,10 @@ Vector Prospect::variables(const Vector& values, const Vector& z) const {
 }
 
 double Prospect::loss(const Vector& values, const Vector& z, bool is_blurred) {
-  const Objective& objective = log->objective;
-  if (objective.formula.size() > 0) {
-    const auto blur = is_blurred ? std::span(formulas_[0].blur) : std::span<double>();
-    return domain->problem->loss_sign *
-           objective.formula.value(variables(values, z), scratch_, blur);
-  }
-  double sum = or_zero(values[0]);
-  for (Index k = 0, series = domain->problem->channels; k < objective.size(); ++k, ++series)
-    sum += or_zero(objective.weights[k] * square(values[series] - objective.targets[k]));
-  return sum;
+  const Expression& formula = log->objective.formula;
+  if (formula.size() == 0) return log->plain_loss(values);
+  const auto blur = is_blurred ? std::span(formulas_[0].blur) : std::span<double>();
+  return domain->problem->loss_sign * formula.value(variables(values, z), scratch_, blur);
 }
 
 double Prospect::excess(const Condition& condition, const Vector& values, const Vector& z,

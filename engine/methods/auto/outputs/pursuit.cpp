@@ -124,18 +124,17 @@ void Pursuit::avoid_cliffs(Field& field, Trial& trial) {
   if (!study.loss.empty() || !has_targets(study) || study.outliers == Outliers::keep ||
       study.track || model.series() != field.log.series() || !trial.is_read(0) || !trial.is_read(1))
     return;
+  const std::array losses{field.log.plain_loss(trial.values[0]),
+                          field.log.plain_loss(trial.values[1])};
+  if (std::max(losses[0], losses[1]) <= far * std::min(losses[0], losses[1])) return;
   Prospect view(field.domain, field.log, model, field.log.context, {}, field.edge);
   view.expand(centre);
-  const auto setting = [&](std::size_t side) { return Vector(trial.at[side].head(centre.size())); };
-  const std::array losses{view.loss(trial.values[0], setting(0)),
-                          view.loss(trial.values[1], setting(1))};
-  if (std::max(losses[0], losses[1]) <= far * std::min(losses[0], losses[1])) return;
   const Trial& first = *field.log.trials().front();
   const double at_start =
       first.values[0].size() == model.series() ? view.loss(first.values[0], centre) : 0;
   const double usual = std::max(view.loss(view.values, centre) + 2 * scatter(view).value, at_start);
   for (std::size_t side = 0; side < 2; ++side) {
-    const Vector z = setting(side);
+    const Vector z = trial.at[side].head(centre.size());
     if (!(losses[side] > std::max(far * usual, unforeseen * view.loss(view.values_at(z), z))))
       continue;
     trial.values[side].resize(0);
