@@ -162,6 +162,7 @@ void ResponseModel::refit(const ResponseLog& log, VectorIn z, VectorIn context, 
     }
   }
   origin = window.origin;
+  varied = window.varied;
 }
 
 double ResponseModel::share_of_glitches() const {

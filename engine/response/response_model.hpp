@@ -33,12 +33,14 @@ class ResponseModel {
 
   Origin origin;
   std::vector<SeriesFit> fits;
-  double pairs = 0;  ///< That the last refit had,
-  double work = 0;   ///< and roughly its number of multiplications.
+  std::vector<int> varied;  ///< The parameters that its readings differ in.
+  double pairs = 0;         ///< That the last refit had,
+  double work = 0;          ///< and roughly its number of multiplications.
 
   void persist(Snapshot& kept) {
     kept(origin, pairs, work, screened_at_);
     kept.grown(fits);
+    kept.grown(varied);
   }
 
  private:

@@ -33,10 +33,24 @@ Vector Origin::offset(VectorIn z, VectorIn context) const {
   return all;
 }
 
+Vector Origin::offset(const Trial& trial, std::size_t side) const {
+  Vector all = offset(trial.at[side].head(size), trial.at[side].tail(spread.size()));
+  if (has_time) all[centre.size()] = (trial.time - time) / pairs_in_a_step;
+  return all;
+}
+
+bool Origin::is_beyond(VectorIn context) const {
+  const Eigen::ArrayXd range = highest - lowest;
+  return (range >= 0 &&
+          (context.array() < lowest.array() - range || context.array() > highest.array() + range))
+      .any();
+}
+
 Window::Window(const ResponseLog& log, VectorIn z, VectorIn context, double now) {
   const Index size = z.size(), contexts = context.size();
   choose(log, z, now);
   origin.size = size;
+  origin.time = now;
   origin.has_time = log.problem().study.track;
   origin.centre.resize(size + contexts);
   origin.centre.head(size) = z;
@@ -48,12 +62,8 @@ Window::Window(const ResponseLog& log, VectorIn z, VectorIn context, double now)
   Moments stated;
   for (Index k = 0; const Trial* trial : trials_) {
     age[k] = (now - trial->time) / pairs_in_a_step;
-    for (std::size_t side = 0; side < 2; ++side) {
-      const Vector& at = trial->at[side];
-      Vector offset = origin.offset(at.head(size), at.tail(contexts));
-      if (origin.has_time) offset[size + contexts] = -age[k];
-      offsets.row(k + static_cast<Index>(side) * count) = offset;
-    }
+    offsets.row(k) = origin.offset(*trial, 0);
+    offsets.row(count + k) = origin.offset(*trial, 1);
     loudness[k] = trial->stated_variance;
     if (loudness[k] > 0) stated.add(loudness[k]);
     if (trial->time < log.changed_at) ++stale;

@@ -9,14 +9,19 @@ namespace dither::detail {
 struct Origin {
   /// The coordinates of a setting in steps, at a context and at the time of the fit.
   [[nodiscard]] Vector offset(VectorIn z, VectorIn context) const;
+  /// Those of a side of a trial, at its own context and time.
+  [[nodiscard]] Vector offset(const Trial& trial, std::size_t side) const;
+  /// Whether a context is so far from those that were read that the fit says nothing of it.
+  [[nodiscard]] bool is_beyond(VectorIn context) const;
 
   Vector centre;           ///< The setting in steps, and then the context.
   Vector spread;           ///< Of each context; 0 if it has not varied.
   Vector lowest, highest;  ///< Of each context, so far.
   Index size = 0;          ///< The number of parameters.
+  double time = 0;         ///< Of the fit, in pairs told.
   bool has_time = false;
 
-  void persist(Snapshot& kept) { kept(centre, spread, lowest, highest, size, has_time); }
+  void persist(Snapshot& kept) { kept(centre, spread, lowest, highest, size, time, has_time); }
 };
 
 /// Each pair's mean, and then each pair's half difference, in place of its sides.

@@ -50,8 +50,11 @@ class Solver {
     if (is_dense_) scale += prospect_.bends().cwiseAbs().maxCoeff();
     if (!(scale > 0)) scale = 1;
     const Vector there = prospect_.offset(from_);
+    const Eigen::MatrixXd tangents = prospect_.tangents();
     for (Condition& one : prospect_.conditions) {
-      const Vector normal = (low_.array() < high_.array()).select(prospect_.normal(one), 0);
+      Vector normal = (low_.array() < high_.array()).select(prospect_.normal(one), 0);
+      if (tangents.size() > 0 && one.kind == Condition::Kind::series)
+        normal = times(tangents, normal);
       const double doubt = prospect_.doubt(one, from_);
       one.margin = one.is_equality ? 0 : safety_margin(std::sqrt(doubt), normal.norm());
       // No one can say which way would mend a limit that shows no slope.

@@ -41,7 +41,7 @@ Basins::Basins(const Domain& domain, const Vector& start) : all_{Pursuit(domain,
 std::size_t Basins::leader() const {
   const auto rank = [](const Pursuit& one) {
     return std::tuple(!(one.level.value < infinity), excess_of(one),
-                      one.level.value + one.level.sd());
+                      one.level.value + one.level.sd(), -one.pairs);
   };
   return static_cast<std::size_t>(std::ranges::min_element(all_, {}, rank) - all_.begin());
 }
@@ -49,7 +49,8 @@ std::size_t Basins::leader() const {
 bool Basins::meets_targets(const Field& field) const {
   const Study& study = field.domain.problem->study;
   return study.loss.empty() && has_targets(study) && excess_of(best()) == 0 &&
-         best().has_settled() && best().level.value < z95 * best().level.sd();
+         best().has_settled() && best().level.variance < infinity &&
+         best().level.value < z95 * best().level.sd();
 }
 
 bool Basins::is_challenger(const Field& field, std::size_t k) const {
@@ -108,9 +109,16 @@ std::optional<Vector> Basins::next_start(Field& field) const {
   return furthest;
 }
 
+void Basins::reappraise(Field& field) {
+  if (all_.size() == 1) return;
+  for (Pursuit& one : all_) one.reappraise(field);
+  all_[current_].confine(field.domain);
+}
+
 void Basins::review(Field& field) {
   constexpr double eager_starts = 12;  // After these, looking takes an ever smaller share.
   if (all_.size() == 1 && !is_global(field) && !has_names(field.domain.problem->study)) return;
+  reappraise(field);
   if (is_travelling(all_[current_]) && (current_ == leader() || is_challenger(field, current_)))
     return;
   current_ = leader();
@@ -175,7 +183,7 @@ std::vector<Choice> Basins::choices(const Field& field) const {
         level.chance = level.chance.value_or(0) + share * wins[k];
         if (least == nullptr || all_[k].level.value < least->value) least = &all_[k].level;
       }
-      if (least == nullptr) continue;
+      if (least == nullptr || least->variance == infinity) continue;
       level.loss = domain.problem->loss_sign * least->value;
       level.interval = Interval(*level.loss - z95 * least->sd(), *level.loss + z95 * least->sd());
     }

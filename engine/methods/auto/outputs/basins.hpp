@@ -22,6 +22,8 @@ class Basins {
   [[nodiscard]] std::size_t leader() const;
   [[nodiscard]] const Pursuit& best() const { return all_[leader()]; }
 
+  /// Makes the descents' levels comparable, by stating them all for the latest context.
+  void reappraise(Field& field);
   /// After a round of the current one.
   void review(Field& field);
 

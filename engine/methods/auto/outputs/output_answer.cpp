@@ -244,6 +244,7 @@ void write_output_answer(Field& field, Pursuit& pursuit, Result& result, Diagnos
     if (diagnosis.is_informed && diagnosis.has_signal)
       name_blind_changes(precision, problem, result);
   }
+  diagnosis.has_signal |= free == 0;  // Names have no slopes, and are judged by their levels.
   const Estimate loss = expected_loss(prospect, regret);
   if (model.pairs == 0) return;
   if (std::isfinite(loss.value)) result.loss = loss.value;
@@ -253,7 +254,11 @@ void write_output_answer(Field& field, Pursuit& pursuit, Result& result, Diagnos
   judge_limits(prospect, result);
   const Vector start = Vector::Zero(problem.size());
   if (!problem.study.track) result.start_loss = loss_read_near(prospect, start);
-  const Estimate gain = gain_on_start(field, prospect, loss, result);
+  Estimate gain = gain_on_start(field, prospect, loss, result);
+  // Tracking has forgotten the start, and narrow pairs cannot show how the outputs bend on the way.
+  constexpr double bend_for_a_step = 0.05;  // As a share of the gain.
+  if (problem.study.track)
+    gain.variance += square(bend_for_a_step * move_length(pursuit.centre, domain) * gain.value);
   const double reach = student_95(std::max(2 * model.pairs - 2, 1.0)) * gain.sd();
   if (result.estimate == problem.space.start) {
     result.gain = Gain(0, 0, 0);

@@ -82,6 +82,7 @@ class OutputLoop final : public Strategy {
   void write_result(Result& result, Diagnosis& diagnosis) override {
     result.context = field_.log.context;
     if (field_.log.trials().empty()) return;
+    basins_.reappraise(field_);
     Pursuit& pursuit = basins_[basins_.leader()];
     write_output_answer(field_, pursuit, result, diagnosis);
     Vector held = pursuit.centre;

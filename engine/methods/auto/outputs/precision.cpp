@@ -93,7 +93,7 @@ void Precision::gather_covariance() {
     sum(rows, rows) += times_transposed(spread, spread);
     sum.diagonal().array() += square(prospect.force[k]) * fit.slope_doubt;
   }
-  covariance = sum.topLeftCorner(size, size);
+  covariance = prospect.on_tangents(sum.topLeftCorner(size, size));
 }
 
 // Gaussian elimination, surest parameter first. Each in turn gives a change in which those before

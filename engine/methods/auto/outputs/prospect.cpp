@@ -379,6 +379,28 @@ Vector Prospect::stiffness_diagonal() const {
   return sum.head(size());
 }
 
+Eigen::MatrixXd Prospect::tangents() const {
+  constexpr double rounding = 1e-9;
+  const Problem& problem = *domain->problem;
+  if (!problem.any_hard_equality || size() > most_dense) return {};
+  Eigen::MatrixXd projector =
+      (domain->low.array() < domain->high.array()).cast<double>().matrix().asDiagonal();
+  Vector normal(size());
+  for (const Row& row : problem.rows) {
+    if (!row.hard || !row.equality) continue;
+    domain->slope(row, point, normal);
+    const Vector across = times(projector, normal);
+    if (across.norm() > rounding * normal.norm())
+      projector -= times_transposed(across, across) / across.squaredNorm();
+  }
+  return projector;
+}
+
+Eigen::MatrixXd Prospect::on_tangents(Eigen::MatrixXd form) const {
+  const Eigen::MatrixXd projector = tangents();
+  return projector.size() > 0 ? times(projector, times(form, projector)) : form;
+}
+
 Eigen::MatrixXd Prospect::slope_doubts(bool is_whole) const {
   const Index padded = model->origin.centre.size() + 1;
   Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(padded, is_whole ? padded : 1);
@@ -396,7 +418,8 @@ Eigen::MatrixXd Prospect::slope_doubts(bool is_whole) const {
              : void(sum(touches, 0) += amount * spread.rowwise().squaredNorm());
   }
   is_whole ? void(sum.diagonal().array() += everywhere) : void(sum.array() += everywhere);
-  return sum.topLeftCorner(size(), is_whole ? size() : 1);
+  if (!is_whole) return sum.topRows(size());
+  return on_tangents(sum.topLeftCorner(size(), size()));
 }
 
 }  // namespace dither::detail

@@ -63,6 +63,11 @@ class Prospect {
   /// The sum of the covariances of the series' slopes, each times its `weight`; or its diagonal.
   [[nodiscard]] Eigen::MatrixXd slope_doubts(bool is_whole) const;
 
+  /// Projects onto the moves that the hard equalities allow. No pair can measure a slope across
+  /// them, and none needs to. Empty if there are none, or there are many parameters.
+  [[nodiscard]] Eigen::MatrixXd tangents() const;
+  [[nodiscard]] Eigen::MatrixXd on_tangents(Eigen::MatrixXd form) const;
+
   /// dq/dz, and the variance of the error in q.
   Vector normal(const Condition& condition);
   double doubt(const Condition& condition, const Vector& z);

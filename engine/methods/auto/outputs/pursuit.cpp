@@ -15,49 +15,11 @@ std::vector<Index> every_parameter(const Problem& problem) {
   return all;
 }
 
-constexpr double first_trust = 1;  // In steps.
-
 /// A refit takes a second or so with this many.
 constexpr std::size_t most_logged_pairs = 20'000;
 
-/// What a pair has read, less what the model foretold; 0 where it lacks a value.
-struct Misses {
-  Misses(const Prospect& prospect, const Trial& trial) : sides(prospect.model->series(), 2) {
-    for (std::size_t side = 0; side < 2; ++side) {
-      const Vector& at = trial.at[side];
-      offsets[side] =
-          prospect.model->origin.offset(at.head(prospect.size()), at.tail(prospect.context.size()));
-      for (Index k = 0; const double expected : prospect.model->values(offsets[side])) {
-        const double miss = trial.value(side, k) - expected;
-        sides(k++, static_cast<Index>(side)) = std::isnan(miss) ? 0 : miss;
-      }
-    }
-  }
-
-  [[nodiscard]] Vector mean() const { return sides.rowwise().mean(); }
-  [[nodiscard]] Vector in_both() const {
-    return sides.rowwise().minCoeff().max(0) + sides.rowwise().maxCoeff().min(0);
-  }
-
-  Eigen::ArrayXXd sides;
-  std::array<Vector, 2> offsets;
-};
-
-/// Whether both sides lie further from the model than its doubt, noise and drift allow.
-bool shows_a_jump(const Prospect& prospect, const Trial& trial) {
-  constexpr double usual = 3, rare = 25;  // For the squares: of each series, and beyond their sum.
-  const Misses misses(prospect, trial);
-  const Vector miss = misses.in_both();
-  double squares = 0, count = 0;
-  for (Index k = 0; k < miss.size(); ++k) {
-    const SeriesFit& fit = (*prospect.model)[k];
-    if (!fit.has_varied()) continue;
-    squares +=
-        square(miss[k]) / (fit.misfit.of_one_reading() +
-                           std::max(fit.doubt(misses.offsets[0]), fit.doubt(misses.offsets[1])));
-    ++count;
-  }
-  return squares > usual * count + rare;
+bool is_same_context(const Vector& one, const Vector& other) {
+  return (one.array() == other.array() || (one.array().isNaN() && other.array().isNaN())).all();
 }
 
 double free_parameters(const Domain& domain) {
@@ -114,70 +76,6 @@ double Pursuit::round_length(const Field& field) const {
                    share_of_run * model.pairs, by_work, by_flight});
 }
 
-// A step may be far too long for an exponential. Such a reading would swamp the polynomials, and
-// the noise that is learnt with them.
-void Pursuit::avoid_cliffs(Field& field, Trial& trial) {
-  constexpr double far = 30, unforeseen = 3;  // Times the loss so far, and times that foretold.
-  constexpr double narrowing = 0.25, easing = 1.2;
-  const Study& study = field.domain.problem->study;
-  widest_ *= easing;
-  if (!study.loss.empty() || !has_targets(study) || study.outliers == Outliers::keep ||
-      study.track || model.series() != field.log.series() || !trial.is_read(0) || !trial.is_read(1))
-    return;
-  const std::array losses{field.log.plain_loss(trial.values[0]),
-                          field.log.plain_loss(trial.values[1])};
-  if (std::max(losses[0], losses[1]) <= far * std::min(losses[0], losses[1])) return;
-  Prospect view(field.domain, field.log, model, field.log.context, {}, field.edge);
-  view.expand(centre);
-  const Trial& first = *field.log.trials().front();
-  const double at_start =
-      first.values[0].size() == model.series() ? view.loss(first.values[0], centre) : 0;
-  const double usual = std::max(view.loss(view.values, centre) + 2 * scatter(view).value, at_start);
-  for (std::size_t side = 0; side < 2; ++side) {
-    const Vector z = trial.at[side].head(centre.size());
-    if (!(losses[side] > std::max(far * usual, unforeseen * view.loss(view.values_at(z), z))))
-      continue;
-    trial.values[side].resize(0);
-    ++field.log.cliffs;
-    widest_ = std::min(widest_, std::max(narrowing * (z - centre).cwiseAbs().maxCoeff(),
-                                         square(narrowing) * design.width));
-  }
-}
-
-bool Pursuit::observe(Field& field, Trial& trial, bool is_check) {
-  avoid_cliffs(field, trial);
-  ++pairs, ++in_round_, ++settled_;
-  in_flight_ = std::max(in_flight_ - 1, 0.0);
-  const bool has_failed = !trial.is_read(0) && !trial.is_read(1);
-  failures_ = has_failed ? failures_ + 1 : 0;
-  if (has_failed && (is_check || failures_ > 1) && centre != haven_) {
-    go_back(haven_, field.domain);
-    failures_ = 0;
-    return true;
-  }
-  if (field.domain.problem->study.track && may_move(field) &&
-      model.series() == field.log.series() && shows_a_jump(prospect(field), trial)) {
-    field.log.changed_at = trial.time;
-    trust = std::max(trust, first_trust);
-    check_ = {};
-    return true;
-  }
-  if (is_check && check_.is_due) {
-    check_.is_due = false;
-    if (!has_failed) judge(field, trial);
-  }
-  const Index size = centre.size();
-  const auto is_near = [&](std::size_t side) {
-    return trial.is_read(side) &&
-           move_length(trial.at[side].head(size) - centre, field.domain) <= 2 * design.width;
-  };
-  if (is_near(0) && is_near(1) && !check_.is_due) haven_ = centre;
-  // Its check may have been lost with a client.
-  const double patience = 3 * static_cast<double>(field.domain.problem->study.in_flight);
-  return in_round_ >= std::floor(round_length(field)) &&
-         (!check_.is_due || in_round_ > round_length(field) + patience);
-}
-
 // Its own moves are then never read, so it goes where the readings are.
 bool Pursuit::play(Field& field, const Trial& trial) {
   constexpr double share_of_run = 0.1;
@@ -196,66 +94,16 @@ bool Pursuit::play(Field& field, const Trial& trial) {
   return in_round_ >= std::floor(std::max(round_length(field), share_of_run * model.pairs));
 }
 
-void Pursuit::go_back(const Vector& to, const Domain& domain) {
-  constexpr double shrinking = 0.3;
-  trust = std::min(
-      trust, shrinking * std::max(move_length(centre - to, domain), design.width * shrinking));
-  centre = anchor_ = to;
-  check_ = {};
-  in_round_ = infinity;
-}
-
 Prospect Pursuit::prospect(Field& field) const {
-  return {field.domain, field.log, model, field.log.context, conditions_, field.edge};
+  return {field.domain, field.log, model, aimed_for(field), conditions_, field.edge};
 }
 
-Estimate Pursuit::scatter(const Prospect& prospect) const {
-  const Vector here = prospect.offset(anchor_);
-  Estimate sum;
-  double second = 0;
-  for (Index k = 0; const SeriesFit& fit : model.fits) {
-    const double force = prospect.force[k], weight = prospect.weight[k];
-    ++k;
-    if (force == 0 && weight == 0) continue;
-    const double noise =
-        fit.row_variances(Eigen::ArrayXd::Zero(1), Eigen::ArrayXd::Zero(1))[0] + fit.doubt(here);
-    sum.value += weight * noise / 2;
-    sum.variance += square(force) * noise;
-    second += square(weight * noise) / 2;
-  }
-  sum.variance = square(widening_of_sum(model, prospect.force)) * sum.variance + second;
-  return sum;
-}
-
-void Pursuit::judge(Field& field, const Trial& trial) {
-  constexpr double good = 0.4, poor = 0.8;  // Shares of the foretold fall that have not come true.
-  constexpr double growth = 2;
-  if (model.series() != field.log.series()) return;
-  Prospect view = prospect(field);
-  const Misses misses(view, trial);
-  // A glitch is in one side alone.
-  constexpr double any_glitches = 0.005;
-  const Vector miss = model.share_of_glitches() < any_glitches ? misses.mean() : misses.in_both();
-  view.context = aimed_for_;
-  view.expand(centre);
-  const Estimate noise = scatter(view);
-  const double surprise =
-      view.merit(view.values + miss, centre) - view.merit(view.values, centre) - noise.value;
-  if (!(surprise <= std::max(fall, 0.0) + sure_sds * noise.sd()))
-    return go_back(anchor_, field.domain);
-  if (surprise > poor * fall + z95 * noise.sd()) {
-    trust = check_.length / 2;
-  } else if (surprise < good * fall + noise.sd()) {
-    trust = std::max(trust, growth * check_.length);
-  }
-}
-
-Prospect Pursuit::fresh_prospect(Field& field, bool is_answer) const {
+Prospect Pursuit::fresh_prospect(Field& field, const Vector& context, bool is_answer) const {
   std::vector<Condition> conditions = conditions_of(field.log);
   if (const Edge& edge = field.edge; edge.stands())
     conditions.push_back({.kind = Condition::Kind::edge,
                           .limit = is_answer ? edge.read : (edge.read + edge.failed) / 2});
-  return {field.domain, field.log, model, field.log.context, std::move(conditions), field.edge};
+  return {field.domain, field.log, model, context, std::move(conditions), field.edge};
 }
 
 // Early moves, made on few readings, stray in directions that turn out to be blind. The way back is
@@ -271,11 +119,11 @@ Vector Pursuit::towards_start(Field& field) const {
   return field.domain.round(goal) ? goal : centre;
 }
 
-void Pursuit::move(Field& field, Prospect& prospect, const Vector& from, double reach) {
+Pursuit::Stride Pursuit::move(Field& field, Prospect& prospect, const Vector& from, double reach) {
   constexpr double telling = 2;  // Standard deviations of what one pair reads.
   const Aim aimed = aim(prospect, from, reach, blindness_);
   centre = aimed.target;
-  aimed_for_ = field.log.context;
+  aimed_for_ = prospect.context;
   // A check is judged by the Lagrangian, or the bend of a limit would refute every move along it.
   conditions_ = prospect.conditions;
   for (Condition& one : conditions_) one.stiffness /= 100;
@@ -285,9 +133,30 @@ void Pursuit::move(Field& field, Prospect& prospect, const Vector& from, double 
   const double length = move_length(centre - anchor_, field.domain);
   const bool is_telling = fall > telling * scatter(view).sd();
   check_ = {.is_due = is_telling || length > 2 * design.width, .length = length};
-  if (is_telling) settled_ = 0;
-  calm_rounds_ = is_telling || aimed.is_cut_short ? 0 : calm_rounds_ + 1;
   if (!check_.is_due && aimed.is_cut_short) trust *= 1.5;
+  return {is_telling, aimed.is_cut_short};
+}
+
+void Pursuit::note_progress(Stride stride) {
+  if (stride.is_telling) settled_ = 0;
+  calm_rounds_ = stride.is_telling || stride.is_cut_short ? 0 : calm_rounds_ + 1;
+}
+
+// To follow a context is no progress, so that is judged by a move for the context of the last one.
+void Pursuit::advance(Field& field, Prospect& prospect) {
+  if (!has_settled()) blindness_ = {};
+  const Vector from = towards_start(field);
+  std::optional<Stride> by_learning;
+  if (has_context_moved(field)) {
+    Prospect before = fresh_prospect(field, aimed_for_, false);
+    const double trusted = trust;
+    by_learning = move(field, before, anchor_, trust);
+    trust = trusted;
+  }
+  Stride stride = move(field, prospect, from, trust);
+  if (from != anchor_ && -fall > scatter(prospect).sd())
+    stride = move(field, prospect, anchor_, trust);
+  note_progress(by_learning.value_or(stride));
 }
 
 void Pursuit::end_round(Field& field) {
@@ -308,18 +177,19 @@ void Pursuit::end_round(Field& field) {
     return !fit.basis.touches.empty() && fit.basis.touches.back() < centre.size();
   });
   const bool is_screened = ResponseModel::needs_screening(field.log);
-  if (!has_slopes && !(is_screened && model.has_varied()))
-    return design.plan_blind(field.domain, before > 0 && pairs > 1);
+  const bool is_blind = !has_slopes && !(is_screened && model.has_varied());
 
-  Prospect view = fresh_prospect(field, false);
-  if (may_move(field)) {
-    if (!has_settled()) blindness_ = {};
-    const Vector from = towards_start(field);
-    move(field, view, from, trust);
-    if (from != anchor_ && -fall > scatter(view).sd()) move(field, view, anchor_, trust);
+  Prospect view = fresh_prospect(field, field.log.context, false);
+  if (!is_blind && may_move(field)) {
+    advance(field, view);
   } else {
     view.expand(centre);
     view.blur(trust);
+  }
+  if (is_blind) {
+    if (free_parameters(field.domain) == 0) ++calm_rounds_;
+    if (model.pairs > 0) appraise(view);
+    return design.plan_blind(field.domain, before > 0 && pairs > 1);
   }
   const Study& study = field.domain.problem->study;
   std::optional<Precision> precision;
@@ -328,8 +198,19 @@ void Pursuit::end_round(Field& field) {
   blindness_ = precision ? precision->blindness : Blindness();
   if (precision && study.tolerance && may_move(field))
     half_widths = z95 * precision->variances().cwiseSqrt().cwiseProduct(precision->widening());
-  design.plan(view, precision && !is_screened ? &*precision : nullptr, field.random);
-  level = expected_loss(view, precision ? precision->regret : 0);
+  // The fits cannot say what a pair would teach of a parameter that they have no term for.
+  const auto is_free = [&](int i) { return field.domain.low[i] < field.domain.high[i]; };
+  const bool has_every_term =
+      !is_screened && static_cast<double>(std::ranges::count_if(model.varied, is_free)) ==
+                          free_parameters(field.domain);
+  design.plan(view, precision && has_every_term ? &*precision : nullptr, field.random);
+  regret_ = precision ? precision->regret : 0;
+  appraise(view);
+}
+
+void Pursuit::appraise(Prospect& view) {
+  level = expected_loss(view, regret_);
+  appraised_for_ = view.context;
   violation = 0;
   is_within_limits = true;
   for (const Condition& one : view.conditions) {
@@ -344,25 +225,41 @@ void Pursuit::end_round(Field& field) {
   }
 }
 
-bool Pursuit::has_context_moved(const Field& field) const {
-  return aimed_for_.size() > 0 && model.origin.offset(anchor_, field.log.context) !=
-                                      model.origin.offset(anchor_, aimed_for_);
+void Pursuit::reappraise(Field& field) {
+  const Vector& context = field.log.context;
+  if (!(level.value < infinity) || is_same_context(context, appraised_for_)) return;
+  if (model.series() != field.log.series()) return void(level = {infinity, 0});
+  confine(field.domain);
+  Prospect view = fresh_prospect(field, context, false);
+  if (may_move(field)) {
+    aim(view, anchor_, reach_for_context(field), blindness_);
+  } else {
+    view.expand(centre);
+    view.blur(trust);
+  }
+  appraise(view);
+  if (model.origin.is_beyond(context)) level.variance = infinity;
 }
 
-// The optimum may move with a context as far as the settings have so far.
+const Vector& Pursuit::aimed_for(const Field& field) const {
+  return aimed_for_.size() > 0 ? aimed_for_ : field.log.context;
+}
+
+bool Pursuit::has_context_moved(const Field& field) const {
+  return model.origin.offset(anchor_, field.log.context) !=
+         model.origin.offset(anchor_, aimed_for(field));
+}
+
 void Pursuit::follow_context(Field& field) {
   if (!may_move(field) || model.series() != field.log.series() || check_.is_out ||
       !has_context_moved(field))
     return;
-  Prospect view = fresh_prospect(field, false);
-  const double settled = settled_;
-  const int calm = calm_rounds_;
+  Prospect view = fresh_prospect(field, field.log.context, false);
   move(field, view, anchor_, reach_for_context(field));
-  settled_ = settled;
-  calm_rounds_ = calm;
   check_.is_due = false;
 }
 
+// The optimum may move with a context as far as the settings have so far.
 double Pursuit::reach_for_context(const Field& field) const {
   constexpr double steps_for_a_spread = 4;
   return trust + steps_for_a_spread * model.origin.offset(anchor_, field.log.context).norm();
@@ -371,15 +268,15 @@ double Pursuit::reach_for_context(const Field& field) const {
 Prospect Pursuit::conclude(Field& field) {
   if (check_.is_due || failures_ > 0) centre = failures_ > 0 ? haven_ : anchor_;
   field.edge.review(field.log);
-  model.refit(field.log, centre, aimed_for_.size() > 0 ? aimed_for_ : field.log.context, field.told,
-              1);
+  model.refit(field.log, centre, aimed_for(field), field.told, 1);
   anchor_ = centre;
-  Prospect view = fresh_prospect(field, true);
+  Prospect view = fresh_prospect(field, field.log.context, true);
   if (!has_settled()) blindness_ = {};
-  const int calm = calm_rounds_;
-  const bool is_for_other_context = has_context_moved(field);
-  move(field, view, anchor_, reach_for_context(field));
-  if (is_for_other_context) calm_rounds_ = calm;
+  // A move that has been taken back began at an earlier context.
+  const bool is_for_other_context =
+      has_context_moved(field) || (check_.is_due && field.log.context.size() > 0);
+  const Stride stride = move(field, view, anchor_, reach_for_context(field));
+  if (!is_for_other_context) note_progress(stride);
   if (field.edge.stands() && view.conditions.back().multiplier > 0) {
     Vector inside = Edge::among_readings(field.log, centre);
     if (field.domain.round(inside)) view.expand(centre = inside);

@@ -39,6 +39,9 @@ class Pursuit {
   }
   /// Aims the last move again, for the latest context.
   void follow_context(Field& field);
+  /// States `level` for the latest context, so that it can be set beside another descent's. It
+  /// leaves the domain confined to its names.
+  void reappraise(Field& field);
 
   /// Fits all that has been read, and aims the answer. A move that was not read is taken back.
   Prospect conclude(Field& field);
@@ -71,23 +74,34 @@ class Pursuit {
 
   void persist(Snapshot& kept) {
     kept(centre, model, design, trust, pairs, round, level, violation, is_within_limits, fall,
-         half_widths, anchor_, haven_, aimed_for_, blindness_, check_, widest_, in_round_,
-         in_flight_, settled_, calm_rounds_, failures_);
+         half_widths, anchor_, haven_, aimed_for_, appraised_for_, regret_, blindness_, check_,
+         widest_, in_round_, in_flight_, settled_, calm_rounds_, failures_);
     kept.grown(conditions_);
   }
 
  private:
+  static constexpr double first_trust = 1;  // In steps.
+
   struct Check {
     bool is_due = false, is_out = false;
     double length = 0;
   };
+  struct Stride {
+    bool is_telling = false;    ///< One pair could tell its gain.
+    bool is_cut_short = false;  ///< By the trust.
+  };
 
   [[nodiscard]] double round_length(const Field& field) const;
   [[nodiscard]] double reach_for_context(const Field& field) const;
+  [[nodiscard]] const Vector& aimed_for(const Field& field) const;
   [[nodiscard]] bool has_context_moved(const Field& field) const;
   [[nodiscard]] bool may_move(const Field& field) const;
-  Prospect fresh_prospect(Field& field, bool is_answer) const;
-  void move(Field& field, Prospect& prospect, const Vector& from, double reach);
+  Prospect fresh_prospect(Field& field, const Vector& context, bool is_answer) const;
+  void appraise(Prospect& view);
+  Stride move(Field& field, Prospect& prospect, const Vector& from, double reach);
+  void note_progress(Stride stride);
+  /// Makes a round's move.
+  void advance(Field& field, Prospect& prospect);
   /// The standard deviation of one pair's merit about what is foretold, and its mean excess.
   [[nodiscard]] Estimate scatter(const Prospect& prospect) const;
   /// Takes the values from a side whose loss is vastly more than any that was to be expected.
@@ -96,9 +110,11 @@ class Pursuit {
   void go_back(const Vector& to, const Domain& domain);
   [[nodiscard]] Vector towards_start(Field& field) const;
 
-  Vector anchor_;     ///< Where the last move began.
-  Vector haven_;      ///< The last centre at which a whole pair was read.
-  Vector aimed_for_;  ///< The context of the last move.
+  Vector anchor_;         ///< Where the last move began.
+  Vector haven_;          ///< The last centre at which a whole pair was read.
+  Vector aimed_for_;      ///< The context of the last move.
+  Vector appraised_for_;  ///< That of `level`.
+  double regret_ = 0;     ///< What the doubt in the optimum's place is expected to cost.
   std::vector<Condition> conditions_;
   Blindness blindness_;
   Check check_;

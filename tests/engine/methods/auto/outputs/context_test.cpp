@@ -64,6 +64,43 @@ BOOST_AUTO_TEST_CASE(an_optimum_that_moves_with_the_context_is_followed_at_once)
       mentions(warnings_of(optimiser.result(vector_of({9}))), "far outside what has been read"));
 }
 
+BOOST_AUTO_TEST_CASE(to_follow_a_context_is_not_to_be_still_moving) {
+  for (std::uint64_t seed = 1; seed <= 3; ++seed) {
+    Mixer plant(seed, 3);
+    Study study = plant.study(100);
+    study.contexts = {"current"};
+    study.tolerance = 0.2;
+    const Result result = result_of(study, [&](const Vector& x) {
+      const double current = plant.random.normal();
+      Reading reading = plant.read(x.array() - current / 2);
+      reading.context = {current};
+      return reading;
+    });
+    BOOST_TEST((result.reason == StopReason::precision && result.pairs < 50), result.pairs);
+    BOOST_TEST(warnings_of(result) == "");
+  }
+}
+
+BOOST_AUTO_TEST_CASE(names_are_compared_at_the_context_that_is_asked_for) {
+  for (std::uint64_t seed = 1; seed <= 3; ++seed) {
+    Random random(seed);
+    Study study = boxed_bowl(1, 60, seed);
+    study.parameters.push_back(Parameter::named("kind", "a", {"a", "b", "c"}));
+    study.contexts = {"humidity"};
+    Optimiser optimiser(study);
+    run_to_the_end(optimiser, [&](const Vector& x) {
+      const double humidity = random.normal();
+      const double of_kind = x[1] == 0 ? 1 : (x[1] == 1 ? humidity : -humidity) / 2;
+      Reading reading(bowl(x.head(1)) + of_kind + 2 * humidity + 0.05 * random.normal());
+      reading.context = {humidity};
+      return reading;
+    });
+    BOOST_TEST(optimiser.result(vector_of({-1})).estimate[1] == 1);
+    BOOST_TEST(optimiser.result(vector_of({1})).estimate[1] == 2);
+    BOOST_TEST(mentions(warnings_of(optimiser.result(vector_of({50}))), "do not settle"));
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_reading_is_credited_to_the_setting_that_was_applied,
                      *boost::unit_test::label("slow")) {
   for (std::uint64_t seed = 1; seed <= 12; ++seed) {

@@ -51,6 +51,84 @@ BOOST_AUTO_TEST_CASE(a_drift_and_a_jump_are_tracked) {
   BOOST_TEST(worst < 0.05);
 }
 
+BOOST_AUTO_TEST_CASE(a_drift_is_not_blamed_on_the_moves_of_pairs_in_flight,
+                     *boost::unit_test::label("slow")) {
+  int wrong_gains = 0;
+  for (std::uint64_t seed = 1; seed <= 12; ++seed) {
+    Mixer plant(seed, 3);
+    Study study = plant.study(100);
+    study.track = true;
+    study.in_flight = 8;
+    Optimiser optimiser(study);
+    const auto shift = [&] {
+      return Vector(plant.best * 0.01 * static_cast<double>(optimiser.pairs()));
+    };
+    while (!optimiser.done()) {
+      std::vector<Pair> out;
+      while (const Pair* pair = optimiser.ask()) out.push_back(*pair);
+      for (; !out.empty(); out.pop_back()) {
+        const Reading plus = plant.read(out.back().plus - shift());
+        optimiser.tell(out.back().id, plus, plant.read(out.back().minus - shift()));
+      }
+    }
+    const Result result = optimiser.result();
+    const double left = plant.loss(result.estimate - shift()), gain = plant.loss(-shift()) - left;
+    BOOST_TEST(left < 0.01 * gain, seed);
+    wrong_gains += !result.gain || gain < result.gain->low || gain > result.gain->high ? 1 : 0;
+  }
+  BOOST_TEST(wrong_gains <= 2);
+}
+
+BOOST_AUTO_TEST_CASE(a_limit_is_met_along_a_hard_equality) {
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    Mixer plant(seed);
+    plant.best.head(2).setConstant(0.5);
+    Study study = plant.study(40);
+    study.constraints = {Constraint(study.parameters[0].name + " == " + study.parameters[1].name),
+                         Constraint::measured("heat", {}, 0.5)};
+    study.constraints[0].hard = true;
+    const Result result = result_of(study, [&](const Vector& x) {
+      Reading reading = plant.read(x);
+      reading.measured = {x[0] + 0.03 * plant.random.normal()};
+      return reading;
+    });
+    BOOST_TEST(plant.loss(result.estimate) < 0.01, seed);
+    BOOST_TEST((result.feasible && result.indistinct.empty()), seed);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(parameters_that_a_log_never_varied_are_probed) {
+  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+    Mixer plant(seed);
+    std::vector<Observation> earlier;
+    while (earlier.size() < 12) {
+      const Vector x = plant.random.normal() * Vector::Unit(4, 0);
+      earlier.emplace_back(x, plant.read(x));
+    }
+    Optimiser optimiser(plant.study(25), earlier);
+    run_to_the_end(optimiser, [&](const Vector& x) {
+      // The first pair shows the noise.
+      if (optimiser.pairs() == 1) BOOST_TEST((x.array() != 0).all(), seed);
+      return plant.read(x);
+    });
+    BOOST_TEST(plant.loss(optimiser.result().estimate) < 0.01, seed);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_study_may_have_nothing_but_names) {
+  for (const double best : {0, 2}) {
+    Mixer noise(1);
+    Study study = noise.study(20);
+    study.parameters = {Parameter::named("kind", "a", {"a", "b", "c"})};
+    study.outputs[0].target = {0, 1};
+    const Result result = result_of(study, [&](const Vector& x) {
+      return Reading::of_outputs({noise.with_noise(vector_of({x[0] - best, 0}))});
+    });
+    BOOST_TEST(result.estimate[0] == best);
+    BOOST_TEST(!mentions(warnings_of(result), "no reading has varied"));
+  }
+}
+
 BOOST_AUTO_TEST_CASE(names_and_grids_are_searched) {
   Mixer plant(1, 3);
   plant.best = vector_of({1, -0.5, 1.5});
