@@ -228,6 +228,15 @@ def test_ophyd_devices_in_a_plain_rig_are_waited_for_and_triggered(tmp_path):
     assert near_best(vars(found)) and not found.failed
 
 
+def test_a_detectors_signals_share_one_exposure_in_a_plain_rig(tmp_path):
+    line = Beamline(tmp_path)
+    camera = line.camera
+    read = {"heat": camera.heat, "loss": camera}
+    rig = dither.Rig(line.stages, read, setup=camera.stage, shutdown=camera.unstage)
+    found = run(tmp_path, line.plant, rig, study_of(dither.Constraint(measured="heat", max=50)))
+    assert near_best(vars(found)) and len(line.plant.readings) == len(found.history())
+
+
 def test_a_simulator_is_told_that_the_plan_needs_readings(tmp_path):
     line = Beamline(tmp_path)
     rig = dither.Rig(line.stages, {"loss": line.camera})

@@ -201,9 +201,11 @@ def test_a_sampler_that_has_gone_past_its_budget_can_be_pickled():
     assert pickle.loads(pickle.dumps(tuning.sampler)).best_params == tuning.sampler.best_params
 
 
-def test_a_sampler_that_an_earlier_release_pickled_goes_on():
-    tuning = optuna.create_study(sampler=DitherSampler(40, seed=1))
+@pytest.mark.parametrize("planned", [40, 4])
+def test_a_sampler_that_an_earlier_release_pickled_goes_on(planned):
+    tuning = optuna.create_study(sampler=DitherSampler(planned, seed=1))
     tuning.optimize(parabola, 10)
+    tuning.sampler._optimiser.study.pairs = planned // 2
     for name in "_constraints", "_taken", "_study_name":
         delattr(tuning.sampler, name)
     tuning = pickle.loads(pickle.dumps(tuning))

@@ -15,7 +15,7 @@ from ._lines import Line, Lines, Wiring, is_resource
 from ._lists import Lists
 from ._readings import Form
 from ._study import Array
-from ._variables import Motion, Sample, Variable, as_variable
+from ._variables import Motion, Ophyd, Sample, Variable, as_variable
 
 # What there is of a reading, and why each value cannot be used, if it cannot.
 # A sensor may give a list in place of a number.
@@ -140,6 +140,7 @@ class Accessors:
         self._document = study_document
         self.lines = Lines()
         self.lists = Lists(json.loads(study_document)["parameter"])
+        self._detectors: set[int] = set()
 
     def getter(
         self, place: str, given: Any, names: Sequence[str], form: Form | None = None
@@ -208,6 +209,9 @@ class Accessors:
     ) -> Getter:
         """It has no line, since a control system's client serves several threads at once."""
         if form is not None:
+            if isinstance(variable, Ophyd):  # Sensors are read in the order in which they are made.
+                variable.triggers = id(variable.detector) not in self._detectors
+                self._detectors.add(id(variable.detector))
             limits = {one.get("measured"): one for one in json.loads(self._document)["constraint"]}
             read = partial(_read_variable, variable, form=form, limits=limits)
             return Getter(

@@ -47,6 +47,12 @@ class Journal:
         return self
 
 
+def budget_in(journal: str) -> int | None:
+    """The latest, which a run may have raised. Finding it replays the run."""
+    budget: int | None = json.loads(_core.trace(journal, ""))["budget"]
+    return budget
+
+
 def _stacked(rows: list[Array]) -> Array:
     table = np.full((len(rows), max([1, *map(len, rows)])), np.nan)
     for row, values in zip(table, rows):

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._calls import is_aside
 from ._errors import Error, InputError
-from ._journal import HasJournal, Journal
+from ._journal import HasJournal, Journal, budget_in
 from ._numbers import numbers_for
 from ._readings import Form, Reading, Told
 from ._result import Result, result_from
@@ -370,7 +370,11 @@ class Optimiser(HasJournal):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._open(state["study"], Journal(None, state["journal"]), False, True)
+        study, journal = state["study"], Journal(None, state["journal"])
+        try:
+            self._open(study, journal, False, True)
+        except InputError:  # An earlier release's sampler raised its budget in the journal alone.
+            self._open(replace(study, pairs=budget_in(journal.path)), journal, False, True)
         for pair in state["waiting"]:
             self.release(pair)
         if state["stopped"]:

@@ -178,6 +178,8 @@ class _Caproto(Variable):
 class Ophyd(Variable):
     """A signal, a positioner, or a detector that has one value or hints at one."""
 
+    triggers = True  # Unless another signal of its detector has just done so.
+
     def __init__(self, device: Any) -> None:
         super().__init__(device.name)
         self.device = device
@@ -215,7 +217,7 @@ class Ophyd(Variable):
         return found
 
     def measure(self) -> Sample:
-        if hasattr(self.detector, "trigger"):
+        if self.triggers and hasattr(self.detector, "trigger"):
             self.detector.trigger().wait()
         return self.fresh_sample()
 

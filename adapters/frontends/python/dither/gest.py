@@ -14,6 +14,7 @@ import gest_api
 
 from . import _core, _vocs
 from ._errors import InputError
+from ._journal import budget_in
 from ._optimiser import Optimiser
 from ._result import Result
 from ._study import PathLike, Study
@@ -28,7 +29,7 @@ Point = dict[str, Any]
 def _as_grown_in(journal: str, study: Study) -> Study:
     """An earlier run raises its budget and its width as it is asked for more points."""
     in_flight = json.loads(_core.history(journal)[0])["study"].get("in_flight", 1)
-    budget = json.loads(_core.trace(journal, ""))["budget"]
+    budget = budget_in(journal)
     pairs = max(budget, study.pairs) if budget and study.pairs else study.pairs
     return replace(study, in_flight=max(in_flight, study.in_flight), pairs=pairs)
 
