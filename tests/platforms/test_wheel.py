@@ -8,8 +8,8 @@ import subprocess
 import sys
 import sysconfig
 import threading
-import urllib.request
 from pathlib import Path
+from urllib.request import urlopen
 
 import dither
 import pytest
@@ -49,12 +49,13 @@ def test_its_program_runs_a_command_with_none_of_its_own_files_open(tmp_path):
     assert dither.History.load(tmp_path / "study.journal").loss.tolist() == [0] * 4
 
 
-def test_its_program_serves_the_dashboard(tmp_path):
+def test_its_program_serves_the_dashboard_while_it_waits_for_a_line(tmp_path):
     command = [SCRIPT, "serve", study(tmp_path), "--stdio", "--dashboard"]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen(command, text=True, **pipes) as server:
         url = announced(server, "dashboard at")
-        assert b"Through the answer" in urllib.request.urlopen(url).read()
+        assert b"Through the answer" in urlopen(url).read()
+        assert json.load(urlopen(url + "request", b'{"op":"pause"}', 60)) == {"ok": True}
 
 
 def test_a_rig_on_a_socket_is_ramped_and_left_at_the_answer(tmp_path):
