@@ -43,21 +43,20 @@ void CarryOver::observe(const Vector& setting, double loss) {
 
 void CarryOver::interrupt() { follows_ = false; }
 
-/// The sum of squares that the fit leaves, from stop `first` on. `play` is half the dead band,
-/// and `lag` the share of a reading that is of the setting before.
-double CarryOver::unexplained(double play, double lag, std::size_t first) const {
+/// The sum of squares that the fit leaves, from stop `first` on.
+double CarryOver::unexplained(const Memory& memory, std::size_t first) const {
   const Vector& origin = stops_.back().z;
   const Index count = terms_at(origin).size();
   Eigen::MatrixXd products = Eigen::MatrixXd::Zero(count + 1, count + 1);
   Vector held = stops_.front().z;
-  Vector row(count + 1);
+  Vector row(count + 1), before = terms_at(held - origin);
   for (std::size_t k = 0; k < stops_.size(); ++k) {
     const Stop& stop = stops_[k];
-    const Vector before = held;
-    held = held.array().max(stop.z.array() - play).min(stop.z.array() + play);
+    held = held.array().max(stop.z.array() - memory.play).min(stop.z.array() + memory.play);
+    const Vector own = terms_at(held - origin);
+    row << (1 - memory.lag) * own + memory.lag * before, stop.loss - stops_.back().loss;
+    before = memory.lingers ? Vector(row.head(count)) : own;
     if (k < first || !stop.follows) continue;
-    row << (1 - lag) * terms_at(held - origin) + lag * terms_at(before - origin),
-        stop.loss - stops_.back().loss;
     for (Index j = 0; j <= count; ++j) products.col(j) += row[j] * row;
   }
   constexpr double ridge = 1e-10;  // A design need not tell all of the terms apart.
@@ -75,29 +74,30 @@ std::string CarryOver::warning(const SafetyOptions& options) const {
   const auto count = static_cast<Index>(stops_.size() - first);
   const Index terms = terms_at(Vector::Zero(space_.size())).size();
   if (count < readings_per_term * terms) return {};
-  const double without = unexplained(0, 0, first);
+  const double without = unexplained({}, first);
   if (std::isinf(without)) return {};
   double least = without;
-  double best = 0, lag = 0;
+  Memory best;
+  const auto consider = [&](const Memory& memory) {
+    if (const double left = unexplained(memory, first); left < least) least = left, best = memory;
+  };
   for (int rung = 0; rung <= rungs; ++rung) {
-    const double play = least_play * std::exp2(rung / 2.0), share = std::exp2(-rung / 2.0);
-    const double with_play = options.approach.empty() ? unexplained(play, 0, first) : HUGE_VAL;
-    if (with_play < least) least = with_play, best = play, lag = 0;
-    const double with_lag = unexplained(0, share, first);
-    if (with_lag < least) least = with_lag, best = 0, lag = share;
+    if (options.approach.empty()) consider({.play = least_play * std::exp2(rung / 2.0)});
+    for (const bool lingers : {false, true})
+      consider({.lag = std::exp2(-rung / 2.0), .lingers = lingers});
   }
   if (!((without - least) * static_cast<double>(count - terms) > least_evidence * least)) return {};
-  if (lag > (options.auto_settle ? 4 : 1) * least_lag) {
-    return concat("about ", rounded(100 * lag, 1),
+  if (best.lag > (options.auto_settle ? 4 : 1) * least_lag) {
+    return concat("about ", rounded(100 * best.lag, 1),
                   "% of each reading is of the setting before, so settle is too short; ",
                   options.auto_settle ? "state a longer one than was learnt"
                                       : "lengthen it, or for a rig make it \"auto\"");
   }
-  if (best <= least_play) return {};
+  if (best.play <= least_play) return {};
   std::vector<std::string> offsets;
   for (Index i = 0; const std::string& name : names_) {
     offsets.push_back(
-        concat(name, " = ", rounded(-4 * best * space_.slope(i, space_.start[i]), 1)));
+        concat(name, " = ", rounded(-4 * best.play * space_.slope(i, space_.start[i]), 1)));
     ++i;
   }
   return concat(

@@ -10,7 +10,7 @@ namespace dither::detail {
 
 /// Finds out from a run's own readings whether they depend on where the rig was before. It fits the
 /// loss near the end of the search to the settings that were sent, to where those would have taken
-/// a screw with some play, and to a blend of each setting with the one before.
+/// a screw with some play, and to a blend of each setting with those before.
 class CarryOver {
  public:
   explicit CarryOver(const Study& study);
@@ -29,7 +29,13 @@ class CarryOver {
     bool follows;  ///< The rig came straight from the stop before.
   };
 
-  [[nodiscard]] double unexplained(double play, double lag, std::size_t first) const;
+  struct Memory {
+    double play = 0;       ///< Half the dead band.
+    double lag = 0;        ///< The share of a reading that is left from before its move.
+    bool lingers = false;  ///< That is of the last reading, and not just of the last setting.
+  };
+
+  [[nodiscard]] double unexplained(const Memory& memory, std::size_t first) const;
 
   std::vector<std::string> names_;
   Space space_;

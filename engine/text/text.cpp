@@ -73,7 +73,11 @@ std::string joined(std::span<const std::string> texts, std::string_view separato
 std::string rounded(double value, int digits) {
   std::array<char, 40> buffer{};
   const auto format = std::chars_format::general;
-  return {buffer.data(), std::to_chars(buffer.begin(), buffer.end(), value, format, digits).ptr};
+  char* end = std::to_chars(buffer.begin(), buffer.end(), value, format, digits).ptr;
+  // Or else fifty, to one digit, would be 5e+01.
+  if (digits < usual_digits && std::from_chars(buffer.data(), end, value).ec == std::errc())
+    return rounded(value);
+  return {buffer.data(), end};
 }
 
 std::string in_quotes(std::string_view text) {

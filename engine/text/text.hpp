@@ -47,8 +47,9 @@ std::string concat(const Parts&... parts) {
 /// All of `texts`, with `separator` between them.
 std::string joined(std::span<const std::string> texts, std::string_view separator = ", ");
 
+inline constexpr int usual_digits = 4;
 /// `value` to a few significant digits.
-std::string rounded(double value, int digits = 4);
+std::string rounded(double value, int digits = usual_digits);
 
 /// `text` in quotes for a message: shortened, with control characters made visible.
 std::string in_quotes(std::string_view text);

@@ -1,5 +1,7 @@
 """settle and repeat that are learnt by asking."""
 
+import re
+
 from program import dither, near_best, result, study
 from streams import Plant, stage, worst_error
 
@@ -22,7 +24,8 @@ def test_single_readings_show_that_settle_is_too_short(tmp_path):
     plant = Plant(lag=0.01, noise=0.01)
     with stage(plant) as mover:
         found = result("run", asked(tmp_path, plant, mover, 'settle = "4ms"', 100))
-    assert any("so settle is too short" in one for one in found["warnings"])
+    warning = r"about \d0% of each reading is of the setting before, so settle is too short"
+    assert any(re.match(warning, one) for one in found["warnings"]), found["warnings"]
 
 
 def test_a_source_that_sets_and_reads_in_one_go_refuses_auto(tmp_path):

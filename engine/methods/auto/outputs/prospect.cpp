@@ -396,7 +396,7 @@ Eigen::MatrixXd Prospect::tangents() const {
   return projector;
 }
 
-Eigen::MatrixXd Prospect::on_tangents(Eigen::MatrixXd form) const {
+Eigen::MatrixXd Prospect::on_tangents(const Eigen::MatrixXd& form) const {
   const Eigen::MatrixXd projector = tangents();
   return projector.size() > 0 ? times(projector, times(form, projector)) : form;
 }

@@ -66,7 +66,7 @@ class Prospect {
   /// Projects onto the moves that the hard equalities allow. No pair can measure a slope across
   /// them, and none needs to. Empty if there are none, or there are many parameters.
   [[nodiscard]] Eigen::MatrixXd tangents() const;
-  [[nodiscard]] Eigen::MatrixXd on_tangents(Eigen::MatrixXd form) const;
+  [[nodiscard]] Eigen::MatrixXd on_tangents(const Eigen::MatrixXd& form) const;
 
   /// dq/dz, and the variance of the error in q.
   Vector normal(const Condition& condition);
