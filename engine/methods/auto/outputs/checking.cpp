@@ -7,12 +7,12 @@ namespace {
 
 /// What a pair has read, less what the model foretold; 0 where it lacks a value.
 struct Misses {
-  Misses(const Prospect& prospect, const Trial& trial) : sides(prospect.model->series(), 2) {
+  Misses(const ResponseModel& model, const Trial& trial) : sides(model.series(), 2) {
     for (std::size_t side = 0; side < 2; ++side) {
-      offsets[side] = prospect.model->origin.offset(trial, side);
-      for (Index k = 0; const double expected : prospect.model->values(offsets[side])) {
-        const double miss = trial.value(side, k) - expected;
-        sides(k++, static_cast<Index>(side)) = std::isnan(miss) ? 0 : miss;
+      offsets[side] = model.origin.offset(trial, side);
+      for (Index k = 0; const double expected : model.values(offsets[side])) {
+        sides(k, static_cast<Index>(side)) = or_zero(trial.value(side, k) - expected);
+        ++k;
       }
     }
   }
@@ -27,13 +27,13 @@ struct Misses {
 };
 
 /// Whether both sides lie further from the model than its doubt, noise and drift allow.
-bool shows_a_jump(const Prospect& prospect, const Trial& trial) {
+bool shows_a_jump(const ResponseModel& model, const Trial& trial) {
   constexpr double usual = 3, rare = 25;  // For the squares: of each series, and beyond their sum.
-  const Misses misses(prospect, trial);
+  const Misses misses(model, trial);
   const Vector miss = misses.in_both();
   double squares = 0, count = 0;
   for (Index k = 0; k < miss.size(); ++k) {
-    const SeriesFit& fit = (*prospect.model)[k];
+    const SeriesFit& fit = model[k];
     if (!fit.has_varied()) continue;
     squares +=
         square(miss[k]) / (fit.misfit.of_one_reading() +
@@ -88,7 +88,7 @@ bool Pursuit::observe(Field& field, Trial& trial, bool is_check) {
     return true;
   }
   if (field.domain.problem->study.track && may_move(field) &&
-      model.series() == field.log.series() && shows_a_jump(prospect(field), trial)) {
+      model.series() == field.log.series() && shows_a_jump(model, trial)) {
     field.log.changed_at = trial.time;
     trust = std::max(trust, first_trust);
     check_ = {};
@@ -142,7 +142,7 @@ void Pursuit::judge(Field& field, const Trial& trial) {
   constexpr double growth = 2;
   if (model.series() != field.log.series()) return;
   Prospect view = prospect(field);
-  const Misses misses(view, trial);
+  const Misses misses(model, trial);
   // A glitch is in one side alone.
   constexpr double any_glitches = 0.005;
   const Vector miss = model.share_of_glitches() < any_glitches ? misses.mean() : misses.in_both();
